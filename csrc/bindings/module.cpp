@@ -1,0 +1,8 @@
+#include "bindings/common.hpp"
+
+PYBIND11_MODULE(_core, module) {
+  module.doc() = "The compiled kernels. Nothing here is public.";
+  pyident::bindings::bind_base(module);
+  pyident::bindings::bind_regions(module);
+  pyident::bindings::bind_svar(module);
+}

@@ -1,0 +1,29 @@
+// Fills the table for one lane count. Include it after the target pragma.
+#pragma once
+
+#include "dispatch/kernels.hpp"
+#include "pyident/base/elementwise.hpp"
+#include "pyident/base/random.hpp"
+#include "pyident/regions/column_range.hpp"
+#include "pyident/svar/cone_projection.hpp"
+#include "pyident/svar/sampling.hpp"
+
+namespace pyident {
+
+template <int W>
+constexpr Kernels instantiate(const char* name) {
+  Kernels table{};
+  table.name = name;
+  table.log = log_array<W>;
+  table.exp = exp_array<W>;
+  table.sincos = sincos_array<W>;
+  table.uniforms = first_draws<W, false>;
+  table.normals = first_draws<W, true>;
+  table.column_ranges = regions::column_ranges<W>;
+  table.rotation_bands = svar::rotation_bands<W>;
+  table.rotation_draws = svar::rotation_draws<W>;
+  table.cone_projections = svar::cone_projections<W>;
+  return table;
+}
+
+}  // namespace pyident

@@ -1,0 +1,41 @@
+// The table of kernels, of which there is one for each instruction set.
+//
+// This header brings in all the code that kernels use and that is not a template on the lane count.
+// The files for wider instruction sets include it before their target pragmas.
+#pragma once
+
+#include "pyident/base/threads.hpp"
+#include "pyident/regions/jobs.hpp"
+#include "pyident/svar/jobs.hpp"
+
+namespace pyident {
+
+struct Kernels {
+  const char* name;
+
+  void (*log)(const double*, double*, Index);
+  void (*exp)(const double*, double*, Index);
+  void (*sincos)(const double*, double*, double*, Index);
+  void (*uniforms)(std::uint64_t, std::uint64_t, double*, Index);
+  void (*normals)(std::uint64_t, std::uint64_t, double*, Index);
+
+  void (*column_ranges)(Worker&, const regions::RangeJob&);
+
+  void (*rotation_bands)(Worker&, const svar::BandJob&);
+  void (*rotation_draws)(Worker&, const svar::DrawJob&);
+  void (*cone_projections)(Worker&, const svar::ProjectionJob&);
+};
+
+extern const Kernels baseline_kernels;
+#if defined(__x86_64__)
+extern const Kernels avx2_kernels;
+extern const Kernels avx512_kernels;
+#endif
+
+// The tables that this CPU can run, narrowest first.
+std::vector<const Kernels*> supported_kernels();
+
+// The widest of those that PYIDENT_SIMD allows. It is chosen once for the process.
+const Kernels& kernels();
+
+}  // namespace pyident

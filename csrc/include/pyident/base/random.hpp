@@ -1,0 +1,120 @@
+// The random stream of one block of work.
+#pragma once
+
+#include "pyident/base/math.hpp"
+
+namespace pyident {
+
+// Eight xoshiro256++ generators (Blackman and Vigna) side by side, keyed by a seed and a block
+// number. There are eight whatever W is, so every instruction set draws the same numbers.
+template <int W>
+class RandomStream {
+ public:
+  // Draws come in groups. An output needs room for its count rounded up to a whole group.
+  static constexpr Index group = 2 * max_lanes;
+
+  RandomStream(std::uint64_t seed, std::uint64_t block) {
+    // `mix` is one-to-one, so under one seed no two blocks share even one word of their states.
+    std::uint64_t counter = mix(seed);
+    for (auto& word : state_) {
+      for (std::uint64_t& lane : word) {
+        counter += 0x9e3779b97f4a7c15;
+        lane = mix(mix(counter) ^ mix(block));
+      }
+    }
+  }
+
+  // Uniform on the open interval (0, 1).
+  void uniforms(double* out, Index count) {
+    for (int lane = 0; lane < max_lanes; lane += W) {
+      Generator generator = resume(lane);
+      for (Index i = 0; i < count; i += max_lanes) {
+        simd::store<W>(out + i + lane, open_unit_interval(next(generator)));
+      }
+      suspend(generator, lane);
+    }
+  }
+
+  // Standard normal, by the Box-Muller transform. Its tails end at 8.57 standard deviations.
+  void normals(double* out, Index count) {
+    // Short loops let the CPU overlap the long chains of dependent steps in log and sqrt.
+    uniforms(out, round_up(count, group));
+    for (int lane = 0; lane < max_lanes; lane += W) {
+      for (double* at = out + lane; at < out + count + lane; at += group) {
+        simd::store<W>(at, -2.0 * simd::log_of_normal<W>(simd::load<W>(at)));
+      }
+      for (double* at = out + lane; at < out + count + lane; at += group) {
+        const Real<W> radius = simd::sqrt<W>(simd::load<W>(at));
+        const simd::SinCos<W> direction = on_circle(simd::load<W>(at + max_lanes));
+        simd::store<W>(at, radius * direction.cos);
+        simd::store<W>(at + max_lanes, radius * direction.sin);
+      }
+    }
+  }
+
+ private:
+  struct Generator {
+    Bits<W> a, b, c, d;
+  };
+
+  // The finaliser of SplitMix64.
+  static constexpr std::uint64_t mix(std::uint64_t x) {
+    x = (x ^ (x >> 30)) * 0xbf58476d1ce4e5b9;
+    x = (x ^ (x >> 27)) * 0x94d049bb133111eb;
+    return x ^ (x >> 31);
+  }
+
+  static PYIDENT_INLINE Bits<W> rotate(Bits<W> x, int by) { return (x << by) | (x >> (64 - by)); }
+
+  static PYIDENT_INLINE Bits<W> next(Generator& g) {
+    const Bits<W> result = rotate(g.a + g.d, 23) + g.a;
+    const Bits<W> ac = g.a ^ g.c, bd = g.b ^ g.d;
+    g = {g.a ^ bd, g.b ^ ac, ac ^ (g.b << 17), rotate(bd, 45)};
+    return result;
+  }
+
+  // The midpoint of one of 2^52 equal cells.
+  static PYIDENT_INLINE Real<W> open_unit_interval(Bits<W> bits) {
+    return simd::from_bits<W>((bits >> 12) | 0x3ff0000000000000) - (1.0 - 0x1p-53);
+  }
+
+  // A uniform point on the circle from a uniform u. With r uniform on (-pi/4, pi/4), the angle 4r
+  // is uniform, and two doublings take the place of a reduction by quadrants.
+  static PYIDENT_INLINE simd::SinCos<W> on_circle(Real<W> u) {
+    const Real<W> r = (u - 0.5) * simd::half_pi;
+    const Real<W> z = r * r;
+    const simd::SinCos<W> series = simd::sincos_series<W>(z);
+    const Real<W> sine = r + r * z * series.sin;
+    const Real<W> twice_sine = sine + sine;
+    const Real<W> sine2 = twice_sine + twice_sine * (z * series.cos);
+    const Real<W> twice_sine2 = sine2 + sine2;
+    return {twice_sine2 * (1.0 - twice_sine * sine), 1.0 - twice_sine2 * sine2};
+  }
+
+  PYIDENT_INLINE Generator resume(int lane) const {
+    Bits<W> words[4];
+    for (int i = 0; i < 4; ++i) __builtin_memcpy(&words[i], &state_[i][lane], sizeof words[i]);
+    return {words[0], words[1], words[2], words[3]};
+  }
+
+  PYIDENT_INLINE void suspend(const Generator& g, int lane) {
+    const Bits<W> words[4] = {g.a, g.b, g.c, g.d};
+    for (int i = 0; i < 4; ++i) __builtin_memcpy(&state_[i][lane], &words[i], sizeof words[i]);
+  }
+
+  alignas(64) std::uint64_t state_[4][max_lanes];
+};
+
+// The first `count` draws of a block's stream, for a caller with no room to spare.
+template <int W, bool Normal>
+void first_draws(std::uint64_t seed, std::uint64_t block, double* out, Index count) {
+  RandomStream<W> stream(seed, block);
+  constexpr Index chunk = 64 * RandomStream<W>::group;
+  alignas(64) double draws[chunk];
+  for (Index i = 0; i < count; i += chunk) {
+    Normal ? stream.normals(draws, chunk) : stream.uniforms(draws, chunk);
+    std::copy_n(draws, std::min(chunk, count - i), out + i);
+  }
+}
+
+}  // namespace pyident

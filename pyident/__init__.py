@@ -1,0 +1,36 @@
+"""Inference for econometric models whose parameters the data only bound or barely pin down."""
+
+from importlib.util import find_spec as _find_spec
+
+if _find_spec("pyident._core") is None:
+    raise ImportError(
+        f"The copy of pyident in {__path__[0]} has not been compiled. If that is a checkout, it "
+        "hides the installed copy: start Python in another folder or with `python -P`, or build "
+        "in place with `pip install -e .`."
+    )
+
+from pyident import exceptions, regions, sets, special, svar
+from pyident._config import config_context, get_config, show_config
+from pyident._version import __version__
+from pyident.regions import BandLearner, learn_band
+from pyident.sets import Band
+from pyident.svar import Ratio, Sign, SignRestrictedVAR, Zero
+
+__all__ = [
+    "Band",
+    "BandLearner",
+    "Ratio",
+    "Sign",
+    "SignRestrictedVAR",
+    "Zero",
+    "__version__",
+    "config_context",
+    "exceptions",
+    "get_config",
+    "learn_band",
+    "regions",
+    "sets",
+    "show_config",
+    "special",
+    "svar",
+]

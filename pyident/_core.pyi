@@ -1,0 +1,36 @@
+from collections.abc import Sequence
+
+from pyident._typing import Column, Floats, Integers, Report
+
+simd: str
+supported_simd: tuple[str, ...]
+compiler: str
+kernel_table: object
+
+def uniforms(seed: int, block: int, count: int) -> Floats: ...
+def normals(seed: int, block: int, count: int) -> Floats: ...
+def column_ranges(draws: Floats, block_rows: int, n_threads: int) -> tuple[Floats, Floats]: ...
+def rotation_bands(
+    columns: Sequence[Column],
+    responses: Floats,
+    seed: int,
+    block_size: int,
+    max_tries: int,
+    limit: int,
+    first_block: int,
+    n_blocks: int,
+    n_threads: int,
+    report: Report | None,
+) -> tuple[Integers, Floats, Floats]: ...
+def rotation_draws(
+    columns: Sequence[Column],
+    seed: int,
+    block_size: int,
+    max_tries: int,
+    limit: int,
+    first_block: int,
+    n_blocks: int,
+    n_threads: int,
+    report: Report | None,
+) -> tuple[Integers, Floats]: ...
+def cone_maxima(signs: Floats, objectives: Floats, n_threads: int) -> Floats: ...

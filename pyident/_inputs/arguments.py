@@ -1,0 +1,67 @@
+"""Checks of scalar arguments."""
+
+import math
+from collections.abc import Hashable, Sequence
+from numbers import Integral, Real
+from typing import Any, TypeGuard, TypeVar
+
+import numpy as np
+
+from pyident._wording import listed, quoted, suggestion
+from pyident.exceptions import InputError, InputTypeError
+
+Choice = TypeVar("Choice")
+
+
+def is_integer(value: object) -> TypeGuard[int]:
+    return isinstance(value, Integral) and not isinstance(value, bool)
+
+
+def check_number(value: Any, name: str, *, minimum: float = -math.inf) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise InputTypeError(f"{name} must be a number, not {value!r}.")
+    if not math.isfinite(value):
+        raise InputError(f"{name} must be finite, but is {value}.")
+    if float(value) < minimum:
+        raise InputError(f"{name} must be at least {minimum:g}, but is {value}.")
+    return float(value)
+
+
+def check_integer(value: Any, name: str, *, minimum: int, maximum: int = 2**62) -> int:
+    """Accept whole floats too, since ``1e6`` is how people write a million."""
+    if not (is_integer(value) or check_number(value, name).is_integer()):
+        raise InputError(f"{name} must be a whole number, but is {value}.")
+    if value < minimum:
+        raise InputError(f"{name} must be at least {minimum:,}, but is {value}.")
+    if value > maximum:
+        raise InputError(f"{name} must be at most {maximum:,}, but is {value}.")
+    return int(value)
+
+
+def check_probability(value: Any, name: str) -> float:
+    number = check_number(value, name)
+    if not 0 < number < 1:
+        hint = f" For {number:g}%, write {number / 100:g}." if 1 <= number < 100 else ""
+        raise InputError(f"{name} must lie strictly between 0 and 1, but is {value}.{hint}")
+    return number
+
+
+def check_choice(value: Any, name: str, choices: Sequence[Choice]) -> Choice:
+    if not isinstance(value, Hashable) or value not in choices:
+        raise InputError(f"{name} must be {listed(map(quoted, choices), 'or')}, not {value!r}.")
+    return choices[choices.index(value)]
+
+
+def check_flag(value: Any, name: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputTypeError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
+def position_of(key: Any, names: Sequence[Hashable], what: str, context: str = "") -> int:
+    """Find ``key`` among ``names``. An integer that is no name is a position."""
+    if isinstance(key, Hashable) and key in names:
+        return names.index(key)
+    if is_integer(key) and -len(names) <= key < len(names):
+        return int(key) % len(names)
+    raise InputError(f"{context}There is no {what} {quoted(key)}. {suggestion(key, names)}")

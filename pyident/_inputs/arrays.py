@@ -1,0 +1,37 @@
+"""Arrays and lists as real numbers."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from pyident._typing import Floats
+from pyident.exceptions import InputError, InputTypeError
+
+
+def as_floats(data: Any, argument: str) -> Floats:
+    """Return ``data`` as float64, without a copy if it is that already. Masked values are NaN."""
+    if data is None:
+        raise InputTypeError(f"{argument} is None. Pass an array, a list or a data frame.")
+    if sparse.issparse(data):
+        raise InputTypeError(f"{argument} is sparse. Pass a dense array, from `toarray()`.")
+    try:
+        array = np.asarray(data)
+    except ValueError as error:
+        raise InputError(f"The rows of {argument} differ in length.") from error
+    if array.dtype.kind == "c":
+        raise InputError(f"Complex data not supported: {argument} must hold real numbers.")
+    if array.dtype.kind not in "biufO":
+        held = "text" if array.dtype.kind in "UST" else f"values of type {array.dtype}"
+        raise InputError(
+            f"{argument} holds {held}. Pass numbers, or a data frame if columns differ in kind."
+        )
+    if array.dtype.kind == "O" and (text := [x for x in array.flat if isinstance(x, str)]):
+        raise InputError(f"{argument} holds text, such as {text[0]!r}. Convert it to numbers.")
+    try:
+        values = array.astype(np.float64, copy=False)
+    except (TypeError, ValueError) as error:
+        raise InputTypeError(f"{argument} must hold numbers: {error}.") from error
+    if isinstance(data, np.ma.MaskedArray):
+        return np.where(np.ma.getmaskarray(data), np.nan, values)
+    return values if values.flags.aligned else values.copy()

@@ -1,0 +1,78 @@
+"""Dates in their many forms, and whether they are evenly spaced."""
+
+import datetime
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyident._inputs.frames import is_date
+
+Dates = NDArray[np.datetime64]
+
+_QUARTER = re.compile(r"(\d{4})[-: ]?[qQ]([1-4])")
+_MONTH = re.compile(r"(\d{4})(?:[-/]|[-: ]?[mM])(\d\d?)")
+_DAY = re.compile(r"(\d{4})[-/](\d\d?)[-/](\d\d?)(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?)Z?)?")
+_RESEMBLES_DATE = re.compile(
+    r"(?<!\d)(1[5-9]|2[01])\d\d(?!\d)|^\d\d?[-/.]\w{1,3}[-/.]\d\d$|^[A-Za-z]{3}[- ]\d\d$"
+)
+
+
+def resembles_date(cell: object) -> bool:
+    return is_date(cell) or (isinstance(cell, str) and _RESEMBLES_DATE.search(cell) is not None)
+
+
+def parse_date(cell: Any) -> np.datetime64:
+    """Read a date, period, or text that starts with the year. Anything else is NaT."""
+    if hasattr(cell, "start_time"):
+        cell = cell.start_time
+    if isinstance(cell, datetime.datetime) and cell.tzinfo is not None:
+        # Days follow the wall clock, and shorter steps do not.
+        utc = cell.astimezone(datetime.UTC)
+        cell = (cell if cell.time() == datetime.time() else utc).replace(tzinfo=None)
+    if isinstance(cell, str):
+        cell = _iso_text(cell.strip())
+    elif not is_date(cell):
+        cell = "NaT"
+    try:
+        return np.datetime64(cell, "us")
+    except (TypeError, ValueError):
+        return np.datetime64("NaT", "us")
+
+
+def _iso_text(text: str) -> str:
+    if match := _QUARTER.fullmatch(text):
+        return f"{match[1]}-{3 * int(match[2]) - 2:02}"
+    if match := _MONTH.fullmatch(text):
+        return f"{match[1]}-{int(match[2]):02}"
+    if match := _DAY.fullmatch(text):
+        return f"{match[1]}-{int(match[2]):02}-{int(match[3]):02}T{match[4] or '00:00'}"
+    return text if len(text) == 4 and text.isdecimal() else "NaT"
+
+
+def date_label(cell: object) -> str:
+    return str(cell).strip().removesuffix(" 00:00:00")
+
+
+def parse_dates(cells: Sequence[Any]) -> Dates:
+    return np.array([parse_date(cell) for cell in cells], dtype="datetime64[us]")
+
+
+def first_gap(dates: Dates) -> int | None:
+    """Return the position of the first of sorted, distinct dates that follows an uneven step.
+
+    Steps are counted in time, in calendar months and in weekdays. One even count is enough.
+    """
+    days = dates.astype("datetime64[D]")
+    counts = [np.diff(dates).astype(np.int64), np.diff(dates.astype("datetime64[M]")).astype(int)]
+    if np.is_busday(days).all():
+        counts.append(np.busday_count(days[:-1], days[1:]))
+    uneven = []
+    for steps in counts:
+        if steps.size and steps.min() > 0:
+            values, frequencies = np.unique(steps, return_counts=True)
+            uneven.append(np.flatnonzero(steps != values[frequencies.argmax()]))
+    fewest = min(uneven, key=len, default=np.empty(0, dtype=int))
+    return int(fewest[0]) + 1 if fewest.size else None

@@ -1,0 +1,11 @@
+"""The NumPy twin of every compiled kernel.
+
+``pyident.config_context(engine="reference")`` runs the estimators on these. They are here to be
+read, tested against and timed against. Their names and signatures follow the private kernels, and
+may change with them.
+"""
+
+from pyident.reference._cones import cone_maxima as cone_maxima
+from pyident.reference._regions import column_ranges as column_ranges
+from pyident.reference._rotations import rotation_bands as rotation_bands
+from pyident.reference._rotations import rotation_draws as rotation_draws

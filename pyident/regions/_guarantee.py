@@ -1,0 +1,66 @@
+"""From the accuracy that a user asks for to a budget of draws, and back to what was achieved."""
+
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass
+
+from pyident._blocks import Budget, Tally
+from pyident._inputs.arguments import check_choice, check_integer, check_probability
+from pyident._typing import Floats
+from pyident._wording import counted, percent
+from pyident.regions._bounds import BOUNDS, Bound, guaranteed_epsilon, required_draws
+from pyident.sets import Band
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """``n_draws``, if given, overrides ``epsilon``."""
+
+    epsilon: float
+    delta: float
+    n_draws: int | None
+    bound: Bound
+
+    def __post_init__(self) -> None:
+        check_probability(self.epsilon, "epsilon")
+        check_probability(self.delta, "delta")
+        check_choice(self.bound, "bound", BOUNDS)
+        if self.n_draws is not None:
+            check_integer(self.n_draws, "n_draws", minimum=1)
+
+    def draws_for(self, dim: int) -> int:
+        if self.n_draws is not None:
+            return int(self.n_draws)
+        return required_draws(self.epsilon, self.delta, dim, bound=self.bound)
+
+    def band(
+        self,
+        lower: Floats,
+        upper: Floats,
+        axes: Mapping[str, Iterable[Hashable]] | None,
+        n_draws: int,
+        is_complete: bool,
+    ) -> Band:
+        if is_complete and self.n_draws is None:
+            epsilon = self.epsilon
+        else:
+            epsilon = guaranteed_epsilon(n_draws, self.delta, lower.size, bound=self.bound)
+        return Band(lower, upper, axes, n_draws=n_draws, epsilon=epsilon, delta=self.delta)
+
+
+def plan_tries(n_draws: int, max_tries: int | None, default: int, patience: int) -> Budget:
+    """Obey ``max_tries``. Without it, allow ``default`` or 1,000 a draw, whichever is more."""
+    if max_tries is None:
+        return Budget(n_draws, min(max(default, 1000 * n_draws), 2**62), patience)
+    max_tries = check_integer(max_tries, "max_tries", minimum=1)
+    return Budget(n_draws, max_tries, max_tries)
+
+
+def describe_shortfall(tally: Tally, budget: Budget, noun: str, passed: str) -> str:
+    tries = counted(tally.n_tries, "try", "tries")
+    if tally.n_kept == 0:
+        return f"No {noun} {passed} in {tries}, an acceptance rate of 0."
+    return (
+        f"Only {tally.n_kept:,} of the {counted(budget.n_draws, noun)} needed {passed} in {tries}. "
+        f"At this acceptance rate, {percent(tally.rate)}, all would take about "
+        f"{budget.n_draws / tally.rate:.1e} tries."
+    )

@@ -1,0 +1,119 @@
+"""The band around draws that the user already has."""
+
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from pyident._stored import Stored
+from pyident._summary import Summary
+from pyident._threads import count_threads
+from pyident._typing import Floats, Integers
+from pyident.exceptions import InputError
+from pyident.regions._bounds import Bound, guaranteed_epsilon
+from pyident.regions._ranges import Axes, ranges, read_draws
+from pyident.sets import Band
+
+
+class BandLearner(Stored, BaseEstimator):  # type: ignore[misc]
+    """The tightest band around draws from inside a region, with what it guarantees.
+
+    This is Definition 2 of Montiel Olea and Nesbit (2019): the minimum and the maximum of each
+    coordinate. The guarantee holds for independent draws, and not for those of a Markov chain. It
+    bounds the probability mass outside the band, not the distance to the region's extremes.
+
+    Parameters
+    ----------
+    delta : float
+        The probability with which the guarantee may fail.
+    bound : {"exact", "paper"}
+        See `required_draws`.
+    n_jobs : int or None
+        Threads. -1 is every core that the process may use.
+
+    Attributes
+    ----------
+    band_ : Band
+        Its ``epsilon`` is the most mass that it misses, with probability at least ``1 - delta``.
+    n_draws_ : int
+
+    Examples
+    --------
+    >>> draws = np.random.default_rng(0).uniform(size=(5000, 2))
+    >>> BandLearner().fit(draws).predict([[0.5, 0.5], [0.5, 2.0]])
+    array([ 1, -1])
+    """
+
+    def __init__(
+        self, delta: float = 0.01, *, bound: Bound = "exact", n_jobs: int | None = -1
+    ) -> None:
+        self.delta = delta
+        self.bound = bound
+        self.n_jobs = n_jobs
+
+    def fit(self, X: Any, y: object = None) -> Self:
+        """Learn the band of ``X``, an array or frame with a row for each draw.
+
+        Further axes are kept, so draws of shape (m, a, b) give a band of shape (a, b).
+        """
+        return self._learn(X, None)
+
+    def partial_fit(self, X: Any, y: object = None) -> Self:
+        """Widen the band with more draws."""
+        return self._learn(X, getattr(self, "band_", None))
+
+    def predict(self, X: Any) -> Integers:
+        """Return +1 for each row of ``X`` inside the band, and -1 for each outside."""
+        check_is_fitted(self)
+        points, _ = self._read(X, self.band_)
+        ranges(points, "X", count_threads(self.n_jobs))
+        return np.where(self.band_.contains(points, rtol=0), 1, -1)
+
+    def summary(self) -> Summary:
+        """Return the band as a table, with its guarantee."""
+        check_is_fitted(self)
+        return self.band_.summary()
+
+    def plot(self, ax: Any = None, **options: Any) -> Any:
+        """Draw the band and return its axes. See `Band.plot`."""
+        check_is_fitted(self)
+        return self.band_.plot(ax, **options)
+
+    def _learn(self, X: Any, earlier: Band | None) -> Self:
+        draws, axes = self._read(X, earlier)
+        lower, upper = ranges(draws, "X", count_threads(self.n_jobs))
+        n_draws = len(draws)
+        if earlier is not None:
+            lower, upper = np.minimum(lower, earlier.lower), np.maximum(upper, earlier.upper)
+            axes = {name: list(labels) for name, labels in earlier.axes.items()}
+            n_draws += self.n_draws_
+        epsilon = guaranteed_epsilon(n_draws, self.delta, lower.size, bound=self.bound)
+        if earlier is None:
+            validate_data(self, X if axes else draws, skip_check_array=True)
+        self.band_: Band = Band(
+            lower, upper, axes, n_draws=n_draws, epsilon=epsilon, delta=self.delta
+        )
+        self.n_draws_: int = n_draws
+        return self
+
+    def _read(self, X: Any, band: Band | None) -> tuple[Floats, Axes]:
+        if band is not None and hasattr(X, "columns"):
+            validate_data(self, X, skip_check_array=True, reset=False)
+        draws, axes = read_draws(X, "X")
+        if draws.ndim < 2:
+            raise InputError(
+                f"X must have a row for each draw, but has shape {draws.shape}. Reshape your data "
+                "with X.reshape(-1, 1) if it holds draws of one number."
+            )
+        if draws.size == 0:
+            raise InputError(
+                f"X has 0 {'feature' if len(draws) else 'draw'}(s) (shape={draws.shape}) while a "
+                "minimum of 1 is required."
+            )
+        if band is not None and draws.shape[1:] != band.shape:
+            found, expected = (" by ".join(map(str, s)) for s in (draws.shape[1:], band.shape))
+            raise InputError(
+                f"X has {found} features, but BandLearner is expecting {expected} features as input."
+            )
+        return draws, axes

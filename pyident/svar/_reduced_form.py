@@ -1,0 +1,173 @@
+"""The reduced-form VAR, by least squares."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from pyident._inputs.arguments import check_choice, check_integer
+from pyident._inputs.series import TimeSeries, read_series
+from pyident._optional import import_extra
+from pyident._typing import Floats
+from pyident._wording import counted, listed, quoted
+from pyident.exceptions import InputError, InputTypeError
+
+TRENDS = ("n", "c", "ct")
+_TREND_TERMS = ("the constant", "the trend")
+# A column is collinear if the earlier ones leave less than this share of its length.
+_COLLINEAR = 1e-11
+
+
+@dataclass(frozen=True)
+class ReducedForm:
+    """y[t] = intercept + trend_coef (t + 1) + exog_coef x[t] + Σ coef[i] y[t − 1 − i] + u[t]."""
+
+    series: TimeSeries
+    trend: str
+    coef: Floats
+    intercept: Floats
+    trend_coef: Floats
+    exog_coef: Floats
+    residuals: Floats
+    cholesky: Floats  # the lower triangular factor of the covariance of u
+
+
+def fit_reduced_form(Y: Any, exog: Any, lags: Any, max_lags: Any, trend: Any) -> ReducedForm:
+    """Estimate as statsmodels does. One of its fitted VARs brings its own data and settings."""
+    if type(Y).__module__.startswith("statsmodels."):
+        Y, exog, lags, trend = _unpack_statsmodels(Y, exog)
+    else:
+        check_choice(trend, "trend", TRENDS)
+    series = read_series(Y, exog, intercept=trend != "n")
+    regression = _Regression(series, n_trends=len(trend.strip("n")))
+    if isinstance(lags, str):
+        lags = regression.choose_lags(check_choice(lags, "lags", ("aic", "bic")), max_lags)
+    lags = check_integer(lags, "lags", minimum=1)
+
+    data, triangle = regression.factorise(lags)
+    n, n_trends, n_fixed = regression.n_variables, regression.n_trends, regression.n_fixed
+    params = linalg.solve_triangular(triangle[:-n, :-n], triangle[:-n, -n:])
+    corner = triangle[-n:, -n:]
+    trends = np.zeros((2, n))
+    trends[:n_trends] = params[:n_trends]
+    return ReducedForm(
+        series,
+        trend,
+        coef=np.ascontiguousarray(params[n_fixed:].reshape(lags, n, n).mT),
+        intercept=trends[0],
+        trend_coef=trends[1],
+        exog_coef=params[n_trends:n_fixed].T.copy(),
+        residuals=data[:, -n:] - data[:, :-n] @ params,
+        cholesky=corner.T * np.sign(np.diag(corner)) / np.sqrt(len(data) - len(params)),
+    )
+
+
+def _unpack_statsmodels(results: Any, exog: Any) -> tuple[Any, Any, int, str]:
+    if not all(hasattr(results, name) for name in ("coefs", "sigma_u", "k_ar", "trend", "model")):
+        raise InputTypeError(
+            f"Y is a {type(results).__name__}. Pass data, or the result of VAR(data).fit(lags)."
+        )
+    if exog is not None:
+        raise InputError("A fitted VAR brings its own exogenous regressors. Leave exog out.")
+    if results.trend not in TRENDS:
+        raise InputError(
+            f'The fitted VAR has trend="{results.trend}". Refit it with "ct", and pass the squared '
+            "trend as an exogenous regressor."
+        )
+    if results.k_ar == 0:
+        raise InputError("The fitted VAR has no lags. Refit it with at least one.")
+    data = results.model.data
+    Y = data.orig_endog
+    if isinstance(Y, np.ndarray):
+        Y = import_extra("pandas").DataFrame(Y, columns=results.names, index=data.dates)
+    return Y, data.orig_exog, results.k_ar, results.trend
+
+
+class _Regression:
+    """The columns [trends, exog, lag 1, ..., lag p, current values] and their QR factorisation."""
+
+    def __init__(self, series: TimeSeries, n_trends: int) -> None:
+        self.series = series
+        self.values = series.endog.to_array()
+        self.n_rows, self.n_variables = self.values.shape
+        self.n_trends = n_trends
+        powers = np.arange(1.0, self.n_rows + 1)[:, None] ** np.arange(n_trends)
+        self.fixed = np.hstack([powers, series.exog.to_array()])
+        self.n_fixed = self.fixed.shape[1]
+        # Residuals need as many degrees of freedom as there are variables, or Σ is singular.
+        self.most_lags = (self.n_rows - self.n_fixed - self.n_variables) // (self.n_variables + 1)
+
+    def factorise(self, lags: int, argument: str = "lags") -> tuple[Floats, Floats]:
+        self._check_size(lags, argument)
+        self._check_variation()
+        n = self.n_variables
+        data = np.empty((self.n_rows - lags, self.n_fixed + n * (lags + 1)), order="F")
+        data[:, : self.n_fixed] = self.fixed[lags:]
+        for i, lag in enumerate([*range(1, lags + 1), 0]):
+            first = self.n_fixed + i * n
+            data[:, first : first + n] = self.values[lags - lag : self.n_rows - lag]
+
+        sizes = np.abs(data).max(axis=0)
+        sizes[sizes == 0] = 1.0
+        triangle = np.linalg.qr(data / sizes, mode="r")
+        lengths = np.linalg.norm(triangle, axis=0)
+        for column in np.flatnonzero(np.abs(np.diag(triangle)) <= _COLLINEAR * lengths)[:1]:
+            raise InputError(self._describe_collinearity(triangle, int(column), lags))
+        return data, triangle * sizes
+
+    def choose_lags(self, criterion: str, max_lags: Any) -> int:
+        """Minimise the criterion from 1 to ``max_lags``, on the sample that all can use."""
+        n = self.n_variables
+        if max_lags is None:
+            # Schwert's rule, held to where regressors take at most half of the observations.
+            roomy = (self.n_rows - 2 * self.n_fixed) // (2 * n + 1)
+            max_lags = max(min(round(12 * (self.n_rows / 100) ** 0.25), roomy), 1)
+        max_lags = check_integer(max_lags, "max_lags", minimum=1)
+        data, triangle = self.factorise(max_lags, "max_lags")
+        penalty = (2.0 if criterion == "aic" else np.log(len(data))) / len(data)
+        scores = []
+        for lags in range(1, max_lags + 1):
+            # The regressions are nested, so these rows are the rotated residuals of this one.
+            residuals = np.linalg.qr(triangle[self.n_fixed + lags * n :, -n:], mode="r")
+            scores.append(2 * np.log(np.abs(np.diag(residuals))).sum() + penalty * lags * n * n)
+        return 1 + int(np.argmin(scores))
+
+    def _check_size(self, lags: int, argument: str) -> None:
+        if lags > self.most_lags:
+            needed = lags * (self.n_variables + 1) + self.n_fixed + self.n_variables
+            remedy = f", or set {argument} to {self.most_lags} or less" if self.most_lags > 0 else ""
+            raise InputError(
+                f"Y has too few rows: {self.n_rows:,}, where {counted(lags, 'lag')} of "
+                f"{counted(self.n_variables, 'variable')} need at least {needed:,}. "
+                f"Use a longer sample{remedy}."
+            )
+
+    def _check_variation(self) -> None:
+        for name, column in zip(self.series.endog.names, self.values.T, strict=True):
+            if column.min() == column.max():
+                raise InputError(f"Column {quoted(name)} of Y is constant. Drop it.")
+            if not 1e-140 < np.abs(column).max() < 1e140:
+                raise InputError(
+                    f"Column {quoted(name)} of Y is too large or small for its variance to be "
+                    "represented. Rescale it."
+                )
+
+    def _describe_collinearity(self, triangle: Floats, column: int, lags: int) -> str:
+        endog: list[Hashable] = self.series.endog.names
+        terms = [
+            *_TREND_TERMS[: self.n_trends],
+            *(f"exog column {quoted(name)}" for name in self.series.exog.names),
+            *(quoted(name) for name in endog * (lags + 1)),
+        ]
+        target = triangle[:column, column]
+        weights = linalg.solve_triangular(triangle[:column, :column], target) if column else target
+        sources = dict.fromkeys(terms[i] for i in np.flatnonzero(np.abs(weights) > 1e-7))
+        if not sources:
+            return f"The regression cannot use {terms[column]}: it is 0 throughout. Drop it."
+        names = ["its own past" if term == terms[column] else term for term in sources]
+        return (
+            f"The data are collinear: {terms[column]} is an exact linear combination of "
+            f"{listed(names)}. Drop a column that the others determine."
+        )

@@ -1,0 +1,205 @@
+"""Identifying restrictions, as users state them."""
+
+import math
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any, Literal, Self, TypeAlias
+
+from pyident._inputs.arguments import check_flag, check_integer, check_number
+from pyident._stored import Stored
+from pyident._wording import quoted
+from pyident.exceptions import InputError, InputTypeError
+
+LONG_RUN: Literal["long_run"] = "long_run"
+MAX_HORIZON = 10_000
+
+Horizon: TypeAlias = int | Literal["long_run"]
+Horizons: TypeAlias = Horizon | Iterable[Horizon]
+
+_SIGNS = {"+": "+", "-": "-", "−": "-", 1: "+", -1: "-"}
+
+
+class _Restriction(Stored):
+    shock: Hashable
+    cumulative: bool | None
+
+    def _settle(self, **fields: Any) -> None:
+        """Check what all restrictions share, and store ``fields`` in their standard form."""
+        for name, value in {**vars(self), **fields}.items():
+            if not isinstance(value, Hashable):
+                raise InputTypeError(
+                    f"{name} must be one name, not {value!r}. Write a restriction for each."
+                )
+            object.__setattr__(self, name, value)
+        if self.cumulative is not None:
+            check_flag(self.cumulative, "cumulative")
+
+    def _call(self, *arguments: object, **keywords: object) -> str:
+        keywords["cumulative"] = self.cumulative
+        words = [quoted(argument) for argument in (self.shock, *arguments)]
+        words += [f"{name}={quoted(v)}" for name, v in keywords.items() if v is not None]
+        return f"{type(self).__name__}({', '.join(words)})"
+
+
+@dataclass(frozen=True, repr=False)
+class Sign(_Restriction):
+    """The response of a variable to a shock has a sign.
+
+    Parameters
+    ----------
+    shock : str
+        Any name. Restrictions with the same one are on the same shock.
+    variable : str or int
+        A column of the data, by name or position.
+    sign : {"+", "-"}
+    horizons : int, range, list or "long_run"
+        0 is impact, so ``range(6)`` is the first six periods. The long run is the sum of the
+        responses over all horizons.
+    cumulative : bool, optional
+        Whether to restrict the sum of the responses up to the horizon. By default the restriction
+        is on the response as the estimator reports it.
+    """
+
+    shock: Hashable
+    variable: Hashable
+    sign: str
+    horizons: Horizons = 0
+    _: KW_ONLY
+    cumulative: bool | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.sign, Hashable) or self.sign not in _SIGNS:
+            raise InputError(f'sign must be "+" or "-", not {self.sign!r}. For a zero, use Zero.')
+        self._settle(sign=_SIGNS[self.sign], horizons=_check_horizons(self.horizons))
+
+    def __repr__(self) -> str:
+        return self._call(self.variable, self.sign, horizons=self.horizons)
+
+    def _by_horizon(self) -> list[tuple[Horizon, Self]]:
+        return [(h, replace(self, horizons=h)) for h in _each(self.horizons)]
+
+
+@dataclass(frozen=True, repr=False)
+class Zero(_Restriction):
+    """The response of a variable to a shock is zero. The parameters are those of `Sign`."""
+
+    shock: Hashable
+    variable: Hashable
+    horizons: Horizons = 0
+    _: KW_ONLY
+    cumulative: bool | None = None
+
+    def __post_init__(self) -> None:
+        self._settle(horizons=_check_horizons(self.horizons))
+
+    def __repr__(self) -> str:
+        return self._call(self.variable, horizons=self.horizons)
+
+    def _by_horizon(self) -> list[tuple[Horizon, Self]]:
+        return [(h, replace(self, horizons=h)) for h in _each(self.horizons)]
+
+
+@dataclass(frozen=True, repr=False)
+class Ratio(_Restriction):
+    """The ratio of two variables' responses to a shock, such as an elasticity, is within bounds.
+
+    It implies nothing about the sign of the denominator.
+
+    Parameters
+    ----------
+    shock : str
+    numerator, denominator : str or int
+        Columns of the data, by name or position.
+    lower, upper : float, optional
+        At least one is needed.
+    horizon : int or "long_run"
+    cumulative : bool, optional
+        As in `Sign`, for both responses.
+    """
+
+    shock: Hashable
+    numerator: Hashable
+    denominator: Hashable
+    lower: float | None = None
+    upper: float | None = None
+    horizon: Horizon = 0
+    _: KW_ONLY
+    cumulative: bool | None = None
+
+    def __post_init__(self) -> None:
+        lower = None if self.lower in (None, -math.inf) else check_number(self.lower, "lower")
+        upper = None if self.upper in (None, math.inf) else check_number(self.upper, "upper")
+        self._settle(lower=lower, upper=upper, horizon=_check_horizon(self.horizon, "horizon"))
+        if lower is None and upper is None:
+            raise InputError(f"{self} restricts nothing. Give lower, upper or both.")
+        if lower is not None and upper is not None and lower >= upper:
+            raise InputError(f"{self} leaves no room: lower must be below upper.")
+
+    def __repr__(self) -> str:
+        lower, upper = (x if x is None else float(f"{x:.12g}") for x in (self.lower, self.upper))
+        return self._call(
+            self.numerator, self.denominator, lower=lower, upper=upper, horizon=self.horizon
+        )
+
+    def _by_horizon(self) -> list[tuple[Horizon, Self]]:
+        return [(self.horizon, self)]
+
+
+Restriction: TypeAlias = Sign | Zero | Ratio
+
+
+def read_restrictions(restrictions: Any) -> list[Restriction]:
+    """Return a list of restrictions from a list, a single one, or the shorthand for impact."""
+    if isinstance(restrictions, Restriction | Mapping):
+        restrictions = [restrictions]
+    if isinstance(restrictions, str) or not isinstance(restrictions, Iterable):
+        restrictions = [restrictions]
+    result: list[Restriction] = []
+    for item in restrictions:
+        if isinstance(item, Restriction):
+            result.append(item)
+        elif isinstance(item, Mapping) and all(isinstance(v, Mapping) for v in item.values()):
+            for shock, signs in item.items():
+                if not signs:
+                    raise InputError(f"The shock {quoted(shock)} has no restrictions.")
+                result += [_on_impact(shock, variable, sign) for variable, sign in signs.items()]
+        else:
+            raise InputTypeError(
+                "restrictions must be a list of Sign, Zero and Ratio, or a dict such as "
+                f'{{"monetary": {{"prices": "-", "rate": "+"}}}}, but holds {item!r}.'
+            )
+    if not result:
+        raise InputError("restrictions is empty. Give at least one Sign, Zero or Ratio.")
+    return result
+
+
+def _on_impact(shock: Hashable, variable: Hashable, sign: Any) -> Restriction:
+    if sign in (0, "0"):
+        return Zero(shock, variable)
+    if sign not in tuple(_SIGNS):
+        raise InputError(
+            f"The restriction on {quoted(variable)} for the shock {quoted(shock)} must be "
+            f'"+", "-" or 0, not {sign!r}. Leave out a variable that is not restricted.'
+        )
+    return Sign(shock, variable, sign)
+
+
+def _check_horizon(horizon: Any, name: str) -> Horizon:
+    if not isinstance(horizon, str):
+        return check_integer(horizon, name, minimum=0, maximum=MAX_HORIZON)
+    if horizon != LONG_RUN:
+        raise InputError(f'{name} must be a number of periods or "long_run", not {horizon!r}.')
+    return LONG_RUN
+
+
+def _check_horizons(horizons: Any) -> Horizons:
+    if isinstance(horizons, str) or not isinstance(horizons, Iterable):
+        return _check_horizon(horizons, "horizons")
+    each = tuple(dict.fromkeys(_check_horizon(horizon, "horizons") for horizon in horizons))
+    if not each:
+        raise InputError(f"horizons is empty: {horizons!r}. Impact alone is 0, or range(1).")
+    return horizons if isinstance(horizons, range) else each
+
+
+def _each(horizons: Any) -> Iterable[Horizon]:
+    return horizons if isinstance(horizons, range | tuple) else [horizons]

@@ -1,0 +1,82 @@
+"""Real data and the models that are fitted to it, for the tests and the benchmarks."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pyident
+from pyident import Ratio, Sign, SignRestrictedVAR
+
+ROOT = Path(__file__).resolve().parents[1]
+DATA = Path(os.environ.get("PYIDENT_DATA", ROOT.parent / "shared" / "data"))
+
+
+def read_data(name, **options):
+    if not (DATA / name).exists():
+        refuse = pytest.fail if os.environ.get("PYIDENT_REQUIRE_DATA") else pytest.skip
+        refuse(f"{name} is not in {DATA}. Set PYIDENT_DATA to its folder.")
+    return pd.read_csv(DATA / name, **options)
+
+
+def three(**options):
+    """The model of Montiel Olea and Nesbit (2019), on current series."""
+    data = read_data("us_macro.csv", index_col=0).loc["1982Q4":"2007Q4"]
+    data.columns = ["prices", "gdp", "rate"]
+    data[["prices", "gdp"]] = 100 * np.log(data[["prices", "gdp"]])
+    signs = {"monetary": {"prices": "-", "gdp": "-", "rate": "+"}}
+    return SignRestrictedVAR(signs, lags=4, horizon=16, **options), data
+
+
+def uhlig(**options):
+    data = read_data("monetary.csv", index_col=0)
+    data[data.columns[:5]] *= 100
+    signs = {"prices": "-", "commodity_prices": "-", "nonborrowed_reserves": "-", "fed_funds": "+"}
+    restrictions = [Sign("monetary", name, sign, range(6)) for name, sign in signs.items()]
+    return SignRestrictedVAR(restrictions, lags=12, trend="n", horizon=60, **options), data
+
+
+OIL_SIGNS = {"supply": "--+", "aggregate demand": "+++", "oil demand": "+-+"}
+OIL_ELASTICITY = 12 * 0.0258
+
+
+def oil(*, ratios=True, **options):
+    data = read_data("oil.csv", index_col=0)
+    restrictions = [
+        Sign(shock, name, sign)
+        for shock, signs in OIL_SIGNS.items()
+        for name, sign in zip(data.columns, signs, strict=True)
+    ]
+    if ratios:
+        restrictions += [
+            Ratio(shock, "production_growth", "real_price", upper=OIL_ELASTICITY)
+            for shock in ("aggregate demand", "oil demand")
+        ]
+    return SignRestrictedVAR(restrictions, lags=24, **options), data
+
+
+def simulate_var(n_variables=3, n_rows=240, seed=0):
+    """A stable VAR(2) with correlated errors, as a quarterly frame with columns a, b, c, ..."""
+    rng = np.random.default_rng(seed)
+    n = n_variables
+    first = 0.4 * np.eye(n) + rng.uniform(-0.3, 0.3, (n, n)) / np.sqrt(n)
+    second = -0.25 * np.eye(n)
+    values = rng.standard_normal((n_rows, n)) @ (np.eye(n) + 0.25 * rng.standard_normal((n, n)))
+    for t in range(2, n_rows):
+        values[t] += 1 + first @ values[t - 1] + second @ values[t - 2]
+    index = pd.period_range("1960Q1", periods=n_rows, freq="Q")
+    return pd.DataFrame(values, index, list("abcdefghijklmnopqrstuvwxyz"[:n]))
+
+
+def run_python(code, *, check=True, **environment):
+    """Run code in a new interpreter that imports the same pyident as this one."""
+    path = [str(Path(pyident.__file__).parents[1]), str(ROOT / "tests")]
+    environment = {**os.environ, "PYTHONPATH": os.pathsep.join(path), **environment}
+    command = [sys.executable, "-P", "-c", code]
+    result = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=240)
+    assert not check or result.returncode == 0, result.stderr
+    return result
