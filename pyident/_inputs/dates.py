@@ -29,9 +29,7 @@ def parse_date(cell: Any) -> np.datetime64:
     if hasattr(cell, "start_time"):
         cell = cell.start_time
     if isinstance(cell, datetime.datetime) and cell.tzinfo is not None:
-        # Days follow the wall clock, and shorter steps do not.
-        utc = cell.astimezone(datetime.UTC)
-        cell = (cell if cell.time() == datetime.time() else utc).replace(tzinfo=None)
+        cell = cell.replace(tzinfo=None)
     if isinstance(cell, str):
         cell = _iso_text(cell.strip())
     elif not is_date(cell):
@@ -57,6 +55,10 @@ def date_label(cell: object) -> str:
 
 
 def parse_dates(cells: Sequence[Any]) -> Dates:
+    """Days follow the wall clock. Shorter steps do not, so they are counted in UTC."""
+    is_zoned = all(getattr(cell, "tzinfo", None) for cell in cells)
+    if is_zoned and len({cell.time() for cell in cells}) > 1:
+        cells = [cell.astimezone(datetime.UTC) for cell in cells]
     return np.array([parse_date(cell) for cell in cells], dtype="datetime64[us]")
 
 

@@ -9,7 +9,7 @@ from decimal import Decimal
 from numbers import Real
 from typing import Any
 
-import narwhals as nw
+import narwhals.stable.v2 as nw
 import numpy as np
 from narwhals import dependencies
 from numpy.typing import NDArray
@@ -93,7 +93,7 @@ def _read(name: Hashable, native: Any, argument: str) -> FrameColumn:
     present = series.filter(~missing).to_list()
     where = f"Column {quoted(name)} of {argument}"
     if isinstance(series.dtype, nw.Categorical | nw.Enum):
-        declared = series.cat.get_categories().to_list() if pandas_index(native) is not None else []
+        declared = getattr(native.dtype, "categories", [])
         used = set(present)
         levels = [level for level in declared if level in used] or sorted(used)
     elif all(isinstance(cell, Real | Decimal | np.bool_) for cell in present):

@@ -14,7 +14,7 @@ def propose_column(rng: np.random.Generator, earlier: Floats, zeros: Floats) -> 
     """Draw normal vectors orthogonal to ``zeros`` and to ``earlier``, of shape (j, n, tries)."""
 
     def remove_span(x: Floats, basis: Sequence[Floats]) -> Floats:
-        for _ in range(2 if basis else 1):
+        for _ in range(2):
             if len(zeros):
                 x = x - zeros.T @ (zeros @ x)
             for axis in basis:

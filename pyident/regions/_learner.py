@@ -114,6 +114,7 @@ class BandLearner(Stored, BaseEstimator):  # type: ignore[misc]
         if band is not None and draws.shape[1:] != band.shape:
             found, expected = (" by ".join(map(str, s)) for s in (draws.shape[1:], band.shape))
             raise InputError(
-                f"X has {found} features, but BandLearner is expecting {expected} features as input."
+                f"X has {found} features, but BandLearner is expecting {expected} features "
+                "as input."
             )
         return draws, axes

@@ -117,8 +117,8 @@ class Band(Stored):
         ends = np.abs([self.lower, self.upper])
         slack = check_number(rtol, "rtol", minimum=0) * np.where(np.isinf(ends), 0, ends).max(0)
         inside = (points >= self.lower - slack) & (points <= self.upper + slack)
-        result: Booleans = np.asarray(inside).all(axis=tuple(range(n_leading, points.ndim)))
-        return result if n_leading else bool(result)
+        result = np.all(inside, axis=tuple(range(n_leading, points.ndim)))
+        return np.asarray(result) if n_leading else bool(result)
 
     def __contains__(self, x: ArrayLike) -> bool:
         inside = self.contains(x)

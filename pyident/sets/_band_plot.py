@@ -48,7 +48,12 @@ def plot_band(band: "Band", ax: Any, fill: bool, style: dict[str, Any]) -> Any:
 
 
 def _draw(
-    axes: Any, labels: Sequence[Any], lower: Floats, upper: Floats, fill: bool, style: dict[str, Any]
+    axes: Any,
+    labels: Sequence[Any],
+    lower: Floats,
+    upper: Floats,
+    fill: bool,
+    style: dict[str, Any],
 ) -> None:
     is_curve = len(labels) > 1 and all(isinstance(label, Real) for label in labels)
     x = np.array(labels if is_curve else range(len(labels)), dtype=float)

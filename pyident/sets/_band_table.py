@@ -29,9 +29,8 @@ def band_tables(band: "Band") -> list[TextTable]:
     down, across = _shown(band.shape[0]), _shown(band.shape[1])
     tables = []
     for rest in list(np.ndindex(band.shape[2:]))[:_MOST_LABELS]:
-        columns = [
-            _intervals(band.lower[(down, j, *rest)], band.upper[(down, j, *rest)]) for j in across
-        ]
+        lower, upper = band.lower[(..., *rest)], band.upper[(..., *rest)]
+        columns = [_intervals(lower[down, j], upper[down, j]) for j in across]
         tables.append(
             TextTable(
                 ", ".join(f"{names[k]}: {labels[k][i]}" for k, i in enumerate(rest, start=2)),

@@ -48,4 +48,6 @@ def blame(problem: Identification, seed: int) -> str:
     clash = ""
     if passed[culprit] == 0 and len(problem.shocks) > 1:
         clash = " Shocks are uncorrelated, so it may contradict the restrictions on the others."
-    return f"{culprit} rejected {share} of those that reached it.{clash} Relax it, or raise max_tries."
+    return (
+        f"{culprit} rejected {share} of those that reached it.{clash} Relax it, or raise max_tries."
+    )

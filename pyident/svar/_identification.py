@@ -51,7 +51,8 @@ class Identification:
         self.shape = (horizon + 1, len(variables), len(self.names))
         if len(self.names) > len(variables):
             raise RestrictionError(
-                f"{counted(len(self.names), 'shock')} are named, {listed(map(quoted, self.names))}, "
+                f"{counted(len(self.names), 'shock')} are named, "
+                f"{listed(map(quoted, self.names))}, "
                 f"but a VAR of {counted(len(variables), 'variable')} has no more than that many."
             )
 
@@ -76,8 +77,8 @@ class Identification:
         """Return ``responses``, with exact zeros in the rows that the shock's zeros rule out."""
         if len(shock.region.zeros) == 0:
             return self.responses
-        moves = shock.region.within(split_lengths(self.responses)[0]).any(axis=1)
-        return np.where(moves[:, None], self.responses, 0.0)
+        moves = shock.region.within(split_lengths(self.responses)[0]).any(axis=1, keepdims=True)
+        return np.where(moves, self.responses, 0.0)
 
 
 def long_run_restrictions(restrictions: Sequence[Restriction]) -> list[Restriction]:

@@ -111,7 +111,7 @@ class _Regression:
 
         sizes = np.abs(data).max(axis=0)
         sizes[sizes == 0] = 1.0
-        triangle = np.linalg.qr(data / sizes, mode="r")
+        triangle = np.asarray(np.linalg.qr(data / sizes, mode="r"))
         lengths = np.linalg.norm(triangle, axis=0)
         for column in np.flatnonzero(np.abs(np.diag(triangle)) <= _COLLINEAR * lengths)[:1]:
             raise InputError(self._describe_collinearity(triangle, int(column), lags))
@@ -137,7 +137,9 @@ class _Regression:
     def _check_size(self, lags: int, argument: str) -> None:
         if lags > self.most_lags:
             needed = lags * (self.n_variables + 1) + self.n_fixed + self.n_variables
-            remedy = f", or set {argument} to {self.most_lags} or less" if self.most_lags > 0 else ""
+            remedy = (
+                f", or set {argument} to {self.most_lags} or less" if self.most_lags > 0 else ""
+            )
             raise InputError(
                 f"Y has too few rows: {self.n_rows:,}, where {counted(lags, 'lag')} of "
                 f"{counted(self.n_variables, 'variable')} need at least {needed:,}. "

@@ -38,4 +38,6 @@ def summarise(model: "SignRestrictedVAR", cumulative: Booleans) -> Summary:
         + (", and exact_band() gives its ends. " if len(model.shock_names_) == 1 else ". ")
         + "It is evaluated at the estimates, and shows no sampling uncertainty."
     )
-    return Summary("Identified set of a sign-restricted VAR", facts, band.tables, [*band.notes, caveat])
+    return Summary(
+        "Identified set of a sign-restricted VAR", facts, band.tables, [*band.notes, caveat]
+    )

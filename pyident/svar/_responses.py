@@ -49,7 +49,9 @@ class Responses:
         """(I − Σ coef)⁻¹ cholesky, solved in standard units so that pivots do not follow scale."""
         scale = np.linalg.norm(self.cholesky, axis=1)[:, None]
         total = self.coef.sum(axis=0) * scale.T / scale
-        return np.asarray(scale * np.linalg.solve(np.eye(len(total)) - total, self.cholesky / scale))
+        return np.asarray(
+            scale * np.linalg.solve(np.eye(len(total)) - total, self.cholesky / scale)
+        )
 
 
 def read_cumulative(cumulative: Any, names: Sequence[Hashable]) -> Booleans:

@@ -169,7 +169,11 @@ class SignRestrictedVAR(Stored, BaseEstimator):  # type: ignore[misc]
 
         axes = {"horizon": range(horizon + 1), "variable": names, "shock": problem.names}
         self.band_: Band = accuracy.band(lower, upper, axes, tally.n_kept, tally.n_kept == n_draws)
-        self.n_draws_, self.n_tries_, self.acceptance_rate_ = tally.n_kept, tally.n_tries, tally.rate
+        self.n_draws_, self.n_tries_, self.acceptance_rate_ = (
+            tally.n_kept,
+            tally.n_tries,
+            tally.rate,
+        )
         self.restrictions_, self.shock_names_ = restrictions, problem.names
         self._cumulative: Booleans = cumulative
         self._seed = seed

@@ -37,18 +37,24 @@ class RandomStream {
 
   // Standard normal, by the Box-Muller transform. Its tails end at 8.57 standard deviations.
   void normals(double* out, Index count) {
+    const Index half = round_up(count, group) / 2;
+    uniforms(out + half, half);
+    normal_pairs_at(out, out + half, half);
+  }
+
+  // The second half of that transform. It reads each u in y as the angle 2 pi (u - 1/2), and
+  // writes to x and y a standard normal point at that angle.
+  void normal_pairs_at(double* x, double* y, Index count) {
     // Short loops let the CPU overlap the long chains of dependent steps in log and sqrt.
-    uniforms(out, round_up(count, group));
-    for (int lane = 0; lane < max_lanes; lane += W) {
-      for (double* at = out + lane; at < out + count + lane; at += group) {
-        simd::store<W>(at, -2.0 * simd::log_of_normal<W>(simd::load<W>(at)));
-      }
-      for (double* at = out + lane; at < out + count + lane; at += group) {
-        const Real<W> radius = simd::sqrt<W>(simd::load<W>(at));
-        const simd::SinCos<W> direction = on_circle(simd::load<W>(at + max_lanes));
-        simd::store<W>(at, radius * direction.cos);
-        simd::store<W>(at + max_lanes, radius * direction.sin);
-      }
+    uniforms(x, count);
+    for (Index i = 0; i < count; i += W) {
+      simd::store<W>(x + i, -2.0 * simd::log_of_normal<W>(simd::load<W>(x + i)));
+    }
+    for (Index i = 0; i < count; i += W) {
+      const Real<W> radius = simd::sqrt<W>(simd::load<W>(x + i));
+      const simd::SinCos<W> direction = on_circle(simd::load<W>(y + i));
+      simd::store<W>(x + i, radius * direction.cos);
+      simd::store<W>(y + i, radius * direction.sin);
     }
   }
 

@@ -45,7 +45,7 @@ class ConeProjection {
     for (Index step = 0; step < 100 * (n_ + n_signs_ + 1); ++step) {
       const double size = norm(residual_.data(), n_);
       if (size < 1e-11) return 0.0;
-      const Index violated = most_violated();
+      const Index violated = most_violated(1e-14 * size);
       if (violated < 0) return size;
       weights_[active_.size()] = 0.0;
       active_.push_back(violated);
@@ -59,9 +59,9 @@ class ConeProjection {
   }
 
  private:
-  Index most_violated() const {
+  Index most_violated(double tolerance) const {
     Index worst = -1;
-    double lowest = -1e-14;
+    double lowest = -tolerance;
     for (Index first = 0; first <= n_signs_; first += W) {
       Real<W> value{};
       for (Index k = 0; k < n_; ++k) {

@@ -11,8 +11,8 @@ struct Trials {
   std::uint64_t seed;
   Index first_block;
   Index block_size;
-  Index max_tries;  // where the sequence is cut off, counted from block 0
-  Index limit;      // a block keeps only its first `limit` draws, but counts them all
+  Index max_tries;           // where the sequence is cut off, counted from block 0
+  Index limit;               // a block keeps only its first `limit` draws, but counts them all
   std::int64_t* n_accepted;  // output, one for each block
 
   Index n_tries(Index block) const {

@@ -50,12 +50,41 @@ class RotationSampler {
   void draw_first_column(RandomStream<W>& stream) {
     const Staircase::Column& rules = problem_.column(0);
     const Index n_free = problem_.n_free();
-    for (Index k = 0; k < n_free; ++k) {
-      stream.normals(tries_[k], n_alive_);
-      if (k == 0 && rules.signs.rows() > 0) make_positive(tries_[0]);
-      filter(0, k + 1, problem_.step(k), k + 1 == n_free ? ConstView(rules.products) : ConstView{});
+    if (n_free == 1) {
+      stream.normals(tries_[0], n_alive_);
+      for (Index i = 0; i < n_alive_ && rules.signs.rows() > 0; i += W) {
+        orient({tries_[0] + i, tries_.cols()}, rules.signs[0], 1);
+      }
+      filter(0, 1, problem_.step(0), {});
+    } else {
+      draw_first_pair(stream, rules.signs.rows() > 0);
     }
+    for (Index k = 2; k < n_free; ++k) {
+      stream.normals(tries_[k], n_alive_);
+      filter(0, k + 1, problem_.step(k), {});
+    }
+    filter(0, n_free, {}, rules.products);
     normalise_alive(0, n_free);
+  }
+
+  // Draws an angle for each try, and a radius only if the angle passes. Negation halves the circle.
+  void draw_first_pair(RandomStream<W>& stream, bool negates) {
+    const double span = negates ? 0.5 : 1.0;
+    const Real<W> from = simd::broadcast<W>(0.5 + problem_.arc().from);
+    const Real<W> to = simd::broadcast<W>(0.5 + problem_.arc().to);
+    double* angles = tries_[1];
+    const Index n_tries = n_alive_;
+    stream.uniforms(angles, n_tries);
+    std::fill_n(angles + n_tries, W, -1.0);
+    Index kept = 0;
+    for (Index i = 0; i < n_tries; i += W) {
+      const Real<W> u = simd::load<W>(angles + i) * span + 0.5 * (1.0 - span);
+      const unsigned mask = simd::at_least<W>(u, from) & simd::at_least<W>(to, u);
+      simd::store<W>(angles + kept, simd::compress<W>(u, mask));
+      kept += simd::count_lanes<W>(mask);
+    }
+    n_alive_ = kept;
+    stream.normal_pairs_at(tries_[0], angles, kept);
   }
 
   void draw_later_column(RandomStream<W>& stream, Index j) {
@@ -64,7 +93,7 @@ class RotationSampler {
     for (Index i = 0; i < n_alive_; i += W) {
       const Strided q{tries_[j * n_] + i, tries_.cols()};
       project(q, j, i);
-      if (rules.signs.rows() > 0) orient(q, rules.signs[0]);
+      if (rules.signs.rows() > 0) orient(q, rules.signs[0], n_);
     }
     filter(j * n_, n_, rules.signs, rules.products);
     normalise_alive(j * n_, n_);
@@ -96,7 +125,8 @@ class RotationSampler {
   // Makes x orthogonal to `zeros` and to `count` orthonormal vectors that start at `basis`. Lanes
   // in which little of x is left take a second pass. The others must not, or their rounding would
   // depend on their neighbours.
-  PYIDENT_INLINE void remove_span(Strided x, const Matrix& zeros, Strided basis, Index count) const {
+  PYIDENT_INLINE void remove_span(Strided x, const Matrix& zeros, Strided basis,
+                                  Index count) const {
     const Real<W> one = simd::broadcast<W>(1.0), little = 1e-4 * inner(x, x, n_);
     Real<W> chosen = one;
     for (int pass = 0; pass < 2 && simd::at_least<W>(chosen, one); ++pass) {
@@ -126,15 +156,9 @@ class RotationSampler {
     remove_span(q, zeros, basis, j);
   }
 
-  PYIDENT_INLINE void orient(Strided q, const double* sign) const {
-    const Bits<W> wrong = simd::to_bits<W>(inner(q, sign, n_));
-    for (Index k = 0; k < n_; ++k) q.set(k, simd::negate_where<W>(wrong, q[k]));
-  }
-
-  void make_positive(double* row) const {
-    for (Index i = 0, n = n_alive_; i < n; i += W) {
-      simd::store<W>(row + i, simd::abs<W>(simd::load<W>(row + i)));
-    }
+  static PYIDENT_INLINE void orient(Strided q, const double* sign, Index depth) {
+    const Bits<W> wrong = simd::to_bits<W>(inner(q, sign, depth));
+    for (Index k = 0; k < depth; ++k) q.set(k, simd::negate_where<W>(wrong, q[k]));
   }
 
   void normalise_alive(Index first_row, Index depth) {

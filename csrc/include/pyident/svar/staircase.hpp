@@ -7,11 +7,16 @@ namespace pyident::svar {
 
 // A normal vector is normal in any orthonormal frame. In this one, the first column's zeros are the
 // last axes, and its k-th most telling sign involves only the first k. The sampler can then draw
-// that column one coordinate at a time, and drop most tries after two or three.
+// that column one coordinate at a time. Most tries fail on the angle of the first two alone.
 class Staircase {
  public:
   struct Column {
     Matrix zeros, signs, products;
+  };
+
+  // Angles in turns from the first axis towards the second.
+  struct Arc {
+    double from, to;
   };
 
   explicit Staircase(const Restrictions& restrictions)
@@ -30,7 +35,9 @@ class Staircase {
   // How many coordinates of the first column are not zero.
   Index n_free() const { return n_free_; }
   const Column& column(Index j) const { return columns_[j]; }
-  // The first column's signs that can be judged once coordinates 0 to k are drawn, and no sooner.
+  // Where the first column's first two coordinates may point.
+  Arc arc() const { return arc_; }
+  // Its other signs that can be judged once coordinates 0 to k are drawn, and no sooner.
   const Matrix& step(Index k) const { return steps_[k]; }
   // The axes, as rows.
   const Matrix& frame() const { return frame_; }
@@ -121,14 +128,20 @@ class Staircase {
       const double floor = negligible * norm(signs[i], n_free_);
       Index last = n_free_ - 1;
       while (last > 0 && std::abs(signs[i][last]) <= floor) --last;
-      // The sampler makes the first coordinate positive, which settles the sign along that axis.
-      if (last > 0 || signs[i][0] < 0.0) steps_[last].append(signs[i]);
+      if (last > 1 || n_free_ == 1) {
+        steps_[last].append(signs[i]);
+        continue;
+      }
+      // One sign is the first axis, so the arc stays in that half of the circle and cannot wrap.
+      const double centre = std::atan2(signs[i][1], signs[i][0]) / 0x1.921fb54442d18p+2;
+      arc_ = {std::max(arc_.from, centre - 0.25), std::min(arc_.to, centre + 0.25)};
     }
   }
 
   Index size_;
   Index n_free_ = 0;
   Matrix frame_;
+  Arc arc_{-0.5, 0.5};
   std::vector<Column> columns_;
   std::vector<Matrix> steps_;
 };

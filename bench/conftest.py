@@ -1,0 +1,55 @@
+"""Times a workload against its baseline, and prints the ratios at the end of the run."""
+
+import time
+from dataclasses import dataclass
+
+import pytest
+from threadpoolctl import threadpool_limits
+
+
+@dataclass
+class Row:
+    workload: str
+    native: float
+    baseline: float
+    target: float
+
+
+ROWS = []
+
+
+@pytest.fixture
+def compare(benchmark):
+    """Run the two sides in turn, so that both meet the same noise, and keep the best times."""
+
+    def run(workload, native, baseline, *, target, rounds=5, blas_threads=1):
+        baseline_times = []
+
+        def time_baseline():
+            start = time.perf_counter()
+            baseline()
+            baseline_times.append(time.perf_counter() - start)
+            if blas_threads != 1:
+                time.sleep(0.2)  # until BLAS's threads stop spinning
+
+        with threadpool_limits(blas_threads, "blas"):
+            benchmark.pedantic(native, setup=time_baseline, rounds=rounds)
+        row = Row(workload, benchmark.stats.stats.min, min(baseline_times), target)
+        benchmark.extra_info.update(baseline=row.baseline, ratio=row.baseline / row.native)
+        ROWS.append(row)
+
+    return run
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_terminal_summary(terminalreporter):
+    width = max((len(row.workload) for row in ROWS), default=0)
+    terminalreporter.section("native against baseline")
+    write = terminalreporter.write_line
+    write(f"{'workload':{width}}  {'native':>12}  {'baseline':>12}  {'ratio':>8}  {'target':>7}")
+    for row in ROWS:
+        ratio = row.baseline / row.native
+        write(
+            f"{row.workload:{width}}  {1e3 * row.native:9,.2f} ms  {1e3 * row.baseline:9,.2f} ms  "
+            f"{ratio:7.2f}×  {row.target:6g}×{'' if ratio >= row.target else '  missed'}"
+        )

@@ -1,0 +1,130 @@
+import os
+import signal
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import joblib
+import numpy as np
+import pytest
+import threadpoolctl
+from numpy.testing import assert_array_equal
+
+from pyident import SignRestrictedVAR, _blocks, _progress
+from pyident._blocks import Task
+from pyident._threads import count_threads
+
+from helpers import run_python, simulate_var
+
+SIGNS = {"s": {"a": "+", "b": "-", "c": "+"}}
+Y = simulate_var()
+
+
+def band_task(**arguments):
+    columns = [(np.empty((0, 3)), np.eye(3), np.empty((0, 3)))]
+    fixed = {"seed": 1, "block_size": 5000, "max_tries": 2**60, "limit": 2**60}
+    return Task(
+        "rotation_bands", {"columns": columns, "responses": np.eye(3), **fixed, **arguments}
+    )
+
+
+def test_blocks_sent_to_other_processes_join_into_the_local_result(engine):
+    task = band_task()
+    parts = joblib.Parallel(n_jobs=2)(
+        joblib.delayed(task.run)(blocks) for blocks in (range(3), range(3, 4), range(4, 9))
+    )
+    for whole, pieces in zip(task.run(range(9), 2), zip(*parts, strict=True), strict=True):
+        assert_array_equal(whole, np.concatenate(pieces))
+
+
+def test_the_sizes_of_rounds_do_not_change_the_result(monkeypatch):
+    model = SignRestrictedVAR(SIGNS, n_draws=100_000, random_state=0)
+    usual, n_tries = model.fit(Y).band_, model.n_tries_
+    for size in (1, 200):
+        monkeypatch.setattr(_blocks, "_blocks_to_go", lambda *_, size=size: size)
+        assert_array_equal(model.fit(Y).band_.lower, usual.lower)
+        assert model.n_tries_ == n_tries
+
+
+@pytest.mark.parametrize("n_threads", [1, 3])
+def test_an_error_in_the_progress_report_stops_the_run_and_reaches_the_caller(n_threads):
+    def report(n_done):
+        raise ZeroDivisionError(n_done)
+
+    with pytest.raises(ZeroDivisionError):
+        band_task(block_size=2**50).run(range(8), n_threads, report)
+
+
+@pytest.mark.parametrize("n_jobs", [1, 3])
+def test_ctrl_c_stops_a_fit_that_would_take_days_and_keeps_the_last_result(n_jobs):
+    model = SignRestrictedVAR(SIGNS, n_jobs=n_jobs).fit(Y)
+    band = model.band_
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start()
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            model.set_params(n_draws=10**13).fit(Y)
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    assert model.band_ is band
+
+
+def test_ctrl_c_reaches_into_a_block():
+    code = """
+import os, signal, threading, numpy as np
+from pyident import _core
+signal.signal(signal.SIGINT, signal.default_int_handler)
+threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT)).start()
+none = np.empty((0, 3))
+try:
+    _core.rotation_bands([(none, np.eye(3), none)], np.eye(3), 0, 2**50, 2**60, 1, 0, 2, 2, None)
+except KeyboardInterrupt:
+    print("stopped")
+"""
+    assert run_python(code).stdout == "stopped\n"
+
+
+def test_fits_in_several_python_threads_agree_and_leave_blas_as_it_was():
+    def fit(_):
+        return SignRestrictedVAR(SIGNS, random_state=0).fit(Y).band_.upper
+
+    before = threadpoolctl.threadpool_info()
+    with ThreadPoolExecutor(4) as pool:
+        for upper in pool.map(fit, range(12)):
+            assert_array_equal(upper, fit(None))
+    assert threadpoolctl.threadpool_info() == before
+
+
+def test_n_jobs_honours_omp_num_threads_unless_it_is_explicit(monkeypatch):
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")
+    assert [count_threads(n) for n in (-1, -2, None, 7)] == [1, 1, 1, 7]
+    with pytest.raises(ValueError, match="n_jobs cannot be 0"):
+        count_threads(0)
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs CPU affinity")
+def test_n_jobs_honours_cpu_affinity():
+    cores = os.sched_getaffinity(0)
+    count_threads(-1)
+    os.sched_setaffinity(0, {min(cores)})
+    try:
+        assert count_threads(-1) == 1
+    finally:
+        os.sched_setaffinity(0, cores)
+
+
+@pytest.mark.parametrize(("progress", "shown"), [(True, True), (False, False), ("auto", False)])
+def test_the_bar_is_shown_on_request(progress, shown, capsys):
+    SignRestrictedVAR(SIGNS, progress=progress).fit(Y)
+    assert ("100%" in capsys.readouterr().err) == shown
+
+
+def test_the_automatic_bar_waits_two_seconds_in_a_terminal(monkeypatch, capsys):
+    monkeypatch.setattr(_progress, "_someone_is_watching", lambda: True)
+    with _progress.Progress("auto", "draws") as bar:
+        bar.show(1, 10)
+        assert capsys.readouterr().err == ""
+        later = time.monotonic() + 2.1
+        monkeypatch.setattr(_progress.time, "monotonic", lambda: later)
+        bar.show(5, 10)
+    assert "50%" in capsys.readouterr().err

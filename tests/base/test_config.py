@@ -1,0 +1,92 @@
+import doctest
+import importlib
+import json
+import pickle
+import pkgutil
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import pyident
+from pyident import _core, _stored
+
+from helpers import ROOT, run_python, simulate_var
+
+FIT = """
+import json, pyident
+from helpers import simulate_var
+rules = {"s": {"a": "+", "b": "-", "c": 0}, "t": {"a": "+", "d": "+"}, "u": {"b": 0, "d": "-"}}
+model = pyident.SignRestrictedVAR(rules, horizon=2, random_state=0).fit(simulate_var(5))
+simd = pyident.get_config()["simd"]
+print(json.dumps([simd, model.acceptance_rate_, model.band_.upper.tolist()]))
+"""
+
+
+def test_every_instruction_set_gives_the_same_answer_up_to_rounding():
+    runs = [json.loads(run_python(FIT, PYIDENT_SIMD=name).stdout) for name in _core.supported_simd]
+    assert tuple(run[0] for run in runs) == _core.supported_simd
+    for _, rate, upper in runs[1:]:
+        assert rate == runs[0][1]
+        assert_allclose(upper, runs[0][2], rtol=0, atol=1e-11)
+
+
+def test_an_unknown_instruction_set_is_refused():
+    result = run_python("import pyident", check=False, PYIDENT_SIMD="sse9")
+    assert "PYIDENT_SIMD is 'sse9'. Set it to baseline, avx2 or avx512" in result.stderr
+
+
+def test_an_uncompiled_checkout_explains_itself(tmp_path):
+    (tmp_path / "pyident").mkdir()
+    (tmp_path / "pyident" / "__init__.py").write_text((ROOT / "pyident/__init__.py").read_text())
+    result = run_python("import pyident", check=False, PYTHONPATH=str(tmp_path))
+    assert "hides the installed copy" in result.stderr
+
+
+def test_show_config_names_the_instruction_set(capsys):
+    pyident.show_config()
+    assert f"simd: {_core.simd}" in capsys.readouterr().out
+
+
+def test_the_engine_is_restored_after_an_error():
+    def fail():
+        with pyident.config_context(engine="reference"):
+            raise KeyError(pyident.get_config()["engine"])
+
+    with pytest.raises(KeyError, match="reference"):
+        fail()
+    assert pyident.get_config()["engine"] == "native"
+
+
+def test_an_unknown_engine_is_refused():
+    with pytest.raises(ValueError, match="engine"), pyident.config_context(engine="numpy"):
+        pass
+
+
+def test_the_reference_engine_runs_no_compiled_kernel(monkeypatch):
+    for name in ("rotation_bands", "rotation_draws", "cone_maxima", "column_ranges"):
+
+        def trap(*args, **kwargs):
+            pytest.fail("A compiled kernel ran.")
+
+        trap.__name__ = name
+        monkeypatch.setattr(_core, name, trap)
+    with pyident.config_context(engine="reference"):
+        model = pyident.SignRestrictedVAR({"s": {"a": "+"}}, n_draws=50).fit(simulate_var())
+        learned = pyident.BandLearner().fit(model.sample(50)).band_
+        assert model.exact_band().contains(learned.upper)
+
+
+def test_a_pickle_from_a_later_format_is_refused(monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(_stored, "FORMAT_VERSION", 99)
+        stored = pickle.dumps(pyident.Band(np.zeros(2), np.ones(2)))
+    with pytest.raises(ValueError, match="stored in format 99"):
+        pickle.loads(stored)
+
+
+def test_the_examples_in_docstrings_hold():
+    names = [module.name for module in pkgutil.walk_packages(pyident.__path__, "pyident.")]
+    results = [doctest.testmod(importlib.import_module(name)) for name in names]
+    assert sum(result.attempted for result in results) > 10
+    assert not any(result.failed for result in results)
