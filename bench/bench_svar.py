@@ -85,7 +85,7 @@ def test_three_shocks(compare):
         lambda: fit("oil", 10_000),
         lambda: oil_band(*arguments, 10_000),
         target=30,
-        rounds=2,
+        rounds=1,
     )
 
 

@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import dataclass
+from statistics import median
 
 import pytest
 from threadpoolctl import threadpool_limits
@@ -20,7 +21,7 @@ ROWS = []
 
 @pytest.fixture
 def compare(benchmark):
-    """Run the two sides in turn, so that both meet the same noise, and keep the best times."""
+    """Run the two sides in turn, so that both meet the same noise, and take their medians."""
 
     def run(workload, native, baseline, *, target, rounds=5, blas_threads=1):
         baseline_times = []
@@ -34,7 +35,7 @@ def compare(benchmark):
 
         with threadpool_limits(blas_threads, "blas"):
             benchmark.pedantic(native, setup=time_baseline, rounds=rounds)
-        row = Row(workload, benchmark.stats.stats.min, min(baseline_times), target)
+        row = Row(workload, benchmark.stats.stats.median, median(baseline_times), target)
         benchmark.extra_info.update(baseline=row.baseline, ratio=row.baseline / row.native)
         ROWS.append(row)
 

@@ -3,6 +3,7 @@
 import datetime
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,19 @@ from pyident._inputs.frames import is_date
 
 Dates = NDArray[np.datetime64]
 
+_ISO = re.compile(r"\d{4}-\d\d(-\d\d)?")
 _QUARTER = re.compile(r"(\d{4})[-: ]?[qQ]([1-4])")
 _MONTH = re.compile(r"(\d{4})(?:[-/]|[-: ]?[mM])(\d\d?)")
 _DAY = re.compile(r"(\d{4})[-/](\d\d?)[-/](\d\d?)(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?)Z?)?")
 _RESEMBLES_DATE = re.compile(
     r"(?<!\d)(1[5-9]|2[01])\d\d(?!\d)|^\d\d?[-/.]\w{1,3}[-/.]\d\d$|^[A-Za-z]{3}[- ]\d\d$"
 )
+
+
+def resemble_dates(cells: Sequence[Any]) -> bool:
+    """Tell whether most of a sample of the cells look like dates."""
+    sample = cells[:: len(cells) // 32 + 1]
+    return 2 * sum(map(resembles_date, sample)) > len(sample)
 
 
 def resembles_date(cell: object) -> bool:
@@ -56,6 +64,9 @@ def date_label(cell: object) -> str:
 
 def parse_dates(cells: Sequence[Any]) -> Dates:
     """Days follow the wall clock. Shorter steps do not, so they are counted in UTC."""
+    if all(isinstance(cell, str) and _ISO.fullmatch(cell) for cell in cells):
+        with suppress(ValueError):
+            return np.array(cells, dtype="datetime64[us]")
     is_zoned = all(getattr(cell, "tzinfo", None) for cell in cells)
     if is_zoned and len({cell.time() for cell in cells}) > 1:
         cells = [cell.astimezone(datetime.UTC) for cell in cells]

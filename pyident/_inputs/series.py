@@ -6,7 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from pyident._inputs.dates import Dates, date_label, first_gap, parse_dates, resembles_date
+from pyident._inputs.dates import (
+    Dates,
+    date_label,
+    first_gap,
+    parse_dates,
+    resemble_dates,
+    resembles_date,
+)
 from pyident._inputs.table import Table, check_same_rows, read_table
 from pyident._wording import listed, quoted
 from pyident.exceptions import DataWarning, InputError, _warn
@@ -30,10 +37,9 @@ def read_series(Y: Any, exog: Any, *, intercept: bool) -> TimeSeries:
     check_same_rows(tables)
     tables.setdefault("exog", Table("exog", [], tables["Y"].n_rows))
 
-    filled = slice(_count_filled_rows(tables["Y"]))
-    (endog, cells), (regressors, other_cells) = (
-        _split_off_dates(_take(table, filled)) for table in tables.values()
-    )
+    if (n_filled := _count_filled_rows(tables["Y"])) < tables["Y"].n_rows:
+        tables = {name: _take(table, np.arange(n_filled)) for name, table in tables.items()}
+    (endog, cells), (regressors, other_cells) = map(_split_off_dates, tables.values())
     dates = None
     if cells or other_cells:
         dates = _read_dates(cells, "Y") if cells else _read_dates(other_cells, "exog")
@@ -57,7 +63,7 @@ def read_series(Y: Any, exog: Any, *, intercept: bool) -> TimeSeries:
 def _take(table: Table, rows: Any) -> Table:
     columns = [replace(column, values=column.values[rows]) for column in table.columns]
     labels = None if table.row_labels is None else table.row_labels[rows]
-    return Table(table.argument, columns, len(np.arange(table.n_rows)[rows]), labels)
+    return Table(table.argument, columns, len(rows), labels)
 
 
 def _count_filled_rows(table: Table) -> int:
@@ -79,7 +85,7 @@ def _split_off_dates(table: Table) -> tuple[Table, list[Any]]:
         if column.levels
         # Text in a few repeated levels, such as "before 1980", is a category and not a date.
         and (column.holds_dates or 2 * len(column.levels) > table.n_rows)
-        and 2 * sum(map(resembles_date, column.levels)) > len(column.levels)
+        and resemble_dates(column.levels)
     ]
     if len(found) > 1:
         names = listed(quoted(column.name) for column in found)
@@ -93,12 +99,12 @@ def _split_off_dates(table: Table) -> tuple[Table, list[Any]]:
 def _dates_in_index(index: Any) -> list[Any]:
     if index is None or len(index) == 0:
         return []
-    cells = list(index)
+    cells: list[Any] = index.tolist()
     if index.nlevels > 1:
         return _dates_in_levels(index)
     if index.dtype.kind in "iuf":
         return _numbers_as_dates(np.asarray(cells, dtype=float), str(index.name))
-    return cells if 2 * sum(map(resembles_date, cells)) > len(cells) else []
+    return cells if resemble_dates(cells) else []
 
 
 def _dates_in_levels(index: Any) -> list[Any]:

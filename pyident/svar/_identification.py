@@ -43,7 +43,7 @@ class Identification:
         cumulative: Booleans,
         horizon: int,
     ) -> None:
-        pieces = [piece for restriction in restrictions for piece in restriction._by_horizon()]
+        pieces = [(h, r._at(h)) for r in restrictions for h in r._horizons()]
         last = max([horizon, *(h for h, _ in pieces if h != LONG_RUN)])
         responses = Responses(coef, cholesky, cumulative, last)
         self.responses = responses.reported(horizon)
@@ -82,7 +82,7 @@ class Identification:
 
 
 def long_run_restrictions(restrictions: Sequence[Restriction]) -> list[Restriction]:
-    return [piece for r in restrictions for h, piece in r._by_horizon() if h == LONG_RUN]
+    return [restriction for restriction in restrictions if LONG_RUN in restriction._horizons()]
 
 
 def check_variables(restrictions: Sequence[Restriction], variables: Sequence[Hashable]) -> None:

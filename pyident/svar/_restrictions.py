@@ -75,8 +75,11 @@ class Sign(_Restriction):
     def __repr__(self) -> str:
         return self._call(self.variable, self.sign, horizons=self.horizons)
 
-    def _by_horizon(self) -> list[tuple[Horizon, Self]]:
-        return [(h, replace(self, horizons=h)) for h in _each(self.horizons)]
+    def _horizons(self) -> Iterable[Horizon]:
+        return _each(self.horizons)
+
+    def _at(self, horizon: Horizon) -> Self:
+        return replace(self, horizons=horizon)
 
 
 @dataclass(frozen=True, repr=False)
@@ -95,8 +98,11 @@ class Zero(_Restriction):
     def __repr__(self) -> str:
         return self._call(self.variable, horizons=self.horizons)
 
-    def _by_horizon(self) -> list[tuple[Horizon, Self]]:
-        return [(h, replace(self, horizons=h)) for h in _each(self.horizons)]
+    def _horizons(self) -> Iterable[Horizon]:
+        return _each(self.horizons)
+
+    def _at(self, horizon: Horizon) -> Self:
+        return replace(self, horizons=horizon)
 
 
 @dataclass(frozen=True, repr=False)
@@ -141,8 +147,11 @@ class Ratio(_Restriction):
             self.numerator, self.denominator, lower=lower, upper=upper, horizon=self.horizon
         )
 
-    def _by_horizon(self) -> list[tuple[Horizon, Self]]:
-        return [(self.horizon, self)]
+    def _horizons(self) -> Iterable[Horizon]:
+        return [self.horizon]
+
+    def _at(self, horizon: Horizon) -> Self:
+        return self
 
 
 Restriction: TypeAlias = Sign | Zero | Ratio
