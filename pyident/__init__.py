@@ -9,24 +9,29 @@ if _find_spec("pyident._core") is None:
         "in place with `pip install -e .`."
     )
 
-from pyident import exceptions, regions, sets, special, svar
+from pyident import exceptions, iv, regions, sets, special, svar
 from pyident._config import config_context, get_config, show_config
 from pyident._version import __version__
+from pyident.iv import IVRegressor
 from pyident.regions import BandLearner, learn_band
-from pyident.sets import Band
+from pyident.sets import Band, IntervalSet, TestResult
 from pyident.svar import Ratio, Sign, SignRestrictedVAR, Zero
 
 __all__ = [
     "Band",
     "BandLearner",
+    "IVRegressor",
+    "IntervalSet",
     "Ratio",
     "Sign",
     "SignRestrictedVAR",
+    "TestResult",
     "Zero",
     "__version__",
     "config_context",
     "exceptions",
     "get_config",
+    "iv",
     "learn_band",
     "regions",
     "sets",

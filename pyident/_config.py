@@ -42,8 +42,10 @@ def config_context(*, engine: Literal["native", "reference"] | None = None) -> I
 
 
 def kernel(native: Kernel) -> Kernel:
-    """Return a function of ``_core``, or its twin under the reference engine."""
-    return cast(Kernel, getattr(ENGINES[_engine.get()], native.__name__))
+    """Return a compiled function, or its twin under the reference engine."""
+    if _engine.get() == "native":
+        return native
+    return cast(Kernel, getattr(reference, native.__name__))
 
 
 def show_config() -> None:

@@ -1,4 +1,7 @@
 from collections.abc import Sequence
+from typing import Any
+
+from numpy.typing import NDArray
 
 from pyident._typing import Column, Floats, Integers, Report
 
@@ -34,3 +37,24 @@ def rotation_draws(
     report: Report | None,
 ) -> tuple[Integers, Floats]: ...
 def cone_maxima(signs: Floats, objectives: Floats, n_threads: int) -> Floats: ...
+def gram_blocks(
+    parts: Sequence[NDArray[Any]],
+    shift: Floats,
+    weights: Floats | None,
+    block_rows: int,
+    n_threads: int,
+) -> Floats: ...
+def integrated_ratios(k: int, tops: Floats, drops: Floats) -> tuple[Floats, Floats]: ...
+def canonical_sums(
+    outcome: str,
+    k: int,
+    rho: float,
+    parameter: float,
+    seed: int,
+    block_size: int,
+    n_draws: int,
+    first_block: int,
+    n_blocks: int,
+    n_threads: int,
+    report: Report | None,
+) -> tuple[Floats]: ...

@@ -4,7 +4,10 @@
 #include "dispatch/kernels.hpp"
 #include "pyident/base/elementwise.hpp"
 #include "pyident/base/random.hpp"
+#include "pyident/iv/gram.hpp"
+#include "pyident/iv/simulation.hpp"
 #include "pyident/regions/column_range.hpp"
+#include "pyident/special/stiefel_integral.hpp"
 #include "pyident/svar/cone_projection.hpp"
 #include "pyident/svar/sampling.hpp"
 
@@ -23,6 +26,12 @@ constexpr Kernels instantiate(const char* name) {
   table.rotation_bands = svar::rotation_bands<W>;
   table.rotation_draws = svar::rotation_draws<W>;
   table.cone_projections = svar::cone_projections<W>;
+  table.sphere_integrals = special::sphere_integrals<W, false>;
+  table.sphere_slopes = special::sphere_integrals<W, true>;
+  table.stiefel_integrals = special::stiefel_integrals<W>;
+  table.gram_blocks = iv::gram_blocks<W>;
+  table.integrated_ratios = iv::integrated_ratios<W>;
+  table.canonical_sums = iv::canonical_sums<W>;
   return table;
 }
 

@@ -4,8 +4,11 @@
 // The files for wider instruction sets include it before their target pragmas.
 #pragma once
 
+#include "pyident/base/quadrature.hpp"
 #include "pyident/base/threads.hpp"
+#include "pyident/iv/jobs.hpp"
 #include "pyident/regions/jobs.hpp"
+#include "pyident/special/debye.hpp"
 #include "pyident/svar/jobs.hpp"
 
 namespace pyident {
@@ -24,6 +27,14 @@ struct Kernels {
   void (*rotation_bands)(Worker&, const svar::BandJob&);
   void (*rotation_draws)(Worker&, const svar::DrawJob&);
   void (*cone_projections)(Worker&, const svar::ProjectionJob&);
+
+  void (*sphere_integrals)(const double*, const double*, double*, Index);
+  void (*sphere_slopes)(const double*, const double*, double*, Index);
+  void (*stiefel_integrals)(const double*, const double*, const double*, double*, Index);
+
+  void (*gram_blocks)(Worker&, const iv::GramJob&);
+  void (*integrated_ratios)(double, const double*, const double*, double*, double*, Index);
+  void (*canonical_sums)(Worker&, const iv::SimulationJob&);
 };
 
 extern const Kernels baseline_kernels;

@@ -14,6 +14,7 @@ import numpy as np
 from narwhals import dependencies
 from numpy.typing import NDArray
 
+from pyident._inputs.arrays import as_numbers
 from pyident._typing import Floats
 from pyident._wording import listed, quoted
 from pyident.exceptions import DataWarning, InputError, InputTypeError, _warn
@@ -28,12 +29,17 @@ class FrameColumn:
     """Numbers; or, with ``levels``, positions among those. NaN marks a missing value."""
 
     name: Hashable
-    values: Floats
+    values: NDArray[Any]
     levels: tuple[Any, ...] | None = None
 
     @property
     def holds_dates(self) -> bool:
         return bool(self.levels) and all(map(is_date, self.levels or ()))
+
+    def without_unused_levels(self) -> "FrameColumn":
+        used = np.unique(self.values[~np.isnan(self.values)])
+        codes = np.where(np.isnan(self.values), np.nan, np.searchsorted(used, self.values))
+        return FrameColumn(self.name, codes, tuple((self.levels or ())[int(code)] for code in used))
 
     def cells(self) -> list[Any]:
         """Return the level in each row, or None."""
@@ -56,7 +62,7 @@ def pandas_index(data: Any) -> Any:
 
 
 def read_columns(data: Any, argument: str) -> list[FrameColumn]:
-    """Read a frame or a series. Columns of float64 are not copied."""
+    """Read a frame or a series. Columns of plain numbers are not copied."""
     if dependencies.is_pandas_dataframe(data):
         named = list(data.items())
     elif dependencies.is_pandas_series(data):
@@ -84,18 +90,19 @@ def read_columns(data: Any, argument: str) -> list[FrameColumn]:
 
 def _read(name: Hashable, native: Any, argument: str) -> FrameColumn:
     if isinstance(native.dtype, np.dtype) and native.dtype.kind in "biuf":
-        return FrameColumn(name, native.to_numpy().astype(np.float64, copy=False))
+        return FrameColumn(name, as_numbers(native.to_numpy(), argument))
     series = nw.from_native(native, series_only=True)
     if series.dtype.is_numeric() or series.dtype == nw.Boolean:
-        return FrameColumn(name, np.asarray(series.cast(nw.Float64).to_numpy(), dtype=np.float64))
+        if series.dtype == nw.Decimal or series.null_count():
+            series = series.cast(nw.Float64)
+        return FrameColumn(name, as_numbers(series.to_numpy(), argument))
 
     missing = series.is_null().to_numpy()
     present = series.filter(~missing).to_list()
     where = f"Column {quoted(name)} of {argument}"
     if isinstance(series.dtype, nw.Categorical | nw.Enum):
         declared = getattr(native.dtype, "categories", [])
-        used = set(present)
-        levels = [level for level in declared if level in used] or sorted(used)
+        levels = list(declared) or sorted(set(present))
     elif all(isinstance(cell, Real | Decimal | np.bool_) for cell in present):
         return FrameColumn(name, _spread(present, missing))
     elif all(map(is_date, present)):

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -73,9 +73,10 @@ class Table:
             if column.levels is None:
                 columns.append(column)
                 continue
-            for code in range(1 if intercept else 0, len(column.levels)):
+            column = column.without_unused_levels()
+            for code, level in list(enumerate(column.levels or ()))[int(intercept) :]:
                 indicator = np.where(np.isnan(column.values), np.nan, column.values == code)
-                columns.append(FrameColumn(f"{column.name}[{column.levels[code]}]", indicator))
+                columns.append(FrameColumn(f"{column.name}[{level}]", indicator))
             intercept = True
         return self.with_columns(columns)
 
@@ -95,7 +96,14 @@ def read_table(data: Any, argument: str, prefix: str) -> Table:
     return Table(argument, columns, len(values))
 
 
-def check_same_rows(tables: Mapping[str, Table]) -> None:
+class HasRows(Protocol):
+    @property
+    def n_rows(self) -> int: ...
+    @property
+    def row_labels(self) -> Any: ...
+
+
+def check_same_rows(tables: Mapping[str, HasRows]) -> None:
     """Refuse inputs that differ in length, and pandas inputs that differ in index."""
     (first_name, first), *others = tables.items()
     for name, table in others:

@@ -6,6 +6,10 @@ may change with them.
 """
 
 from pyident.reference._cones import cone_maxima as cone_maxima
+from pyident.reference._iv import canonical_sums as canonical_sums
+from pyident.reference._iv import gram_blocks as gram_blocks
+from pyident.reference._iv import integrated_ratios as integrated_ratios
 from pyident.reference._regions import column_ranges as column_ranges
 from pyident.reference._rotations import rotation_bands as rotation_bands
 from pyident.reference._rotations import rotation_draws as rotation_draws
+from pyident.reference._special import log_sphere_integral as log_sphere_integral

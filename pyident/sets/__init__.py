@@ -1,5 +1,7 @@
-"""The sets that estimators return."""
+"""The sets and test results that estimators return."""
 
 from pyident.sets._band import Band
+from pyident.sets._interval_set import IntervalSet
+from pyident.sets._test_result import TestResult
 
-__all__ = ["Band"]
+__all__ = ["Band", "IntervalSet", "TestResult"]

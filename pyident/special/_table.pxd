@@ -11,6 +11,9 @@ cdef extern from "dispatch/kernels.hpp" namespace "pyident" nogil:
         void log(const double*, double*, Index)
         void exp(const double*, double*, Index)
         void sincos(const double*, double*, double*, Index)
+        void sphere_integrals(const double*, const double*, double*, Index)
+        void sphere_slopes(const double*, const double*, double*, Index)
+        void stiefel_integrals(const double*, const double*, const double*, double*, Index)
 
 
 cdef enum:

@@ -54,6 +54,13 @@ PYIDENT_INLINE Real<W> log(Real<W> x) {
   return x > 0.0 ? (x < infinity ? value : x) : at_edge;
 }
 
+// log(1 + x) for a finite x > -1. The second term restores what rounding took from 1 + x.
+template <int W>
+PYIDENT_INLINE Real<W> log1p(Real<W> x) {
+  const Real<W> sum = 1.0 + x;
+  return log_of_normal<W>(sum) + (x - (sum - 1.0)) / sum;
+}
+
 // 2^k for a whole k from -1022 to 1023.
 template <int W>
 PYIDENT_INLINE Real<W> power_of_two(Real<W> k) {
@@ -65,9 +72,9 @@ PYIDENT_INLINE Real<W> nearest_integer(Real<W> x) {
   return (x + integer_shift) - integer_shift;
 }
 
+// exp(r) - 1 for |r| <= ln(2) / 2.
 template <int W>
-PYIDENT_INLINE Real<W> exp(Real<W> x) {
-  // (exp(r) - 1 - r) / r^2 for |r| <= ln(2) / 2.
+PYIDENT_INLINE Real<W> expm1_near_zero(Real<W> r) {
   static constexpr double series[] = {0.5,
                                       0.1666666666666667,
                                       0.04166666666666667,
@@ -79,13 +86,23 @@ PYIDENT_INLINE Real<W> exp(Real<W> x) {
                                       2.755727347871858e-07,
                                       2.5105312729622103e-08,
                                       2.09147553258932e-09};
+  return r + r * r * polynomial<W>(r, series);
+}
+
+template <int W>
+PYIDENT_INLINE Real<W> exp(Real<W> x) {
   x = min<W>(broadcast<W>(710.0), max<W>(broadcast<W>(-746.0), x));
   const Real<W> k = nearest_integer<W>(x * 1.4426950408889634);
   const Real<W> r = (x - k * ln2_high) - k * ln2_low;
-  const Real<W> value = 1.0 + (r + r * r * polynomial<W>(r, series));
+  const Real<W> value = 1.0 + expm1_near_zero<W>(r);
   // Scaling in two steps reaches both overflow and the subnormal numbers.
   const Real<W> half = nearest_integer<W>(0.5 * k);
   return value * power_of_two<W>(half) * power_of_two<W>(k - half);
+}
+
+template <int W>
+PYIDENT_INLINE Real<W> expm1(Real<W> x) {
+  return abs<W>(x) < 0.34 ? expm1_near_zero<W>(x) : exp<W>(x) - 1.0;
 }
 
 template <int W>

@@ -58,6 +58,36 @@ class RandomStream {
     }
   }
 
+  // Chi-square on a whole number of degrees of freedom. From 2 on, this is twice a gamma variable
+  // by the method of Marsaglia and Tsang.
+  void chi_squares(double degrees, double* out, Index count) {
+    if (degrees < 2.0) {
+      normals(out, count);
+      for (Index i = 0; i < count; ++i) out[i] *= degrees * out[i];
+      return;
+    }
+    constexpr Index chunk = 8 * group;
+    alignas(64) double z[chunk], u[chunk];
+    const double d = 0.5 * degrees - 1.0 / 3.0, c = 1.0 / std::sqrt(9.0 * d);
+    for (Index filled = 0; filled < count;) {
+      normals(z, chunk);
+      uniforms(u, chunk);
+      Index kept = 0;
+      for (Index i = 0; i < chunk; i += W) {
+        const Real<W> x = simd::load<W>(z + i);
+        const Real<W> root = simd::max<W>(1.0 + c * x, simd::broadcast<W>(1e-100));
+        const Real<W> v = root * root * root;
+        const Real<W> bound = 0.5 * x * x + d * ((1.0 - v) + simd::log_of_normal<W>(v));
+        const unsigned mask =
+            simd::at_least<W>(bound, simd::log_of_normal<W>(simd::load<W>(u + i)));
+        simd::store<W>(z + kept, simd::compress<W>(2.0 * d * v, mask));
+        kept += simd::count_lanes<W>(mask);
+      }
+      std::copy_n(z, std::min(kept, count - filled), out + filled);
+      filled += kept;
+    }
+  }
+
  private:
   struct Generator {
     Bits<W> a, b, c, d;

@@ -1,0 +1,73 @@
+"""Inputs with one value for each row: an outcome, weights, and cluster labels."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from sklearn.exceptions import DataConversionWarning
+
+from pyident._inputs.frames import is_frame, pandas_index
+from pyident._inputs.table import Table, read_table
+from pyident.exceptions import InputError
+
+
+@dataclass(frozen=True)
+class PerRow:
+    name: str
+    values: NDArray[Any]
+    row_labels: Any
+
+    @property
+    def n_rows(self) -> int:
+        return len(self.values)
+
+
+def _read_numbers(data: Any, argument: str) -> PerRow:
+    table = read_table(data, argument, argument)
+    if len(table.columns) != 1:
+        raise InputError(f"{argument} must be one column, but has {len(table.columns)}.")
+    table.check_numeric("It must hold numbers.")
+    table.check_finite()
+    name = str(table.names[0]) if is_frame(data) else argument
+    return PerRow(name, table.columns[0].values.astype(float, copy=False), table.row_labels)
+
+
+def read_outcome(y: Any) -> PerRow:
+    if y is None:
+        raise InputError("This estimator requires y to be passed, but the target y is None.")
+    outcome = _read_numbers(y, "y")
+    if not is_frame(y) and np.asarray(y).ndim == 2:
+        message = "A column-vector y was passed when a 1d array was expected. Pass y.ravel()."
+        warnings.warn(message, DataConversionWarning, stacklevel=4)
+    return outcome
+
+
+def read_weights(sample_weight: Any) -> PerRow:
+    weights = _read_numbers(sample_weight, "sample_weight")
+    for row in np.flatnonzero(weights.values < 0)[:1]:
+        place = Table("", [], weights.n_rows, weights.row_labels).place(int(row))
+        raise InputError(f"sample_weight is negative {place}.")
+    if not weights.values.any():
+        raise InputError("Every sample_weight is zero. At least one must be positive.")
+    return weights
+
+
+def read_groups(groups: Any) -> PerRow:
+    """Number the labels, which may be of any kind."""
+    labels = np.asarray(groups)
+    labels = labels[:, 0] if labels.shape[1:] == (1,) else labels
+    if labels.ndim != 1:
+        raise InputError(f"groups must be one label for each row, but has shape {labels.shape}.")
+    if labels.dtype.kind == "O":
+        known: dict[Any, int] = {}
+        codes = np.array([known.setdefault(label, len(known)) for label in labels], dtype=np.intp)
+        # Neither NaN nor pandas's NA equals itself.
+        is_missing = np.array([label is None or str(label == label) != "True" for label in known])
+    else:
+        distinct, codes = np.unique(labels, return_inverse=True)
+        is_missing = distinct != distinct
+    for row in np.flatnonzero(is_missing[codes])[:1]:
+        raise InputError(f"groups has a missing value in row {row}. Fill in or drop such rows.")
+    return PerRow("groups", codes, pandas_index(groups))

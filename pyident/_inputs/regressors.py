@@ -1,0 +1,160 @@
+"""Columns of a regression, left in their own memory and dtype."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy import sparse
+
+from pyident._inputs.arguments import position_of
+from pyident._inputs.arrays import as_numbers
+from pyident._inputs.frames import FrameColumn, is_frame, pandas_index, read_columns
+from pyident._inputs.table import Table
+from pyident._wording import listed, quoted
+from pyident.exceptions import InputError
+
+# A two-dimensional array, or a sparse one in CSR form.
+Part: TypeAlias = Any
+
+# For each categorical column, its levels and how many at the front get no indicator.
+Encoding: TypeAlias = dict[Hashable, tuple[tuple[Any, ...], int]]
+
+
+@dataclass(frozen=True)
+class Regressors:
+    """One argument, as the chosen ``positions`` of either a matrix or a frame's columns."""
+
+    argument: str
+    all_names: Sequence[Hashable]
+    source: Any  # a Part, or a list of FrameColumn
+    n_rows: int
+    row_labels: Any
+    positions: Sequence[int]
+
+    @property
+    def names(self) -> list[Hashable]:
+        return [self.all_names[j] for j in self.positions]
+
+    @property
+    def is_frame(self) -> bool:
+        return isinstance(self.source, list)
+
+    def find(self, keys: Any, argument: str) -> list[int]:
+        """Return the positions of a column, several, or a slice of them."""
+        if isinstance(keys, slice):
+            if not all(end is None or isinstance(end, int) for end in (keys.start, keys.stop)):
+                raise InputError(f"A slice in {argument} must be of positions, not {keys}.")
+            return list(range(len(self.all_names))[keys])
+        if isinstance(keys, str) or not isinstance(keys, Iterable):
+            keys = [] if keys is None else [keys]
+        context = f"In {argument}: "
+        return list(dict.fromkeys(position_of(k, self.all_names, "column", context) for k in keys))
+
+    def select(self, positions: Sequence[int]) -> "Regressors":
+        return replace(self, positions=positions)
+
+    def renamed(self, names: Sequence[Hashable]) -> "Regressors":
+        return replace(self, all_names=names)
+
+    def learn_encoding(self, *, intercept: bool, keep_unused: bool) -> Encoding:
+        """Leave out each first level, but not that of the first column if there is no intercept."""
+        encoding: Encoding = {}
+        for column in (self.source[j] for j in self.positions) if self.is_frame else ():
+            if column.levels is not None:
+                if column.holds_dates:
+                    raise InputError(
+                        f"Column {quoted(column.name)} of {self.argument} holds dates. Drop it, or "
+                        "convert it to numbers or to categories of text."
+                    )
+                levels = (column if keep_unused else column.without_unused_levels()).levels
+                encoding[column.name] = levels or (), int(intercept or bool(encoding))
+        return encoding
+
+    def encode(self, encoding: Encoding) -> tuple[list[Hashable], list[Part]]:
+        """Return the names of the columns of numbers, and those columns in parts."""
+        if not self.is_frame:
+            if known := [name for name in self.names if name in encoding]:
+                raise InputError(
+                    f"{self.argument} must be a frame, with {listed(known)} as in fit."
+                )
+            return self.names, [self._columns(run) for run in _runs(self.positions)]
+        names: list[Hashable] = []
+        parts = []
+        for column in (self.source[j] for j in self.positions):
+            if (column.levels is None) == (column.name in encoding):
+                raise InputError(
+                    f"Column {quoted(column.name)} of {self.argument} must hold "
+                    f"{'categories' if column.name in encoding else 'numbers'}, as it did in fit."
+                )
+            if column.levels is None:
+                names.append(column.name)
+                parts.append(column.values[:, None])
+            else:
+                levels, n_omitted = encoding[column.name]
+                names += [f"{column.name}[{level}]" for level in levels[n_omitted:]]
+                parts.append(self._indicators(column, levels)[:, n_omitted:])
+        return names, parts
+
+    def check_finite(self) -> None:
+        """Name the first value that is missing or infinite. This reads all the data."""
+        for j in self.positions:
+            if self.is_frame:
+                column = self.source[j]
+            elif not sparse.issparse(self.source):
+                column = FrameColumn(self.all_names[j], self.source[:, j])
+            elif np.isfinite(self.source.data).all():
+                return
+            else:
+                column = FrameColumn(self.all_names[j], self.source[:, [j]].toarray()[:, 0])
+            self._table(column).check_finite()
+
+    def _table(self, column: FrameColumn) -> Table:
+        return Table(self.argument, [column], self.n_rows, self.row_labels)
+
+    def _columns(self, run: slice) -> Part:
+        return self.source if run == slice(0, self.source.shape[1]) else self.source[:, run]
+
+    def _indicators(self, column: FrameColumn, levels: tuple[Any, ...]) -> Part:
+        self._table(column).check_finite()
+        known = {level: code for code, level in enumerate(levels)}
+        own = column.levels or ()
+        codes = np.array([known.get(level, -1) for level in own])[column.values.astype(np.intp)]
+        for row in np.flatnonzero(codes < 0)[:1]:
+            raise InputError(
+                f"Column {quoted(column.name)} of {self.argument} has the new category "
+                f"{own[int(column.values[row])]!r} {self._table(column).place(int(row))}. Only "
+                "those known at the first fit can be used. For partial_fit, declare them all in a "
+                "categorical dtype."
+            )
+        entries = np.ones(self.n_rows), codes, np.arange(self.n_rows + 1)
+        return sparse.csr_array(entries, shape=(self.n_rows, len(levels)))
+
+
+def _runs(positions: Sequence[int]) -> list[slice]:
+    runs = (list(run) for _, run in groupby(enumerate(positions), lambda pair: pair[1] - pair[0]))
+    return [slice(run[0][1], run[-1][1] + 1) for run in runs]
+
+
+def read_regressors(data: Any, argument: str, prefix: str) -> Regressors:
+    """Read a frame, series, array, list or sparse matrix. One dimension is one column."""
+    if is_frame(data):
+        columns = read_columns(data, argument)
+        names = [column.name for column in columns]
+        return Regressors(
+            argument, names, columns, len(data), pandas_index(data), range(len(names))
+        )
+    if sparse.issparse(data):
+        matrix = sparse.csr_array(data.reshape(-1, 1) if data.ndim == 1 else data)
+        as_numbers(matrix.data, argument)
+    else:
+        matrix = as_numbers(data, argument)
+        matrix = matrix[:, None] if matrix.ndim == 1 else matrix
+    if matrix.ndim != 2:
+        raise InputError(
+            f"{argument} must have a row for each observation and a column for each variable, "
+            f"but has shape {matrix.shape}."
+        )
+    names = [f"{prefix}{j}" for j in range(matrix.shape[1])]
+    return Regressors(argument, names, matrix, matrix.shape[0], None, range(len(names)))

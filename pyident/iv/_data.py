@@ -1,0 +1,161 @@
+"""The arguments of fit and predict, sorted into controls, instruments and endogenous regressors."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pyident._inputs.frames import is_frame
+from pyident._inputs.per_row import PerRow, read_groups, read_outcome, read_weights
+from pyident._inputs.regressors import Encoding, Part, Regressors, read_regressors
+from pyident._inputs.table import check_same_rows
+from pyident._wording import listed, quoted
+from pyident.exceptions import InputError
+from pyident.iv._design import Design
+
+ROLES = ("controls", "instruments", "endogenous")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What the first fit learned about the columns. The estimator stores its fields."""
+
+    inputs: dict[str, tuple[list[Hashable], bool]]  # each argument's columns, and if it named them
+    # For each role, the arguments that supply it, with the positions and encoding of its columns.
+    sources: dict[str, list[tuple[str, list[int], Encoding]]]
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The design holds the ones, the roles in order, and the outcome."""
+
+    design: Design
+    layout: Layout
+    names: dict[str, list[Hashable]]
+    outcome_name: str
+    groups: PerRow | None
+    inputs: dict[str, Regressors]
+
+    def explain_non_finite(self) -> InputError:
+        for regressors in self.inputs.values():
+            regressors.check_finite()
+        return InputError("The data are too large for their squares to be finite. Rescale them.")
+
+
+def read_inputs(X: Any, Z: Any, C: Any) -> dict[str, Regressors]:
+    if not is_frame(X) and len(getattr(X, "shape", None) or np.asarray(X, object).shape) == 1:
+        raise InputError(
+            "X must have a column for each regressor, but has one dimension. Reshape your data "
+            "with X.reshape(-1, 1) if it is one regressor."
+        )
+    given = {"X": X} | {name: data for name, data in {"Z": Z, "C": C}.items() if data is not None}
+    return {name: read_regressors(data, name, name.lower()) for name, data in given.items()}
+
+
+def learn_layout(
+    inputs: dict[str, Regressors], instruments: Any, controls: Any, intercept: bool, streaming: bool
+) -> Layout:
+    X = inputs["X"]
+    if not X.names:
+        raise InputError(
+            f"X has 0 feature(s) (shape=({X.n_rows}, 0)) while a minimum of 1 is required."
+        )
+    named = {
+        "controls": X.find(controls, "controls"),
+        "instruments": X.find(instruments, "instruments"),
+    }
+    if both := [X.all_names[j] for j in named["controls"] if j in named["instruments"]]:
+        raise InputError(
+            f"{listed(map(quoted, both))} cannot be in both instruments and controls. A control "
+            "is its own instrument already."
+        )
+    taken = {*named["controls"], *named["instruments"]}
+    named["endogenous"] = [j for j in X.positions if j not in taken]
+    if not named["endogenous"]:
+        raise InputError(
+            "instruments and controls take every column of X. Leave an endogenous one."
+        )
+    if not named["instruments"] and "Z" not in inputs:
+        raise InputError(
+            f"There are no instruments for the {len(X.names)} feature(s) of X. Pass Z to fit, or "
+            "name columns of X with instruments=. In a Pipeline or under cross-validation, Z needs "
+            "sklearn.set_config(enable_metadata_routing=True)."
+        )
+
+    sources: dict[str, list[tuple[str, list[int], Encoding]]] = {role: [] for role in ROLES}
+    spans_constant = intercept
+    for role, own_argument in zip(ROLES, ("C", "Z", None), strict=True):
+        chosen = [
+            X.select(named[role]),
+            *([inputs[own_argument]] if own_argument in inputs else []),
+        ]
+        covered = spans_constant
+        for columns in chosen:
+            encoding = columns.learn_encoding(intercept=covered, keep_unused=streaming)
+            sources[role].append((columns.argument, list(columns.positions), encoding))
+            covered = covered or bool(encoding)
+        spans_constant = covered if role == "controls" else spans_constant
+    return Layout({name: (given.names, given.is_frame) for name, given in inputs.items()}, sources)
+
+
+def check_layout(inputs: dict[str, Regressors], layout: Layout, needed: str) -> None:
+    """Refuse inputs that do not match the first fit's. ``needed`` holds the arguments' letters."""
+    for argument in needed:
+        if (argument in inputs) != (argument in layout.inputs):
+            was = "was" if argument in layout.inputs else "was not"
+            raise InputError(
+                f"{argument} {was} passed when the model was fitted. Do the same here."
+            )
+        if argument not in inputs:
+            continue
+        given, (names, had_names) = inputs[argument], layout.inputs[argument]
+        if len(given.names) != len(names):
+            raise InputError(
+                f"{argument} has {len(given.names)} features, but IVRegressor is expecting "
+                f"{len(names)} features as input."
+            )
+        if had_names and given.is_frame and given.names != names:
+            raise InputError(
+                f"The feature names of {argument} must be those seen in fit, in the same order: "
+                f"{listed(map(quoted, names))}."
+            )
+        if had_names and not given.is_frame:
+            inputs[argument] = given.renamed(names)
+
+
+def encode(
+    inputs: dict[str, Regressors], layout: Layout, role: str
+) -> tuple[list[Hashable], list[Part]]:
+    names: list[Hashable] = []
+    parts: list[Part] = []
+    for argument, positions, encoding in layout.sources[role]:
+        new_names, new_parts = inputs[argument].select(positions).encode(encoding)
+        names += new_names
+        parts += new_parts
+    return names, parts
+
+
+def read_sample(
+    inputs: dict[str, Regressors],
+    layout: Layout,
+    y: Any,
+    sample_weight: Any,
+    groups: Any,
+    n_threads: int,
+) -> Sample:
+    per_row = {"y": read_outcome(y)}
+    if sample_weight is not None:
+        per_row["sample_weight"] = read_weights(sample_weight)
+    if groups is not None:
+        per_row["groups"] = read_groups(groups)
+    check_same_rows({**inputs, **per_row})
+    if inputs["X"].n_rows == 0:
+        raise InputError("X has no rows.")
+
+    encoded = {role: encode(inputs, layout, role) for role in ROLES}
+    parts = [part for _, role_parts in encoded.values() for part in role_parts]
+    weights = per_row["sample_weight"].values if "sample_weight" in per_row else None
+    design = Design([*parts, per_row["y"].values[:, None]], inputs["X"].n_rows, weights, n_threads)
+    names = {role: role_names for role, (role_names, _) in encoded.items()}
+    return Sample(design, layout, names, per_row["y"].name, per_row.get("groups"), inputs)

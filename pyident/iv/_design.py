@@ -1,0 +1,130 @@
+"""A matrix that is never stacked: its parts stay where the user has them."""
+
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+from scipy import sparse
+
+from pyident import _core
+from pyident._config import kernel
+from pyident._inputs.regressors import Part
+from pyident._typing import Floats, Integers
+
+Result = TypeVar("Result")
+
+_VALUES_PER_CHUNK = 2**17
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """A few rows of a `Design`."""
+
+    design: "Design"
+    rows: slice | Integers
+    dense: Floats
+    scattered: Any  # the sparse columns, or None
+
+    @property
+    def weights(self) -> Floats:
+        weights = self.design.weights
+        return np.ones(len(self.dense)) if weights is None else weights[self.rows]
+
+    def times(self, matrix: Floats) -> Floats:
+        product = self.dense @ matrix[self.design.dense_columns]
+        if self.scattered is not None:
+            product += self.scattered @ matrix[self.design.sparse_columns]
+        return product
+
+    def transposed_times(self, values: Floats) -> Floats:
+        product = np.empty((self.design.n_columns, values.shape[1]))
+        product[self.design.dense_columns] = self.dense.T @ values
+        if self.scattered is not None:
+            product[self.design.sparse_columns] = self.scattered.T @ values
+        return product
+
+
+class Design:
+    """A column of ones, and then the columns of ``parts``.
+
+    The sizes of blocks and chunks follow from the shape alone, and their results are added in
+    order, so no result depends on the number of threads.
+    """
+
+    def __init__(
+        self, parts: Sequence[Part], n_rows: int, weights: Floats | None, n_threads: int
+    ) -> None:
+        parts = [np.broadcast_to(1.0, (n_rows, 1)), *parts]
+        is_dense = [isinstance(part, np.ndarray) for part in parts]
+        self.n_rows, self.weights, self.n_threads = n_rows, weights, n_threads
+        self._dense = [part for part, dense in zip(parts, is_dense, strict=True) if dense]
+        self._sparse = [part for part, dense in zip(parts, is_dense, strict=True) if not dense]
+        by_column = np.repeat(is_dense, [part.shape[1] for part in parts])
+        self.n_columns = len(by_column)
+        self.dense_columns, self.sparse_columns = map(np.flatnonzero, (by_column, ~by_column))
+
+    def typical_values(self) -> Floats:
+        """Return a shift that brings each dense column near 0, but leaves the ones alone."""
+        shift: Floats = self._stack(slice(0, None, self.n_rows // 64 + 1)).mean(axis=0)
+        shift[0] = 0.0
+        return shift
+
+    def gram(self, shift: Floats) -> Floats:
+        """Return the weighted cross-products of the columns, with the dense ones shifted."""
+        width = len(shift)
+        # Blocks are large enough to be worth a thread, and for their sums to take little memory.
+        block_rows = max(2**23 // (width + 16) ** 2, 40 * width, -(-self.n_rows // 256))
+        blocks = kernel(_core.gram_blocks)(
+            self._dense, shift, self.weights, block_rows, self.n_threads
+        )
+        if not self._sparse:
+            return np.asarray(blocks.sum(axis=0))
+
+        def with_sparse(chunk: Chunk) -> tuple[Floats, Any]:
+            left = chunk.scattered.T
+            if self.weights is not None:
+                left = left @ sparse.diags_array(chunk.weights)
+            return left @ chunk.dense, (left @ chunk.scattered).tocoo()
+
+        dense, scattered = self.dense_columns, self.sparse_columns
+        gram = np.zeros((self.n_columns, self.n_columns))
+        mixed = np.zeros((len(scattered), width))
+        for with_dense, own in self.map(with_sparse, width, shift):
+            mixed += with_dense
+            gram[scattered[own.row], scattered[own.col]] += own.data
+        gram[np.ix_(dense, dense)] = blocks.sum(axis=0)
+        gram[np.ix_(scattered, dense)], gram[np.ix_(dense, scattered)] = mixed, mixed.T
+        return gram
+
+    def map(
+        self,
+        function: Callable[[Chunk], Result],
+        width: int,
+        shift: Floats | None = None,
+        order: Integers | None = None,
+    ) -> Iterator[Result]:
+        """Yield ``function`` of each chunk, sized for ``width`` working values in each row."""
+        size = max(_VALUES_PER_CHUNK // max(width, len(self.dense_columns)), 512)
+
+        def work(first: int) -> Result:
+            rows = slice(first, first + size) if order is None else order[first : first + size]
+            dense = self._stack(rows)
+            if shift is not None:
+                dense -= shift
+            pieces = [part[rows].astype(float, copy=False) for part in self._sparse]
+            scattered = sparse.hstack(pieces, "csr") if pieces[1:] else next(iter(pieces), None)
+            return function(Chunk(self, rows, dense, scattered))
+
+        firsts = range(0, self.n_rows, size)
+        if self.n_threads == 1 or len(firsts) < 4:
+            yield from map(work, firsts)
+            return
+        # NumPy and SciPy release the GIL. Short rounds bound the memory and the wait for Ctrl-C.
+        with ThreadPoolExecutor(self.n_threads) as pool:
+            for start in range(0, len(firsts), 4 * self.n_threads):
+                yield from pool.map(work, firsts[start : start + 4 * self.n_threads])
+
+    def _stack(self, rows: slice | Integers) -> Floats:
+        return np.concatenate([part[rows] for part in self._dense], axis=1, dtype=float)

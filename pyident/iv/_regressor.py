@@ -1,0 +1,396 @@
+"""Instrumental variables regression."""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import asdict
+from typing import Any, ClassVar, Literal, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.exceptions import NotFittedError
+from sklearn.metrics import r2_score
+
+from pyident._inputs.table import check_same_rows
+from pyident._stored import Stored
+from pyident._summary import Summary
+from pyident._threads import count_threads, one_blas_thread
+from pyident._typing import Floats
+from pyident._wording import listed, quoted
+from pyident.exceptions import AccuracyWarning, DataWarning, InputError, _warn
+from pyident.iv import _data
+from pyident.iv._canonical import CanonicalForm, canonical_form
+from pyident.iv._design import Design
+from pyident.iv._estimation import Estimates, Settings, estimate
+from pyident.iv._inference import Inference
+from pyident.iv._posterior import BayesTestResult
+from pyident.iv._reduction import Reduction, check_size, reduce
+from pyident.iv._report import plot_pvalues, summarise
+from pyident.iv._triangle import join, triangular_factor
+from pyident.sets import IntervalSet, TestResult
+
+Method = Literal["ilr", "clr", "ar", "lm", "lr", "wald"]
+
+
+class _NeedsOnePass(InputError, AttributeError):
+    """An AttributeError too, so that scikit-learn sees no partial_fit where it cannot work."""
+
+
+class _IfClassical:
+    def __init__(self, method: Callable[..., Any]) -> None:
+        self._method = method
+
+    def __get__(self, model: Any, owner: type) -> Any:
+        if model is not None and model.cov_type in ("robust", "cluster"):
+            raise _NeedsOnePass(
+                f'partial_fit needs cov_type="classical": "{model.cov_type}" takes a second pass '
+                "over the rows. For data larger than memory, give fit memory-mapped arrays."
+            )
+        return self._method.__get__(model, owner)
+
+
+class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
+    """Linear regression with endogenous regressors, and inference that survives weak instruments.
+
+    The model is ``y = Xβ + Cγ + intercept + e``, where the instruments Z and the controls C are
+    uncorrelated with e. With M the matrix that removes both from a column, and X and y net of the
+    controls, the k-class estimate is ``(X'(I − κM)X)⁻¹ X'(I − κM)y``.
+
+    Parameters
+    ----------
+    method : {"liml", "2sls", "fuller"} or float
+        The estimator, or its κ. LIML is the minimax estimator of Chamberlain (2007), 2SLS has
+        κ = 1, and least squares κ = 0.
+    instruments, controls : column, list of columns or slice, optional
+        Columns of ``X``, by name or position, to use as well as or in place of ``Z`` and ``C``.
+    cov_type : {"classical", "robust", "cluster"}
+        What the errors may be: homoskedastic, heteroskedastic, or also correlated within
+        ``groups``. It governs the standard errors and which tests are offered.
+    fit_intercept : bool
+    fuller_alpha : float
+        Fuller's κ is LIML's less ``fuller_alpha`` over the reduced form's degrees of freedom.
+    weight_type : {"analytic", "frequency"}
+        Whether a row with any positive weight is one observation, so that the scale of the weights
+        does not matter, or stands for as many observations as its weight.
+    n_jobs : int or None
+        Threads. -1 is every core that the process may use.
+
+    Attributes
+    ----------
+    coef_ : ndarray
+        For the endogenous regressors and then the controls. A dropped control has 0.
+    coef_names_ : list
+    intercept_, intercept_std_error_ : float
+    std_errors_, cov_ : ndarray
+        Of ``coef_``, corrected for degrees of freedom. NaN for a dropped control.
+    kappa_ : float
+    rho_ : float
+        The maximum likelihood estimate of the instruments' strength ρ, which many instruments bias
+        upwards. With several endogenous regressors, it is the strength in the weakest direction.
+    first_stage_f_, effective_f_ : float, or an array with one for each endogenous regressor
+        The classical F statistic of the instruments, and that of Montiel Olea and Pflueger under
+        ``cov_type``.
+    instrument_names_, dropped_ : list
+        The instruments used, and the instruments and controls that were dropped as collinear.
+    n_obs_ : number
+    n_clusters_ : int or None
+
+    Examples
+    --------
+    >>> Z, e, v = np.split(np.random.default_rng(0).standard_normal((500, 12)), [10, 11], axis=1)
+    >>> X = 0.1 * Z.sum(axis=1, keepdims=True) + e + v
+    >>> model = IVRegressor().fit(X, (2 * X + e).ravel(), Z=Z)
+    >>> 2 in model.confidence_set(0.95), model.test(0).pvalue < 0.05
+    (True, True)
+    """
+
+    __metadata_request__fit: ClassVar = {"Z": True, "C": True, "groups": True}
+    __metadata_request__partial_fit: ClassVar = {"Z": True, "C": True}
+    __metadata_request__predict: ClassVar = {"C": True}
+    __metadata_request__score: ClassVar = {"C": True}
+
+    def __init__(
+        self,
+        method: Literal["liml", "2sls", "fuller"] | float = "liml",
+        *,
+        instruments: Any = None,
+        controls: Any = None,
+        cov_type: Literal["classical", "robust", "cluster"] = "classical",
+        fit_intercept: bool = True,
+        fuller_alpha: float = 1.0,
+        weight_type: Literal["analytic", "frequency"] = "analytic",
+        n_jobs: int | None = -1,
+    ) -> None:
+        self.method = method
+        self.instruments = instruments
+        self.controls = controls
+        self.cov_type = cov_type
+        self.fit_intercept = fit_intercept
+        self.fuller_alpha = fuller_alpha
+        self.weight_type = weight_type
+        self.n_jobs = n_jobs
+
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        Z: Any = None,
+        C: Any = None,
+        *,
+        sample_weight: Any = None,
+        groups: Any = None,
+    ) -> Self:
+        """Estimate the model, reading the columns where they lie.
+
+        Parameters
+        ----------
+        X, Z, C : array, sparse matrix or frame
+            The endogenous regressors, the excluded instruments, and the exogenous controls.
+            Categories become indicators.
+        y : array or series
+        sample_weight : array or series, optional
+        groups : array or series, optional
+            Each row's cluster, for ``cov_type="cluster"``.
+        """
+        settings = Settings.read(self)
+        sample = self._read(X, y, Z, C, sample_weight, groups, streaming=False)
+        n_obs = settings.count_observations(sample)
+        check_size(n_obs, sample.names, settings.fit_intercept)
+        with one_blas_thread():
+            triangle = _factorise(sample)
+            self._solve(triangle, n_obs, sample, settings, already_dropped=())
+        self._remember(triangle, n_obs, sample)
+        return self
+
+    @_IfClassical
+    def partial_fit(
+        self, X: Any, y: Any, Z: Any = None, C: Any = None, *, sample_weight: Any = None
+    ) -> Self:
+        """Add rows. The results are those of `fit` on all the rows so far.
+
+        While those cannot identify the model there is a warning, and no estimates. This needs
+        ``cov_type="classical"``.
+        """
+        settings = Settings.read(self)
+        sample = self._read(X, y, Z, C, sample_weight, None, streaming=True)
+        n_obs = settings.count_observations(sample) + getattr(self, "n_obs_", 0)
+        with one_blas_thread():
+            triangle = _factorise(sample)
+            if hasattr(self, "_triangle"):
+                triangle = join(self._triangle, triangle)
+            try:
+                self._solve(triangle, n_obs, sample, settings, getattr(self, "dropped_", ()))
+            except InputError as error:
+                if self.__sklearn_is_fitted__():
+                    raise
+                _warn(f"The rows were kept, but give no estimates yet. {error}", AccuracyWarning)
+        self._remember(triangle, n_obs, sample)
+        return self
+
+    def predict(self, X: Any, C: Any = None) -> Floats:
+        """Return ``Xβ + Cγ + intercept``. ``X`` and ``C`` have the columns that they had in fit."""
+        self._check_fitted()
+        inputs, layout = _data.read_inputs(X, None, C), _data.Layout(**self._layout)
+        _data.check_layout(inputs, layout, "XC")
+        check_same_rows(inputs)
+        for regressors in inputs.values():
+            regressors.check_finite()
+        parts = [
+            p for role in ("endogenous", "controls") for p in _data.encode(inputs, layout, role)[1]
+        ]
+        design = Design(parts, inputs["X"].n_rows, None, count_threads(self.n_jobs))
+        weights = np.append(self.intercept_, self.coef_)
+        with one_blas_thread():
+            return np.concatenate([[], *design.map(lambda chunk: chunk.times(weights), 1)])
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None, *, C: Any = None) -> float:
+        """Return the R² of `predict`. It is no guide to the choice of an IV estimator."""
+        return float(r2_score(y, self.predict(X, C), sample_weight=sample_weight))
+
+    def test(
+        self, beta: Any = 0.0, method: Method | None = None, *, parameter: Hashable = None
+    ) -> TestResult:
+        """Test that a coefficient is ``beta``, or that the endogenous ones are the list ``beta``.
+
+        `confidence_set` describes ``method`` and ``parameter``. The Anderson-Rubin statistic is
+        divided by its degrees of freedom, and every test uses chi-square critical values.
+        """
+        inference = self._inference()
+        position = None if parameter is None else inference.position(parameter)
+        return inference.test(beta, method, position)
+
+    def confidence_set(
+        self, level: float = 0.95, method: Method | None = None, *, parameter: Hashable = None
+    ) -> IntervalSet:
+        """Return the values of a coefficient that `test` does not reject.
+
+        The set may be unbounded or in several pieces, which is how weak instruments show.
+
+        Parameters
+        ----------
+        level : float
+        method : {"ilr", "clr", "ar", "lm", "lr", "wald"}, optional
+            The integrated or conditional likelihood ratio, Anderson-Rubin or Lagrange multiplier
+            test, which hold their level with weak instruments; or the plain likelihood ratio or
+            Wald test, which do not. The default is the first of these that is valid: "ilr" needs
+            one endogenous regressor, and only "ar" and "wald" allow other than classical errors.
+        parameter : name or position in ``coef_``, optional
+            The default is the first endogenous regressor.
+        """
+        inference = self._inference()
+        return inference.confidence_set(level, method, inference.position(parameter))
+
+    def overidentification_test(self) -> TestResult:
+        """Test that all the instruments point to the same coefficients.
+
+        With classical errors this is Basmann's test, at 2SLS if that is the method and otherwise
+        at LIML. With robust or clustered errors it is Hansen's J test.
+        """
+        return self._inference().overidentification(at_2sls=self._method == "2sls")
+
+    def rank_test(self) -> TestResult:
+        """Test that the instruments fail to identify the model, as Cragg and Donald do."""
+        return self._inference().rank()
+
+    def canonical_form(self, covariance: Any = None) -> CanonicalForm:
+        """Reduce the data to the canonical form of Chamberlain (2007).
+
+        ``covariance`` is the known 2 by 2 covariance of the reduced-form errors of X and y, in that
+        order. By default it is estimated from their residuals.
+        """
+        inference = self._inference()
+        inference.check_canonical("The canonical form")
+        return canonical_form(inference.reduction, covariance)
+
+    def credible_set(self, level: float = 0.95, prior: Any = None) -> IntervalSet:
+        """Return the highest posterior density set for a ``prior`` on ρ. See `Posterior`."""
+        return self.canonical_form().posterior(prior).credible_set(level)
+
+    def bayes_test(self, null: Any = 0.0, prior: Any = None, **options: Any) -> BayesTestResult:
+        """Weigh a value or range of β against the rest. See `Posterior.test`."""
+        return self.canonical_form().posterior(prior).test(null, **options)
+
+    def summary(self, level: float = 0.95) -> Summary:
+        """Return the estimates beside the confidence sets, to print or to show in a notebook."""
+        return summarise(self, self._inference(), level)
+
+    def plot(
+        self,
+        ax: Any = None,
+        *,
+        methods: Sequence[Method] | None = None,
+        level: float = 0.95,
+        parameter: Hashable = None,
+        limits: tuple[float, float] | None = None,
+    ) -> Any:
+        """Draw each test's p-value against the coefficient, and return the axes.
+
+        A confidence set is where its curve is above the line at ``1 - level``. By default the plot
+        has every valid method but "lr" and "lm", between ``limits`` that show their sets' ends.
+        """
+        return plot_pvalues(self._inference(), ax, methods, level, parameter, limits)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "coef_")
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        tags.regressor_tags.poor_score = True  # the aim is the causal effect, not the best fit
+        return tags
+
+    def _read(
+        self, X: Any, y: Any, Z: Any, C: Any, sample_weight: Any, groups: Any, *, streaming: bool
+    ) -> _data.Sample:
+        inputs = _data.read_inputs(X, Z, C)
+        if streaming and hasattr(self, "_layout"):
+            layout = _data.Layout(**self._layout)
+            _data.check_layout(inputs, layout, "XZC")
+        else:
+            layout = _data.learn_layout(
+                inputs, self.instruments, self.controls, self.fit_intercept, streaming
+            )
+        return _data.read_sample(
+            inputs, layout, y, sample_weight, groups, count_threads(self.n_jobs)
+        )
+
+    def _solve(
+        self,
+        triangle: Floats,
+        n_obs: float,
+        sample: _data.Sample,
+        settings: Settings,
+        already_dropped: Sequence[Hashable],
+    ) -> None:
+        reduction, dropped = reduce(triangle, sample.names, settings.fit_intercept, n_obs)
+        estimates = estimate(reduction, sample, settings)
+        for role, names in dropped.items():
+            if news := [name for name in names if name not in already_dropped]:
+                _warn(
+                    f"Dropped from the {role}, as constant or collinear with earlier controls or "
+                    f"instruments: {listed(map(quoted, news), most=30)}.",
+                    DataWarning,
+                )
+        if reduction.dependent[-1]:
+            _warn(
+                "y is an exact linear function of the regressors, so no test applies.", DataWarning
+            )
+        self._keep(reduction, estimates, sample, settings)
+        self.dropped_ = dropped["instruments"] + dropped["controls"]
+
+    def _keep(
+        self, reduction: Reduction, estimates: Estimates, sample: _data.Sample, settings: Settings
+    ) -> None:
+        names, errors = sample.names, np.sqrt(np.abs(np.diag(estimates.covariance)))
+        self.coef_, self.intercept_ = estimates.coefficients[:-1], float(estimates.coefficients[-1])
+        self.std_errors_ = errors[:-1]
+        self.intercept_std_error_ = float(errors[-1]) if settings.fit_intercept else 0.0
+        self.cov_ = estimates.covariance[:-1, :-1]
+        self.coef_names_ = names["endogenous"] + names["controls"]
+        used = reduction.kept[reduction.n_controls :][: reduction.n_instruments]
+        self.instrument_names_ = [
+            names["instruments"][j - 1 - len(names["controls"])] for j in used
+        ]
+        self.kappa_, self.rho_, self.n_clusters_ = (
+            estimates.kappa,
+            estimates.rho,
+            estimates.n_clusters,
+        )
+        self.first_stage_f_, self.effective_f_ = (
+            f if len(f) > 1 else float(f[0])
+            for f in (estimates.first_stage_f, estimates.effective_f)
+        )
+        self._reduction, self._moments = asdict(reduction), estimates.moments
+        self._method, self._cov_type = settings.method, settings.cov_type
+        self._has_intercept, self._outcome_name = settings.fit_intercept, sample.outcome_name
+
+    def _remember(self, triangle: Floats, n_obs: float, sample: _data.Sample) -> None:
+        self._triangle: Floats = triangle
+        self._layout: dict[str, Any] = dict(vars(sample.layout))
+        self.n_obs_ = n_obs
+        names, had_names = sample.layout.inputs["X"]
+        self.n_features_in_ = len(names)
+        self.__dict__.pop("feature_names_in_", None)
+        if had_names and all(isinstance(name, str) for name in names):
+            self.feature_names_in_ = np.array(names, dtype=object)
+
+    def _check_fitted(self) -> None:
+        if not self.__sklearn_is_fitted__():
+            raise NotFittedError("This IVRegressor instance is not fitted yet. Call fit first.")
+
+    def _inference(self) -> Inference:
+        self._check_fitted()
+        return Inference(
+            Reduction(**self._reduction),
+            self.coef_names_,
+            self.coef_,
+            self.cov_,
+            self._cov_type,
+            self._moments,
+            self.n_clusters_,
+        )
+
+
+def _factorise(sample: _data.Sample) -> Floats:
+    triangle = triangular_factor(sample.design)
+    if triangle is None:
+        raise sample.explain_non_finite()
+    return triangle

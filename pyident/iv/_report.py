@@ -1,0 +1,164 @@
+"""The summary and the plot of a fitted IV regression."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pyident._inputs.arguments import check_number, check_probability
+from pyident._plotting import GREY, INK, plain, single_axes
+from pyident._summary import Summary, TextTable
+from pyident._wording import counted, listed, percent
+from pyident.exceptions import InputError
+from pyident.iv._inference import NAMES, NEED_STRONG_INSTRUMENTS, Inference
+from pyident.sets import IntervalSet
+
+if TYPE_CHECKING:
+    from pyident.iv._regressor import IVRegressor
+
+_ESTIMATORS: dict[str | float, str] = {"liml": "LIML", "2sls": "2SLS", "fuller": "Fuller"}
+_MOST_CONTROLS = 30
+_LINES = {
+    "ilr": (INK, "-"),
+    "clr": ("#e69f00", "--"),
+    "ar": ("#009e73", "-."),
+    "lm": ("#cc79a7", "-"),
+    "lr": ("#56b4e9", "--"),
+    "wald": ("#d55e00", ":"),
+}
+
+
+def summarise(model: "IVRegressor", inference: Inference, level: float) -> Summary:
+    confidence = percent(check_probability(level, "level"))
+    m = inference.reduction.n_endogenous
+    notes: list[str] = []
+    tables, rows = [], []
+    for j, name in enumerate(model.coef_names_[:m]):
+        found = _sets(inference, level, j, notes)
+        lines = [
+            [_label(method), _ends(region, model.std_errors_[j]), _pvalue(pvalue)]
+            for method, (region, pvalue) in found.items()
+        ]
+        best = next(iter(found), None)
+        default = f"{lines[0][1]}{' *' * (best in NEED_STRONG_INSTRUMENTS)}" if lines else ""
+        rows.append([*_estimate(name, model.coef_[j], model.std_errors_[j]), default])
+        if lines:
+            tables.append(TextTable(f"Tests of {name}", ["", f"{confidence} set", "p at 0"], lines))
+        if any(region.is_empty for region, _ in found.values()):
+            notes.append("An empty set is evidence against the instruments' validity.")
+
+    controls = list(zip(model.coef_names_, model.coef_, model.std_errors_, strict=True))[m:]
+    if len(controls) > _MOST_CONTROLS:
+        notes.append(f"{len(controls) - _MOST_CONTROLS:,} more controls are in coef_.")
+    controls = controls[:_MOST_CONTROLS]
+    if model._has_intercept:
+        controls.append(("intercept", model.intercept_, model.intercept_std_error_))
+    header = ["", "estimate", "std. error"]
+    tables.insert(0, TextTable("Endogenous regressors", [*header, f"{confidence} set"], rows))
+    if controls:
+        tables.append(TextTable("Controls", header, [_estimate(*row) for row in controls]))
+
+    facts = _facts(model, notes)
+    caveat = "* Needs strong instruments, as do the standard errors."
+    title = f"Instrumental variables regression of {model._outcome_name}"
+    return Summary(title, facts, tables, [caveat, *dict.fromkeys(notes)])
+
+
+def _facts(model: "IVRegressor", notes: list[str]) -> list[tuple[str, str]]:
+    def each(values: Any) -> str:
+        pairs = list(zip(np.atleast_1d(values), model.coef_names_, strict=False))
+        return listed(f"{f:.2f} ({name})" if pairs[1:] else f"{f:.2f}" for f, name in pairs)
+
+    errors = {"classical": "classical", "robust": "robust to heteroskedasticity"}.get(
+        model._cov_type, f"clustered, in {counted(model.n_clusters_ or 0, 'cluster')}"
+    )
+    facts = [
+        ("Estimator", f"{_ESTIMATORS.get(model._method, 'k-class')}, kappa = {model.kappa_:.7g}"),
+        ("Observations", f"{model.n_obs_:,.12g}"),
+        ("Errors", errors),
+        ("Instruments", listed(model.instrument_names_)),
+        *([("Dropped", listed(model.dropped_))] if model.dropped_ else []),
+        ("First-stage F", each(model.first_stage_f_)),
+    ]
+    if model._cov_type != "classical":
+        facts.append(("Effective F", each(model.effective_f_)))
+    if len(model.instrument_names_) > np.size(model.first_stage_f_):
+        try:
+            test = model.overidentification_test()
+        except InputError as error:
+            notes.append(str(error))
+        else:
+            outcome = f"{test.statistic:.3f}, p-value {_pvalue(test.pvalue)} ({test.name})"
+            facts.append(("Over-identification", outcome))
+    return facts
+
+
+def _sets(
+    inference: Inference, level: float, position: int, notes: list[str]
+) -> dict[str, tuple[IntervalSet, float]]:
+    """Return each valid method's set and p-value at 0. Why any cannot be had goes to ``notes``."""
+    found = {}
+    for method in inference.methods(position):
+        try:
+            region = inference.confidence_set(level, method, position)
+            found[method] = region, inference.test(0.0, method, position).pvalue
+        except InputError as error:
+            notes.append(str(error))
+    return found
+
+
+def _label(method: str) -> str:
+    return NAMES[method] + " *" * (method in NEED_STRONG_INSTRUMENTS)
+
+
+def _spec(error: float) -> str:
+    """Show the standard error to three digits or more, and its companions to the same place."""
+    if not 1e-7 < error < 1e7:
+        return "z.6g"
+    return f"z.{max(2 - int(np.floor(np.log10(error))), 4 if error < 10 else 0)}f"
+
+
+def _estimate(name: object, value: float, error: float) -> list[str]:
+    if np.isnan(error):
+        return [str(name), "dropped", ""]
+    return [str(name), format(value, _spec(error)), format(error, _spec(error))]
+
+
+def _ends(region: IntervalSet, error: float) -> str:
+    return format(region, _spec(error))
+
+
+def _pvalue(pvalue: float) -> str:
+    return f"{pvalue:.4f}" if pvalue >= 1e-4 else "<0.0001"
+
+
+def plot_pvalues(
+    inference: Inference, ax: Any, methods: Any, level: float, parameter: Any, limits: Any
+) -> Any:
+    position = inference.position(parameter)
+    if methods is None:
+        methods = [method for method in inference.methods(position) if method not in ("lr", "lm")]
+    methods = [methods] if isinstance(methods, str) else list(methods)
+    regions = [inference.confidence_set(level, method, position) for method in ["wald", *methods]]
+    ends = np.array([end for region in regions for pair in region for end in pair])
+    ends, estimate = ends[np.isfinite(ends)], inference.coef[position]
+    if limits is None:
+        # A far-off end would squeeze everything else into a line.
+        near = ends[np.abs(ends - estimate) <= 10 * regions[0].length]
+        margin = np.ptp(near) * (0.2 if all(region.is_bounded for region in regions) else 0.6)
+        limits = near.min() - margin, near.max() + margin
+    lower, upper = (check_number(limit, "limits") for limit in limits)
+    # Points inside each piece keep a narrow peak from falling between the others.
+    pieces = [pair for region in regions for pair in region if np.isfinite(pair).all()]
+    betas = np.concatenate([np.linspace(lower, upper, 241), *(np.linspace(*p, 15) for p in pieces)])
+    betas = np.unique([beta for beta in [*betas, *ends, estimate] if lower <= beta <= upper])
+
+    axes = single_axes(ax, (6.0, 3.8))
+    for method in methods:
+        pvalues = [inference.test(beta, method, position).pvalue for beta in betas]
+        color, style = _LINES[method]
+        axes.plot(betas, pvalues, color=color, linestyle=style, label=NAMES[method])
+    axes.axhline(1 - level, color=GREY, linewidth=0.8)
+    axes.set(xlim=(lower, upper), ylim=(0, 1.02), ylabel="p-value")
+    axes.set_xlabel(f"Coefficient on {plain(inference.names[position])}")
+    axes.legend(frameon=False, fontsize="small", ncols=2, loc="lower left", bbox_to_anchor=(0, 1))
+    return axes
