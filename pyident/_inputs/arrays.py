@@ -19,6 +19,8 @@ def as_numbers(data: Any, argument: str) -> NDArray[Any]:
     """Return ``data`` in a dtype that kernels read, in place if it can. Masked values are NaN."""
     if data is None:
         raise InputTypeError(f"{argument} is None. Pass an array, a list or a data frame.")
+    if hasattr(data, "collect"):
+        raise InputTypeError(f"{argument} is a lazy frame. Call its collect() first.")
     if sparse.issparse(data):
         raise InputTypeError(f"{argument} is sparse. Pass a dense array, from `toarray()`.")
     try:

@@ -16,9 +16,11 @@ Dates = NDArray[np.datetime64]
 _ISO = re.compile(r"\d{4}-\d\d(-\d\d)?")
 _QUARTER = re.compile(r"(\d{4})[-: ]?[qQ]([1-4])")
 _MONTH = re.compile(r"(\d{4})(?:[-/]|[-: ]?[mM])(\d\d?)")
-_DAY = re.compile(r"(\d{4})[-/](\d\d?)[-/](\d\d?)(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?)Z?)?")
+_DAY = re.compile(r"(\d{4})[-/](\d\d?)[-/](\d\d?)(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?))?")
+_ZONED = re.compile(r"\d{4}-\d\d-\d\d[T ][\d:.]+(Z|[-+]\d\d:?\d\d)")
 _RESEMBLES_DATE = re.compile(
     r"(?<!\d)(1[5-9]|2[01])\d\d(?!\d)|^\d\d?[-/.]\w{1,3}[-/.]\d\d$|^[A-Za-z]{3}[- ]\d\d$"
+    r"|^\d\d[-: ]?[qQmM]\d\d?$|^[qQ]\d[-/ ]\d\d$"
 )
 
 
@@ -67,6 +69,9 @@ def parse_dates(cells: Sequence[Any]) -> Dates:
     if all(isinstance(cell, str) and _ISO.fullmatch(cell) for cell in cells):
         with suppress(ValueError):
             return np.array(cells, dtype="datetime64[us]")
+    if all(isinstance(cell, str) and _ZONED.fullmatch(cell) for cell in cells):
+        with suppress(ValueError):
+            cells = [datetime.datetime.fromisoformat(cell) for cell in cells]
     is_zoned = all(getattr(cell, "tzinfo", None) for cell in cells)
     if is_zoned and len({cell.time() for cell in cells}) > 1:
         cells = [cell.astimezone(datetime.UTC) for cell in cells]

@@ -98,7 +98,7 @@ def _read(name: Hashable, native: Any, argument: str) -> FrameColumn:
         return FrameColumn(name, as_numbers(series.to_numpy(), argument))
 
     missing = series.is_null().to_numpy()
-    present = series.filter(~missing).to_list()
+    present = series.drop_nulls().to_list()
     where = f"Column {quoted(name)} of {argument}"
     if isinstance(series.dtype, nw.Categorical | nw.Enum):
         declared = getattr(native.dtype, "categories", [])

@@ -1,6 +1,5 @@
 """Time series: rows in order of date, evenly spaced and complete."""
 
-import re
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,14 +10,11 @@ from pyident._inputs.dates import (
     date_label,
     first_gap,
     parse_dates,
-    resemble_dates,
     resembles_date,
 )
 from pyident._inputs.table import Table, check_same_rows, read_table
-from pyident._wording import listed, quoted
+from pyident._inputs.time_index import split_off_dates
 from pyident.exceptions import DataWarning, InputError, _warn
-
-_NAMES_TIME = re.compile("year|date|time|period|month|quarter", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -39,11 +35,14 @@ def read_series(Y: Any, exog: Any, *, intercept: bool) -> TimeSeries:
 
     if (n_filled := _count_filled_rows(tables["Y"])) < tables["Y"].n_rows:
         tables = {name: _take(table, np.arange(n_filled)) for name, table in tables.items()}
-    (endog, cells), (regressors, other_cells) = map(_split_off_dates, tables.values())
+    endog, cells = split_off_dates(tables["Y"], numbers_too=True)
+    regressors, other_cells = split_off_dates(tables["exog"], numbers_too=False)
     dates = None
     if cells or other_cells:
         dates = _read_dates(cells, "Y") if cells else _read_dates(other_cells, "exog")
-        if cells and other_cells and not np.array_equal(dates, _read_dates(other_cells, "exog")):
+        # A shared pandas index has been compared already, and a column overrides it.
+        is_own = len(regressors.columns) < len(tables["exog"].columns)
+        if cells and is_own and not np.array_equal(dates, _read_dates(other_cells, "exog")):
             raise InputError("The dates of Y and exog differ. Align them.")
         labels = np.array([date_label(cell) for cell in cells or other_cells])
         order = _order_of(dates, labels)
@@ -75,62 +74,6 @@ def _count_filled_rows(table: Table) -> int:
             break
         n_rows -= 1
     return n_rows
-
-
-def _split_off_dates(table: Table) -> tuple[Table, list[Any]]:
-    """Return the table without its date column, and the dates in that column or in its index."""
-    found = [
-        column
-        for column in table.columns
-        if column.levels
-        # Text in a few repeated levels, such as "before 1980", is a category and not a date.
-        and (column.holds_dates or 2 * len(column.levels) > table.n_rows)
-        and resemble_dates(column.levels)
-    ]
-    if len(found) > 1:
-        names = listed(quoted(column.name) for column in found)
-        raise InputError(f"{table.argument} has several date columns, {names}. Keep one.")
-    if found:
-        rest = [column for column in table.columns if column is not found[0]]
-        return table.with_columns(rest), found[0].cells()
-    return table, _dates_in_index(table.row_labels)
-
-
-def _dates_in_index(index: Any) -> list[Any]:
-    if index is None or len(index) == 0:
-        return []
-    cells: list[Any] = index.tolist()
-    if index.nlevels > 1:
-        return _dates_in_levels(index)
-    if index.dtype.kind in "iuf":
-        return _numbers_as_dates(np.asarray(cells, dtype=float), str(index.name))
-    return cells if resemble_dates(cells) else []
-
-
-def _dates_in_levels(index: Any) -> list[Any]:
-    """Read an index of year and quarter or month, or else its first level that holds dates."""
-    for unit, letter in (("quarter", "Q"), ("month", "M")):
-        if [str(name).casefold() for name in index.names] == ["year", unit]:
-            return [f"{year}{letter}{part}".replace(".0", "") for year, part in index]
-    levels = (index.get_level_values(i) for i in range(index.nlevels))
-    return next(filter(None, map(_dates_in_index, levels)), [])
-
-
-def _numbers_as_dates(numbers: Any, name: str) -> list[str]:
-    """Read 1984, and under a name that speaks of time also 1984.25, 198404 and 19840401."""
-    is_named = _NAMES_TIME.search(name) is not None
-    is_whole = bool(np.all(numbers % 1 == 0))
-    if np.all((numbers >= (1000 if is_named else 1800)) & (numbers < 2200)):
-        if is_whole:
-            return [f"{year:.0f}" for year in numbers]
-        months = np.round(12 * numbers).astype(int)
-        if np.allclose(months, 12 * numbers, rtol=0, atol=0.1):
-            return [f"{month // 12}-{month % 12 + 1:02}" for month in months]
-    if is_named and is_whole:
-        texts = [f"{number:.0f}" for number in numbers]
-        if all(re.fullmatch(r"(1[5-9]|2[01])\d\d(0[1-9]|1[0-2])(\d\d)?", text) for text in texts):
-            return [f"{text[:4]}-{text[4:6]}-{text[6:]}".removesuffix("-") for text in texts]
-    return []
 
 
 def _read_dates(cells: list[Any], argument: str) -> Dates:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pyident._blocks import Tally
+from pyident._inputs.frames import is_frame
 from pyident._progress import Progress
 from pyident._random import block_generator, draw_seed
 from pyident._threads import count_threads
@@ -118,7 +119,10 @@ def learn_band(
 
 
 def _accepted(propose: Any, accept: Any, size: int, rng: np.random.Generator) -> Any:
-    theta = np.asarray(propose(size, rng))
+    proposals = propose(size, rng)
+    if is_frame(proposals):
+        raise InputTypeError("propose must return an array. Only functional may return a frame.")
+    theta = np.asarray(proposals)
     if theta.shape[:1] != (size,):
         raise InputError(
             f"propose({size}, rng) must return a row for each of the {size} proposals, but "

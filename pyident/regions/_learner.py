@@ -117,4 +117,7 @@ class BandLearner(Stored, BaseEstimator):  # type: ignore[misc]
                 f"X has {found} features, but BandLearner is expecting {expected} features "
                 "as input."
             )
+        names, known = (axes or {}).get("coordinate", []), band and band.axes.get("coordinate")
+        if known and set(names) == set(known) and tuple(names) != known:
+            raise InputError("The columns of X must be in the order that they had in fit.")
         return draws, axes

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from pyident._inputs.arguments import check_integer, check_number, check_probability
 from pyident._inputs.arrays import as_floats
+from pyident._inputs.frames import pandas_index
 from pyident._optional import import_extra
 from pyident._stored import Stored
 from pyident._summary import Summary
@@ -49,6 +50,9 @@ class Band(Stored):
         epsilon: float | None = None,
         delta: float | None = None,
     ) -> None:
+        indexes = pandas_index(lower), pandas_index(upper)
+        if all(index is not None for index in indexes) and not indexes[0].equals(indexes[1]):
+            raise InputError("The indexes of lower and upper differ. Align them.")
         self.lower: Floats = as_floats(lower, "lower").copy()
         self.upper: Floats = as_floats(upper, "upper").copy()
         if self.lower.shape != self.upper.shape:
@@ -98,7 +102,8 @@ class Band(Stored):
         Parameters
         ----------
         x : array-like
-            One point with the band's shape, or many along leading axes.
+            One point with the band's shape, or many along leading axes. If it has the labels of the
+            band's last axis, they are matched whatever their order.
         rtol : float
             The allowance for rounding, as a share of the larger finite end of each interval.
 
@@ -106,7 +111,7 @@ class Band(Stored):
         -------
         A bool for one point, and an array of them for many.
         """
-        points = as_floats(x, "x")
+        points = self._in_own_order(x)
         if points.shape == () and self.shape == (1,):
             points = points[None]
         n_leading = points.ndim - self.lower.ndim
@@ -119,6 +124,14 @@ class Band(Stored):
         inside = (points >= self.lower - slack) & (points <= self.upper + slack)
         result = np.all(inside, axis=tuple(range(n_leading, points.ndim)))
         return np.asarray(result) if n_leading else bool(result)
+
+    def _in_own_order(self, x: Any) -> Floats:
+        points = as_floats(x, "x")
+        labels = getattr(x, "columns", pandas_index(x))
+        own = list(self.axes.values())[-1] if self.axes else ()
+        if labels is None or len(labels) != len(own) or set(labels) != set(own):
+            return points
+        return points[..., [list(labels).index(label) for label in own]]
 
     def __contains__(self, x: ArrayLike) -> bool:
         inside = self.contains(x)
@@ -136,9 +149,8 @@ class Band(Stored):
             if name not in axes:
                 raise InputError(f"There is no axis {quoted(name)}. {suggestion(name, axes)}")
             known, axis = axes[name], list(axes).index(name)
-            is_many = isinstance(wanted, list | range | np.ndarray) or (
-                isinstance(wanted, tuple) and wanted not in known
-            )
+            is_many = np.iterable(wanted) and not isinstance(wanted, str)
+            is_many = is_many and not (isinstance(wanted, tuple) and wanted in known)
             chosen = list(wanted) if is_many else [wanted]
             for label in chosen:
                 if label not in known:

@@ -45,9 +45,4 @@ def blame(problem: Identification, seed: int) -> str:
     if culprit is None or passed[culprit] == reached[culprit]:
         return "No restriction rejects many. Raise max_tries."
     share = percent(1 - passed[culprit] / reached[culprit])
-    clash = ""
-    if passed[culprit] == 0 and len(problem.shocks) > 1:
-        clash = " Shocks are uncorrelated, so it may contradict the restrictions on the others."
-    return (
-        f"{culprit} rejected {share} of those that reached it.{clash} Relax it, or raise max_tries."
-    )
+    return f"{culprit} rejected {share} of those that reached it. Relax it, or raise max_tries."

@@ -118,9 +118,10 @@ def _shock(name: Hashable, conditions: list[Condition], n: int) -> Shock:
     region = Region(in_standard_order, n)
     if len(region.zeros) == n:
         _check_zero_count(Shock(name, conditions, region, (region.zeros,) * 3), [], n)
-    cones = list(islice(region.cones(), 2))
+    suspects = _clash_within_a_horizon(conditions, n)
+    cones = [] if suspects else list(islice(region.cones(), 2))
     if not cones:
-        conflict = [condition.restriction for condition in find_conflict(conditions, n)]
+        conflict = [condition.restriction for condition in find_conflict(suspects or conditions, n)]
         fault = (
             "contradict each other or leave no room: given the estimated VAR, no shock meets them "
             "all with any slack. Drop or relax one of them."
@@ -131,6 +132,17 @@ def _shock(name: Hashable, conditions: list[Condition], n: int) -> Shock:
     # Where the signs settle which way every ratio's denominator points, ratios are signs too.
     signs, products = (region.signs, region.products) if cones[1:] else (cones[0], np.empty((0, n)))
     return Shock(name, conditions, region, (region.zeros, signs, products))
+
+
+def _clash_within_a_horizon(conditions: list[Condition], n: int) -> list[Condition]:
+    """Try each horizon's ratios alone first, since a search through all can take very long."""
+    ratios = {c: c.restriction.horizon for c in conditions if isinstance(c.restriction, Ratio)}
+    horizons = dict.fromkeys(ratios.values())
+    for horizon in horizons if len(horizons) > 1 else ():
+        part = [c for c in conditions if ratios.get(c, horizon) == horizon]
+        if next(Region(part, n).cones(), None) is None:
+            return part
+    return []
 
 
 def _check_zero_count(shock: Shock, earlier: Sequence[Shock], n: int) -> None:

@@ -12,12 +12,13 @@ from pyident._inputs.series import TimeSeries, read_series
 from pyident._optional import import_extra
 from pyident._typing import Floats
 from pyident._wording import counted, listed, quoted
-from pyident.exceptions import InputError, InputTypeError
+from pyident.exceptions import DataWarning, InputError, InputTypeError, _warn
 
 TRENDS = ("n", "c", "ct")
 _TREND_TERMS = ("the constant", "the trend")
 # A column is collinear if the earlier ones leave less than this share of its length.
 _COLLINEAR = 1e-11
+_NEARLY_COLLINEAR = 1e-3
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,7 @@ def fit_reduced_form(Y: Any, exog: Any, lags: Any, max_lags: Any, trend: Any) ->
     n, n_trends, n_fixed = regression.n_variables, regression.n_trends, regression.n_fixed
     params = linalg.solve_triangular(triangle[:-n, :-n], triangle[:-n, -n:])
     corner = triangle[-n:, -n:]
+    _warn_if_nearly_singular(corner, series.endog.names)
     trends = np.zeros((2, n))
     trends[:n_trends] = params[:n_trends]
     return ReducedForm(
@@ -62,6 +64,20 @@ def fit_reduced_form(Y: Any, exog: Any, lags: Any, max_lags: Any, trend: Any) ->
         residuals=data[:, -n:] - data[:, :-n] @ params,
         cholesky=corner.T * np.sign(np.diag(corner)) / np.sqrt(len(data) - len(params)),
     )
+
+
+def _warn_if_nearly_singular(root: Floats, names: list[Hashable]) -> None:
+    """An identity among the series survives their rounding as a nearly singular Σ = root' root."""
+    root = root / np.linalg.norm(root, axis=0)
+    for j in np.flatnonzero(np.abs(np.diag(root)) < _NEARLY_COLLINEAR)[:1]:
+        weights = linalg.solve_triangular(root[:j, :j], root[:j, j])
+        sources = listed(quoted(names[i]) for i in np.flatnonzero(np.abs(weights) > 0.01))
+        _warn(
+            f"The series are nearly collinear: the residuals of {sources} leave only "
+            f"{abs(root[j, j]):.0e} of those of {quoted(names[j])}. If an identity links them, "
+            "drop one, or its rounding errors will count as a shock.",
+            DataWarning,
+        )
 
 
 def _unpack_statsmodels(results: Any, exog: Any) -> tuple[Any, Any, int, str]:
@@ -114,7 +130,11 @@ class _Regression:
         triangle = np.asarray(np.linalg.qr(data / sizes, mode="r"))
         lengths = np.linalg.norm(triangle, axis=0)
         for column in np.flatnonzero(np.abs(np.diag(triangle)) <= _COLLINEAR * lengths)[:1]:
-            raise InputError(self._describe_collinearity(triangle, int(column), lags))
+            cause = self._describe_collinearity(triangle, int(column), lags)
+            raise InputError(
+                f"{cause} in the rows that {argument}={lags} leaves, which are all but the first "
+                f"{lags}. Drop it."
+            )
         return data, triangle * sizes
 
     def choose_lags(self, criterion: str, max_lags: Any) -> int:
@@ -167,9 +187,9 @@ class _Regression:
         weights = linalg.solve_triangular(triangle[:column, :column], target) if column else target
         sources = dict.fromkeys(terms[i] for i in np.flatnonzero(np.abs(weights) > 1e-7))
         if not sources:
-            return f"The regression cannot use {terms[column]}: it is 0 throughout. Drop it."
+            return f"The regression cannot use {terms[column]}: it is 0"
         names = ["its own past" if term == terms[column] else term for term in sources]
         return (
             f"The data are collinear: {terms[column]} is an exact linear combination of "
-            f"{listed(names)}. Drop a column that the others determine."
+            f"{listed(names)}"
         )

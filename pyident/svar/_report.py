@@ -28,16 +28,17 @@ def summarise(model: "SignRestrictedVAR", cumulative: Booleans) -> Summary:
         ("Regressors", listed(terms)),
         ("Largest root", f"{np.abs(roots(model.coef_)).max():.4f}"),
         ("Restrictions", "\n".join(map(repr, model.restrictions_))),
-        ("Rotations", f"{model.n_draws_:,}, acceptance rate {percent(model.acceptance_rate_)}"),
         ("Responses", f"{responses}; cumulative for {summed}" if summed else responses),
     ]
     band = model.band_.summary()
-    caveat = (
-        "That is a share of the admissible rotations, not a distance: the identified set reaches "
-        "somewhat further than the band"
-        + (", and exact_band() gives its ends. " if len(model.shock_names_) == 1 else ". ")
-        + "It is evaluated at the estimates, and shows no sampling uncertainty."
-    )
-    return Summary(
-        "Identified set of a sign-restricted VAR", facts, band.tables, [*band.notes, caveat]
-    )
+    caveat = "The set is evaluated at the estimates, and shows no sampling uncertainty."
+    if model.acceptance_rate_ is not None:
+        rate = percent(model.acceptance_rate_)
+        facts.append(("Rotations", f"{model.n_draws_:,}, acceptance rate {rate}"))
+        remedy = ", and exact_band() gives its ends" if len(model.shock_names_) == 1 else ""
+        caveat = (
+            "That is a share of the admissible rotations, not a distance: the identified set can "
+            f"reach further than the band{remedy}. {caveat}"
+        )
+    title = "Identified set of a sign-restricted VAR"
+    return Summary(title, facts, band.tables, [*band.notes, caveat])

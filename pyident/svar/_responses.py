@@ -1,6 +1,6 @@
 """Impulse responses as linear functions of a column of the rotation."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -62,7 +62,11 @@ def read_cumulative(cumulative: Any, names: Sequence[Hashable]) -> Booleans:
         cumulative = [cumulative]
     flags = np.zeros(len(names), dtype=bool)
     for variable in cumulative:
-        if isinstance(variable, bool | np.bool_):
-            raise InputError("cumulative must list variables by name or position, not as flags.")
-        flags[position_of(variable, names, "variable", "In cumulative: ")] = True
+        is_flag = isinstance(variable, bool | np.bool_)
+        position = 0 if is_flag else position_of(variable, names, "variable", "In cumulative: ")
+        if is_flag or isinstance(cumulative, Mapping) or flags[position]:
+            raise InputError(
+                "cumulative must list variables once each, by name or position, not flags."
+            )
+        flags[position] = True
     return flags

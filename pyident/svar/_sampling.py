@@ -79,7 +79,12 @@ class Sampler:
 
     def _explain(self, tally: Tally, budget: Budget) -> str:
         shortfall = describe_shortfall(tally, budget, "rotation", "met the restrictions")
-        return f"{shortfall} {blame(self.problem, self.seed)}"
+        message = f"{shortfall} {blame(self.problem, self.seed)}"
+        if len(self.problem.shocks) == 1:
+            return f"{message} The set is not empty, and n_draws=0 gives its exact band."
+        if tally.n_kept == 0:
+            return f"{message} Shocks are uncorrelated, so their restrictions may be in conflict."
+        return message
 
 
 def _check_memory(n_draws: int, shape: tuple[int, ...]) -> None:

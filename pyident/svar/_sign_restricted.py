@@ -7,12 +7,14 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
+from pyident._blocks import Tally
 from pyident._inputs.arguments import check_integer
 from pyident._random import draw_seed
 from pyident._stored import Stored
 from pyident._summary import Summary
 from pyident._threads import count_threads, one_blas_thread
 from pyident._typing import Booleans, Floats, ProgressMode, RandomState
+from pyident.exceptions import DataWarning, _warn
 from pyident.regions._bounds import Bound
 from pyident.regions._guarantee import Accuracy
 from pyident.sets import Band
@@ -51,6 +53,7 @@ class SignRestrictedVAR(Stored, BaseEstimator):  # type: ignore[misc]
         rotations have any response outside ``band_``.
     n_draws : int, optional
         A number of accepted rotations, to use in place of the one that ``epsilon`` calls for.
+        With one restricted shock, 0 draws nothing and makes ``band_`` the exact band.
     cumulative : bool or list of variables
         The variables whose responses are summed over horizons, which turns differences into levels.
         Restrictions on them are on the sums, unless they say otherwise.
@@ -76,7 +79,7 @@ class SignRestrictedVAR(Stored, BaseEstimator):  # type: ignore[misc]
         The range of the responses to shocks of one standard deviation.
     n_draws_, n_tries_ : int
         The rotations in the band, and those tried.
-    acceptance_rate_ : float
+    acceptance_rate_ : float, or None if nothing was drawn
         The share of tries accepted, counting those accepted once a column was negated.
     variable_names_, shock_names_ : list
         The shocks are in the order first named.
@@ -154,7 +157,9 @@ class SignRestrictedVAR(Stored, BaseEstimator):  # type: ignore[misc]
         """
         restrictions = read_restrictions(self.restrictions)
         horizon = check_integer(self.horizon, "horizon", minimum=0, maximum=MAX_HORIZON)
-        accuracy = Accuracy(self.epsilon, self.delta, self.n_draws, self.bound)
+        accuracy = Accuracy(self.epsilon, self.delta, self.n_draws or None, self.bound)
+        if y is not None:
+            _warn("The second argument of fit is ignored. Pass regressors as exog=.", DataWarning)
         with one_blas_thread():
             var = fit_reduced_form(Y, exog, self.lags, self.max_lags, self.trend)
             names = var.series.endog.names
@@ -164,16 +169,12 @@ class SignRestrictedVAR(Stored, BaseEstimator):  # type: ignore[misc]
                 restrictions, names, var.coef, var.cholesky, cumulative, horizon
             )
         seed = draw_seed(self.random_state)
-        n_draws = accuracy.draws_for(int(np.prod(problem.shape)))
-        lower, upper, tally = self._sampler(problem, seed).band(n_draws)
-
         axes = {"horizon": range(horizon + 1), "variable": names, "shock": problem.names}
-        self.band_: Band = accuracy.band(lower, upper, axes, tally.n_kept, tally.n_kept == n_draws)
-        self.n_draws_, self.n_tries_, self.acceptance_rate_ = (
-            tally.n_kept,
-            tally.n_tries,
-            tally.rate,
-        )
+        band, tally = self._find_band(self._sampler(problem, seed), accuracy, axes)
+
+        self.band_: Band = band
+        self.n_draws_, self.n_tries_ = tally.n_kept, tally.n_tries
+        self.acceptance_rate_ = tally.rate if tally.n_tries else None
         self.restrictions_, self.shock_names_ = restrictions, problem.names
         self._cumulative: Booleans = cumulative
         self._seed = seed
@@ -208,6 +209,13 @@ class SignRestrictedVAR(Stored, BaseEstimator):  # type: ignore[misc]
         """Draw ``band_`` as a grid of variables by shocks, and return the grid. See `Band.plot`."""
         check_is_fitted(self)
         return self.band_.plot(ax, **options)
+
+    def _find_band(self, sampler: Sampler, accuracy: Accuracy, axes: Any) -> tuple[Band, Tally]:
+        if self.n_draws == 0:
+            return Band(*exact_ends(sampler.problem, sampler.n_threads), axes), Tally()
+        n_draws = accuracy.draws_for(int(np.prod(sampler.problem.shape)))
+        lower, upper, tally = sampler.band(n_draws)
+        return accuracy.band(lower, upper, axes, tally.n_kept, tally.n_kept == n_draws), tally
 
     def _keep_reduced_form(self, var: ReducedForm) -> None:
         endog = var.series.endog

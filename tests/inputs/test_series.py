@@ -15,6 +15,7 @@ from helpers import simulate_var
 
 Y = simulate_var(n_rows=40)
 STAMPS = Y.index.to_timestamp()
+MONTHS = pd.period_range("1999-01", periods=40, freq="M")
 
 
 def read(data, exog=None, intercept=True):
@@ -57,21 +58,32 @@ DATED = {
     "period text": Y.set_axis(Y.index.astype(str)),
     "quarter starts": Y.set_axis(STAMPS),
     "quarter ends": Y.set_axis(pd.date_range("1960-03-31", periods=40, freq="QE")),
-    "month text": Y.set_axis(pd.period_range("1999-01", periods=40, freq="M").astype(str)),
+    "month text": Y.set_axis(MONTHS.astype(str)),
     "weeks": Y.set_axis(pd.date_range("2020-01-03", periods=40, freq="W-FRI")),
     "weekdays": Y.set_axis(pd.bdate_range("2020-01-01", periods=40)),
     "local days": Y.set_axis(pd.date_range("2020-03-01", periods=40, tz="Europe/Paris")),
     "local hours": Y.set_axis(pd.date_range("2020-10-24", periods=40, freq="h", tz="Europe/Paris")),
     "years": Y.set_axis(range(1960, 2000)),
     "decimal years": Y.set_axis(1960 + np.arange(40) / 4),
-    "yyyymm": Y.set_axis(
-        pd.Index(pd.period_range("1999-01", periods=40, freq="M").strftime("%Y%m"), name="date")
-        .astype(str)
-        .astype(int)
-    ),
+    "yyyymm": Y.set_axis(pd.Index(MONTHS.strftime("%Y%m"), name="date").astype(str).astype(int)),
     "year and quarter": Y.set_axis(
         pd.MultiIndex.from_arrays([Y.index.year, Y.index.quarter])
     ).rename_axis(["year", "quarter"]),
+    "yyyymmdd text": Y.set_axis(STAMPS.strftime("%Y%m%d")),
+    "yyyyq": Y.set_axis(10 * Y.index.year + Y.index.quarter),
+    "yyyy0q": Y.set_axis(100 * Y.index.year + Y.index.quarter),
+    "yyyy.q": Y.set_axis((Y.index.year + Y.index.quarter / 10).round(1)),
+    "yyyy.mm": Y.set_axis((MONTHS.year + MONTHS.month / 100).round(2)),
+    "mid-quarter": Y.set_axis(1960.125 + np.arange(40) / 4),
+    "rounded fractions": Y.set_axis((1960 + np.arange(40) / 12).round(2)),
+    "years as objects": Y.set_axis(pd.Index(range(1960, 2000), dtype=object, name="year")),
+    "zoned text": Y.set_axis(STAMPS.tz_localize("Europe/Paris").astype(str)),
+    "quarter and year": Y.set_axis(
+        pd.MultiIndex.from_arrays(
+            [Y.index.strftime("Q%q"), Y.index.year], names=["quarter", "year"]
+        )
+    ),
+    "number column": dated(100 * MONTHS.year + MONTHS.month),
     "timestamp column": dated(STAMPS),
     "period column": dated(Y.index),
     "text column": dated(STAMPS.strftime("%Y-%m-%d")),
@@ -187,6 +199,8 @@ def test_booleans_become_one_indicator(dtype):
         (Y.assign(country="US"), None, '"country" of Y holds text'),
         (Y.set_axis(list("aab"), axis=1), None, 'more than one column named "a"'),
         (Y, Y.reset_index(drop=True), "indexes of Y and exog differ"),
+        (Y.set_axis(Y.index.strftime("%yQ%q")), None, "'60Q1' .* without guessing"),
+        (Y.set_axis(pd.RangeIndex(40, 0, -1, name="period")), None, "neither rises"),
         (Y, np.ones(39), "Y has 40 rows, but exog has 39"),
         (Y.to_numpy() * 1j, None, "Complex"),
         (np.ones((4, 4, 4)), None, r"shape \(4, 4, 4\)"),
@@ -197,6 +211,13 @@ def test_booleans_become_one_indicator(dtype):
 def test_unusable_input_is_refused_with_its_cause(data, exog, message):
     with pytest.raises(ValueError, match=message):
         read(data, exog)
+
+
+def test_an_arrow_table_is_read_and_a_lazy_frame_is_refused():
+    table = pl.from_pandas(dated(Y.index.astype(str)))
+    assert len(read(table.to_arrow()).dates) == 40
+    with pytest.raises(TypeError, match=r"collect\(\)"):
+        read(table.lazy())
 
 
 def test_a_column_of_row_numbers_gets_a_warning():

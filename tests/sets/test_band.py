@@ -2,6 +2,7 @@ import pickle
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
@@ -104,3 +105,12 @@ def test_named_coordinates_with_infinite_ends_plot_as_intervals():
 
 def test_a_band_survives_pickling():
     assert repr(pickle.loads(pickle.dumps(BAND))) == repr(BAND)
+
+
+def test_labelled_points_are_matched_by_label():
+    band = Band([0, 10], [1, 11], {"coordinate": ["a", "b"]})
+    assert pd.Series({"b": 10.5, "a": 0.5}) in band
+    assert_array_equal(band.contains(pd.DataFrame({"b": [10.5, 0.5], "a": [0.5, 10.5]})), [1, 0])
+    assert band.sel(coordinate=pd.Index(["b"])).upper == 11
+    with pytest.raises(ValueError, match="indexes of lower and upper differ"):
+        Band(pd.Series({"a": 0, "b": 1}), pd.Series({"b": 2, "a": 5}))

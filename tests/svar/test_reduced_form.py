@@ -83,7 +83,8 @@ def test_the_fewest_rows_that_the_error_asks_for_are_enough():
         (Y.assign(d=np.arange(240)), {}, '"d" is .* the constant and its own past'),
         (Y.assign(d=Y.a.shift()).dropna(), {"lags": 1}, 'collinear: "d" is .* of "a"'),
         (Y, {"exog": np.ones(240)}, 'exog column "x0" is .* of the constant'),
-        (Y, {"exog": np.zeros(240)}, 'exog column "x0": it is 0 throughout'),
+        (Y, {"exog": np.zeros(240)}, 'exog column "x0": it is 0 in the rows'),
+        (Y, {"lags": "aic", "exog": np.arange(240) == 8}, "0 in the rows that max_lags=15"),
         (Y[:0], {}, "too few rows: 0"),
         (Y, {"lags": "aic", "max_lags": 100}, "set max_lags to 59 or less"),
         (Y, {"lags": "hqic"}, 'lags must be "aic" or "bic"'),
@@ -97,3 +98,14 @@ def test_the_fewest_rows_that_the_error_asks_for_are_enough():
 def test_a_regression_that_cannot_be_run_says_why(data, options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         fit(data, **options)
+
+
+@pytest.mark.parametrize("store", [lambda f: f.round(4), lambda f: f.astype("float32")])
+def test_an_identity_that_rounding_has_blurred_gets_a_warning(store):
+    with pytest.warns(DataWarning, match='nearly collinear: the residuals of "a" and "c" .* "d"'):
+        fit(store(Y.assign(d=Y.a + Y.c)))
+
+
+def test_exogenous_regressors_in_the_place_of_y_get_a_warning():
+    with pytest.warns(DataWarning, match="exog="):
+        SignRestrictedVAR({"s": {0: "+"}}, n_draws=10).fit(Y, EXOG)

@@ -180,3 +180,27 @@ def test_the_unit_root_thresholds_are_quantiles_of_the_estimated_root(trend):
 def test_a_bad_restriction_says_what_is_wrong(make, message):
     with pytest.raises((ValueError, TypeError), match=message):
         fit(make())
+
+
+def test_a_set_too_thin_to_sample_has_an_exact_band_without_draws():
+    thin = [Sign("s", "a", "+"), *(Ratio("s", name, "a", -1e-6, 1e-6) for name in "bc")]
+    with pytest.raises(SamplingError, match="n_draws=0 gives its exact band"):
+        fit(thin, max_tries=10**6)
+    model = fit(thin, n_draws=0)
+    impact = np.linalg.inv(model.sigma_)[0, 0] ** -0.5
+    assert_allclose([model.band_.lower[0, 0], model.band_.upper[0, 0]], impact, rtol=1e-5)
+    assert "independent draws" not in str(model.summary())
+
+
+def test_a_conflict_among_many_ratios_is_found_without_searching_their_cones():
+    many = [Ratio("s", a, b, upper=1e3, horizon=h) for a, b in ("ab", "cd") for h in range(60)]
+    clash = [Ratio("s", "e", "f", upper=0), Ratio("s", "e", "f", lower=1)]
+    with pytest.raises(RestrictionError) as caught:
+        fit(many + clash, simulate_var(6))
+    assert list(caught.value.restrictions) == clash
+
+
+@pytest.mark.parametrize("flags", [{"a": True, "b": False}, [1, 0, 0], [True, False, False]])
+def test_cumulative_takes_variables_and_not_flags(flags):
+    with pytest.raises(ValueError, match="not flags"):
+        fit({"s": {"a": "+"}}, cumulative=flags)
