@@ -1,7 +1,9 @@
 """Times a workload against its baseline, and prints the ratios at the end of the run."""
 
+import sys
 import time
 from dataclasses import dataclass
+from pathlib import Path
 from statistics import median
 
 import pytest
@@ -17,6 +19,7 @@ class Row:
 
 
 ROWS = []
+MEMORY = []
 
 
 @pytest.fixture
@@ -42,6 +45,29 @@ def compare(benchmark):
     return run
 
 
+@pytest.fixture
+def extra_memory():
+    """Measure how far a call raises the process's resident memory, which counts C++ too."""
+
+    def kibibytes(field):
+        lines = Path("/proc/self/status").read_text().splitlines()
+        return next(int(line.split()[1]) for line in lines if line.startswith(field))
+
+    def run(workload, native, input_bytes, *, target):
+        if sys.platform != "linux":
+            return
+        Path("/proc/self/clear_refs").write_text("5")  # resets this process's high-water mark
+        before = kibibytes("VmRSS")
+        native()
+        extra = 1024 * (kibibytes("VmHWM") - before)
+        MEMORY.append(
+            f"{workload}: {extra / 1e6:.0f} MB extra, {extra / input_bytes:.1%} of the input "
+            f"(target {target:.0%}{'' if extra < target * input_bytes else ', missed'})"
+        )
+
+    return run
+
+
 @pytest.hookimpl(trylast=True)
 def pytest_terminal_summary(terminalreporter):
     width = max((len(row.workload) for row in ROWS), default=0)
@@ -54,3 +80,5 @@ def pytest_terminal_summary(terminalreporter):
             f"{row.workload:{width}}  {1e3 * row.native:9,.2f} ms  {1e3 * row.baseline:9,.2f} ms  "
             f"{ratio:7.2f}×  {row.target:6g}×{'' if ratio >= row.target else '  missed'}"
         )
+    for line in MEMORY:
+        write(line)

@@ -1,5 +1,6 @@
 """The format version in every pickled estimator and result."""
 
+from dataclasses import fields
 from typing import Any
 
 from pyident.exceptions import InputError
@@ -22,3 +23,8 @@ class Stored:
                 f"formats up to {FORMAT_VERSION}. Upgrade pyident."
             )
         self.__dict__.update(state)
+
+
+def fields_of(instance: Any) -> dict[str, Any]:
+    """Return a private dataclass as a dict, so that a pickle need not name its class."""
+    return {field.name: getattr(instance, field.name) for field in fields(instance)}

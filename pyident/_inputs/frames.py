@@ -14,7 +14,7 @@ import numpy as np
 from narwhals import dependencies
 from numpy.typing import NDArray
 
-from pyident._inputs.arrays import as_numbers
+from pyident._inputs.arrays import as_numbers, is_plain
 from pyident._typing import Floats
 from pyident._wording import listed, quoted
 from pyident.exceptions import DataWarning, InputError, InputTypeError, _warn
@@ -48,7 +48,9 @@ class FrameColumn:
 
 def is_frame(data: object) -> bool:
     return not isinstance(data, np.ndarray) and (
-        dependencies.is_into_dataframe(data) or dependencies.is_into_series(data)
+        pandas_index(data) is not None
+        or dependencies.is_into_dataframe(data)
+        or dependencies.is_into_series(data)
     )
 
 
@@ -62,9 +64,15 @@ def pandas_index(data: Any) -> Any:
 
 
 def read_columns(data: Any, argument: str) -> list[FrameColumn]:
-    """Read a frame or a series. Columns of plain numbers are not copied."""
+    """Read a frame or a series. Long columns of plain numbers are not copied."""
     if dependencies.is_pandas_dataframe(data):
-        named = list(data.items())
+        # A small copy is quicker than having pandas make a series of each column.
+        is_small = 0 < data.size <= 2**17 and all(map(is_plain, data.dtypes.tolist()))
+        named = list(
+            zip(data.columns.tolist(), data.to_numpy(float).T, strict=True)
+            if is_small
+            else data.items()
+        )
     elif dependencies.is_pandas_series(data):
         named = [(argument if data.name is None else data.name, data)]
     elif dependencies.is_into_series(data):
@@ -90,7 +98,10 @@ def read_columns(data: Any, argument: str) -> list[FrameColumn]:
 
 def _read(name: Hashable, native: Any, argument: str) -> FrameColumn:
     if isinstance(native.dtype, np.dtype) and native.dtype.kind in "biuf":
-        return FrameColumn(name, as_numbers(native.to_numpy(), argument))
+        return FrameColumn(
+            name,
+            as_numbers(native if isinstance(native, np.ndarray) else native.to_numpy(), argument),
+        )
     series = nw.from_native(native, series_only=True)
     if series.dtype.is_numeric() or series.dtype == nw.Boolean:
         if series.dtype == nw.Decimal or series.null_count():

@@ -72,6 +72,7 @@ class Estimates:
 
     kappa: float
     rho: float
+    spectrum: Spectrum | None
     coefficients: Floats
     covariance: Floats
     first_stage_f: Floats
@@ -83,9 +84,8 @@ class Estimates:
 def estimate(reduction: Reduction, sample: Sample, settings: Settings) -> Estimates:
     groups, n_clusters = settings.clusters(sample)
     # When y is fitted exactly, the eigenproblem is 0/0 and every kappa gives the same estimate.
-    lowest, second = (
-        (0.0, np.nan) if reduction.dependent[-1] else Spectrum.of(reduction).eigenvalues[:2]
-    )
+    spectrum = None if reduction.dependent[-1] else Spectrum.of(reduction)
+    lowest, second = spectrum.eigenvalues[:2] if spectrum else (0.0, np.nan)
     fit = KClass.fit(reduction, settings.kappa(lowest, reduction.degrees_of_freedom))
     n_obs, k, m = reduction.n_obs, reduction.n_instruments, reduction.n_endogenous
     explained = np.sum(reduction.explained[:, :m] ** 2, axis=0)
@@ -119,6 +119,7 @@ def estimate(reduction: Reduction, sample: Sample, settings: Settings) -> Estima
     return Estimates(
         fit.kappa,
         float(np.sqrt(second)),
+        spectrum,
         coefficients,
         full,
         first_stage_f,

@@ -42,6 +42,7 @@ def read_beta(beta: Any, sizes: Sequence[int]) -> Floats:
 @dataclass(frozen=True)
 class Inference:
     reduction: Reduction
+    spectrum_or_none: Spectrum | None  # None if y is fitted exactly
     names: Sequence[Hashable]  # of the coefficients, the endogenous ones first
     coef: Floats
     cov: Floats
@@ -49,10 +50,9 @@ class Inference:
     moments: Floats | None
     n_clusters: int | None
 
-    @cached_property
+    @property
     def spectrum(self) -> Spectrum:
-        self._check_residuals()
-        return Spectrum.of(self.reduction)
+        return self._check_residuals()
 
     @cached_property
     def robust(self) -> RobustMoments:
@@ -181,6 +181,7 @@ class Inference:
             raise InputError(f"{listed(map(quoted, lost))} has no standard error to test with.")
         return errors
 
-    def _check_residuals(self) -> None:
-        if self.reduction.dependent[-1]:
+    def _check_residuals(self) -> Spectrum:
+        if self.spectrum_or_none is None:
             raise InputError("y is an exact linear function of the regressors, so no test applies.")
+        return self.spectrum_or_none

@@ -1,7 +1,6 @@
 """Instrumental variables regression."""
 
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import asdict
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -10,7 +9,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.metrics import r2_score
 
 from pyident._inputs.table import check_same_rows
-from pyident._stored import Stored
+from pyident._stored import Stored, fields_of
 from pyident._summary import Summary
 from pyident._threads import count_threads, one_blas_thread
 from pyident._typing import Floats
@@ -24,6 +23,7 @@ from pyident.iv._inference import Inference
 from pyident.iv._posterior import BayesTestResult
 from pyident.iv._reduction import Reduction, check_size, reduce
 from pyident.iv._report import plot_pvalues, summarise
+from pyident.iv._spectrum import Spectrum
 from pyident.iv._triangle import join, triangular_factor
 from pyident.sets import IntervalSet, TestResult
 
@@ -358,13 +358,14 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
             f if len(f) > 1 else float(f[0])
             for f in (estimates.first_stage_f, estimates.effective_f)
         )
-        self._reduction, self._moments = asdict(reduction), estimates.moments
+        self._reduction, self._moments = fields_of(reduction), estimates.moments
+        self._spectrum = fields_of(estimates.spectrum) if estimates.spectrum else None
         self._method, self._cov_type = settings.method, settings.cov_type
         self._has_intercept, self._outcome_name = settings.fit_intercept, sample.outcome_name
 
     def _remember(self, triangle: Floats, n_obs: float, sample: _data.Sample) -> None:
         self._triangle: Floats = triangle
-        self._layout: dict[str, Any] = dict(vars(sample.layout))
+        self._layout: dict[str, Any] = fields_of(sample.layout)
         self.n_obs_ = n_obs
         names, had_names = sample.layout.inputs["X"]
         self.n_features_in_ = len(names)
@@ -380,6 +381,7 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
         self._check_fitted()
         return Inference(
             Reduction(**self._reduction),
+            Spectrum(**self._spectrum) if self._spectrum else None,
             self.coef_names_,
             self.coef_,
             self.cov_,
