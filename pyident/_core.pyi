@@ -43,6 +43,7 @@ def gram_blocks(
     weights: Floats | None,
     block_rows: int,
     n_threads: int,
+    report: Report | None,
 ) -> Floats: ...
 def integrated_ratios(k: int, tops: Floats, drops: Floats) -> tuple[Floats, Floats]: ...
 def canonical_sums(

@@ -19,7 +19,8 @@ iv::SourceColumn::Type type_of(const py::dtype& dtype) {
 }
 
 Array gram_blocks(const std::vector<py::array>& parts, const Array& shift,
-                  const std::optional<Array>& weights, Index block_rows, int n_threads) {
+                  const std::optional<Array>& weights, Index block_rows, int n_threads,
+                  const py::object& report) {
   require(!parts.empty() && block_rows > 0, "Parts and blocks must not be empty.");
   std::vector<iv::SourceColumn> columns;
   for (const py::array& part : parts) {
@@ -34,7 +35,7 @@ Array gram_blocks(const std::vector<py::array>& parts, const Array& shift,
   require(shift.size() == size && (!weights || weights->size() == n_rows), "Sizes differ.");
   const Index n_blocks = (n_rows + block_rows - 1) / block_rows;
   Array sums({n_blocks, size, size});
-  run(n_blocks, n_threads, py::none(), kernels().gram_blocks,
+  run(n_blocks, n_threads, report, kernels().gram_blocks,
       {columns, n_rows, shift.data(), weights ? weights->data() : nullptr, block_rows,
        View<double>{sums.mutable_data(), n_blocks, size * size}});
   return sums;
@@ -67,7 +68,7 @@ py::tuple canonical_sums(const std::string& outcome, Index k, double rho, double
 
 void bind_iv(py::module_& module) {
   module.def("gram_blocks", gram_blocks, "parts"_a, "shift"_a, "weights"_a, "block_rows"_a,
-             "n_threads"_a);
+             "n_threads"_a, "report"_a);
   module.def("integrated_ratios", integrated_ratios, "k"_a, "tops"_a, "drops"_a);
   module.def("canonical_sums", canonical_sums, "outcome"_a, "k"_a, "rho"_a, "parameter"_a, "seed"_a,
              "block_size"_a, "n_draws"_a, "first_block"_a, "n_blocks"_a, "n_threads"_a, "report"_a);

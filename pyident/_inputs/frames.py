@@ -66,8 +66,11 @@ def pandas_index(data: Any) -> Any:
 def read_columns(data: Any, argument: str) -> list[FrameColumn]:
     """Read a frame or a series. Long columns of plain numbers are not copied."""
     if dependencies.is_pandas_dataframe(data):
-        # A small copy is quicker than having pandas make a series of each column.
-        is_small = 0 < data.size <= 2**17 and all(map(is_plain, data.dtypes.tolist()))
+        # A small copy is quicker than having pandas make a series of each column. It would hide
+        # that a column was float32.
+        is_small = 0 < data.size <= 2**17 and all(
+            is_plain(dtype) and dtype.char != "f" for dtype in data.dtypes.tolist()
+        )
         named = list(
             zip(data.columns.tolist(), data.to_numpy(float).T, strict=True)
             if is_small

@@ -49,8 +49,6 @@ def read_weights(sample_weight: Any) -> PerRow:
     for row in np.flatnonzero(weights.values < 0)[:1]:
         place = Table("", [], weights.n_rows, weights.row_labels).place(int(row))
         raise InputError(f"sample_weight is negative {place}.")
-    if not weights.values.any():
-        raise InputError("Every sample_weight is zero. At least one must be positive.")
     return weights
 
 

@@ -10,6 +10,7 @@ from pyident._inputs.frames import is_frame
 from pyident._inputs.per_row import PerRow, read_groups, read_outcome, read_weights
 from pyident._inputs.regressors import Encoding, Part, Regressors, read_regressors
 from pyident._inputs.table import check_same_rows
+from pyident._typing import ProgressMode
 from pyident._wording import listed, quoted
 from pyident.exceptions import InputError
 from pyident.iv._design import Design
@@ -105,7 +106,8 @@ def check_layout(inputs: dict[str, Regressors], layout: Layout, needed: str) -> 
         if (argument in inputs) != (argument in layout.inputs):
             was = "was" if argument in layout.inputs else "was not"
             raise InputError(
-                f"{argument} {was} passed when the model was fitted. Do the same here."
+                f"{argument} {was} passed when the model was fitted. Do the same here. Named "
+                "scorers cannot pass C: for those, name columns of X with controls=."
             )
         if argument not in inputs:
             continue
@@ -143,6 +145,7 @@ def read_sample(
     sample_weight: Any,
     groups: Any,
     n_threads: int,
+    progress: ProgressMode,
 ) -> Sample:
     per_row = {"y": read_outcome(y)}
     if sample_weight is not None:
@@ -150,12 +153,12 @@ def read_sample(
     if groups is not None:
         per_row["groups"] = read_groups(groups)
     check_same_rows({**inputs, **per_row})
-    if inputs["X"].n_rows == 0:
-        raise InputError("X has no rows.")
 
     encoded = {role: encode(inputs, layout, role) for role in ROLES}
     parts = [part for _, role_parts in encoded.values() for part in role_parts]
     weights = per_row["sample_weight"].values if "sample_weight" in per_row else None
-    design = Design([*parts, per_row["y"].values[:, None]], inputs["X"].n_rows, weights, n_threads)
+    design = Design(
+        [*parts, per_row["y"].values[:, None]], inputs["X"].n_rows, weights, n_threads, progress
+    )
     names = {role: role_names for role, (role_names, _) in encoded.items()}
     return Sample(design, layout, names, per_row["y"].name, per_row.get("groups"), inputs)

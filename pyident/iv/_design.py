@@ -11,7 +11,8 @@ from scipy import sparse
 from pyident import _core
 from pyident._config import kernel
 from pyident._inputs.regressors import Part
-from pyident._typing import Floats, Integers
+from pyident._progress import Progress
+from pyident._typing import Booleans, Floats, Integers, ProgressMode
 
 Result = TypeVar("Result")
 
@@ -54,11 +55,17 @@ class Design:
     """
 
     def __init__(
-        self, parts: Sequence[Part], n_rows: int, weights: Floats | None, n_threads: int
+        self,
+        parts: Sequence[Part],
+        n_rows: int,
+        weights: Floats | None,
+        n_threads: int,
+        progress: ProgressMode,
     ) -> None:
         parts = [np.broadcast_to(1.0, (n_rows, 1)), *parts]
         is_dense = [isinstance(part, np.ndarray) for part in parts]
         self.n_rows, self.weights, self.n_threads = n_rows, weights, n_threads
+        self._progress = progress
         self._dense = [part for part, dense in zip(parts, is_dense, strict=True) if dense]
         self._sparse = [part for part, dense in zip(parts, is_dense, strict=True) if not dense]
         by_column = np.repeat(is_dense, [part.shape[1] for part in parts])
@@ -67,18 +74,34 @@ class Design:
 
     def typical_values(self) -> Floats:
         """Return a shift that brings each dense column near 0, but leaves the ones alone."""
-        shift: Floats = self._stack(slice(0, None, self.n_rows // 64 + 1)).mean(axis=0)
+        shift: Floats = self._sample().mean(axis=0)
         shift[0] = 0.0
         return shift
+
+    def rounded_columns(self) -> Booleans:
+        """Flag the columns that hold fractions in float32, and so carry its rounding errors."""
+        flags = np.zeros(self.n_columns, dtype=bool)
+        singles = [part.dtype == np.float32 for part in self._dense]
+        if any(singles):
+            fractional = (self._sample() % 1 != 0).any(axis=0)
+            widths = [part.shape[1] for part in self._dense]
+            flags[self.dense_columns] = np.repeat(singles, widths) & fractional
+        return flags
 
     def gram(self, shift: Floats) -> Floats:
         """Return the weighted cross-products of the columns, with the dense ones shifted."""
         width = len(shift)
         # Blocks are large enough to be worth a thread, and for their sums to take little memory.
         block_rows = max(2**23 // (width + 16) ** 2, 40 * width, -(-self.n_rows // 256))
-        blocks = kernel(_core.gram_blocks)(
-            self._dense, shift, self.weights, block_rows, self.n_threads
-        )
+        with Progress(self._progress, "rows") as bar:
+
+            def report(n_done: int) -> None:
+                bar.show(min(n_done * block_rows, self.n_rows), self.n_rows)
+
+            blocks = kernel(_core.gram_blocks)(
+                self._dense, shift, self.weights, block_rows, self.n_threads, report
+            )
+            report(len(blocks))
         if not self._sparse:
             return np.asarray(blocks.sum(axis=0))
 
@@ -118,13 +141,16 @@ class Design:
             return function(Chunk(self, rows, dense, scattered))
 
         firsts = range(0, self.n_rows, size)
-        if self.n_threads == 1 or len(firsts) < 4:
-            yield from map(work, firsts)
-            return
         # NumPy and SciPy release the GIL. Short rounds bound the memory and the wait for Ctrl-C.
-        with ThreadPoolExecutor(self.n_threads) as pool:
+        with Progress(self._progress, "rows") as bar, ThreadPoolExecutor(self.n_threads) as pool:
+            run = map if self.n_threads == 1 or len(firsts) < 4 else pool.map
             for start in range(0, len(firsts), 4 * self.n_threads):
-                yield from pool.map(work, firsts[start : start + 4 * self.n_threads])
+                in_round = firsts[start : start + 4 * self.n_threads]
+                yield from run(work, in_round)
+                bar.show(min(in_round[-1] + size, self.n_rows), self.n_rows)
+
+    def _sample(self) -> Floats:
+        return self._stack(slice(0, None, self.n_rows // 64 + 1))
 
     def _stack(self, rows: slice | Integers) -> Floats:
         return np.concatenate([part[rows] for part in self._dense], axis=1, dtype=float)

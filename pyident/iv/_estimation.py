@@ -77,7 +77,7 @@ class Estimates:
     covariance: Floats
     first_stage_f: Floats
     effective_f: Floats
-    moments: Floats | None
+    moments: tuple[Floats, Floats] | None  # for the Anderson-Rubin and Hansen tests
     n_clusters: int | None
 
 
@@ -101,11 +101,17 @@ def estimate(reduction: Reduction, sample: Sample, settings: Settings) -> Estima
         sums = sum_scores(sample.design, fit, projection, groups, settings.weights_count_rows)
         size = n_obs if n_clusters is None else (n_obs - 1) * n_clusters / (n_clusters - 1)
         covariance = fit.sandwich(sums.meat) * size / (n_obs - len(fit.coefficients))
+        vanishes = np.diag(covariance) < 1e-14 * np.diag(fit.classical_covariance())
+        if spectrum and vanishes[-m:].any():
+            raise InputError(
+                f'Under cov_type="{settings.cov_type}" a standard error is 0: the instruments vary '
+                "in too few rows or clusters for its variance to be estimated."
+            )
         scales = reduction.orthonormal[1][:m, :m]
         noise = np.einsum("ai,ab,bi->i", scales, sums.first_stage, scales)
         with np.errstate(divide="ignore"):
             effective_f = explained / (np.abs(noise) * size / reduction.degrees_of_freedom)
-        moments = sums.moments
+        moments = sums.moments, sums.hansen
 
     # The design has the ones and the controls first.
     n_controls = len(sample.names["controls"])

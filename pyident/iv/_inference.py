@@ -10,8 +10,9 @@ import numpy as np
 
 from pyident._inputs.arguments import check_choice, check_probability, position_of
 from pyident._inputs.arrays import as_floats
+from pyident._inputs.frames import pandas_index
 from pyident._typing import Floats
-from pyident._wording import listed, quoted
+from pyident._wording import counted, listed, quoted
 from pyident.exceptions import AccuracyWarning, InputError, _warn
 from pyident.iv._classical import chi2_critical_value, chi2_pvalue, classical_set, classical_test
 from pyident.iv._k_class import KClass
@@ -47,7 +48,7 @@ class Inference:
     coef: Floats
     cov: Floats
     cov_type: str
-    moments: Floats | None
+    moments: tuple[Floats, Floats] | None
     n_clusters: int | None
 
     @property
@@ -58,7 +59,18 @@ class Inference:
     def robust(self) -> RobustMoments:
         self._check_residuals()
         assert self.moments is not None
-        return RobustMoments(self.reduction, self.moments, self.n_clusters)
+        return RobustMoments(self.reduction, *self.moments, self.n_clusters)
+
+    @property
+    def caveat(self) -> str | None:
+        """Why the classical tests may reject too often: they take their covariance as known."""
+        k, degrees = self.reduction.n_instruments, self.reduction.degrees_of_freedom
+        if self.cov_type != "classical" or k <= degrees / 8:
+            return None
+        return (
+            f"With {counted(k, 'instrument')} and only {degrees:,.0f} residual degrees of freedom, "
+            "the tests reject too often and the sets cover too little. Use fewer instruments."
+        )
 
     def position(self, parameter: Any) -> int:
         return 0 if parameter is None else position_of(parameter, self.names, "coefficient")
@@ -74,6 +86,8 @@ class Inference:
 
     def test(self, beta: Any, method: Any, position: int | None) -> TestResult:
         m = self.reduction.n_endogenous
+        if pandas_index(beta) is not None and set(beta.index) == set(self.names[:m]):
+            beta = beta.loc[list(self.names[:m])]
         values = read_beta(beta, (1, m) if position is None else (1,))
         position = None if len(values) > 1 else position or 0
         method = self._choose(method, position)
@@ -82,6 +96,11 @@ class Inference:
             errors = self._std_errors(chosen)
             scores = (self.coef[chosen] - values) / errors
             correlations = self.cov[np.ix_(chosen, chosen)] / errors / errors[:, None]
+            if np.linalg.eigvalsh(correlations)[0] < 1e-12:
+                raise InputError(
+                    "The covariance of these estimates is singular, so they cannot be tested at "
+                    "once. That takes more clusters than coefficients."
+                )
             statistic = float(scores @ np.linalg.solve(correlations, scores))
             pvalue = chi2_pvalue(statistic, len(values))
         elif self.cov_type == "classical":

@@ -40,8 +40,8 @@ def norm_squared(
     """
     check_choice(method, "method", ("ml", "unbiased", "positive_part", "bayes"))
     values = as_floats(z, "z")
-    if values.ndim == 0 or values.shape[-1] == 0 or not np.isfinite(values).all():
-        raise InputError("z must be a vector of finite numbers, or an array of such vectors.")
+    if values.ndim == 0 or values.shape[-1] == 0 or not np.all(np.abs(values) < 1e150):
+        raise InputError("z must be a vector of finite numbers below 1e150, or an array of them.")
     if prior is not None and method != "bayes":
         raise InputError(f'prior is for method="bayes", not for "{method}".')
     k, squares = values.shape[-1], np.vecdot(values, values)

@@ -170,6 +170,8 @@ class Posterior(Stored):
             return float(special.logsumexp(logs) - math.log(len(logs)))
         # The likelihood is even and has period π, so each arc folds into the first quarter.
         arcs = self._angles(hypothesis.intervals)
+        if np.sum(np.diff(arcs)) < 1e-10:
+            return float(curve.log_likelihood(arcs[0])[0])
         pieces: list[float] = []
         for first, last in arcs:
             cuts = _QUARTER * np.arange(-2, 3)

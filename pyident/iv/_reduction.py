@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from pyident._typing import Floats, Integers
+from pyident._typing import Booleans, Floats, Integers
 from pyident._wording import counted, listed, quoted
-from pyident.exceptions import InputError
+from pyident.exceptions import DataWarning, InputError, _warn
 
 # A column is collinear if the earlier ones leave less than this share of its length.
 COLLINEAR = 1e-11
@@ -74,7 +74,11 @@ def check_size(n_obs: float, names: Mapping[str, Sequence[Hashable]], intercept:
 
 
 def reduce(
-    triangle: Floats, names: Mapping[str, Sequence[Hashable]], intercept: bool, n_obs: float
+    triangle: Floats,
+    names: Mapping[str, Sequence[Hashable]],
+    intercept: bool,
+    n_obs: float,
+    rounded: Booleans,
 ) -> tuple[Reduction, dict[str, list[Hashable]]]:
     """Drop each control and instrument that earlier columns determine, and say which they were."""
     check_size(n_obs, names, intercept)
@@ -86,6 +90,8 @@ def reduce(
         triangle, kept = _delete(triangle, 0), kept[1:]
     while True:
         collinear = (np.abs(np.diag(triangle)) <= COLLINEAR * lengths[kept]) & (kept < end)
+        if not collinear.any() and rounded[:end].any():
+            collinear = _is_rounding(triangle, (lengths * rounded)[kept[kept < end]])
         if not collinear.any():
             break
         # The diagonal means nothing past a collinear column, so they go one at a time.
@@ -104,6 +110,17 @@ def reduce(
     )
     _check_identified(reduction, names, dropped["instruments"])
     return reduction, dropped
+
+
+def _is_rounding(triangle: Floats, lengths: Floats) -> Booleans:
+    """Flag each leading column whose residual on the earlier ones is within float32's rounding.
+
+    A column of the inverse holds that regression's coefficients over the length of its residual.
+    """
+    inverse = linalg.solve_triangular(
+        triangle[: len(lengths), : len(lengths)], np.eye(len(lengths))
+    )
+    return np.asarray(np.linalg.norm(lengths[:, None] * inverse, axis=0) > 2.0**23)
 
 
 def _delete(triangle: Floats, column: int) -> Floats:
@@ -135,4 +152,26 @@ def _check_identified(
         raise InputError(
             "The model is not identified: net of the controls, the instruments are exactly "
             f"uncorrelated with some combination of {listed(map(quoted, endogenous))}."
+        )
+
+
+def warn_of_repairs(
+    reduction: Reduction, dropped: Mapping[str, Sequence[Hashable]], outcomes: Sequence[Hashable]
+) -> None:
+    """Say what was dropped, and which of ``outcomes``, the names of [X, y], are fitted exactly."""
+    for role, names in dropped.items():
+        if names:
+            _warn(
+                f"Dropped from the {role}, as constant or collinear with earlier controls or "
+                f"instruments: {listed(map(quoted, names), most=30)}.",
+                DataWarning,
+            )
+    left, whole = (np.linalg.norm(x, axis=0) for x in (reduction.unexplained, reduction.partialled))
+    if reduction.dependent[-1]:
+        _warn("y is an exact linear function of the regressors, so no test applies.", DataWarning)
+    elif fitted := [quoted(outcomes[j]) for j in np.flatnonzero(left < 1e-7 * whole).tolist()]:
+        _warn(
+            f"The instruments and controls determine {listed(fitted)} exactly, which treats it as "
+            "exogenous. Check that it is not among the instruments.",
+            DataWarning,
         )

@@ -12,16 +12,15 @@ from pyident._inputs.table import check_same_rows
 from pyident._stored import Stored, fields_of
 from pyident._summary import Summary
 from pyident._threads import count_threads, one_blas_thread
-from pyident._typing import Floats
-from pyident._wording import listed, quoted
-from pyident.exceptions import AccuracyWarning, DataWarning, InputError, _warn
+from pyident._typing import Floats, ProgressMode
+from pyident.exceptions import AccuracyWarning, InputError, _warn
 from pyident.iv import _data
 from pyident.iv._canonical import CanonicalForm, canonical_form
 from pyident.iv._design import Design
 from pyident.iv._estimation import Estimates, Settings, estimate
 from pyident.iv._inference import Inference
 from pyident.iv._posterior import BayesTestResult
-from pyident.iv._reduction import Reduction, check_size, reduce
+from pyident.iv._reduction import Reduction, check_size, reduce, warn_of_repairs
 from pyident.iv._report import plot_pvalues, summarise
 from pyident.iv._spectrum import Spectrum
 from pyident.iv._triangle import join, triangular_factor
@@ -72,6 +71,8 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
         does not matter, or stands for as many observations as its weight.
     n_jobs : int or None
         Threads. -1 is every core that the process may use.
+    progress : bool or "auto"
+        "auto" shows a bar for a pass over the rows that takes more than two seconds.
 
     Attributes
     ----------
@@ -85,6 +86,7 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
     rho_ : float
         The maximum likelihood estimate of the instruments' strength ρ, which many instruments bias
         upwards. With several endogenous regressors, it is the strength in the weakest direction.
+        NaN if y is fitted exactly.
     first_stage_f_, effective_f_ : float, or an array with one for each endogenous regressor
         The classical F statistic of the instruments, and that of Montiel Olea and Pflueger under
         ``cov_type``.
@@ -118,6 +120,7 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
         fuller_alpha: float = 1.0,
         weight_type: Literal["analytic", "frequency"] = "analytic",
         n_jobs: int | None = -1,
+        progress: ProgressMode = "auto",
     ) -> None:
         self.method = method
         self.instruments = instruments
@@ -127,6 +130,7 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
         self.fuller_alpha = fuller_alpha
         self.weight_type = weight_type
         self.n_jobs = n_jobs
+        self.progress = progress
 
     def fit(
         self,
@@ -152,7 +156,7 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
         """
         settings = Settings.read(self)
         sample = self._read(X, y, Z, C, sample_weight, groups, streaming=False)
-        n_obs = settings.count_observations(sample)
+        n_obs = _check_some(settings.count_observations(sample))
         check_size(n_obs, sample.names, settings.fit_intercept)
         with one_blas_thread():
             triangle = _factorise(sample)
@@ -171,7 +175,9 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
         """
         settings = Settings.read(self)
         sample = self._read(X, y, Z, C, sample_weight, None, streaming=True)
-        n_obs = settings.count_observations(sample) + getattr(self, "n_obs_", 0)
+        if (n_new := settings.count_observations(sample)) == 0 and hasattr(self, "n_obs_"):
+            return self
+        n_obs = _check_some(n_new) + getattr(self, "n_obs_", 0)
         with one_blas_thread():
             triangle = _factorise(sample)
             if hasattr(self, "_triangle"):
@@ -196,7 +202,7 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
         parts = [
             p for role in ("endogenous", "controls") for p in _data.encode(inputs, layout, role)[1]
         ]
-        design = Design(parts, inputs["X"].n_rows, None, count_threads(self.n_jobs))
+        design = Design(parts, inputs["X"].n_rows, None, count_threads(self.n_jobs), self.progress)
         weights = np.append(self.intercept_, self.coef_)
         with one_blas_thread():
             return np.concatenate([[], *design.map(lambda chunk: chunk.times(weights), 1)])
@@ -213,7 +219,7 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
         `confidence_set` describes ``method`` and ``parameter``. The Anderson-Rubin statistic is
         divided by its degrees of freedom, and every test uses chi-square critical values.
         """
-        inference = self._inference()
+        inference = self._inference(warn=True)
         position = None if parameter is None else inference.position(parameter)
         return inference.test(beta, method, position)
 
@@ -235,7 +241,7 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
         parameter : name or position in ``coef_``, optional
             The default is the first endogenous regressor.
         """
-        inference = self._inference()
+        inference = self._inference(warn=True)
         return inference.confidence_set(level, method, inference.position(parameter))
 
     def overidentification_test(self) -> TestResult:
@@ -256,7 +262,7 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
         ``covariance`` is the known 2 by 2 covariance of the reduced-form errors of X and y, in that
         order. By default it is estimated from their residuals.
         """
-        inference = self._inference()
+        inference = self._inference(warn=covariance is None)
         inference.check_canonical("The canonical form")
         return canonical_form(inference.reduction, covariance)
 
@@ -286,7 +292,7 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
         A confidence set is where its curve is above the line at ``1 - level``. By default the plot
         has every valid method but "lr" and "lm", between ``limits`` that show their sets' ends.
         """
-        return plot_pvalues(self._inference(), ax, methods, level, parameter, limits)
+        return plot_pvalues(self._inference(warn=True), ax, methods, level, parameter, limits)
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "coef_")
@@ -309,7 +315,7 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
                 inputs, self.instruments, self.controls, self.fit_intercept, streaming
             )
         return _data.read_sample(
-            inputs, layout, y, sample_weight, groups, count_threads(self.n_jobs)
+            inputs, layout, y, sample_weight, groups, count_threads(self.n_jobs), self.progress
         )
 
     def _solve(
@@ -320,19 +326,14 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
         settings: Settings,
         already_dropped: Sequence[Hashable],
     ) -> None:
-        reduction, dropped = reduce(triangle, sample.names, settings.fit_intercept, n_obs)
+        reduction, dropped = reduce(
+            triangle, sample.names, settings.fit_intercept, n_obs, sample.design.rounded_columns()
+        )
         estimates = estimate(reduction, sample, settings)
-        for role, names in dropped.items():
-            if news := [name for name in names if name not in already_dropped]:
-                _warn(
-                    f"Dropped from the {role}, as constant or collinear with earlier controls or "
-                    f"instruments: {listed(map(quoted, news), most=30)}.",
-                    DataWarning,
-                )
-        if reduction.dependent[-1]:
-            _warn(
-                "y is an exact linear function of the regressors, so no test applies.", DataWarning
-            )
+        news = {
+            role: [n for n in names if n not in already_dropped] for role, names in dropped.items()
+        }
+        warn_of_repairs(reduction, news, [*sample.names["endogenous"], sample.outcome_name])
         self._keep(reduction, estimates, sample, settings)
         self.dropped_ = dropped["instruments"] + dropped["controls"]
 
@@ -377,9 +378,9 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
         if not self.__sklearn_is_fitted__():
             raise NotFittedError("This IVRegressor instance is not fitted yet. Call fit first.")
 
-    def _inference(self) -> Inference:
+    def _inference(self, *, warn: bool = False) -> Inference:
         self._check_fitted()
-        return Inference(
+        inference = Inference(
             Reduction(**self._reduction),
             Spectrum(**self._spectrum) if self._spectrum else None,
             self.coef_names_,
@@ -389,6 +390,15 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
             self._moments,
             self.n_clusters_,
         )
+        if warn and inference.caveat:
+            _warn(inference.caveat, AccuracyWarning)
+        return inference
+
+
+def _check_some(n_obs: float) -> float:
+    if n_obs == 0:
+        raise InputError("There is nothing to fit: X has no rows, or every sample_weight is zero.")
+    return n_obs
 
 
 def _factorise(sample: _data.Sample) -> Floats:

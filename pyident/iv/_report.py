@@ -30,7 +30,7 @@ _LINES = {
 def summarise(model: "IVRegressor", inference: Inference, level: float) -> Summary:
     confidence = percent(check_probability(level, "level"))
     m = inference.reduction.n_endogenous
-    notes: list[str] = []
+    notes = [inference.caveat] if inference.caveat else []
     tables, rows = [], []
     for j, name in enumerate(model.coef_names_[:m]):
         found = _sets(inference, level, j, notes)
@@ -66,7 +66,8 @@ def summarise(model: "IVRegressor", inference: Inference, level: float) -> Summa
 def _facts(model: "IVRegressor", notes: list[str]) -> list[tuple[str, str]]:
     def each(values: Any) -> str:
         pairs = list(zip(np.atleast_1d(values), model.coef_names_, strict=False))
-        return listed(f"{f:.2f} ({name})" if pairs[1:] else f"{f:.2f}" for f, name in pairs)
+        texts = [(format(f, ".2f" if f < 1e9 else ".2e"), name) for f, name in pairs]
+        return listed(f"{text} ({name})" if texts[1:] else text for text, name in texts)
 
     errors = {"classical": "classical", "robust": "robust to heteroskedasticity"}.get(
         model._cov_type, f"clustered, in {counted(model.n_clusters_ or 0, 'cluster')}"
@@ -146,6 +147,8 @@ def plot_pvalues(
         near = ends[np.abs(ends - estimate) <= 10 * regions[0].length]
         margin = np.ptp(near) * (0.2 if all(region.is_bounded for region in regions) else 0.6)
         limits = near.min() - margin, near.max() + margin
+    if np.shape(limits) != (2,) or not limits[0] < limits[1]:
+        raise InputError(f"limits must be a pair (lower, upper), not {limits!r}.")
     lower, upper = (check_number(limit, "limits") for limit in limits)
     # Points inside each piece keep a narrow peak from falling between the others.
     pieces = [pair for region in regions for pair in region if np.isfinite(pair).all()]

@@ -20,25 +20,25 @@ class RobustMoments:
     few clusters.
     """
 
-    def __init__(self, reduction: Reduction, moments: Floats, n_clusters: int | None) -> None:
+    def __init__(
+        self, reduction: Reduction, moments: Floats, hansen: Floats, n_clusters: int | None
+    ) -> None:
         k, size = reduction.explained.shape
         basis, self._scales = reduction.orthonormal
         self._means = basis[:k]
         self._squares = moments.reshape(size, k, size, k).transpose(0, 2, 1, 3).copy()
-        n_obs = reduction.n_obs
-        # Removing the controls shrinks the residuals.
-        self._inflation = (n_obs - (n_clusters is not None)) / (n_obs - reduction.n_controls)
+        self._hansen = hansen
 
         if n_clusters is not None and n_clusters <= k:
             raise InputError(
                 f"This test needs more clusters than instruments, and there are {n_clusters} for "
-                f'{counted(k, "instrument")}. Use fewer instruments, or method="wald".'
+                f"{counted(k, 'instrument')}. Use fewer instruments or finer clusters."
             )
         spread = np.linalg.eigvalsh(self._variance(np.cos(np.arange(size))))
         if spread[0] <= 1e-12 * spread[-1]:
             raise InputError(
                 "The robust variance of the moments is singular: some instruments vary in too few "
-                'rows or clusters. Drop those, or use method="wald".'
+                "rows or clusters. Drop those."
             )
 
     def anderson_rubin(self, beta: Floats) -> float:
@@ -53,7 +53,7 @@ class RobustMoments:
         eigenvalues of a linear pencil. Between them the verdict cannot change.
         """
         products = np.einsum("ia,jb->abij", self._means, self._means)
-        form = self._inflation * self._squares - products / critical
+        form = self._squares - products / critical
         identity, zero = np.eye(len(self._means)), np.zeros_like(form[0, 0])
         roots = linalg.eigvals(
             np.block([[zero, identity], [-form[1, 1], -form[0, 1] - form[1, 0]]]),
@@ -80,8 +80,7 @@ class RobustMoments:
 
     def hansen(self) -> float:
         """Return the J statistic of two-step GMM, with 2SLS as the first step."""
-        first_step = np.linalg.lstsq(self._means[:, :-1], self._means[:, -1])[0]
-        root = np.linalg.cholesky(self._variance(np.append(-first_step, 1.0)))
+        root = np.linalg.cholesky(self._hansen)
         whitened = linalg.solve_triangular(root, self._means, lower=True)
         return float(np.linalg.qr(whitened).R[-1, -1] ** 2)
 
@@ -94,4 +93,4 @@ class RobustMoments:
             solution = np.linalg.solve(variance, moments)
         except np.linalg.LinAlgError:  # where the residuals of a whole group are exactly 0
             solution = np.linalg.lstsq(variance, moments)[0]
-        return float(moments @ solution / self._inflation)
+        return float(moments @ solution)

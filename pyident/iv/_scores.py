@@ -1,4 +1,12 @@
-"""The second pass over the data, for what is robust to heteroskedasticity or clustering."""
+"""The second pass over the data, for what is robust to heteroskedasticity or clustering.
+
+A unit is a row or a cluster. Removing the controls shrinks a unit's residuals by its leverage,
+which fixed effects and weights can make large. So the Anderson-Rubin squares of unit g grow by
+a[g] = trace(Z'Z) / trace(Z'(I − CC')Z) over its rows, where Z and C are orthonormal over all rows.
+For single rows that is HC2. For clusters it leaves a bias in some directions of Z and the opposite
+in others, which dividing by the sum of a[g] Z'(I − CC')Z removes. Fixed effects nested in clusters
+cost nothing. The result is unbiased for independent errors of one variance.
+"""
 
 from dataclasses import dataclass
 
@@ -10,81 +18,135 @@ from pyident.iv._design import Chunk, Design
 from pyident.iv._k_class import KClass
 
 
-@dataclass(frozen=True)
+@dataclass
 class ScoreSums:
-    """Sums of outer products of scores, over rows or clusters, in orthonormal coordinates."""
+    """Sums over units of outer products of scores, in orthonormal coordinates."""
 
     meat: Floats  # of [controls, fitted X] times the structural residual
-    moments: Floats  # of the instruments times each of [X, y]
+    hansen: Floats  # of the instruments times the residual of 2SLS
+    moments: Floats  # of the instruments times each of [X, y], corrected for leverage
     first_stage: Floats  # of the instruments times each X's residual, summed over instruments
+    expected: Floats  # the sum of a[g] Z'(I − CC')Z
+
+    def add(self, other: "ScoreSums") -> None:
+        for total, part in zip(vars(self).values(), vars(other).values(), strict=True):
+            total += part
 
 
 def sum_scores(
-    design: Design,
-    fit: KClass,
-    projection: float,
-    groups: Integers | None,
-    weights_count_rows: bool,
+    design: Design, fit: KClass, projection: float, groups: Integers | None, frequency: bool
 ) -> ScoreSums:
     """The fitted X is X less ``projection`` times its first-stage residual."""
-    reduction = fit.reduction
-    n_controls, k, m = reduction.n_controls, reduction.n_instruments, reduction.n_endogenous
-    recipe = _recipe(design, fit, projection)
-    edges = np.cumsum([n_controls + m, k * (m + 1), k * m])
-
-    def scores_of(chunk: Chunk) -> Floats:
-        regressors, instruments, factors = np.split(
-            chunk.times(recipe), [n_controls + m, n_controls + m + k], axis=1
-        )
-        # A row that stands for w copies adds w squares, but w copies in one cluster add up first.
-        factors *= (chunk.weights ** (0.5 if weights_count_rows and groups is None else 1))[:, None]
-        scores = np.empty((len(factors), edges[-1]))
-        np.multiply(regressors, factors[:, :1], out=scores[:, : edges[0]])
-        for j, first in enumerate(range(edges[0], edges[-1], k), start=1):
-            np.multiply(instruments, factors[:, j : j + 1], out=scores[:, first : first + k])
-        return scores
-
-    def squares(scores: Floats) -> list[Floats]:
-        own, moments, first_stage = np.split(scores, edges[:2], axis=1)
-        stacked = first_stage.reshape(len(scores), m, k)
-        traces = np.einsum("iak,ibk->ab", stacked, stacked)
-        return [own.T @ own, moments.T @ moments, traces]
-
-    totals = squares(np.empty((0, edges[-1])))
-
-    def add(parts: list[Floats]) -> None:
-        for total, part in zip(totals, parts, strict=True):
-            total += part
-
+    scorer = _Scorer(design, fit, projection)
+    totals = scorer.squares(np.empty((0, scorer.width)), np.empty(0), 0.0)
     if groups is None:
-        for parts in design.map(lambda chunk: squares(scores_of(chunk)), edges[-1]):
-            add(parts)
-        return ScoreSums(*totals)
+        for sums in design.map(lambda chunk: scorer.by_row(chunk, frequency), scorer.width):
+            totals.add(sums)
+        return totals
 
-    def by_cluster(chunk: Chunk) -> tuple[list[Floats], Integers, Floats]:
-        """Square the clusters inside a chunk. The first and the last may go on beyond it."""
-        labels = groups[chunk.rows]
+    # Rows come in order of cluster, so one cluster at a time is open between chunks.
+    label = None
+    pieces: list[Floats] = []
+    order = groups.argsort(kind="stable")
+    chunks = design.map(lambda c: scorer.by_cluster(c, groups[c.rows]), scorer.width, order=order)
+    for inner, ends in chunks:
+        totals.add(inner)
+        for end_label, *more in ends:
+            if end_label == label:
+                pieces = [so_far + piece for so_far, piece in zip(pieces, more, strict=True)]
+                continue
+            if pieces:
+                totals.add(scorer.one_cluster(*pieces))
+            label, pieces = end_label, more
+    totals.add(scorer.one_cluster(*pieces))
+
+    values, vectors = np.linalg.eigh(totals.expected)
+    inverse_root = vectors / np.sqrt(np.maximum(values, 1e-12)) @ vectors.T
+    correction = np.kron(np.eye(fit.reduction.n_endogenous + 1), inverse_root)
+    totals.moments = correction @ totals.moments @ correction
+    return totals
+
+
+def _inflation(whole: Floats, left: Floats) -> Floats:
+    """Return whole / left. A unit that the controls fit exactly has no score to scale."""
+    return np.asarray(whole / np.maximum(left, 1e-8 * whole + 1e-300))
+
+
+class _Scorer:
+    def __init__(self, design: Design, fit: KClass, projection: float) -> None:
+        reduction = fit.reduction
+        self.n_controls, self.k = reduction.n_controls, reduction.n_instruments
+        self.m = reduction.n_endogenous
+        self.recipe = _recipe(design, fit, projection)
+        self.edges = np.cumsum([self.n_controls + self.m, self.k, self.k * (self.m + 1)])
+        self.width = int(self.edges[-1]) + self.k * self.m
+
+    def squares(self, scores: Floats, inflation: Floats, expected: Floats | float) -> ScoreSums:
+        own, hansen, moments, first_stage = np.split(scores, self.edges, axis=1)
+        moments = moments * np.sqrt(inflation)[:, None]
+        stacked = first_stage.reshape(len(scores), self.m, self.k)
+        return ScoreSums(
+            own.T @ own,
+            hansen.T @ hansen,
+            moments.T @ moments,
+            np.einsum("iak,ibk->ab", stacked, stacked),
+            np.zeros((self.k, self.k)) + expected,
+        )
+
+    def by_row(self, chunk: Chunk, frequency: bool) -> ScoreSums:
+        # A row that stands for w copies adds w squares, and each copy has the leverage of one.
+        weights = chunk.weights
+        scores, controls, _ = self._scores(chunk, np.sqrt(weights) if frequency else weights)
+        leverage = np.vecdot(controls, controls) * (weights > 0 if frequency else weights)
+        return self.squares(scores, _inflation(np.ones(len(scores)), 1 - leverage), 0.0)
+
+    def by_cluster(self, chunk: Chunk, labels: Integers) -> tuple[ScoreSums, list[list[Floats]]]:
+        """Finish the clusters inside a chunk. The first and the last may go on beyond it."""
+        scores, controls, instruments = self._scores(chunk, chunk.weights)
+        roots = np.sqrt(chunk.weights)[:, None]
+        controls, instruments = roots * controls, roots * instruments
         starts = np.flatnonzero(np.diff(labels, prepend=-1))
-        sums = np.add.reduceat(scores_of(chunk), starts)
-        ends = sorted({0, len(sums) - 1})
-        return squares(sums[1:-1]), labels[starts[ends]], sums[ends]
+        sizes, sums = np.diff(starts, append=len(labels)), np.add.reduceat(scores, starts)
 
-    open_sums: dict[int, Floats] = {}
-    for parts, labels, sums in design.map(
-        by_cluster, edges[-1], order=groups.argsort(kind="stable")
-    ):
-        add(parts)
-        for label, row in zip(labels.tolist(), sums, strict=True):
-            open_sums[label] = open_sums.get(label, 0.0) + row
-    add(squares(np.array(list(open_sums.values()))))
-    return ScoreSums(*totals)
+        inflation, expected = np.empty(len(starts[1:-1])), np.zeros((self.k, self.k))
+        for size in np.unique(sizes[1:-1]):
+            alike = sizes[1:-1] == size
+            rows = starts[1:-1][alike, None] + np.arange(size)
+            C, Z = controls[rows], instruments[rows]
+            left = Z - (C @ C.mT @ Z if size < self.k else C @ (C.mT @ Z))
+            inflation[alike] = _inflation(np.sum(Z * Z, axis=(1, 2)), np.sum(Z * left, axis=(1, 2)))
+            expected += np.tensordot(Z * inflation[alike, None, None], left, ([0, 1], [0, 1]))
+
+        ends = []
+        for i in sorted({0, len(starts) - 1}):
+            C, Z = (part[starts[i] : starts[i] + sizes[i]] for part in (controls, instruments))
+            ends.append([labels[starts[i]], sums[i], Z.T @ Z, C.T @ Z])
+        return self.squares(sums[1:-1], inflation, expected), ends
+
+    def one_cluster(self, scores: Floats, own: Floats, cross: Floats) -> ScoreSums:
+        """Finish a cluster from its summed scores, Z'Z and C'Z."""
+        left = own - cross.T @ cross
+        inflation = _inflation(np.trace(own), np.trace(left))
+        return self.squares(scores[None], inflation[None], inflation * left)
+
+    def _scores(self, chunk: Chunk, weights: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return each row's weighted scores, and its controls and instruments."""
+        regressors, instruments, factors = np.split(
+            chunk.times(self.recipe), self.edges[:2], axis=1
+        )
+        factors *= weights[:, None]
+        scores = np.empty((len(factors), self.width))
+        np.multiply(regressors, factors[:, :1], out=scores[:, : self.edges[0]])
+        for j, first in enumerate(range(self.edges[0], self.width, self.k), start=1):
+            np.multiply(instruments, factors[:, j : j + 1], out=scores[:, first : first + self.k])
+        return scores, regressors[:, : self.n_controls], instruments
 
 
 def _recipe(design: Design, fit: KClass, projection: float) -> Floats:
     """Return the combinations of the design's columns from which scores are made.
 
-    They are the controls, the fitted X and the instruments; then the structural residual, [X, y],
-    and the first stage's residuals. All but the residuals are in orthonormal coordinates.
+    They are the controls, the fitted X and the instruments; then the structural residual, that of
+    2SLS, [X, y], and the first stage's residuals. Only the structural residual has y's units.
     """
     reduction = fit.reduction
     n_controls, k, m = reduction.n_controls, reduction.n_instruments, reduction.n_endogenous
@@ -102,9 +164,11 @@ def _recipe(design: Design, fit: KClass, projection: float) -> Floats:
     unit = linalg.solve_triangular(scales, partialled.T, trans="T").T
     first_stage = unit[:, :m] - instruments @ basis[:k, :m]
     residual = partialled[:, m] - unit[:, :m] @ fit.slopes
+    two_stage = unit @ np.append(-np.linalg.lstsq(basis[:k, :m], basis[:k, m])[0], 1.0)
+    fitted = unit[:, :m] - projection * first_stage
 
-    recipe = np.zeros((design.n_columns, n_exogenous + 3 * m + 2))
+    recipe = np.zeros((design.n_columns, n_exogenous + 3 * m + 3))
     recipe[reduction.kept] = np.column_stack(
-        [controls, unit[:, :m] - projection * first_stage, instruments, residual, unit, first_stage]
+        [controls, fitted, instruments, residual, two_stage, unit, first_stage]
     )
     return recipe

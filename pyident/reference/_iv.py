@@ -19,11 +19,14 @@ def gram_blocks(
     weights: Floats | None,
     block_rows: int,
     n_threads: int,
+    report: Report | None,
 ) -> Floats:
     """Return, for each block of rows, the weighted cross-products of the shifted columns."""
     n_rows = len(parts[0])
     sums = np.zeros((-(-n_rows // block_rows), len(shift), len(shift)))
     for block, total in enumerate(sums):
+        if report is not None:
+            report(block)
         end = min((block + 1) * block_rows, n_rows)
         for first in range(block * block_rows, end, _CHUNK):
             rows = slice(first, min(first + _CHUNK, end))

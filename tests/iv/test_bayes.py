@@ -69,6 +69,11 @@ class TestAgainstQuadrature:
         assert test((-np.inf, 1)).bayes_factor == pytest.approx(inside / 3 / (mass(curve) - inside))
 
 
+def test_a_vanishing_range_is_a_point():
+    test = FORM.posterior().test
+    assert test((0, 1e-16)).bayes_factor == pytest.approx(test(0).bayes_factor)
+
+
 def test_the_test_rejects_when_the_posterior_odds_are_at_most_the_loss_ratio():
     test = FORM.posterior().test
     odds = test(-1.0).bayes_factor * 0.2 / 0.8

@@ -39,7 +39,7 @@ def test_the_gram_kernel_reads_every_dtype_and_stride(width, weighted):
     rows = (stacked - shift) * (np.sqrt(weights)[:, None] if weighted else 1)
     expected = [block.T @ block for block in np.split(rows, [300, 600, 900])]
     assert_allclose(
-        _core.gram_blocks(parts, shift, weights, 300, 2), expected, rtol=1e-12, atol=1e-9
+        _core.gram_blocks(parts, shift, weights, 300, 2, None), expected, rtol=1e-12, atol=1e-9
     )
 
 
@@ -276,3 +276,27 @@ def test_a_category_that_fit_did_not_see_is_named():
     model = IVRegressor(instruments="judge", controls="court").fit(frame, y)
     with pytest.raises(ValueError, match="new category 9 in row 0"):
         model.predict(frame.assign(court=pd.Categorical([9] * 500)))
+
+
+def test_each_pass_over_the_rows_shows_its_progress_on_request(capsys):
+    IVRegressor(cov_type="robust", progress=True).fit(**DATA)
+    assert [line.count("400/400") > 0 for line in capsys.readouterr().err.split("\n")[:-1]] == [
+        1,
+        1,
+    ]
+
+
+def test_shares_in_float32_that_add_up_to_one_are_collinear_but_years_are_not():
+    rng = np.random.default_rng(0)
+    shares = pd.DataFrame(rng.dirichlet([20, 20, 1], 400), columns=list("abc"), dtype="float32")
+    years = rng.integers(2019, 2022, (400, 1)) ** np.array([1, 2])
+    with pytest.warns(DataWarning):
+        model = IVRegressor().fit(DATA["X"], DATA["y"], shares, years.astype("float32"))
+    assert model.dropped_ == ["c"]
+
+
+def test_a_later_chunk_with_no_rows_or_no_weight_adds_nothing():
+    model = IVRegressor().partial_fit(**DATA)
+    model.partial_fit(**{name: values[:0] for name, values in DATA.items()})
+    model.partial_fit(**DATA, sample_weight=np.zeros(400))
+    assert_same_fit(model, IVRegressor().fit(**DATA))

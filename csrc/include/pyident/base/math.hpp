@@ -48,8 +48,8 @@ PYIDENT_INLINE Real<W> log_of_normal(Real<W> x, Real<W> shift = Real<W>{}) {
 template <int W>
 PYIDENT_INLINE Real<W> log(Real<W> x) {
   const auto subnormal = x < 0x1p-1022;
-  const Real<W> value =
-      log_of_normal<W>(subnormal ? x * 0x1p54 : x, subnormal ? broadcast<W>(-54.0) : Real<W>{});
+  const Real<W> scale = subnormal ? broadcast<W>(0x1p54) : broadcast<W>(1.0);
+  const Real<W> value = log_of_normal<W>(x * scale, subnormal ? broadcast<W>(-54.0) : Real<W>{});
   const Real<W> at_edge = x == 0.0 ? broadcast<W>(-infinity) : broadcast<W>(not_a_number);
   return x > 0.0 ? (x < infinity ? value : x) : at_edge;
 }
