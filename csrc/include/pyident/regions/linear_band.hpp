@@ -10,9 +10,7 @@ class LinearBand {
  public:
   // Each row of `functions` is one coordinate of the band.
   explicit LinearBand(ConstView functions)
-      : size_(functions.rows),
-        weights_(transposed(functions, tile_vectors * W)),
-        ends_(2, weights_.cols()) {}
+      : size_(functions.rows), weights_(transposed(functions, W)), ends_(2, weights_.cols()) {}
 
   void clear() {
     std::fill_n(ends_[0], ends_.cols(), infinity);
@@ -22,7 +20,9 @@ class LinearBand {
   // Takes in the first `count` columns of `draws`. The rest of the last group of `max_lanes`
   // columns is read too, and must repeat earlier draws.
   void widen(ConstView draws, Index count) {
-    for (Index at = 0; at < size_; at += tile_vectors * W) widen_tile(at, draws, count);
+    Index at = 0;
+    for (; at + W < size_; at += 2 * W) widen_tile<2>(at, draws, count);
+    if (at < size_) widen_tile<1>(at, draws, count);
   }
 
   void write(double* lower, double* upper) const {
@@ -32,9 +32,9 @@ class LinearBand {
 
  private:
   // Lanes run across coordinates, so that the ends stay in registers while draws stream past.
-  static constexpr int tile_vectors = 2;
   static constexpr int tile_draws = W == 8 ? 8 : 4;
 
+  template <int tile_vectors>
   PYIDENT_INLINE void widen_tile(Index at, ConstView draws, Index count) {
     Real<W> low[tile_vectors], high[tile_vectors];
     PYIDENT_UNROLL
@@ -64,7 +64,7 @@ class LinearBand {
     }
   }
 
-  template <bool First>
+  template <bool First, int tile_vectors>
   static PYIDENT_INLINE void accumulate(Real<W> (&value)[tile_vectors][tile_draws],
                                         const double* weights, const double* draws) {
     PYIDENT_UNROLL
