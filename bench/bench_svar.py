@@ -71,7 +71,7 @@ def test_two_threads(compare, name):
         lambda: fit(name, N_DRAWS, 2),
         lambda: fit(name),
         target=1.7,
-        rounds=30,
+        rounds=150 if name == "three" else 50,
     )
 
 

@@ -15,6 +15,7 @@ class Row:
     workload: str
     native: float
     baseline: float
+    ratio: float
     target: float
 
 
@@ -24,7 +25,7 @@ MEMORY = []
 
 @pytest.fixture
 def compare(benchmark):
-    """Run the two sides in turn, so that both meet the same noise, and take their medians."""
+    """Run the two sides in turn, so that both meet the same noise, and take the median ratio."""
 
     def run(workload, native, baseline, *, target, rounds=5, blas_threads=1):
         baseline_times = []
@@ -38,8 +39,10 @@ def compare(benchmark):
 
         with threadpool_limits(blas_threads, "blas"):
             benchmark.pedantic(native, setup=time_baseline, rounds=rounds)
-        row = Row(workload, benchmark.stats.stats.median, median(baseline_times), target)
-        benchmark.extra_info.update(baseline=row.baseline, ratio=row.baseline / row.native)
+        times = benchmark.stats.stats.data
+        ratio = median(theirs / ours for theirs, ours in zip(baseline_times, times, strict=True))
+        row = Row(workload, median(times), median(baseline_times), ratio, target)
+        benchmark.extra_info.update(baseline=row.baseline, ratio=ratio)
         ROWS.append(row)
 
     return run
@@ -75,10 +78,9 @@ def pytest_terminal_summary(terminalreporter):
     write = terminalreporter.write_line
     write(f"{'workload':{width}}  {'native':>12}  {'baseline':>12}  {'ratio':>8}  {'target':>7}")
     for row in ROWS:
-        ratio = row.baseline / row.native
         write(
             f"{row.workload:{width}}  {1e3 * row.native:9,.2f} ms  {1e3 * row.baseline:9,.2f} ms  "
-            f"{ratio:7.2f}×  {row.target:6g}×{'' if ratio >= row.target else '  missed'}"
+            f"{row.ratio:7.2f}×  {row.target:6g}×{'' if row.ratio >= row.target else '  missed'}"
         )
     for line in MEMORY:
         write(line)

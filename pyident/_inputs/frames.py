@@ -100,11 +100,10 @@ def read_columns(data: Any, argument: str) -> list[FrameColumn]:
 
 
 def _read(name: Hashable, native: Any, argument: str) -> FrameColumn:
+    if isinstance(native, np.ndarray):
+        return FrameColumn(name, native)
     if isinstance(native.dtype, np.dtype) and native.dtype.kind in "biuf":
-        return FrameColumn(
-            name,
-            as_numbers(native if isinstance(native, np.ndarray) else native.to_numpy(), argument),
-        )
+        return FrameColumn(name, as_numbers(native.to_numpy(), argument))
     series = nw.from_native(native, series_only=True)
     if series.dtype.is_numeric() or series.dtype == nw.Boolean:
         if series.dtype == nw.Decimal or series.null_count():

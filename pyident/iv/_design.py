@@ -81,7 +81,7 @@ class Design:
     def rounded_columns(self) -> Booleans:
         """Flag the columns that hold fractions in float32, and so carry its rounding errors."""
         flags = np.zeros(self.n_columns, dtype=bool)
-        singles = [part.dtype == np.float32 for part in self._dense]
+        singles = [part.dtype.char == "f" for part in self._dense]
         if any(singles):
             fractional = (self._sample() % 1 != 0).any(axis=0)
             widths = [part.shape[1] for part in self._dense]
