@@ -13,6 +13,7 @@ namespace py = pybind11;
 using namespace py::literals;
 
 using Array = py::array_t<double, py::array::c_style | py::array::forcecast>;
+using Integers = py::array_t<std::int64_t, py::array::c_style | py::array::forcecast>;
 
 inline void require(bool condition, const char* message) {
   if (!condition) throw py::value_error(message);
@@ -49,6 +50,7 @@ void run(Index n_blocks, int n_threads, const py::object& report,
 }
 
 void bind_base(py::module_& module);
+void bind_bounds(py::module_& module);
 void bind_iv(py::module_& module);
 void bind_regions(py::module_& module);
 void bind_svar(py::module_& module);

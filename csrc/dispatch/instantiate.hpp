@@ -4,6 +4,11 @@
 #include "dispatch/kernels.hpp"
 #include "pyident/base/elementwise.hpp"
 #include "pyident/base/random.hpp"
+#include "pyident/bounds/binary.hpp"
+#include "pyident/bounds/products.hpp"
+#include "pyident/bounds/quantile.hpp"
+#include "pyident/bounds/support.hpp"
+#include "pyident/bounds/weights.hpp"
 #include "pyident/iv/gram.hpp"
 #include "pyident/iv/simulation.hpp"
 #include "pyident/regions/column_range.hpp"
@@ -32,6 +37,11 @@ constexpr Kernels instantiate(const char* name) {
   table.gram_blocks = iv::gram_blocks<W>;
   table.integrated_ratios = iv::integrated_ratios<W>;
   table.canonical_sums = iv::canonical_sums<W>;
+  table.bootstrap_weights = bounds::bootstrap_weights<W>;
+  table.weighted_products = bounds::weighted_products<W>;
+  table.support_sums = bounds::support_sums<W>;
+  table.quantile_fits = bounds::quantile_fits<W>;
+  table.binary_fits = bounds::binary_fits<W>;
   return table;
 }
 

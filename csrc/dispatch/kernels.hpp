@@ -5,7 +5,9 @@
 #pragma once
 
 #include "pyident/base/quadrature.hpp"
+#include "pyident/base/solve.hpp"
 #include "pyident/base/threads.hpp"
+#include "pyident/bounds/jobs.hpp"
 #include "pyident/iv/jobs.hpp"
 #include "pyident/regions/jobs.hpp"
 #include "pyident/special/debye.hpp"
@@ -35,6 +37,12 @@ struct Kernels {
   void (*gram_blocks)(Worker&, const iv::GramJob&);
   void (*integrated_ratios)(double, const double*, const double*, double*, double*, Index);
   void (*canonical_sums)(Worker&, const iv::SimulationJob&);
+
+  void (*bootstrap_weights)(Worker&, const bounds::WeightJob&);
+  void (*weighted_products)(Worker&, const bounds::ProductJob&);
+  void (*support_sums)(Worker&, const bounds::SupportJob&);
+  void (*quantile_fits)(Worker&, const bounds::FitJob&);
+  void (*binary_fits)(Worker&, const bounds::BinaryJob&);
 };
 
 extern const Kernels baseline_kernels;

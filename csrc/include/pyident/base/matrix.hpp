@@ -22,6 +22,7 @@ struct View {
   Index cols = 0;
 
   T* operator[](Index row) const { return data + row * cols; }
+  View row(Index i) const { return {(*this)[i], 1, cols}; }
 };
 
 using ConstView = View<const double>;

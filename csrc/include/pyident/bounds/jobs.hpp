@@ -1,0 +1,75 @@
+// What the kernels of this folder take and give.
+//
+// Data come by columns: a view has a row for each variable, which runs over the observations.
+#pragma once
+
+#include "pyident/base/matrix.hpp"
+
+namespace pyident::bounds {
+
+// A block is one draw of the Bayesian bootstrap. Each unit draws a standard exponential, which
+// multiplies the weights of its observations. Those are then summed by record and by cell.
+struct WeightJob {
+  Index n_observations;
+  Index n_units;
+  const std::int64_t* units;
+  const std::int64_t* records;
+  const std::int64_t* cells;
+  const double* weights;
+  std::uint64_t seed;
+  Index first_block;
+  View<double> record_weights;  // draws by records
+  View<double> cell_weights;    // draws by cells
+};
+
+// A block is one row of `weights`, and its result is the sum of w a b'.
+struct ProductJob {
+  ConstView left;
+  ConstView right;
+  ConstView weights;
+  View<double> sums;  // draws by (left's variables times right's)
+};
+
+// For each draw, set of masses m and direction q, the sum over the points z of m |q'z|.
+struct SupportJob {
+  static constexpr Index directions_per_block = 256;
+
+  ConstView points;
+  Index n_draws;
+  ConstView directions;  // (draws times directions) by coordinates
+  ConstView masses;      // (draws times sets) by points
+  // Null, or an s for each direction: |q'z| is then averaged over noise that is uniform on (-s, s).
+  const double* jitter;
+  View<double> sums;  // (draws times sets) by directions
+
+  Index blocks_per_draw() const {
+    return (sums.cols + directions_per_block - 1) / directions_per_block;
+  }
+};
+
+enum class Status : std::int64_t { solved, unbounded, failed };
+
+// A regression for each row of `weights` and each of `at`. The design's variables
+// should be about orthogonal, each with a mean square near 1.
+struct FitJob {
+  ConstView design;
+  ConstView outcomes;  // one row for all draws, or a row for each
+  ConstView weights;
+  const double* at;  // quantiles or thresholds, in increasing order
+  Index n_at;
+  const double* starts;       // null, or coefficients near the solutions, for each of `at`
+  View<double> coefficients;  // (draws times at) by variables
+  Status* statuses;
+
+  ConstView outcome(Index draw) const { return outcomes.row(outcomes.rows > 1 ? draw : 0); }
+};
+
+// Regressions of the indicator that the outcome is at most the threshold. Where the likelihood has
+// no maximum, the status is `unbounded` and the last step is a direction in which it keeps rising.
+struct BinaryJob {
+  FitJob fit;
+  bool probit;
+  View<double> last_steps;
+};
+
+}  // namespace pyident::bounds
