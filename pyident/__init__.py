@@ -9,25 +9,39 @@ if _find_spec("pyident._core") is None:
         "in place with `pip install -e .`."
     )
 
-from pyident import exceptions, iv, regions, sets, special, svar
+from pyident import bounds, exceptions, iv, regions, sets, special, svar
 from pyident._config import config_context, get_config, show_config
 from pyident._version import __version__
+from pyident.bounds import (
+    BestLinearApproximation,
+    IntervalCovariateBounds,
+    IntervalRegressor,
+    SelectionBounds,
+    TreatmentBounds,
+)
 from pyident.iv import IVRegressor
 from pyident.regions import BandLearner, learn_band
-from pyident.sets import Band, IntervalSet, TestResult
+from pyident.sets import Band, ConvexSet, IntervalSet, TestResult
 from pyident.svar import Ratio, Sign, SignRestrictedVAR, Zero
 
 __all__ = [
     "Band",
     "BandLearner",
+    "BestLinearApproximation",
+    "ConvexSet",
     "IVRegressor",
+    "IntervalCovariateBounds",
+    "IntervalRegressor",
     "IntervalSet",
     "Ratio",
+    "SelectionBounds",
     "Sign",
     "SignRestrictedVAR",
     "TestResult",
+    "TreatmentBounds",
     "Zero",
     "__version__",
+    "bounds",
     "config_context",
     "exceptions",
     "get_config",

@@ -60,8 +60,36 @@ def canonical_sums(
     report: Report | None,
 ) -> tuple[Floats]: ...
 def distinct_rows(columns: Floats) -> tuple[Integers, Integers]: ...
-def bootstrap_weights(weights: Floats, units: Integers, records: Integers, cells: Integers, counts: Sequence[int], seed: int, first_block: int, n_blocks: int, n_threads: int, report: Report | None) -> tuple[Floats, Floats]: ...
+def bootstrap_weights(
+    weights: Floats,
+    units: Integers,
+    records: Integers,
+    cells: Integers,
+    counts: Sequence[int],
+    seed: int,
+    first_block: int,
+    n_blocks: int,
+    n_threads: int,
+    report: Report | None,
+) -> tuple[Floats, Floats]: ...
 def weighted_products(left: Floats, right: Floats, weights: Floats, n_threads: int) -> Floats: ...
-def support_sums(points: Floats, directions: Floats, masses: Floats, jitter: Floats | None, n_threads: int) -> Floats: ...
-def quantile_fits(design: Floats, outcomes: Floats, weights: Floats, at: Floats, starts: Floats | None, n_threads: int) -> tuple[Floats, Integers]: ...
-def binary_fits(design: Floats, outcomes: Floats, weights: Floats, at: Floats, starts: Floats | None, probit: bool, n_threads: int) -> tuple[Floats, Integers, Floats]: ...
+def support_sums(
+    points: Floats, directions: Floats, masses: Floats, jitter: Floats | None, n_threads: int
+) -> Floats: ...
+def quantile_fits(
+    design: Floats,
+    outcomes: Floats,
+    weights: Floats,
+    at: Floats,
+    starts: Floats | None,
+    n_threads: int,
+) -> tuple[Floats, Integers]: ...
+def binary_fits(
+    design: Floats,
+    outcomes: Floats,
+    weights: Floats,
+    at: Floats,
+    starts: Floats | None,
+    probit: bool,
+    n_threads: int,
+) -> tuple[Floats, Integers, Floats]: ...

@@ -2,16 +2,22 @@
 
 import os
 import threading
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import copy_context
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
 import joblib
 from threadpoolctl import ThreadpoolController
 
 from pyident._inputs.arguments import check_integer
 from pyident.exceptions import InputError
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 
 def count_threads(n_jobs: int | None) -> int:
@@ -35,6 +41,28 @@ def _usable_cores() -> int:
 def _cores_within_quota(affinity: int | None) -> int:
     """joblib reads a container's quota from files, so ask again only if the affinity changes."""
     return int(joblib.cpu_count())
+
+
+def map_in_order(
+    function: Callable[[Item], Result], items: Sequence[Item], n_threads: int
+) -> Iterator[Result]:
+    """Map on Python threads, for work that releases the GIL. They see the caller's settings.
+
+    Only a few items are under way at once, which bounds the memory and the wait for Ctrl-C.
+    """
+    if n_threads == 1 or len(items) == 1:
+        yield from map(function, items)
+        return
+    pool, pending = ThreadPoolExecutor(n_threads), deque[Future[Result]]()
+    try:
+        for item in items:
+            pending.append(pool.submit(copy_context().run, function, item))
+            if len(pending) > 2 * n_threads:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 class _BlasLimit:

@@ -110,6 +110,19 @@ class Regressors:
                 column = FrameColumn(self.all_names[j], self.source[:, [j]].toarray()[:, 0])
             self._table(column).check_finite()
 
+    def describe(self, row: int) -> str:
+        """Give one row's values, as in "kids = 2"."""
+        if not self.is_frame:
+            values = self.source[[row]][:, list(self.positions)]
+            cells = [f"{x:g}" for x in (values.toarray() if sparse.issparse(values) else values)[0]]
+        else:
+            columns = [self.source[j] for j in self.positions]
+            cells = [
+                f"{c.values[row]:g}" if c.levels is None else quoted(c.levels[int(c.values[row])])
+                for c in columns
+            ]
+        return ", ".join(f"{name} = {cell}" for name, cell in zip(self.names, cells, strict=True))
+
     def _table(self, column: FrameColumn) -> Table:
         return Table(self.argument, [column], self.n_rows, self.row_labels)
 

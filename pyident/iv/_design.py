@@ -1,7 +1,6 @@
 """A matrix that is never stacked: its parts stay where the user has them."""
 
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -12,6 +11,7 @@ from pyident import _core
 from pyident._config import kernel
 from pyident._inputs.regressors import Part
 from pyident._progress import Progress
+from pyident._threads import map_in_order
 from pyident._typing import Booleans, Floats, Integers, ProgressMode
 
 Result = TypeVar("Result")
@@ -141,13 +141,11 @@ class Design:
             return function(Chunk(self, rows, dense, scattered))
 
         firsts = range(0, self.n_rows, size)
-        # NumPy and SciPy release the GIL. Short rounds bound the memory and the wait for Ctrl-C.
-        with Progress(self._progress, "rows") as bar, ThreadPoolExecutor(self.n_threads) as pool:
-            run = map if self.n_threads == 1 or len(firsts) < 4 else pool.map
-            for start in range(0, len(firsts), 4 * self.n_threads):
-                in_round = firsts[start : start + 4 * self.n_threads]
-                yield from run(work, in_round)
-                bar.show(min(in_round[-1] + size, self.n_rows), self.n_rows)
+        results = map_in_order(work, firsts, self.n_threads if len(firsts) >= 4 else 1)
+        with Progress(self._progress, "rows") as bar:
+            for first, result in zip(firsts, results, strict=True):
+                yield result
+                bar.show(min(first + size, self.n_rows), self.n_rows)
 
     def _sample(self) -> Floats:
         return self._stack(slice(0, None, self.n_rows // 64 + 1))

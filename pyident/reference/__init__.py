@@ -5,17 +5,17 @@ read, tested against and timed against. Their names and signatures follow the pr
 may change with them.
 """
 
+from pyident.reference._bounds import bootstrap_weights as bootstrap_weights
+from pyident.reference._bounds import distinct_rows as distinct_rows
+from pyident.reference._bounds import support_sums as support_sums
+from pyident.reference._bounds import weighted_products as weighted_products
 from pyident.reference._cones import cone_maxima as cone_maxima
 from pyident.reference._iv import canonical_sums as canonical_sums
 from pyident.reference._iv import gram_blocks as gram_blocks
 from pyident.reference._iv import integrated_ratios as integrated_ratios
 from pyident.reference._regions import column_ranges as column_ranges
+from pyident.reference._regressions import binary_fits as binary_fits
+from pyident.reference._regressions import quantile_fits as quantile_fits
 from pyident.reference._rotations import rotation_bands as rotation_bands
 from pyident.reference._rotations import rotation_draws as rotation_draws
 from pyident.reference._special import log_sphere_integral as log_sphere_integral
-from pyident.reference._bounds import distinct_rows as distinct_rows
-from pyident.reference._bounds import bootstrap_weights as bootstrap_weights
-from pyident.reference._bounds import weighted_products as weighted_products
-from pyident.reference._bounds import support_sums as support_sums
-from pyident.reference._regressions import quantile_fits as quantile_fits
-from pyident.reference._regressions import binary_fits as binary_fits

@@ -23,7 +23,7 @@ def quantile_fits(
         rows = weights[draw] > 0
         x, y, w = design.T[rows], outcomes[draw % len(outcomes), rows], weights[draw, rows]
         # Of several minima, this picks the lowest.
-        quantile = at[j] * (1 - 1e-10 * (1 - at[j]))
+        quantile = float(at[j] * (1 - 1e-10 * (1 - at[j])))
         statuses[draw, j] = _simplex(x, y, w, quantile, coefficients[draw, j])
     return coefficients, statuses
 

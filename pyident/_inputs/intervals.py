@@ -1,0 +1,102 @@
+"""Values that are known only to lie between two ends."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from narwhals import dependencies
+from sklearn.exceptions import DataConversionWarning
+
+from pyident._inputs.frames import is_frame, pandas_index
+from pyident._inputs.table import Table, read_table
+from pyident._typing import Floats
+from pyident._wording import counted, listed
+from pyident.exceptions import InputError
+
+
+@dataclass(frozen=True)
+class Intervals:
+    """An end that is not known is infinite."""
+
+    name: str
+    lower: Floats
+    upper: Floats
+    row_labels: Any
+
+    @property
+    def n_rows(self) -> int:
+        return len(self.lower)
+
+
+def pandas_ends(column: Any) -> tuple[Floats, Floats] | None:
+    """Return the ends of pandas intervals, plain or as categories. Of anything else, None."""
+    pandas, dtype = dependencies.get_pandas(), getattr(column, "dtype", None)
+    kind = getattr(getattr(dtype, "categories", None), "dtype", dtype)
+    if pandas is None or not isinstance(kind, pandas.IntervalDtype):
+        return None
+    if kind.subtype.kind not in "iuf":
+        raise InputError(f"Intervals of {kind.subtype} cannot be used. Convert them to numbers.")
+    values = pandas.Categorical(column)
+    lower, upper = (
+        np.append(np.asarray(ends, dtype=float), np.nan)[values.codes]
+        for ends in (values.categories.left, values.categories.right)
+    )
+    return lower, upper
+
+
+def read_intervals(y: Any) -> Intervals:
+    """Read exact values, two columns of ends, or pandas intervals. NaN is an end not known."""
+    if y is None:
+        raise InputError("This estimator requires y to be passed, but the target y is None.")
+    if dependencies.is_pandas_dataframe(y) and y.shape[1] == 1:
+        y = y.iloc[:, 0]
+    if (ends := pandas_ends(y)) is not None:
+        lower, upper = ends
+        name, labels = str(getattr(y, "name", None) or "y"), pandas_index(y)
+        if getattr(y.dtype, "categories", y).dtype.closed in ("right", "neither"):
+            # A value in (a, b] is not at most a.
+            lower = np.where(
+                np.isfinite(lower) & (lower < upper), np.nextafter(lower, upper), lower
+            )
+    else:
+        table = _read_ends(y)
+        lower, upper = (table.columns[j].values.astype(float, copy=False) for j in (0, -1))
+        name = str(table.names[0]) if is_frame(y) and len(table.names) == 1 else "y"
+        labels = table.row_labels
+    lower, upper = (
+        np.where(np.isnan(lower), -np.inf, lower),
+        np.where(np.isnan(upper), np.inf, upper),
+    )
+    check_order(lower, upper, "y", labels)
+    return Intervals(name, lower, upper, labels)
+
+
+def check_order(lower: Floats, upper: Floats, what: str, row_labels: Any) -> None:
+    place = Table("", [], len(lower), row_labels).place
+    if len(rows := np.flatnonzero(lower > upper)):
+        where = listed(f"{place(i)} ({lower[i]:g} > {upper[i]:g})" for i in rows[:5].tolist())
+        raise InputError(
+            f"The lower end of {what} is above its upper end in {counted(len(rows), 'row')}: "
+            f"{where}{', among others' if len(rows) > 5 else ''}. The lower end comes first, and "
+            "an open end is NaN or infinite."
+        )
+    for row in np.flatnonzero((lower == np.inf) | (upper == -np.inf))[:1]:
+        raise InputError(
+            f"{what} is infinite {place(int(row))}, as the logarithm of zero would be. "
+            "Write NaN for a value that is missing."
+        )
+
+
+def _read_ends(y: Any) -> Table:
+    table = read_table(y, "y", "y")
+    if len(table.columns) not in (1, 2):
+        raise InputError(
+            "y must be one column of values, or two of lower and upper ends, but has "
+            f"{len(table.columns)}."
+        )
+    table.check_numeric("Give brackets as two columns of numbers, or as pandas intervals.")
+    if len(table.columns) == 1 and not is_frame(y) and np.asarray(y).ndim == 2:
+        message = "A column-vector y was passed when a 1d array was expected. Pass y.ravel()."
+        warnings.warn(message, DataConversionWarning, stacklevel=5)
+    return table

@@ -1,0 +1,23 @@
+"""Bounds on regressions whose outcomes are bracketed, missing or counterfactual.
+
+Section numbers in this package are those of Chandrasekhar, Chernozhukov, Molinari and Schrimpf
+(2019), "Best linear approximations to set identified functions".
+"""
+
+from pyident.bounds._bootstrap import Bootstrap
+from pyident.bounds._contrast import Contrast
+from pyident.bounds._covariate import IntervalCovariateBounds
+from pyident.bounds._general import BestLinearApproximation
+from pyident.bounds._interval import IntervalRegressor
+from pyident.bounds._selection import SelectionBounds
+from pyident.bounds._treatment import TreatmentBounds
+
+__all__ = [
+    "BestLinearApproximation",
+    "Bootstrap",
+    "Contrast",
+    "IntervalCovariateBounds",
+    "IntervalRegressor",
+    "SelectionBounds",
+    "TreatmentBounds",
+]

@@ -1,0 +1,234 @@
+"""What the estimators of bounds share."""
+
+from typing import Any, ClassVar, Literal, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.exceptions import NotFittedError
+from sklearn.metrics import r2_score
+
+from pyident import _core
+from pyident._config import get_config, kernel
+from pyident._inputs.arguments import check_choice, check_integer
+from pyident._inputs.intervals import read_intervals
+from pyident._random import draw_seed
+from pyident._stored import Stored
+from pyident._summary import Summary
+from pyident._threads import count_threads, one_blas_thread
+from pyident._typing import Floats, ProgressMode, RandomState
+from pyident.bounds import _directions, _report
+from pyident.bounds._bootstrap import Bootstrap
+from pyident.bounds._contrast import Contrast
+from pyident.bounds._problem import Problem
+from pyident.bounds._resampling import Refits
+from pyident.bounds._rows import Roles, Rows, read_rows
+from pyident.bounds._sample import Sample, make_sample
+from pyident.bounds._settings import Settings
+from pyident.exceptions import AccuracyWarning, InputError, _warn
+from pyident.sets import Band, ConvexSet
+
+
+class BoundsEstimator(Stored, BaseEstimator):  # type: ignore[misc]
+    """A subclass reads its arguments. The rest is the same for every model."""
+
+    __metadata_request__fit: ClassVar = {"Z": True, "groups": True}
+
+    _title: ClassVar[str]
+    random_state: RandomState
+    n_jobs: int | None
+    progress: ProgressMode
+
+    def fit(
+        self, X: Any, y: Any, *, Z: Any = None, sample_weight: Any = None, groups: Any = None
+    ) -> Self:
+        """Estimate the set.
+
+        Parameters
+        ----------
+        X : array, frame or None
+            The regressors, without an intercept. Categories become indicators. None is none.
+        y : array, series or frame
+        Z : array or frame, optional
+            Instruments, among them any columns of X that are their own. The set is then that of
+            two-stage least squares fits to the function.
+        sample_weight : array or series, optional
+            Survey weights. Their scale does not matter.
+        groups : array or series, optional
+            Each row's cluster, for `bootstrap`.
+        """
+        return self._fit(X=X, y=y, Z=Z, sample_weight=sample_weight, groups=groups)
+
+    def predict_interval(self, X: Any) -> Floats:
+        """Return the range of the approximation at each row, over the identified set.
+
+        The shape is (n, 2), with a leading axis if ``at`` is a list. This is the range of x'β. It
+        is neither a confidence interval nor an interval for y.
+        """
+        problem = self._problem()
+        rows = _directions.prediction_rows(problem, X, "X", type(self).__name__)
+        numbers, firsts = kernel(_core.distinct_rows)(rows.T)
+        ends = self._support(problem, rows[firsts]).transpose(0, 2, 1)[:, numbers] * [-1, 1]
+        return np.asarray(ends if problem.settings.has_axis else ends[0])
+
+    def predict(self, X: Any) -> Floats:
+        """Return the middle of `predict_interval`, which must be bounded."""
+        problem = self._problem()
+        is_bounded = np.isfinite([self.band_.lower, self.band_.upper]).all()
+        if not (is_bounded or np.isfinite(self.predict_interval(X)).all()):
+            raise InputError(
+                "Some intervals are unbounded, and have no middle. Use predict_interval."
+            )
+        rows = _directions.prediction_rows(problem, X, "X", type(self).__name__)
+        middles = self._centres @ rows.T
+        return np.asarray(middles if problem.settings.has_axis else middles[0])
+
+    def fitted_bounds(self) -> Floats:
+        """Return the first stage's lower and upper bound at each row of fit with positive weight.
+
+        The shape is as for `predict_interval`. A mean that needs no first stage gives the average
+        ends of the rows with the same regressors.
+        """
+        problem = self._problem()
+        ends = np.stack(problem.bounds, axis=-1)[0][:, problem.sample.cells[problem.sample.records]]
+        return np.asarray(ends if problem.settings.has_axis else ends[0])
+
+    def contrast(self, weights: Any) -> Contrast:
+        """Return the bounds on a linear combination of the coefficients.
+
+        ``weights`` is one coefficient's name, a dict such as ``{"female": 1, "female_age": 40}``,
+        or a number for each coefficient, with the intercept first.
+        """
+        problem = self._problem()
+        return self._contrast(problem, *_directions.combination(problem, weights))
+
+    def gap(self, first: Any, second: Any) -> Contrast:
+        """Return the bounds on the approximation's average over some rows, less that over others.
+
+        Both have the columns of X. For the gap between two groups with the same characteristics,
+        pass X twice, with only the columns that mark the group changed.
+        """
+        problem = self._problem()
+        return self._contrast(problem, _directions.gap(problem, first, second), "gap")
+
+    def bootstrap(
+        self,
+        n: int = 999,
+        *,
+        random_state: RandomState = None,
+        jitter: Literal["auto", False] = "auto",
+    ) -> Bootstrap:
+        """Refit everything under ``n`` sets of exponential weights, and return the draws.
+
+        Parameters
+        ----------
+        n : int
+        random_state : int, Generator, RandomState or None
+            None is the estimator's own.
+        jitter : "auto" or False
+            Whether to jitter discrete regressors in the directions that need it.
+        """
+        problem = self._problem()
+        refits = Refits(
+            n_draws=check_integer(n, "n", minimum=2, maximum=10**7),
+            jitter=check_choice(jitter, "jitter", ("auto", True, False)) is not False,
+            seed=draw_seed(self.random_state if random_state is None else random_state),
+            engine=get_config()["engine"],
+            n_jobs=self.n_jobs,
+            progress=self.progress,
+        )
+        with one_blas_thread():
+            return Bootstrap(problem, refits, self._facts, self._cautions)
+
+    def summary(self) -> Summary:
+        """Return the bounds as a table. That of `bootstrap` has confidence intervals too."""
+        self._problem()
+        return Summary(self._title, self._facts, self.band_.summary().tables, self._cautions)
+
+    def plot(self, ax: Any = None, **style: Any) -> Any:
+        """Draw the bounds on each coefficient, across ``at`` if it is a list. See `Band.plot`."""
+        self._problem()
+        return self.band_.plot(ax, **style)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "band_")
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = tags.target_tags.required = True
+        return tags
+
+    def _settings(self) -> Settings:
+        raise NotImplementedError
+
+    def _roles(self) -> Roles:
+        return Roles()
+
+    def _sample(self, rows: Rows) -> Sample:
+        return make_sample(rows, getattr(self, "basis", None), merges=True)
+
+    def _fit(self, **given: Any) -> Self:
+        settings = self._settings()
+        count_threads(self.n_jobs)
+        rows = read_rows(given, self._roles(), settings)
+        with one_blas_thread():
+            problem = Problem(self._sample(rows), settings, rows.layout)
+            if any(np.any(fit.get("failed", False)) for fit in problem.fits):
+                raise InputError("The first stage did not converge. Use a smaller basis.")
+            cautions = _report.cautions(problem)
+            for caution in cautions:
+                _warn(caution, AccuracyWarning)
+            self._keep(problem, _report.facts(problem, rows.outcome_name), cautions)
+        return self
+
+    def _keep(self, problem: Problem, facts: list[tuple[str, str]], cautions: list[str]) -> None:
+        sample, settings, names = problem.sample, problem.settings, problem.sample.names
+        support = problem.segments.support(problem.moment_map[None])[0]
+        sets = problem.segments.to_sets(problem.moment_map, names)
+        self.band_: Band = _report.to_band(support, {**settings.axes, "coefficient": names})
+        self.identified_set_: ConvexSet | list[ConvexSet] = sets if settings.has_axis else sets[0]
+        self.coef_names_, self.dropped_, self.n_obs_ = (
+            list(names),
+            sample.dropped,
+            len(sample.weights),
+        )
+        self.crossed_share_ = float(_report.crossed_shares(problem).max())
+        self._centres = problem.segments.centres[0] @ problem.moment_map.T
+        self._state, self._facts, self._cautions = problem.to_state(), facts, cautions
+        self.n_features_in_ = len(problem.layout.names)
+        self.__dict__.pop("feature_names_in_", None)
+        if problem.layout.library and all(isinstance(name, str) for name in problem.layout.names):
+            self.feature_names_in_ = np.array(problem.layout.names, dtype=object)
+
+    def _problem(self) -> Problem:
+        if not self.__sklearn_is_fitted__():
+            raise NotFittedError(
+                f"This {type(self).__name__} instance is not fitted yet. Call fit first."
+            )
+        return Problem.from_state(self._state)
+
+    def _support(self, problem: Problem, directions: Floats) -> Floats:
+        with one_blas_thread():
+            mapped = (directions @ problem.moment_map)[None]
+            n_threads = count_threads(self.n_jobs)
+            return np.asarray(problem.segments.support(mapped, n_threads=n_threads)[0])
+
+    def _contrast(self, problem: Problem, direction: Floats, name: str) -> Contrast:
+        band = _report.to_band(self._support(problem, direction[None]), problem.settings.axes)
+        return Contrast(name, band, None, problem.identity)
+
+
+class BoundsRegressor(RegressorMixin, BoundsEstimator):  # type: ignore[misc]
+    """An estimator whose approximation can be compared with y itself."""
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Return the R² of `predict` for the middles of y's intervals, where those are bounded.
+
+        It is for scikit-learn's tools. It is no guide to which assumptions are true.
+        """
+        settings, outcome = self._problem().settings, read_intervals(y)
+        if settings.has_axis or settings.functional == "distribution":
+            raise InputError("score needs a mean or a single quantile.")
+        known = np.isfinite(outcome.lower) & np.isfinite(outcome.upper)
+        weights = known * (1.0 if sample_weight is None else np.asarray(sample_weight))
+        middles = np.where(known, outcome.lower, 0) / 2 + np.where(known, outcome.upper, 0) / 2
+        return float(r2_score(middles, self.predict(X), sample_weight=weights))

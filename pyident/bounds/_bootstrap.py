@@ -1,0 +1,206 @@
+"""Inference on a set of best linear approximations."""
+
+from typing import Any
+
+import numpy as np
+
+from pyident._stored import Stored, fields_of
+from pyident._summary import Summary
+from pyident._typing import Floats
+from pyident._wording import counted
+from pyident.bounds import _directions
+from pyident.bounds._contrast import Contrast, Cover, TestMethod, null_ends
+from pyident.bounds._draws import Draws, resampled_test
+from pyident.bounds._problem import Problem
+from pyident.bounds._report import inference_table, jitter_note, to_band
+from pyident.bounds._resampling import Refits, Resampler
+from pyident.exceptions import AccuracyWarning, InputError, SamplingError, _warn
+from pyident.sets import Band, ConvexSet, TestResult
+
+_FEW_CLUSTERS = 30
+
+
+class Bootstrap(Stored):
+    """Draws of the Bayesian bootstrap, from an estimator's ``bootstrap()``.
+
+    Attributes
+    ----------
+    band : Band
+        The estimated bounds on the coefficients.
+    std_errors : ndarray
+        Of their lower and upper ends, on a last axis. NaN for an infinite end.
+    jitter : ndarray
+        How far jittering moved each coefficient's confidence limits outwards. Mostly zero.
+    n_draws, n_failed : int
+        Draws that failed are reported in a warning, and are not among the ``n_draws`` used.
+    """
+
+    def __init__(
+        self, problem: Problem, refits: Refits, facts: list[tuple[str, str]], cautions: list[str]
+    ) -> None:
+        resampler, names = Resampler(problem, refits), problem.sample.names
+        resampler.refit()
+        self.n_failed = int(refits.failed.sum())
+        self.n_draws = refits.n_draws - self.n_failed
+        self._notes = cautions + _check(problem, refits)
+        draws = resampler.support(np.eye(len(names)))
+        self.band = to_band(draws.estimate, {**problem.settings.axes, "coefficient": names})
+        errors = np.where(np.isfinite(draws.estimate), draws.errors, np.nan)
+        self.std_errors: Floats = np.moveaxis(errors, 1, 2).reshape(*self.band.shape, 2)
+        self.jitter: Floats = draws.widening.max(axis=1).reshape(self.band.shape)
+        self._state, self._refits, self._facts = problem.to_state(), fields_of(refits), facts
+        self._draws = {"axes": fields_of(draws)}
+
+    def confidence_band(
+        self, level: float = 0.95, cover: Cover = "set", uniform: bool = False
+    ) -> Band:
+        """Return a confidence interval for each coefficient.
+
+        Parameters
+        ----------
+        level : float
+        cover : {"set", "parameter"}
+            Whether an interval is to cover all of the coefficient's identified interval, or only
+            its true value, wherever in there that is. The latter is shorter. It is the interval
+            of Imbens and Manski (2004) and Stoye (2009).
+        uniform : bool
+            Whether the level is for all coefficients and every ``at`` at once. Such a band covers
+            the sets, whatever ``cover`` is. For one coefficient across ``at``, use `contrast`.
+        """
+        return to_band(Draws(**self._draws["axes"]).limits(level, cover, uniform), self.band.axes)
+
+    def confidence_set(
+        self, level: float = 0.95, *, coefficients: Any = None
+    ) -> ConvexSet | list[ConvexSet]:
+        """Return a set that covers the identified set, by a band that is uniform over directions.
+
+        If ``at`` is a list there is a set for each, and the level is for all of them at once.
+        Naming only the ``coefficients`` of interest gives a smaller set than projecting does.
+        """
+        directions, draws, names = self._over_directions(coefficients)
+        normals = np.vstack([-directions, directions])
+        sets = [
+            ConvexSet.from_halfspaces(normals, limits.ravel(), names=names)
+            for limits in draws.limits(level, uniform=True)
+        ]
+        return sets if self.band.lower.ndim == 2 else sets[0]
+
+    def test(
+        self, null: Any = 0.0, method: TestMethod = "directed", *, coefficients: Any = None
+    ) -> TestResult:
+        """Test a hypothesis about the identified set, at every ``at`` at once.
+
+        Parameters
+        ----------
+        null : number, array, ConvexSet or Band
+            Values of the coefficients or a set of them: one, or a list with one for each ``at``.
+            A `Band` is a hypothesis about each coefficient's range, and no more.
+        method : {"directed", "kolmogorov", "cramer-von-mises"}
+            The directed Kolmogorov test is of whether the null lies within the identified set.
+            The other two are of whether it equals that set. Kolmogorov's takes the largest gap
+            between the two support functions, in standard errors, and the last their mean square.
+        coefficients : name or list of names, optional
+            Those that the null is about. The default is all, with the intercept first.
+        """
+        directions, draws, names = self._over_directions(coefficients)
+        n_at, dim = len(draws.estimate), len(names)
+        if isinstance(null, Band):
+            ends = null_ends(null, (n_at, dim)).transpose(0, 2, 1) * np.diag(directions)
+            return draws.first(dim).test(ends, method)
+        sets = [null] * n_at if isinstance(null, ConvexSet) else null
+        if isinstance(sets, list | tuple) and any(isinstance(s, ConvexSet) for s in sets):
+            if [getattr(s, "dim", None) for s in sets] != [dim] * n_at:
+                raise InputError(
+                    f"null must be {counted(n_at, 'set')} in {counted(dim, 'dimension')}."
+                )
+            return draws.test(
+                np.array([[s.support(-directions), s.support(directions)] for s in sets]), method
+            )
+        labels = getattr(null, "index", None)
+        if np.iterable(labels) and set(labels) == set(names):
+            null = null[names]
+        if dim == 1 and np.shape(null) == (n_at,):
+            null = np.reshape(null, (n_at, 1))
+        values = null_ends(null, (n_at, dim))[..., 1] @ directions.T
+        return draws.test(np.stack([-values, values], axis=1), method)
+
+    def test_assumptions(self) -> TestResult:
+        """Test that the true bounds do not cross. If they do, the model's assumptions are false.
+
+        The statistic is the average amount by which the estimated bounds cross. Only an exclusion
+        restriction, monotonicity, or the user's own regressors can make them.
+        """
+        return resampled_test(*self._resampler().crossings(), "Test that the bounds do not cross")
+
+    def contrast(self, weights: Any) -> Contrast:
+        """Return bounds, bands and tests for a combination. See the estimator's ``contrast``."""
+        resampler = self._resampler()
+        return self._contrast(resampler, *_directions.combination(resampler.problem, weights))
+
+    def gap(self, first: Any, second: Any) -> Contrast:
+        """Return the same for the gap between two groups. See the estimator's ``gap``."""
+        resampler = self._resampler()
+        return self._contrast(resampler, _directions.gap(resampler.problem, first, second), "gap")
+
+    def summary(self, level: float = 0.95) -> Summary:
+        """Return the bounds beside both kinds of pointwise interval."""
+        draws, (*leading, (_, names)) = Draws(**self._draws["axes"]), self.band.axes.items()
+        captions = [f"{axis} {value:g}" for axis, values in leading for value in values] or [""]
+        tables = [
+            inference_table(caption, "", names, draws, level, j)
+            for j, caption in enumerate(captions)
+        ]
+        facts = [*self._facts, ("Bootstrap", counted(self.n_draws, "draw"))]
+        if self._state["sample"]["has_discrete_columns"]:
+            idle = "not needed" if self._refits["jitter"] else "turned off"
+            facts.append(("Jittering", "applied" if self.jitter.any() else idle))
+        notes = [*self._notes, *jitter_note(draws, names)]
+        return Summary("Inference on best linear approximations", facts, tables, notes)
+
+    def plot(
+        self, ax: Any = None, *, level: float = 0.95, uniform: bool = False, **style: Any
+    ) -> Any:
+        """Shade the bounds on each coefficient, dash their confidence band, and return the axes."""
+        dashed = {**style, "linestyle": "--", "linewidth": 0.9, "label": None}
+        axes = self.confidence_band(level, uniform=uniform).plot(ax, fill=False, **dashed)
+        return self.band.plot(axes, **style)
+
+    def __repr__(self) -> str:
+        return f"<Bootstrap of {counted(self.n_draws, 'draw')}: see summary()>"
+
+    def _resampler(self) -> Resampler:
+        return Resampler(Problem.from_state(self._state), Refits(**self._refits))
+
+    def _contrast(self, resampler: Resampler, direction: Floats, name: str) -> Contrast:
+        draws, problem = resampler.support(direction[None]), resampler.problem
+        return Contrast(
+            name, to_band(draws.estimate, problem.settings.axes), draws, problem.identity
+        )
+
+    def _over_directions(self, coefficients: Any) -> tuple[Floats, Draws, list[Any]]:
+        """Only the latest are kept, since a test is usually repeated for many nulls."""
+        resampler = self._resampler()
+        problem = resampler.problem
+        positions = _directions.find_coefficients(problem, coefficients)
+        directions = _directions.spread_over(problem, positions)
+        key, kept = str(positions), self._draws
+        if key not in kept:
+            draws = resampler.support(directions @ np.eye(len(problem.sample.names))[positions])
+            self._draws = kept = {"axes": kept["axes"], key: fields_of(draws)}
+        return directions, Draws(**kept[key]), [problem.sample.names[j] for j in positions]
+
+
+def _check(problem: Problem, refits: Refits) -> list[str]:
+    notes, sample = [], problem.sample
+    if n_failed := int(refits.failed.sum()):
+        errors = [e for block in refits.fits for fit in block for e in fit.get("errors", ())]
+        cause = f"The first raised {errors[0]}" if errors else "A first stage had no finite fit."
+        message = f"{n_failed:,} of {refits.n_draws:,} bootstrap draws failed"
+        if 2 * n_failed > refits.n_draws:
+            raise SamplingError(f"{message}. {cause}")
+        notes.append(f"{message}, and are left out. Intervals may be too short. {cause}")
+    if sample.n_units < min(_FEW_CLUSTERS, len(sample.weights)):
+        notes.append(f"With only {sample.n_units} clusters, intervals are likely to be too short.")
+    for note in notes:
+        _warn(note, AccuracyWarning)
+    return notes

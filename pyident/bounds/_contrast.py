@@ -1,0 +1,126 @@
+"""A linear combination of the coefficients, across quantiles or thresholds."""
+
+from typing import Any, Literal
+
+import numpy as np
+
+from pyident._inputs.arrays import as_floats
+from pyident._plotting import plain, single_axes
+from pyident._stored import Stored, fields_of
+from pyident._summary import Summary
+from pyident._typing import Floats
+from pyident.bounds._draws import Draws
+from pyident.bounds._report import inference_table, jitter_note, to_band
+from pyident.exceptions import InputError
+from pyident.sets import Band, TestResult
+
+Cover = Literal["set", "parameter"]
+TestMethod = Literal["directed", "kolmogorov", "cramer-von-mises"]
+
+
+class Contrast(Stored):
+    """Bounds on one linear combination of the coefficients.
+
+    ``contrast`` and ``gap`` return one: those of an estimator with the bounds alone, and those of
+    a `Bootstrap` with inference too. ``later - earlier`` is the change between two independent
+    samples.
+
+    Attributes
+    ----------
+    name : str
+    band : Band
+        The estimated bounds, with an axis if the estimator's ``at`` is a list.
+    """
+
+    def __init__(self, name: str, band: Band, draws: Draws | None, samples: frozenset[str]) -> None:
+        self.name, self.band = name, band
+        self._stored_draws, self._samples = fields_of(draws) if draws else None, samples
+
+    @property
+    def _draws(self) -> Draws:
+        if self._stored_draws is None:
+            raise InputError(
+                "This contrast has no bootstrap draws. Take it from model.bootstrap(), not from "
+                "the model."
+            )
+        return Draws(**self._stored_draws)
+
+    def __sub__(self, other: "Contrast") -> "Contrast":
+        if not isinstance(other, Contrast):
+            return NotImplemented
+        if self.band.axes != other.band.axes:
+            raise InputError("The two contrasts must have the same `at`, in the same order.")
+        if self._samples & other._samples:
+            raise InputError(
+                "These contrasts come from the same data, so they are not independent. Take one "
+                "contrast with the difference of their weights, which also gives tighter bounds."
+            )
+        ends = self.band.lower - other.band.upper, self.band.upper - other.band.lower
+        has_draws = self._stored_draws is not None or other._stored_draws is not None
+        return Contrast(
+            f"change in {self.name}"
+            if self.name == other.name
+            else f"{self.name} less {other.name}",
+            Band(*ends, self.band.axes),
+            self._draws.minus(other._draws) if has_draws else None,
+            self._samples | other._samples,
+        )
+
+    def confidence_band(
+        self, level: float = 0.95, cover: Cover = "set", uniform: bool = False
+    ) -> Band:
+        """Return intervals as `Bootstrap.confidence_band` does. ``uniform`` is over ``at``."""
+        return to_band(self._draws.limits(level, cover, uniform), self.band.axes)
+
+    def test(self, null: Any = 0.0, method: TestMethod = "directed") -> TestResult:
+        """Test a value, one for each ``at``, or a `Band`, at every ``at`` at once.
+
+        "directed" tests that the null lies within the bounds. "kolmogorov" and "cramer-von-mises"
+        test that the bounds equal it.
+        """
+        return self._draws.test(null_ends(null, self.band.shape).reshape(-1, 2, 1), method)
+
+    def plot(
+        self, ax: Any = None, *, level: float | None = 0.95, uniform: bool = True, **style: Any
+    ) -> Any:
+        """Shade the bounds, dash a confidence band around them, and return the axes.
+
+        The band is left out if ``level`` is None or there are no draws. ``style`` holds line
+        properties, such as ``color`` and ``label``.
+        """
+        axes, bands = single_axes(ax), [(self.band, True, style)]
+        if level is not None and self._stored_draws is not None:
+            dashed = {**style, "linestyle": "--", "linewidth": 0.9, "label": None}
+            bands.insert(0, (self.confidence_band(level, uniform=uniform), False, dashed))
+        for band, fill, line in bands:
+            if not band.axes:
+                band = Band(band.lower[None], band.upper[None], {"": [""]})
+            band.plot(axes, fill=fill, **line)
+        axes.set_ylabel(plain(self.name))
+        return axes
+
+    def summary(self, level: float = 0.95) -> Summary:
+        """Return the bounds as a table, with pointwise intervals if there are draws."""
+        title = f"Bounds on {self.name}"
+        if self._stored_draws is None:
+            return Summary(title, tables=self.band.summary().tables)
+        ((axis, labels),) = self.band.axes.items() or [("", ("",))]
+        table = inference_table("", axis, labels, self._draws, level, np.s_[:, 0])
+        return Summary(title, tables=[table], notes=jitter_note(self._draws, [self.name]))
+
+    def __repr__(self) -> str:
+        return repr(Summary(f"Bounds on {self.name}", tables=self.band.summary().tables))
+
+
+def null_ends(null: Any, shape: tuple[int, ...]) -> Floats:
+    """Return a band's or a point's support values along the axes, with the two ends last."""
+    is_band = isinstance(null, Band)
+    ends = (null.lower, null.upper) if is_band else (as_floats(null, "null"),) * 2
+    if not is_band and not np.isfinite(ends[0]).all():
+        raise InputError("null has a missing or infinite value.")
+    try:
+        return np.stack(
+            [np.broadcast_to(-ends[0], shape), np.broadcast_to(ends[1], shape)], axis=-1
+        )
+    except ValueError:
+        raise InputError(f"null has shape {ends[0].shape}, which does not fit {shape}.") from None

@@ -1,0 +1,129 @@
+"""Bounds in words and tables."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from pyident._summary import TextTable, number_format
+from pyident._typing import Floats
+from pyident._wording import listed, percent, quoted
+from pyident.bounds._draws import Draws
+from pyident.bounds._problem import Problem
+from pyident.sets import Band
+
+
+def to_band(support: Floats, axes: Mapping[str, Sequence[Hashable]]) -> Band:
+    shape = tuple(map(len, axes.values()))
+    return Band(0.0 - support[:, 0].reshape(shape), 0.0 + support[:, 1].reshape(shape), axes)
+
+
+def crossed_shares(problem: Problem) -> Floats:
+    """Return the share of the rows at which some bounds cross, by ``at`` in increasing order."""
+    crossed = [
+        lower[0] - upper[0] > 1e3 * problem.rounding.max() for lower, upper in problem.tightest
+    ]
+    return np.asarray(np.any(crossed, axis=0) @ problem.model.point_weights).clip(max=1)
+
+
+def cautions(problem: Problem) -> list[str]:
+    """Say why the result is weaker than a user would expect."""
+    found, at = problem.model.cautions(problem.fits), np.array(problem.settings.at)
+    infinite = [
+        f"the {side} bound is infinite {_where(problem, at, shares)}"
+        for side, end in zip(("lower", "upper"), problem.bounds, strict=True)
+        if (shares := np.isinf(end[0]) @ problem.sample.cell_weights).any()
+    ]
+    if infinite:
+        found.append(
+            f"The set is unbounded: {' and '.join(infinite)}. {problem.model.why_infinite()}"
+        )
+    if (shares := crossed_shares(problem)).any():
+        found.append(
+            f"The bounds cross {_where(problem, np.sort(at), shares)}. Unless that is sampling "
+            f"error, the data refute {problem.model.crossing_cause}. To tell which, call "
+            "bootstrap().test_assumptions(). Where they cross, both were set halfway."
+        )
+    return found
+
+
+def _where(problem: Problem, at: Floats, shares: Floats) -> str:
+    rows = f"{percent(min(round(shares.max(), 12), 1))} of the rows"
+    if not problem.settings.has_axis:
+        return f"for {rows}"
+    values = listed((f"{value:g}" for value in at[shares > 0]), most=5)
+    return f"for up to {rows} at {problem.settings.axis_name} {values}"
+
+
+def facts(problem: Problem, outcome: str) -> list[tuple[str, str]]:
+    sample, settings, options = problem.sample, problem.settings, problem.settings.options
+    at = "" if settings.has_axis else f"{settings.at[0]:g}"
+    chance = f"P({outcome} ≤ {at or 'threshold'})"
+    function = {
+        "mean": f"mean of {outcome}",
+        "quantile": f"{at} quantile of {outcome}".strip(),
+        "distribution": chance
+        if settings.scale == "probability"
+        else f"{settings.link} index of {chance}",
+    }[settings.functional]
+    rows = f"{len(sample.weights):,}"
+    if sample.n_units < len(sample.weights):
+        rows += f" in {sample.n_units:,} clusters"
+    if not sample.observed.all():
+        role = "treated" if settings.model == "treatment" else "observed"
+        rows += f", {percent(sample.record_weights[sample.observed].sum())} {role}"
+    assumed = [
+        f"monotone {'increase' if options[key] else 'decrease'}"
+        for key in options
+        if key == "increasing"
+    ]
+    if options.get("dominance"):
+        assumed.append("stochastic dominance")
+    assumed += [f"quantile restriction {pair}" for pair in options.get("restrictions", ())]
+    if assumed and "positive" in options:
+        assumed[-1] += f" ({'positive' if options['positive'] else 'negative'} selection)"
+    if sample.level_names:
+        assumed.append(f"exclusion restriction with {len(sample.level_names)} values")
+    has_range = np.isfinite([settings.floor, settings.ceiling]).any()
+    lines = {
+        "Function": {"treatment": f"effect on the {function}", "regressors": ""}.get(
+            settings.model, function
+        ),
+        "Observations": rows,
+        "Range of y": f"{settings.floor:g} to {settings.ceiling:g}" if has_range else "",
+        "Assumptions": ", ".join(assumed),
+        "Basis": f"{len(sample.basis)} terms" if sample.has_basis else "",
+        "Dropped": listed(sample.dropped),
+    }
+    return [(name, line) for name, line in lines.items() if line]
+
+
+def inference_table(
+    caption: str, heading: str, labels: Sequence[Hashable], draws: Draws, level: float, part: Any
+) -> TextTable:
+    """``part`` indexes ``at`` and the directions, and leaves one of them for the rows."""
+    arrays = draws.estimate, draws.limits(level), draws.limits(level, "parameter")
+    ends = [np.moveaxis(array, 1, 2)[part] * [-1, 1] for array in arrays]
+    rows = []
+    for label, *pairs in zip(labels, *ends, strict=True):
+        spec = number_format(pairs)
+        rows.append([str(label), *(f"[{low:{spec}}, {high:{spec}}]" for low, high in pairs)])
+    share = percent(level)
+    return TextTable(
+        caption, [heading, "bounds", f"{share} for the set", f"{share} for the parameter"], rows
+    )
+
+
+def jitter_note(draws: Draws, names: Sequence[Hashable]) -> list[str]:
+    widest = draws.widening.max(axis=(0, 1))
+    moved = [
+        f"{quoted(name)} by up to {size:.3g}"
+        for name, size in zip(names, widest, strict=True)
+        if size
+    ]
+    if not moved:
+        return []
+    return [
+        "Discrete regressors were jittered to keep the bootstrap valid. That moves the ends of the "
+        f"confidence intervals outwards: {listed(moved)}."
+    ]

@@ -1,0 +1,181 @@
+"""The two ways in which a convex set is described: by a sum of segments, and by half-spaces.
+
+A body lives in coordinates of its own, in which no direction is far longer than another. So one
+tolerance serves every direction, whatever the units of the set.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import optimize
+
+from pyident import _core
+from pyident._config import kernel
+from pyident._threads import count_threads
+from pyident._typing import Floats
+from pyident.exceptions import InputError
+
+# A unit direction is taken as orthogonal to rays that lean this little towards it, on average.
+ORTHOGONAL = 1e-10
+
+
+@dataclass(frozen=True)
+class Zonotope:
+    """The points ``center + Σ u_i mass_i point_i + Σ v_j ray_j`` with |u| ≤ 1 and v ≥ 0."""
+
+    center: Floats
+    points: Floats  # a column for each
+    masses: Floats
+    rays: Floats  # a column for each, of about unit length
+
+    def support(self, directions: Floats) -> Floats:
+        values = directions @ self.center + _absolute_sums(self.points, self.masses, directions)
+        if n_rays := self.rays.shape[1]:
+            lean = _absolute_sums(self.rays, np.full(n_rays, 1 / n_rays), directions)
+            lean += directions @ self.rays.mean(axis=1)
+            values[lean > ORTHOGONAL * np.linalg.norm(directions, axis=1)] = np.inf
+        return values
+
+    def extreme_points(self, directions: Floats) -> Floats:
+        """Return the point furthest in each direction, leaving the rays aside."""
+        generators = self.points * self.masses
+        return np.array([self.center + generators @ np.sign(q @ generators) for q in directions])
+
+    def outline(self, image: Floats) -> Floats:
+        """Walk along the segments in order of their angles."""
+        segments = (_clean(image, self.points) * self.masses).T
+        segments = segments[segments.any(axis=1)]
+        if not len(segments):
+            return np.asarray(image @ self.center)[None]
+        is_left = (segments[:, 0] < 0) | ((segments[:, 0] == 0) & (segments[:, 1] < 0))
+        segments[is_left] *= -1
+        unit = segments / np.maximum(np.abs(segments).sum(axis=0), np.finfo(float).tiny)
+        angles = np.arctan2(unit[:, 1], unit[:, 0])
+        order = np.argsort(angles)
+        corners = np.flatnonzero(np.diff(angles[order], prepend=-np.inf) > 1e-12)
+        edges = np.add.reduceat(segments[order], corners)
+        half = 2 * (np.cumsum(edges, axis=0) - edges) - edges.sum(axis=0)
+        return np.asarray(image @ self.center + np.vstack([half, -half]))
+
+    def closed(self, image: Floats, box: Floats) -> "Zonotope":
+        """Replace the rays by segments that reach well outside ``box``."""
+        size = np.ptp(box, axis=0)[:, None]
+        moves = _clean(image, self.rays) / size
+        lengths = np.linalg.norm(moves, axis=0)
+        rays = self.rays[:, lengths > 0] * (1e3 / lengths[lengths > 0])
+        return Zonotope(
+            self.center + rays.sum(axis=1),
+            np.hstack([self.points, rays]),
+            np.append(self.masses, np.ones(rays.shape[1])),
+            rays[:, :0],
+        )
+
+    def contains(self, image: Floats, x: Floats, slack: Floats) -> bool:
+        """Find how far the set reaches from its centre towards x, by a linear program."""
+        segments = np.hstack([(image @ self.points) * self.masses, np.diag(slack)])
+        scale = np.abs(segments).sum(axis=1, keepdims=True)
+        left, spreads, _ = np.linalg.svd(segments / scale, full_matrices=False)
+        # In these coordinates the set is round, and an average segment has about unit length.
+        whiten = (left / spreads).T / scale.T * np.sqrt(segments.shape[1])
+        target, rays = whiten @ (x - image @ self.center), whiten @ _clean(image, self.rays)
+        distance = np.linalg.norm(target)
+        if distance <= 1:
+            return True
+        rays = rays[:, rays.any(axis=0)]
+        columns = [
+            whiten @ segments,
+            rays / np.linalg.norm(rays, axis=0),
+            -target[:, None] / distance,
+        ]
+        ranges = [(-1, 1), (0, np.inf), (0, 2 * distance)]
+        limits = np.repeat(ranges, [part.shape[1] for part in columns], axis=0)
+        cost = np.append(np.zeros(len(limits) - 1), -1)
+        result = _solve(cost, A_eq=np.hstack(columns), b_eq=np.zeros(len(x)), bounds=limits)
+        return bool(-result.fun >= distance * (1 - 1e-12))
+
+
+@dataclass(frozen=True)
+class Polyhedron:
+    """The points ``center + u`` with ``normals @ u ≤ offsets``."""
+
+    center: Floats
+    normals: Floats
+    offsets: Floats
+
+    def support(self, directions: Floats) -> Floats:
+        points = self.extreme_points(directions)
+        return np.where(np.isnan(points[:, 0]), np.inf, np.sum(directions * points, axis=1))
+
+    def extreme_points(self, directions: Floats) -> Floats:
+        """Return the point furthest in each direction, or NaN where there is none."""
+        points = np.full(directions.shape, np.nan)
+        for point, q in zip(points, directions, strict=True):
+            result = self._minimise(-q / (np.linalg.norm(q) or 1.0))
+            if result.status == 2:
+                raise InputError("No point lies in all the half-spaces.")
+            if result.status == 0:
+                point[:] = self.center + result.x
+        return points
+
+    def outline(self, image: Floats) -> Floats:
+        """Push each edge outwards, until none finds a new corner."""
+        lengths = np.linalg.norm(image, axis=1)
+        unit = image / lengths[:, None]
+        first, last = self.extreme_points(np.array([-unit.sum(axis=0), unit.sum(axis=0)])) @ unit.T
+        if np.linalg.norm(last - first) < 1e-9:
+            first, last = self.extreme_points(np.diff(unit, axis=0) * [[-1], [1]]) @ unit.T
+        corners, pending = [first], [first, last]
+        while pending:
+            dx, dy = pending[-1] - corners[-1]
+            normal = np.array([dy, -dx])
+            found = unit @ self.extreme_points((normal @ unit)[None])[0]
+            if normal @ (found - corners[-1]) > 1e-9 * np.linalg.norm(normal):
+                pending.append(found)
+            else:
+                corners.append(pending.pop())
+        return np.asarray(corners[: 1 if np.linalg.norm(last - first) < 1e-9 else -1] * lengths)
+
+    def closed(self, image: Floats, box: Floats) -> "Polyhedron":
+        """Add the sides of a box that is well outside ``box``."""
+        lower, upper = box + 10 * np.ptp(box, axis=0) * [[-1], [1]] - image @ self.center
+        lengths = np.tile(np.linalg.norm(image, axis=1), 2)
+        return Polyhedron(
+            self.center,
+            np.vstack([self.normals, np.vstack([image, -image]) / lengths[:, None]]),
+            np.append(self.offsets, np.append(upper, -lower) / lengths),
+        )
+
+    def contains(self, image: Floats, x: Floats, slack: Floats) -> bool:
+        lengths = np.linalg.norm(image, axis=1)
+        gap, unit = (x - image @ self.center) / lengths, image / lengths[:, None]
+        if len(image) == len(self.center):
+            inverse = np.linalg.inv(unit)
+            allowed = self.offsets + np.abs(self.normals @ inverse) @ (slack / lengths)
+            return bool(np.all(self.normals @ (inverse @ gap) <= allowed))
+        return bool(self._minimise(np.zeros(len(self.center)), A_eq=unit, b_eq=gap).status == 0)
+
+    def _minimise(self, cost: Floats, **equations: Floats) -> Any:
+        return _solve(cost, A_ub=self.normals, b_ub=self.offsets, bounds=(None, None), **equations)
+
+
+def _absolute_sums(points: Floats, masses: Floats, directions: Floats) -> Floats:
+    n_threads = count_threads(-1) if points.size * len(directions) > 2**22 else 1
+    sums = kernel(_core.support_sums)(points, directions[None], masses[None, None], None, n_threads)
+    return np.asarray(sums[0, 0])
+
+
+def _clean(image: Floats, points: Floats) -> Floats:
+    """Map points, and make zeros of what only rounding keeps from zero."""
+    mapped = image @ points
+    sizes = np.outer(np.linalg.norm(image, axis=1), np.linalg.norm(points, axis=0))
+    return np.where(np.abs(mapped) > 1e-12 * sizes, mapped, 0.0)
+
+
+def _solve(cost: Floats, **constraints: Any) -> Any:
+    # Presolve cannot always tell an empty set from an unbounded one.
+    options = {"presolve": False, "primal_feasibility_tolerance": 1e-9}
+    result = optimize.linprog(cost, **constraints, options=options)
+    if result.status not in (0, 2, 3):
+        raise InputError(f"The set is too ill-conditioned for a linear program. {result.message}")
+    return result

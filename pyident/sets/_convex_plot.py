@@ -1,0 +1,97 @@
+"""A convex set as a figure."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import spatial
+
+from pyident._optional import import_extra
+from pyident._plotting import INK, plain, single_axes
+from pyident._typing import Floats
+from pyident.exceptions import InputError
+
+if TYPE_CHECKING:
+    from pyident.sets._convex_set import ConvexSet
+
+
+def plot_convex_set(shape: "ConvexSet", ax: Any, fill: bool, style: dict[str, Any]) -> Any:
+    if shape.dim > 3:
+        raise InputError(
+            f"A plot needs at most three dimensions, and this set has {shape.dim}. "
+            "Choose some with project()."
+        )
+    if shape.dim == 1:
+        return shape.band.plot(ax, fill=fill, **style)
+    style = {"color": INK, "linewidth": 1.2, **style}
+    axes = (_flat if shape.dim == 2 else _solid)(shape, ax, fill, style)
+    axes.set(**{f"{x}label": plain(name) for x, name in zip("xyz", shape.names, strict=False)})
+    return axes
+
+
+def _flat(shape: "ConvexSet", ax: Any, fill: bool, style: dict[str, Any]) -> Any:
+    axes, body, box = single_axes(ax, (4.6, 4.0)), shape._body, None
+    if not shape.is_bounded:
+        box = _window(shape)
+        if axes.has_data():
+            both = np.vstack([box, np.transpose([axes.get_xlim(), axes.get_ylim()])])
+            box = np.array([both.min(axis=0), both.max(axis=0)])
+        body = body.closed(shape._image, box)
+    corners = body.outline(shape._image)
+    ring = np.vstack([corners, corners[:1]]).T
+    axes.plot(*ring, **({"marker": "o"} if len(corners) == 1 else {}) | style)
+    if fill:
+        axes.fill(*ring, color=style["color"], alpha=0.2, linewidth=0)
+    if box is not None:
+        axes.set(xlim=box[:, 0], ylim=box[:, 1])
+    return axes
+
+
+def _window(shape: "ConvexSet") -> Floats:
+    """Return limits that show the finite ends of an unbounded set."""
+    band, center = shape.band, shape._image @ shape._body.center
+    ends = np.array([band.lower, band.upper])
+    shown = np.where(np.isfinite(ends), ends, center)
+    size = np.maximum(np.ptp(shown, axis=0), np.linalg.norm(shape._image, axis=1))
+    return np.asarray(shown + size * np.where(np.isfinite(ends), 0.2, 1.0) * [[-1], [1]])
+
+
+def _solid(shape: "ConvexSet", ax: Any, fill: bool, style: dict[str, Any]) -> Any:
+    if not shape.is_bounded:
+        raise InputError("This set is unbounded. Plot two of its coordinates, with project().")
+    if ax is None:
+        figure = import_extra("matplotlib.pyplot").figure(figsize=(5.4, 4.8), layout="constrained")
+        ax = figure.add_subplot(projection="3d")
+        ax.set_box_aspect(None, zoom=0.88)  # leaves room for the labels
+    elif ax.name != "3d":
+        raise InputError('A set in three dimensions needs axes made with projection="3d".')
+
+    frame, triangle = np.linalg.qr(shape._image.T)
+    round_points = shape._body.extreme_points(_sphere(400) @ frame.T) @ frame
+    points = round_points @ triangle
+    if np.ptp(round_points, axis=0).max() <= 1e-9 * np.abs(round_points).max():
+        ax.plot(*points[:1].T, **{"marker": "o", **style})
+        return ax
+    # Joggling gives a flat set a hull too.
+    hull = spatial.ConvexHull(round_points - round_points.mean(axis=0), qhull_options="QJ")
+    faces, colors = points[hull.simplices], import_extra("matplotlib.colors")
+    light = 0.4 + 0.35 * hull.equations[:, :3] @ np.array([0.3, -0.5, 0.8])
+    tints = light[:, None] + (1 - light[:, None]) * colors.to_rgb(style["color"])
+    ax.add_collection3d(
+        import_extra("mpl_toolkits.mplot3d.art3d").Poly3DCollection(
+            faces,
+            facecolors=tints if fill else (0, 0, 0, 0),
+            edgecolors=tints if fill else style["color"],
+            linewidths=0.3,
+            label=style.get("label"),
+        )
+    )
+    ax.auto_scale_xyz(*points.T, had_data=len(ax.collections) > 1)
+    ax.locator_params(nbins=5)
+    return ax
+
+
+def _sphere(count: int) -> Floats:
+    """Spread unit vectors evenly, along a golden spiral."""
+    heights = 1 - (2 * np.arange(count) + 1) / count
+    angles, radii = np.pi * (3 - np.sqrt(5)) * np.arange(count), np.sqrt(1 - heights**2)
+    return np.column_stack([radii * np.cos(angles), radii * np.sin(angles), heights])

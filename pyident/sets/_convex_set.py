@@ -1,0 +1,230 @@
+"""A convex set, known through its support function."""
+
+from collections.abc import Hashable, Iterable
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pyident._inputs.arguments import check_number, position_of
+from pyident._inputs.arrays import as_floats
+from pyident._inputs.frames import pandas_index
+from pyident._stored import Stored, fields_of
+from pyident._summary import Summary
+from pyident._threads import one_blas_thread
+from pyident._typing import Booleans, Floats
+from pyident._wording import counted
+from pyident.exceptions import InputError
+from pyident.sets._band import Band
+from pyident.sets._band_table import band_tables
+from pyident.sets._bodies import Polyhedron, Zonotope
+from pyident.sets._convex_plot import plot_convex_set
+
+
+class ConvexSet(Stored):
+    """A closed convex set, which may be flat or unbounded.
+
+    The constructor makes the set of all ``center + Σ u_i generator_i + Σ v_j ray_j`` with
+    |u_i| ≤ 1 and v_j ≥ 0. `from_halfspaces` makes one from inequalities.
+
+    Parameters
+    ----------
+    center : array-like of shape (d,)
+    generators, rays : array-like with d columns, optional
+    names : iterable, optional
+        Of the coordinates. The default is their positions.
+
+    Attributes
+    ----------
+    names : tuple
+
+    Examples
+    --------
+    >>> shape = ConvexSet([0, 0], [[1, 0], [1, 1]], names="xy")
+    >>> shape.support([[1, 0], [1, -1]])
+    array([2., 1.])
+    >>> [2, 1] in shape, [2, 0] in shape
+    (True, False)
+    """
+
+    def __init__(
+        self,
+        center: ArrayLike,
+        generators: ArrayLike = (),
+        rays: ArrayLike = (),
+        *,
+        names: Iterable[Hashable] | None = None,
+    ) -> None:
+        middle = as_floats(center, "center")
+        if middle.ndim != 1 or not middle.size or not np.isfinite(middle).all():
+            raise InputError("center must be a list of one or more finite numbers.")
+        segments, ways = (
+            _rows(generators, "generators", len(middle)),
+            _rows(rays, "rays", len(middle)),
+        )
+        ways = ways[ways.any(axis=1)]
+        scale = np.abs(segments).sum(axis=0)
+        scale = np.where(scale > 0, scale, _column_sizes(ways))
+        ways = (ways / scale).T
+        points, masses = np.ascontiguousarray((segments / scale).T), np.ones(len(segments))
+        body = Zonotope(middle / scale, points, masses, ways / np.linalg.norm(ways, axis=0))
+        self._hold(body, np.diag(scale), names)
+
+    @classmethod
+    def from_halfspaces(
+        cls, normals: ArrayLike, offsets: ArrayLike, *, names: Iterable[Hashable] | None = None
+    ) -> Self:
+        """Return the set of x with ``normals @ x ≤ offsets``. An offset may be ``inf``."""
+        matrix, limits = as_floats(normals, "normals"), as_floats(offsets, "offsets")
+        if matrix.ndim != 2 or not matrix.size or limits.shape != matrix.shape[:1]:
+            raise InputError("normals must be a matrix, and offsets have a number for each row.")
+        matrix = _rows(matrix, "normals", matrix.shape[1])
+        if not (limits > -np.inf).all() or not matrix.any(axis=1).all():
+            raise InputError("No offset may be NaN or -inf, and no normal may be zero.")
+
+        scale = _column_sizes(matrix)
+        _, spreads, turn = np.linalg.svd(np.vstack([matrix / scale, 0 * np.diag(scale)]), False)
+        image = turn.T / np.where(spreads > 1e-13 * spreads[0], spreads, 1.0) / scale[:, None]
+        matrix, limits = matrix[np.isfinite(limits)] @ image, limits[np.isfinite(limits)]
+        lengths = np.linalg.norm(matrix, axis=1)
+        matrix, limits = matrix / lengths[:, None], limits / lengths
+        center = np.linalg.lstsq(matrix, limits)[0]
+        # The allowance keeps rounding from emptying a set that is flat.
+        room = limits - matrix @ center + 1e-14 * np.abs(limits).max(initial=0.0)
+        size = max(np.abs(room).max(initial=0.0), 1e-6 * np.linalg.norm(center)) or 1.0
+        body = Polyhedron(center / size, matrix, room / size)
+        body.extreme_points(np.zeros((1, len(center))))  # refuses an empty set
+        return cls._of(body, image * size, names)
+
+    @classmethod
+    def _of(
+        cls, body: Zonotope | Polyhedron, image: Floats, names: Iterable[Hashable] | None
+    ) -> Self:
+        """Return the set of ``image @ u``, for u in ``body``."""
+        self = cls.__new__(cls)
+        self._hold(body, image, names)
+        return self
+
+    def _hold(
+        self, body: Zonotope | Polyhedron, image: Floats, names: Iterable[Hashable] | None
+    ) -> None:
+        self.names = tuple(range(len(image)) if names is None else names)
+        if len(self.names) != len(image):
+            raise InputError(f"There are {len(self.names)} names for {len(image)} coordinates.")
+        self._parts, self._image = fields_of(body), image
+
+    @property
+    def _body(self) -> Zonotope | Polyhedron:
+        return Zonotope(**self._parts) if "rays" in self._parts else Polyhedron(**self._parts)
+
+    @property
+    def dim(self) -> int:
+        return len(self.names)
+
+    @property
+    def band(self) -> Band:
+        """The range of each coordinate."""
+        axes = np.eye(self.dim)
+        lower, upper = -self._support(-axes), self._support(axes)
+        return Band(np.minimum(lower, upper), upper, {"coordinate": self.names})
+
+    @property
+    def is_bounded(self) -> bool:
+        band = self.band
+        return bool(np.isfinite([band.lower, band.upper]).all())
+
+    def support(self, directions: ArrayLike) -> Floats | float:
+        """Return the largest q'x over the set, for one direction q or for each row of many.
+
+        Directions need not have unit length. The value is ``inf`` where the set has no end.
+        """
+        given = self._points(directions, "directions")
+        values = self._support(np.atleast_2d(given))
+        return values if given.ndim == 2 else float(values[0])
+
+    def _support(self, directions: Floats) -> Floats:
+        with one_blas_thread():
+            return self._body.support(directions @ self._image)
+
+    def project(self, *coordinates: Hashable) -> Self:
+        """Return the set's shadow on some coordinates, given by name or position."""
+        positions = [position_of(key, self.names, "coordinate") for key in coordinates]
+        if not positions or len(set(positions)) < len(positions):
+            raise InputError("Name one or more coordinates, each once, as in project(1, 2).")
+        return self._of(self._body, self._image[positions], [self.names[j] for j in positions])
+
+    def contains(self, x: ArrayLike, *, rtol: float = 1e-9) -> bool | Booleans:
+        """Tell whether a point, or each row of many, is in the set.
+
+        ``rtol`` is the allowance for rounding, as a share of the size of each coordinate's terms.
+        """
+        points, body = self._points(x, "x"), self._body
+        sizes = np.linalg.norm(body.center) + np.sum(self._parts.get("masses", 1.0))
+        slack = max(check_number(rtol, "rtol", minimum=0), 1e-14) * (sizes or 1e-100)
+        slacks = slack * np.linalg.norm(self._image, axis=1)
+        inside = [body.contains(self._image, point, slacks) for point in np.atleast_2d(points)]
+        return np.array(inside, dtype=bool) if points.ndim == 2 else inside[0]
+
+    def __contains__(self, x: ArrayLike) -> bool:
+        inside = self.contains(x)
+        if not isinstance(inside, bool):
+            raise InputError("`in` takes one point. For many, call contains().")
+        return inside
+
+    def outline(self) -> Floats:
+        """Return the corners of a bounded set in two dimensions, counterclockwise."""
+        if self.dim != 2:
+            raise InputError(
+                f"An outline needs two dimensions, and this set has {self.dim}. "
+                "Choose two with project()."
+            )
+        if not self.is_bounded:
+            raise InputError("This set is unbounded, so it has no closed outline. plot() draws it.")
+        return self._body.outline(self._image)
+
+    def plot(self, ax: Any = None, *, fill: bool = True, **style: Any) -> Any:
+        """Draw a set with one, two or three dimensions, and return the axes.
+
+        An unbounded set runs off the edge. In three dimensions the set must be bounded, and what is
+        drawn is the hull of its furthest points in some hundreds of directions. ``style`` holds
+        line properties, such as ``color`` and ``label``.
+        """
+        return plot_convex_set(self, ax, fill, style)
+
+    def summary(self) -> Summary:
+        """Return the range of each coordinate, as a table."""
+        title = f"Convex set in {counted(self.dim, 'dimension')}"
+        return Summary(title, tables=band_tables(self.band))
+
+    def __repr__(self) -> str:
+        return repr(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+    def _points(self, data: Any, argument: str) -> Floats:
+        """Read one point or many. Labels that are the set's own are matched in any order."""
+        points = as_floats(data, argument)
+        points = points[None] if points.ndim == 0 else points
+        if points.ndim > 2 or points.shape[-1] != self.dim:
+            raise InputError(
+                f"{argument} must have shape ({self.dim},) or (m, {self.dim}), not {points.shape}."
+            )
+        if not np.isfinite(points).all():
+            raise InputError(f"{argument} has a missing or infinite value.")
+        labels = getattr(data, "columns", pandas_index(data))
+        if labels is not None and set(labels) == set(self.names):
+            return points[..., [list(labels).index(name) for name in self.names]]
+        return points
+
+
+def _rows(data: ArrayLike, argument: str, dim: int) -> Floats:
+    rows = as_floats(data, argument)
+    if rows.size and (rows.shape[1:] != (dim,) or not np.isfinite(rows).all()):
+        raise InputError(f"{argument} must be finite, with {counted(dim, 'column')}.")
+    return rows.reshape(-1, dim)
+
+
+def _column_sizes(rows: Floats) -> Floats:
+    sizes = np.abs(rows).max(axis=0, initial=0.0)
+    return np.where(sizes > 0, sizes, 1.0)
