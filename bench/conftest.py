@@ -20,7 +20,7 @@ class Row:
 
 
 ROWS = []
-MEMORY = []
+REMARKS = []
 
 
 @pytest.fixture
@@ -63,12 +63,25 @@ def extra_memory():
         before = kibibytes("VmRSS")
         native()
         extra = 1024 * (kibibytes("VmHWM") - before)
-        MEMORY.append(
+        REMARKS.append(
             f"{workload}: {extra / 1e6:.0f} MB extra, {extra / input_bytes:.1%} of the input "
             f"(target {target:.0%}{'' if extra < target * input_bytes else ', missed'})"
         )
 
     return run
+
+
+@pytest.fixture
+def growth():
+    """Record how a cost grows when the rows are ten times as many."""
+
+    def record(workload, ratio, *, most):
+        verdict = "" if ratio <= most else ", missed"
+        REMARKS.append(
+            f"{workload}: {ratio:.1f}× for ten times the rows (at most {most}×{verdict})"
+        )
+
+    return record
 
 
 @pytest.hookimpl(trylast=True)
@@ -82,5 +95,5 @@ def pytest_terminal_summary(terminalreporter):
             f"{row.workload:{width}}  {1e3 * row.native:9,.2f} ms  {1e3 * row.baseline:9,.2f} ms  "
             f"{row.ratio:7.2f}×  {row.target:6g}×{'' if row.ratio >= row.target else '  missed'}"
         )
-    for line in MEMORY:
+    for line in REMARKS:
         write(line)

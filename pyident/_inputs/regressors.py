@@ -138,8 +138,8 @@ class Regressors:
             raise InputError(
                 f"Column {quoted(column.name)} of {self.argument} has the new category "
                 f"{own[int(column.values[row])]!r} {self._table(column).place(int(row))}. Only "
-                "those known at the first fit can be used. For partial_fit, declare them all in a "
-                "categorical dtype."
+                "those known at the first fit can be used. If rows come in batches, declare all "
+                "the categories in a categorical dtype."
             )
         entries = np.ones(self.n_rows), codes, np.arange(self.n_rows + 1)
         return sparse.csr_array(entries, shape=(self.n_rows, len(levels)))

@@ -194,10 +194,12 @@ class BoundsEstimator(Stored, BaseEstimator):  # type: ignore[misc]
         self.crossed_share_ = float(_report.crossed_shares(problem).max())
         self._centres = problem.segments.centres[0] @ problem.moment_map.T
         self._state, self._facts, self._cautions = problem.to_state(), facts, cautions
-        self.n_features_in_ = len(problem.layout.names)
+        self.n_features_in_ = len(problem.layout.given_names)
         self.__dict__.pop("feature_names_in_", None)
-        if problem.layout.library and all(isinstance(name, str) for name in problem.layout.names):
-            self.feature_names_in_ = np.array(problem.layout.names, dtype=object)
+        if problem.layout.library and all(
+            isinstance(name, str) for name in problem.layout.given_names
+        ):
+            self.feature_names_in_ = np.array(problem.layout.given_names, dtype=object)
 
     def _problem(self) -> Problem:
         if not self.__sklearn_is_fitted__():

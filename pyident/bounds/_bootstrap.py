@@ -12,7 +12,7 @@ from pyident.bounds import _directions
 from pyident.bounds._contrast import Contrast, Cover, TestMethod, null_ends
 from pyident.bounds._draws import Draws, resampled_test
 from pyident.bounds._problem import Problem
-from pyident.bounds._report import inference_table, jitter_note, to_band
+from pyident.bounds._report import inference_notes, inference_table, to_band
 from pyident.bounds._resampling import Refits, Resampler
 from pyident.exceptions import AccuracyWarning, InputError, SamplingError, _warn
 from pyident.sets import Band, ConvexSet, TestResult
@@ -80,7 +80,7 @@ class Bootstrap(Stored):
         directions, draws, names = self._over_directions(coefficients)
         normals = np.vstack([-directions, directions])
         sets = [
-            ConvexSet.from_halfspaces(normals, limits.ravel(), names=names)
+            ConvexSet._within(normals, limits.ravel(), names)
             for limits in draws.limits(level, uniform=True)
         ]
         return sets if self.band.lower.ndim == 2 else sets[0]
@@ -154,7 +154,7 @@ class Bootstrap(Stored):
         if self._state["sample"]["has_discrete_columns"]:
             idle = "not needed" if self._refits["jitter"] else "turned off"
             facts.append(("Jittering", "applied" if self.jitter.any() else idle))
-        notes = [*self._notes, *jitter_note(draws, names)]
+        notes = [*self._notes, *inference_notes(draws, names, level)]
         return Summary("Inference on best linear approximations", facts, tables, notes)
 
     def plot(

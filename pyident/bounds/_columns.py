@@ -46,6 +46,13 @@ class Layout:
     encoding: Encoding
     bracket: Bracket | None = None
 
+    @property
+    def given_names(self) -> list[Hashable]:
+        """The names before a column of intervals was split."""
+        if self.bracket is None or self.names[self.bracket[0]] != f"{self.bracket[2]}.left":
+            return self.names
+        return [*self.names[: self.bracket[0]], self.bracket[2], *self.names[self.bracket[1] + 1 :]]
+
     def covariates(self, X: Regressors) -> Columns:
         return encode(X.select(self.plain), self.encoding)
 
@@ -73,8 +80,13 @@ class Layout:
         """Return the regressors of new rows. Columns that only fit needs may be left out."""
         if self.bracket and self.bracket[2] in interval_columns(data):
             data = split_intervals(data, self.bracket[2])
+        elif self.bracket and self.given_names != self.names:
+            raise InputError(
+                f"Column {quoted(self.bracket[2])} of {argument} must hold pandas intervals, as it "
+                "did in fit. For exact values, use contrast()."
+            )
         X = read_x(data, argument)
-        used = sorted([*self.plain, *(self.bracket or ())[:2]])
+        used = sorted({*self.plain, *(self.bracket or ())[:2]})
         positions = used if len(X.names) == len(used) else list(range(len(self.names)))
         if len(X.names) != len(positions):
             raise InputError(

@@ -10,7 +10,7 @@ from pyident._stored import Stored, fields_of
 from pyident._summary import Summary
 from pyident._typing import Floats
 from pyident.bounds._draws import Draws
-from pyident.bounds._report import inference_table, jitter_note, to_band
+from pyident.bounds._report import inference_notes, inference_table, to_band
 from pyident.exceptions import InputError
 from pyident.sets import Band, TestResult
 
@@ -106,7 +106,9 @@ class Contrast(Stored):
             return Summary(title, tables=self.band.summary().tables)
         ((axis, labels),) = self.band.axes.items() or [("", ("",))]
         table = inference_table("", axis, labels, self._draws, level, np.s_[:, 0])
-        return Summary(title, tables=[table], notes=jitter_note(self._draws, [self.name]))
+        return Summary(
+            title, tables=[table], notes=inference_notes(self._draws, [self.name], level)
+        )
 
     def __repr__(self) -> str:
         return repr(Summary(f"Bounds on {self.name}", tables=self.band.summary().tables))

@@ -23,8 +23,9 @@ class IntervalCovariateBounds(BoundsRegressor):
     Parameters
     ----------
     basis : scikit-learn transformer, optional
-        Makes terms from the other columns. The first stage adds an effect for each bracket or,
-        if there are more than 40, a cubic spline in their middles and a term in their widths.
+        Makes terms from the other columns. The first stage adds an effect for each bracket and
+        takes no bound from one with fewer than five rows. If brackets are more than 200 or mostly
+        that small, it adds terms in their middles and widths: a cubic spline, from 100 rows on.
     interval : two columns of X, or one of pandas intervals, optional
         The default is the column of intervals, or else the first two columns.
     increasing : bool

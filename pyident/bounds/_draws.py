@@ -7,9 +7,14 @@ import numpy as np
 
 from pyident._inputs.arguments import check_choice, check_flag, check_probability
 from pyident._typing import Booleans, Floats
-from pyident.exceptions import InputError
+from pyident.exceptions import AccuracyWarning, InputError, _warn
 from pyident.sets import TestResult
 
+INFINITE_DRAWS = (
+    "Some ends of the set are finite in the sample but infinite in bootstrap draws, because nearly "
+    "too many outcomes are missing or open. {}. Give y_range, or choose a quantile further from "
+    "that side."
+)
 TESTS = {
     "directed": "Directed Kolmogorov test",
     "kolmogorov": "Kolmogorov test",
@@ -75,42 +80,56 @@ class Draws:
         """Standard errors, from the draws that are finite."""
         return _root_mean_square(self.moves)
 
-    def limits(self, level: float, cover: str = "set", uniform: bool = False) -> Floats:
-        """Return the estimate, moved outwards by a multiple of each end's standard error."""
-        level = check_probability(level, "level")
+    def limits(
+        self, level: float, cover: str = "set", uniform: bool = False, *, quietly: bool = False
+    ) -> Floats:
+        """Return the estimate, with each end moved outwards."""
+        level, n = check_probability(level, "level"), len(self.moves)
         covers_set = check_choice(cover, "cover", ("set", "parameter")) == "set"
-        n, errors = len(self.moves), self.errors
         rank = math.ceil(level * (n + 1) - 1e-9) - 1
         if rank >= n:
             raise InputError(
                 f"A level of {level:g} needs at least {math.ceil(level / (1 - level) - 1e-9):,} "
                 f"bootstrap draws, and there are {n:,}."
             )
-        is_uniform = check_flag(uniform, "uniform") and self.estimate.size > 2
-        lost = self._lost((n - 1 - rank) / 2, is_uniform)
-        moves = np.where(lost, 0.0, self.moves)
-        if is_uniform:
-            critical = np.sort(_ratio(moves, errors).max(axis=(1, 2, 3)))[rank]
+        if check_flag(uniform, "uniform") and self.estimate.size > 2:
+            margins = self._uniform_margins(rank)
         else:
-            # Imbens and Manski (2004): a parameter at one end is missed on the other side only if
-            # that end moves by the whole width. Stoye (2009): a width in doubt counts as none.
-            width = self.estimate.sum(axis=1)
-            is_wide = width > self.caution * _root_mean_square(moves.sum(axis=2))
-            width = np.where(is_wide & (not covers_set), np.minimum(width, 1e300), 0.0)
-            critical = np.zeros_like(errors[:, :1])
-            for far in np.eye(2)[: 1 if covers_set else 2, :, None]:
-                worst = _ratio(np.maximum(moves - far * width[:, None], 0), errors).max(
-                    axis=2, keepdims=True
-                )
-                critical = np.maximum(critical, np.partition(worst, rank, axis=0)[rank])
-        margins = np.maximum(critical, 0) * errors
-        return np.where(lost, np.inf, self.estimate + self.widening + margins)
+            margins = self._pointwise_margins(rank, covers_set or uniform)
+        if np.isinf(margins).any() and not quietly:
+            _warn(INFINITE_DRAWS.format("Confidence limits are infinite there"), AccuracyWarning)
+        return np.asarray(self.estimate + self.widening + np.maximum(margins, 0))
 
-    def _lost(self, allowed: float, jointly: bool) -> Booleans:
+    def _pointwise_margins(self, rank: int, covers_set: bool) -> Floats:
+        """Take the same quantile of each end's moves: the least that holds enough draws whole."""
+        ordered, n = np.sort(self.moves, axis=0), len(self.moves)
+        # Imbens and Manski (2004): a parameter at one end is missed on the other side only if that
+        # end moves by the whole width. Stoye (2009): a width in doubt counts as none.
+        widths = np.minimum(self.estimate.sum(axis=1), 1e300)
+        widths *= widths > self.caution * _root_mean_square(self.moves.sum(axis=2))
+        shifts = np.zeros((1, 2)) if covers_set else np.eye(2)
+        margins = np.empty_like(self.estimate)
+        for (j, q), width in np.ndenumerate(widths):
+            moves, ends = self.moves[:, j, :, q] - width * shifts[:, None], ordered[:, j, :, q]
+            places = np.maximum(*(np.searchsorted(ends[:, k], moves[..., k]) for k in (0, 1)))
+            # Each end's own draw counts towards its place, which costs one rank.
+            margins[j, :, q] = ends[np.sort(places)[:, min(rank + 1, n - 1)].max()]
+        return margins
+
+    def _uniform_margins(self, rank: int) -> Floats:
+        """Take the same multiple of each standard error, as ranks are too coarse for many ends."""
+        lost, errors = self._lost((len(self.moves) - 1 - rank) / 2), self.errors
+        moves = np.where(lost, 0.0, self.moves)
+        critical = np.sort(_ratio(moves, errors).max(axis=(1, 2, 3)))[rank]
+        # Skewed moves can need more than that multiple, even for one end alone.
+        alone = np.partition(moves, (rank + len(moves)) // 2, axis=0)[(rank + len(moves)) // 2]
+        return np.where(lost, np.inf, np.minimum(critical * errors, _reach(moves)).clip(alone))
+
+    def _lost(self, allowed: float) -> Booleans:
         """Give up the ends that are infinite in too many draws, so that the others stay finite."""
         infinite = np.isinf(self.moves)
         lost = infinite.sum(axis=0) > allowed
-        while jointly and (left := infinite & ~lost).any(axis=(1, 2, 3)).sum() > allowed:
+        while (left := infinite & ~lost).any(axis=(1, 2, 3)).sum() > allowed:
             counts = left.sum(axis=0)
             lost |= counts == counts.max()
         return np.asarray(lost)
@@ -119,8 +138,10 @@ class Draws:
         """Test that a set with the support values ``null`` is within the true set, or equals it."""
         name = TESTS[check_choice(method, "method", tuple(TESTS))]
         errors, outer = self.errors, self.estimate + self.widening
-        # An end that some draw makes infinite is no evidence, but for the null's being inside it.
+        # An end that some draw makes infinite is no evidence.
         in_doubt = np.isinf(self.moves).any(axis=0)
+        if in_doubt.any():
+            _warn(INFINITE_DRAWS.format("The test makes no use of those"), AccuracyWarning)
         moves = np.where(in_doubt, 0.0, self.moves)
         excess = np.subtract(null, outer, out=np.zeros_like(outer), where=null != outer)
         excess = np.where(in_doubt & (excess > 0), 0.0, excess)
@@ -147,6 +168,15 @@ def _root_mean_square(moves: Floats) -> Floats:
     finite = np.isfinite(moves)
     lengths = np.sqrt(np.sum(np.where(finite, moves, 0.0) ** 2, axis=0))
     return np.asarray(lengths / np.sqrt(np.maximum(finite.sum(axis=0), 1)))
+
+
+def _reach(moves: Floats) -> Floats:
+    """Return a move well beyond the furthest drawn, which normal draws all but never need.
+
+    A bound that jumps to the floor has a large standard error, but cannot go any further.
+    """
+    high, highest = np.quantile(np.minimum(moves, 1e300), [0.8, 1], axis=0, method="lower")
+    return np.asarray(np.where(highest < 1e300, np.maximum(2 * highest - high, 0), np.inf))
 
 
 def _ratio(moves: Floats, errors: Floats) -> Floats:

@@ -5,9 +5,9 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from pyident._typing import Booleans, Floats, Integers
+from pyident._typing import Booleans, Floats
+from pyident.bounds._design import Design
 from pyident.bounds._first_stage import (
-    Design,
     DistributionRegression,
     Fit,
     LeastSquares,
@@ -17,7 +17,6 @@ from pyident.bounds._first_stage import (
 )
 from pyident.bounds._sample import Sample
 from pyident.bounds._settings import Settings
-from pyident.bounds._span import sum_by
 
 
 def make_stage(design: Design, settings: Settings, *, is_upper: bool) -> Stage:
@@ -68,6 +67,7 @@ class End:
         elif is_tightened and len(self._unseen) and settings.options["restrictions"]:
             self._guide_at, shares = _staircase(settings.options["restrictions"], is_upper)
         self._n_steps = len(shares)
+        self.is_tightened = bool(len(self._guide_at) or not len(shares))
         self._records = np.concatenate([self._seen, np.tile(self._unseen, len(shares))])
         self._shares = np.append(np.ones(len(self._seen)), np.repeat(shares, len(self._unseen)))
         # A mean's support function is linear in the outcomes, so it can do the averaging itself.
@@ -95,14 +95,15 @@ class End:
         return np.ascontiguousarray((totals / (self._to_cells @ weights.T)).T)[:, None]
 
     def missed_limit(self, estimate: Fit) -> Floats:
-        """Return the share of rows, by quantile, whose bound is at the limit but fitted off it."""
-        if "at_limit" not in estimate or np.isinf(self._limit) or not len(self._values):
+        """Return the share of rows, by quantile, that seem at the limit but are fitted off it."""
+        if not np.any(estimate.get("suspect", False)):
             return np.zeros(len(self._settings.at))
-        inside = (self._limit - self._stage.predict(estimate)[0]) * (1 if self._is_upper else -1)
-        spread = np.abs(self._limit - np.median(self._values))
-        return np.asarray(
-            (estimate["at_limit"] & (inside > 0.25 * spread)) @ self._sample.cell_weights
-        )
+        fitted = self._stage.predict(estimate)[0]
+        is_off = np.isfinite(fitted)
+        if np.isfinite(self._limit) and len(self._values):
+            inside = (self._limit - fitted) * (1 if self._is_upper else -1)
+            is_off = inside > 0.25 * np.abs(self._limit - np.median(self._values))
+        return np.asarray((estimate["suspect"] & is_off) @ self._sample.cell_weights)
 
     def _weights(self, weights: Floats) -> Floats:
         weights = np.take(weights, self._records, axis=1)
@@ -118,17 +119,20 @@ class End:
         guided = np.clip(guided, self._settings.floor, self._settings.ceiling).reshape(
             len(guided), -1
         )
+        if self._settings.functional == "distribution" and np.isfinite(self._values).any():
+            # A quantile that is at a threshold must not fall on the wrong side of it.
+            guided = _snap(guided, np.unique(self._values[np.isfinite(self._values)]))
         parts = self._values, guided, at_limit
         return np.hstack([np.broadcast_to(p, (len(guided), p.shape[-1])) for p in parts])
 
     @cached_property
     def _stage(self) -> Stage:
-        design = make_design(self._sample, self._records, self._shares)
+        design = Design(self._sample, self._records, self._shares)
         return make_stage(design, self._settings, is_upper=self._is_upper)
 
     @cached_property
     def _guide(self) -> Stage:
-        design, at = make_design(self._sample, self._seen, 1.0), np.unique(self._guide_at)
+        design, at = Design(self._sample, self._seen), np.unique(self._guide_at)
         if not len(self._seen):
             return Nothing(design, at, self._limit)
         if self._settings.options["dominance"]:
@@ -142,11 +146,11 @@ class End:
         return sparse.csc_array(entries, shape=(self._sample.n_cells, n))
 
 
-def make_design(sample: Sample, records: Integers, shares: Floats | float) -> Design:
-    weights, squares = sample.record_weights, sum_by(sample.records, sample.weights**2)
-    return Design(
-        sample.basis, sample.cells[records], weights[records] * shares, squares[records] * shares
-    )
+def _snap(values: Floats, onto: Floats) -> Floats:
+    """Undo the rounding of values that should equal one of ``onto``, which is sorted."""
+    tolerance = 1e-11 * np.abs(onto).max()
+    nearest = onto[np.searchsorted(onto, values - tolerance).clip(max=len(onto) - 1)]
+    return np.where(np.abs(values - nearest) <= tolerance, nearest, values)
 
 
 def _staircase(

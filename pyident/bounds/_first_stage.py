@@ -13,49 +13,14 @@ from scipy import special
 from pyident import _core
 from pyident._config import kernel
 from pyident._typing import Booleans, Floats, Integers
-from pyident.bounds._span import find_span, sum_by
+from pyident.bounds._design import FAILED, UNBOUNDED, Design
+from pyident.bounds._uninformative import find_uninformative
 from pyident.exceptions import InputError
 
 Fit: TypeAlias = dict[str, Any]
 
-SOLVED, UNBOUNDED, FAILED = range(3)
-
-
-class Design:
-    """The basis at the rows of one regression, made orthonormal there.
-
-    ``squares`` sums the squared weights of the observations in each row.
-    """
-
-    def __init__(self, basis: Floats, cells: Integers, weights: Floats, squares: Floats) -> None:
-        self.cells, self.squares = cells, squares
-        by_cell = sum_by(cells, weights, basis.shape[1])
-        self.at_cells, self.reaches = basis, np.ones(basis.shape[1], dtype=bool)
-        if not len(cells):
-            self.reaches[:] = False
-        elif not by_cell.all():
-            present = by_cell > 0
-            span = find_span(basis[1:, present], by_cell[present], least_spread=1.0)
-            self.at_cells, self.reaches = span.coordinates(basis[1:]), span.reaches(basis[1:])
-        self.at_rows = np.take(self.at_cells, cells, axis=1)
-
-    def values(self, coefficients: Floats) -> Floats:
-        flat = coefficients.reshape(-1, len(self.at_cells)) @ self.at_cells
-        return flat.reshape(*coefficients.shape[:-1], -1)
-
-    def logit(self, happens: Booleans, weights: Floats) -> tuple[Floats, Booleans]:
-        """Return an event's probability in each cell, and where separation makes that zero."""
-        coefficients, statuses, steps = kernel(_core.binary_fits)(
-            self.at_rows,
-            np.where(happens, 0.0, 1.0)[None],
-            weights[None],
-            np.zeros(1),
-            None,
-            False,
-            1,
-        )
-        never = (statuses[0, 0] == UNBOUNDED) & (self.values(steps)[0, 0] < -1e-3)
-        return special.expit(self.values(coefficients)[0, 0]), never
+# A fitted indicator so large that it cuts off even the cells that were cleared.
+_EVERYWHERE = 1e9
 
 
 class Stage:
@@ -116,10 +81,13 @@ class QuantileRegression(Stage):
 
     def fit(self, outcomes: Floats, weights: Floats, estimate: Fit | None) -> Fit:
         if estimate is None:
-            starts, at_limit = None, self._at_limit(outcomes[0], weights[0])
+            is_at_limit = outcomes[0] == self.unknown
+            seen = find_uninformative(self.design, is_at_limit, weights[0], self._tails)
+            blind = seen.proven & np.isinf(self.unknown)
+            masks = {"blind": blind, "suspect": seen.suspect, "cleared": seen.cleared}
         else:
-            starts, at_limit = estimate["coefficients"][0], estimate["at_limit"]
-        blind = at_limit & np.isinf(self.unknown)
+            masks = {key: estimate[key] for key in ("blind", "suspect", "cleared")}
+        starts, blind = estimate["coefficients"][0] if estimate else None, masks["blind"]
         coefficients = np.zeros((len(weights), len(self.at), len(self.design.at_rows)))
         statuses = np.full(coefficients.shape[:2], UNBOUNDED)
         if (plain := ~blind.any(axis=1)).any():
@@ -135,31 +103,32 @@ class QuantileRegression(Stage):
             needs_cut = not blind[j].any()
             while len(draws):
                 if needs_cut:
-                    cuts.append((j, draws, self._cut(y, w, j)))
+                    cuts.append(
+                        (j, draws, self._cut(y, w, j, masks["cleared"][j, self.design.cells]))
+                    )
                 fitted, found = self._solve(y, w, [j], starts)
                 coefficients[draws, j], statuses[draws, j] = fitted[:, 0], found[:, 0]
                 again, needs_cut = found[:, 0] == UNBOUNDED, True
                 draws, y, w = draws[again], y[again], w[again]
         failed = (statuses == FAILED).any(axis=1)
-        return {"coefficients": coefficients, "at_limit": at_limit, "cuts": cuts, "failed": failed}
+        return {"coefficients": coefficients, "cuts": cuts, "failed": failed, **masks}
 
-    def _cut(self, outcomes: Floats, weights: Floats, j: int) -> Floats:
+    def _cut(self, outcomes: Floats, weights: Floats, j: int, cleared: Booleans) -> Floats:
         """Fit the same quantile to the indicator of an infinite outcome, and drop where it is 1."""
         indicators = np.where(np.isinf(outcomes), np.sign(outcomes), 0.0)
         cut = self._solve(indicators, weights, [j], None)[0][:, 0]
-        # If rounding hides the place, the constant cuts everything.
-        is_idle = ~(_is_cut(cut @ self.design.at_rows) & (weights > 0)).any(axis=1)
-        cut[is_idle] = np.eye(1, cut.shape[1])
-        weights[_is_cut(cut @ self.design.at_rows)] = 0.0
+        is_idle = ~(_is_cut(cut @ self.design.at_rows, cleared) & (weights > 0)).any(axis=1)
+        cut[is_idle] = _EVERYWHERE * np.eye(1, cut.shape[1])
+        weights[_is_cut(cut @ self.design.at_rows, cleared)] = 0.0
         return cut
 
     def predict(self, fit: Fit) -> Floats:
         values = self.design.values(fit["coefficients"])
         for j, draws, cut in fit["cuts"]:
             values[draws, j] = np.where(
-                _is_cut(self.design.values(cut)), self.unknown, values[draws, j]
+                _is_cut(self.design.values(cut), fit["cleared"][j]), self.unknown, values[draws, j]
             )
-        return self._mask(values, fit["at_limit"] & np.isinf(self.unknown))
+        return self._mask(values, fit["blind"])
 
     def _solve(
         self, outcomes: Floats, weights: Floats, which: Any, starts: Floats | None
@@ -168,27 +137,9 @@ class QuantileRegression(Stage):
         solve = kernel(_core.quantile_fits)
         return solve(self.design.at_rows, outcomes, weights, self.at[which], starts, 1)
 
-    def _at_limit(self, outcomes: Floats, weights: Floats) -> Booleans:
-        """Find cells where the data prove that the quantile is the floor or the ceiling.
 
-        A linear fit can pass over such a region. A logit proposes it, and it stands if the share
-        of outcomes at the limit there is three standard errors above what the quantile allows.
-        """
-        regions = np.zeros((len(self.at), len(self.design.reaches)), dtype=bool)
-        if not (is_at_limit := outcomes == self.unknown).any():
-            return regions
-        chances = self.design.logit(is_at_limit, weights)[0]
-        for region, tail in zip(regions, self._tails, strict=True):
-            if (rows := chances[self.design.cells] > tail + 1e-6).any():
-                excess = np.average(is_at_limit[rows], weights=weights[rows]) - tail
-                count = weights[rows].sum() ** 2 / self.design.squares[rows].sum()
-                if excess > 3 * np.sqrt(tail * (1 - tail) / count):
-                    region[:] = chances > tail + 1e-6
-        return regions
-
-
-def _is_cut(fitted_indicator: Floats) -> Booleans:
-    return np.abs(fitted_indicator) > 0.5 - 1e-9
+def _is_cut(fitted_indicator: Floats, cleared: Booleans) -> Booleans:
+    return np.abs(fitted_indicator) > np.where(cleared, _EVERYWHERE / 2, 0.5 - 1e-9)
 
 
 class DistributionRegression(Stage):

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from sklearn.base import clone
+from sklearn.base import clone, is_classifier
 
 from pyident._typing import ProgressMode, RandomState
 from pyident.bounds._base import BoundsRegressor
@@ -10,7 +10,7 @@ from pyident.bounds._problem import Problem
 from pyident.bounds._rows import Rows
 from pyident.bounds._sample import Sample, make_sample
 from pyident.bounds._settings import Settings
-from pyident.exceptions import InputTypeError
+from pyident.exceptions import InputError, InputTypeError
 
 
 class BestLinearApproximation(BoundsRegressor):
@@ -59,9 +59,19 @@ class BestLinearApproximation(BoundsRegressor):
                     f"{name} must be a scikit-learn regressor, such as LinearRegression(), not "
                     f"{given!r}."
                 )
+            if hasattr(given, "__sklearn_tags__") and is_classifier(given):
+                raise InputTypeError(
+                    f"{name} is a classifier, whose predictions are labels. For probabilities, "
+                    'pass a regressor, or use IntervalRegressor("distribution").'
+                )
         return Settings("regressors", options={name: clone(r) for name, r in regressors.items()})
 
     def _sample(self, rows: Rows) -> Sample:
+        if not rows.covariates.names:
+            raise InputError(
+                f"X has 0 feature(s) (shape=({len(rows.lower)}, 0)) while a minimum of 1 is "
+                "required."
+            )
         return make_sample(rows, None, merges=False)
 
     def _keep(self, problem: Problem, facts: list[tuple[str, str]], cautions: list[str]) -> None:

@@ -7,7 +7,8 @@ from sklearn.preprocessing import SplineTransformer
 
 from pyident._typing import Floats, Integers
 from pyident.bounds._columns import point_between
-from pyident.bounds._ends import make_design, make_stage
+from pyident.bounds._design import Design
+from pyident.bounds._ends import make_stage
 from pyident.bounds._first_stage import DistributionRegression, Fit
 from pyident.bounds._model import Model, Pair
 from pyident.bounds._sample import Sample
@@ -15,8 +16,11 @@ from pyident.bounds._settings import Settings
 from pyident.bounds._span import find_span, sum_by
 from pyident.exceptions import InputError
 
-# Up to this many brackets each have an effect of their own, and are all candidates.
+# Up to this many brackets each have an effect of their own, and this many are all candidates.
+_MOST_EFFECTS = 200
 _FEW = 40
+# The effect of a bracket with fewer rows is too noisy to serve as a bound.
+_LEAST_ROWS = 5
 
 
 class MonotoneModel(Model):
@@ -39,7 +43,9 @@ class MonotoneModel(Model):
         points = point_between(sample.ends, settings.options["position"])
         points, self._point_of_cell = np.unique(points, return_inverse=True)
 
-        terms = _terms(brackets)
+        n_rows = np.bincount(of_cell[sample.cells[sample.records]])
+        has_own_effects = len(n_rows) <= _MOST_EFFECTS and n_rows.mean() >= _LEAST_ROWS
+        terms = np.eye(len(n_rows)) if has_own_effects else _smooth_terms(brackets, n_rows.sum())
         columns = np.vstack([terms[:, of_cell], sample.basis[1:]])
         span = find_span(columns, sample.cell_weights, least_spread=1e-3)
         if (
@@ -51,17 +57,15 @@ class MonotoneModel(Model):
                 "theirs. Drop those columns."
             )
         own = replace(sample, basis=span.coordinates(columns))
-        design = make_design(own, np.arange(len(sample.cells)), 1.0)
+        design = Design(own, np.arange(len(sample.cells)))
         self._stage = make_stage(design, settings, is_upper=True)
         # The bracket's effect is the fit with the other columns at their means, which are zero.
         self._at_brackets = span.coordinates(np.pad(terms, [(0, len(sample.basis) - 1), (0, 0)]))
         self._at_rest = own.basis - self._at_brackets[:, of_cell]
 
         # For each side, an order of the brackets, and how many of the first bound each point.
-        below, above = (
-            np.argsort(brackets[1], kind="stable"),
-            np.argsort(-brackets[0], kind="stable"),
-        )
+        usable = np.flatnonzero(n_rows >= has_own_effects * _LEAST_ROWS)
+        below, above = (usable[np.argsort(key[usable])] for key in (brackets[1], -brackets[0]))
         self._sides = [
             (below, np.searchsorted(brackets[1, below], points, side="right")),
             (above, np.searchsorted(-brackets[0, above], -points, side="right")),
@@ -71,7 +75,7 @@ class MonotoneModel(Model):
 
     @property
     def n_candidates(self) -> int:
-        return min(self._at_brackets.shape[1], _FEW + 1)
+        return min(len(self._sides[0][0]), _FEW + 1)
 
     @property
     def point_weights(self) -> Floats:
@@ -97,7 +101,11 @@ class MonotoneModel(Model):
             values = effects[..., self._point_of_cell] + rest
             if isinstance(self._stage, DistributionRegression):
                 values = self._stage.on_scale(values)
-            pair.append(self.rearranged(np.where(np.isinf(values), limit, values)))
+            pair.append(
+                self.rearranged(
+                    np.where(np.isinf(values), limit, values).clip(*self.settings.limits)
+                )
+            )
         return np.minimum(pair[0], pair[1]), np.maximum(pair[0], pair[1])
 
     def why_infinite(self) -> str:
@@ -107,14 +115,15 @@ class MonotoneModel(Model):
         return f"No bracket lies wholly below the lowest one, or above the highest. {remedy}"
 
 
-def _terms(brackets: Floats) -> Floats:
-    if brackets.shape[1] <= _FEW:
-        return np.eye(brackets.shape[1])
-    unit = (brackets - brackets.min()) / np.ptp(brackets)
-    splines = SplineTransformer(n_knots=4, knots="quantile").fit_transform(
-        unit.mean(axis=0)[:, None]
+def _smooth_terms(brackets: Floats, n_rows: int) -> Floats:
+    unit = (brackets - brackets.min()) / (np.ptp(brackets) or 1.0)
+    terms = np.array([unit.mean(axis=0), np.round(unit[1] - unit[0], 9)])
+    if n_rows < 100:
+        return terms
+    splines = SplineTransformer(n_knots=round(n_rows**0.25), knots="quantile").fit_transform(
+        terms[0, :, None]
     )
-    return np.vstack([unit.mean(axis=0), np.round(unit[1] - unit[0], 9), splines.T])
+    return np.vstack([terms, splines.T])
 
 
 def _candidate_ranks(effects: Floats, counts: Integers) -> Integers:

@@ -66,12 +66,23 @@ class OutcomeModel(Model):
         if len(values) == 1:
             # Exact outcomes give the ordinary regression, whose lines may cross.
             return [(values[0][:, :, None], values[0][:, :, None])]
-        values = [self.rearranged(end) for end in values]
-        lower, upper = [], []
-        for first, second in zip(values[::2], values[1::2], strict=True):
-            # These cross by estimation error alone, so they are sorted too.
-            lower.append(np.minimum(first, second))
-            upper.append(np.maximum(first, second, out=first))
+        ends, limits, lower, upper = (
+            list(zip(self._ends, values, strict=True)),
+            self.settings.limits,
+            [],
+            [],
+        )
+        for pair in zip(ends[::2], ends[1::2], strict=True):
+            (first, low), (second, high) = pair[
+                :: -1 if self.settings.functional == "distribution" else 1
+            ]
+            if np.isfinite(limits).any():
+                low, high = low.clip(*limits, out=low), high.clip(*limits, out=high)
+            low, high = self.rearranged(low), self.rearranged(high)
+            # These cross by estimation error alone. An end that an assumption has tightened is the
+            # smoother function and the better fitted, so it stays. Otherwise the two are sorted.
+            lower.append(low if first.is_tightened else np.minimum(low, high))
+            upper.append(high if second.is_tightened else np.maximum(low, high, out=high))
         n = self.n_candidates
         return [
             (_stack(lower[i : i + n]), _stack(upper[i : i + n])) for i in range(0, len(lower), n)
@@ -106,10 +117,10 @@ class OutcomeModel(Model):
         )
         if missed.max() > 0.01:
             cautions.append(
-                f"At quantile {listed(f'{q:g}' for q in self.at[missed > 0.01])}, a bound is truly "
-                f"the floor or the ceiling for up to {percent(missed.max())} of the rows, but the "
-                "first stage is too stiff to reach it. The set may be too small there. Use a more "
-                "flexible basis."
+                f"At quantile {listed(f'{q:g}' for q in self.at[missed > 0.01])}, too many "
+                "outcomes seem to be missing or open for a bound on up to "
+                f"{percent(missed.max())} of the rows. The first stage is too stiff to show that, "
+                "so the set may be too small. Use a more flexible basis."
             )
         return cautions
 

@@ -80,10 +80,9 @@ class Problem:
 
     @property
     def identity(self) -> frozenset[str]:
-        """A digest that two fits to the same outcomes and regressors share."""
-        sample = self.sample
-        seen = np.where(sample.observed, sample.upper, 0.0)[sample.records]
-        return frozenset([sha256(seen.tobytes() + sample.to_coefficients.tobytes()).hexdigest()])
+        """A digest that all fits to the same outcomes share."""
+        seen = np.where(self.sample.observed, self.sample.upper, 0.0)[self.sample.records]
+        return frozenset([sha256(seen.tobytes()).hexdigest()])
 
     def combine(self, fits: list[Fit], bounds: list[Pair]) -> Pair:
         """Return the bounding functions, with ``at`` in the user's order."""

@@ -8,7 +8,7 @@ import numpy as np
 from pyident._summary import TextTable, number_format
 from pyident._typing import Floats
 from pyident._wording import listed, percent, quoted
-from pyident.bounds._draws import Draws
+from pyident.bounds._draws import INFINITE_DRAWS, Draws
 from pyident.bounds._problem import Problem
 from pyident.sets import Band
 
@@ -102,7 +102,7 @@ def inference_table(
     caption: str, heading: str, labels: Sequence[Hashable], draws: Draws, level: float, part: Any
 ) -> TextTable:
     """``part`` indexes ``at`` and the directions, and leaves one of them for the rows."""
-    arrays = draws.estimate, draws.limits(level), draws.limits(level, "parameter")
+    arrays = draws.estimate, *(draws.limits(level, c, quietly=True) for c in ("set", "parameter"))
     ends = [np.moveaxis(array, 1, 2)[part] * [-1, 1] for array in arrays]
     rows = []
     for label, *pairs in zip(labels, *ends, strict=True):
@@ -114,16 +114,15 @@ def inference_table(
     )
 
 
-def jitter_note(draws: Draws, names: Sequence[Hashable]) -> list[str]:
-    widest = draws.widening.max(axis=(0, 1))
-    moved = [
-        f"{quoted(name)} by up to {size:.3g}"
-        for name, size in zip(names, widest, strict=True)
-        if size
-    ]
-    if not moved:
-        return []
-    return [
-        "Discrete regressors were jittered to keep the bootstrap valid. That moves the ends of the "
-        f"confidence intervals outwards: {listed(moved)}."
-    ]
+def inference_notes(draws: Draws, names: Sequence[Hashable], level: float) -> list[str]:
+    notes, widest = [], draws.widening.max(axis=(0, 1))
+    if np.any(np.isinf(draws.limits(level, quietly=True)) & np.isfinite(draws.estimate)):
+        notes.append(INFINITE_DRAWS.format("Confidence limits are infinite there"))
+    if moved := [
+        f"{quoted(name)} by up to {x:.3g}" for name, x in zip(names, widest, strict=True) if x
+    ]:
+        notes.append(
+            "Discrete regressors were jittered to keep the bootstrap valid. That moves the ends of "
+            f"the confidence intervals outwards: {listed(moved)}."
+        )
+    return notes

@@ -142,19 +142,26 @@ def _read_treatment(W: Regressors | None, named: Regressors, used: Any) -> Boole
     if W is None and not named.names:
         raise InputError(
             "There is no treatment. Pass W to fit, or name a column of X with treatment=. In a "
-            "Pipeline or under cross-validation, W needs "
-            "sklearn.set_config(enable_metadata_routing=True)."
+            "Pipeline, W needs sklearn.set_config(enable_metadata_routing=True)."
         )
     columns = named if W is None else W
-    is_numeric = not columns.learn_encoding(intercept=True, keep_unused=True)
-    values = encode(columns).values[:, used]
-    if not is_numeric or len(values) != 1 or not np.isin(values, (0, 1)).all():
+    encoding = columns.learn_encoding(intercept=False, keep_unused=False)
+    values = encode(columns, encoding).values[:, used]
+    if (
+        len(columns.names) == 1
+        and encoding
+        and set(levels := encoding[columns.names[0]][0]) <= {0, 1}
+    ):
+        values, encoding = np.array([levels], dtype=float) @ values, {}
+    if encoding or len(values) != 1 or not np.isin(values, (0, 1)).all():
         raise InputError(
             "The treatment must be one column that is 1 or True for the treated, and 0 or False "
             "for the others."
         )
     if values.all() or not values.any():
-        raise InputError(f"The treatment is {values[0, 0]:g} in every row. Both groups are needed.")
+        raise InputError(
+            f"The treatment has one class only, {values[0, 0]:g}. Both groups are needed."
+        )
     return np.asarray(values[0] == 1)
 
 
@@ -174,6 +181,8 @@ def _read_bracket(data: Any, roles: Roles) -> tuple[Regressors, Bracket]:
             return X, (first, first + 1, name, position)
     X = read_x(data)
     ends = X.find(slice(2) if keys is None else keys, "interval")
+    if len(ends) == 1 and np.shape(keys) == (2,):
+        ends *= 2  # one column twice is a regressor known exactly
     if len(ends) != 2:
         raise InputError(
             "interval must name two columns of X, the lower and upper ends of the regressor, or "

@@ -86,6 +86,8 @@ def make_sample(rows: Rows, basis: Any, *, merges: bool) -> Sample:
     span = find_span(regressors.values, cell_weights)
     coordinates = span.coordinates(regressors.values)
     dropped = _report_dropped(regressors, span.kept, "X")
+    if any(regressors.names[j] == "intercept" for j in span.kept):
+        raise InputError('X has a column named "intercept" that is not constant. Rename it.')
     instruments = coordinates
     if rows.instruments is not None:
         instruments = _instruments(rows.instruments.take(leaders), coordinates, cell_weights)

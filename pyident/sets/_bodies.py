@@ -5,10 +5,11 @@ tolerance serves every direction, whatever the units of the set.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import optimize
+from scipy import optimize, spatial
 
 from pyident import _core
 from pyident._config import kernel
@@ -71,28 +72,25 @@ class Zonotope:
             rays[:, :0],
         )
 
-    def contains(self, image: Floats, x: Floats, slack: Floats) -> bool:
-        """Find how far the set reaches from its centre towards x, by a linear program."""
-        segments = np.hstack([(image @ self.points) * self.masses, np.diag(slack)])
-        scale = np.abs(segments).sum(axis=1, keepdims=True)
-        left, spreads, _ = np.linalg.svd(segments / scale, full_matrices=False)
-        # In these coordinates the set is round, and an average segment has about unit length.
-        whiten = (left / spreads).T / scale.T * np.sqrt(segments.shape[1])
-        target, rays = whiten @ (x - image @ self.center), whiten @ _clean(image, self.rays)
-        distance = np.linalg.norm(target)
-        if distance <= 1:
+    def contains(self, frame: Floats, x: Floats, slack: float) -> bool:
+        """Find the distance from x to the image under ``frame``, whose rows are orthonormal."""
+        target, points, rays = (
+            x - frame @ self.center,
+            frame @ self.points,
+            _clean(frame, self.rays),
+        )
+        distance = float(np.linalg.norm(target))
+        if distance <= slack:
             return True
-        rays = rays[:, rays.any(axis=0)]
-        columns = [
-            whiten @ segments,
-            rays / np.linalg.norm(rays, axis=0),
-            -target[:, None] / distance,
-        ]
-        ranges = [(-1, 1), (0, np.inf), (0, 2 * distance)]
-        limits = np.repeat(ranges, [part.shape[1] for part in columns], axis=0)
-        cost = np.append(np.zeros(len(limits) - 1), -1)
-        result = _solve(cost, A_eq=np.hstack(columns), b_eq=np.zeros(len(x)), bounds=limits)
-        return bool(-result.fun >= distance * (1 - 1e-12))
+        # In this unit, the solver's own tolerance is far below the slack.
+        unit = 1e-5 * (distance + self.masses.sum())
+        dim, reach = len(x), self.masses / unit
+        columns = np.hstack([points, rays, np.eye(dim), -np.eye(dim)])
+        limits = np.tile([0, np.inf], (columns.shape[1], 1))
+        limits[: len(reach)] = np.outer(reach, [-1, 1])
+        cost = np.append(np.zeros(len(limits) - 2 * dim), np.ones(2 * dim))
+        result = _solve(cost, A_eq=columns, b_eq=target / unit, bounds=limits)
+        return bool(result.fun * unit <= slack + 1e-13 * distance)
 
 
 @dataclass(frozen=True)
@@ -109,14 +107,7 @@ class Polyhedron:
 
     def extreme_points(self, directions: Floats) -> Floats:
         """Return the point furthest in each direction, or NaN where there is none."""
-        points = np.full(directions.shape, np.nan)
-        for point, q in zip(points, directions, strict=True):
-            result = self._minimise(-q / (np.linalg.norm(q) or 1.0))
-            if result.status == 2:
-                raise InputError("No point lies in all the half-spaces.")
-            if result.status == 0:
-                point[:] = self.center + result.x
-        return points
+        return np.array([self._furthest(q) for q in directions]).reshape(directions.shape)
 
     def outline(self, image: Floats) -> Floats:
         """Push each edge outwards, until none finds a new corner."""
@@ -129,7 +120,7 @@ class Polyhedron:
         while pending:
             dx, dy = pending[-1] - corners[-1]
             normal = np.array([dy, -dx])
-            found = unit @ self.extreme_points((normal @ unit)[None])[0]
+            found = unit @ self._furthest(normal @ unit)
             if normal @ (found - corners[-1]) > 1e-9 * np.linalg.norm(normal):
                 pending.append(found)
             else:
@@ -146,14 +137,31 @@ class Polyhedron:
             np.append(self.offsets, np.append(upper, -lower) / lengths),
         )
 
-    def contains(self, image: Floats, x: Floats, slack: Floats) -> bool:
-        lengths = np.linalg.norm(image, axis=1)
-        gap, unit = (x - image @ self.center) / lengths, image / lengths[:, None]
-        if len(image) == len(self.center):
-            inverse = np.linalg.inv(unit)
-            allowed = self.offsets + np.abs(self.normals @ inverse) @ (slack / lengths)
-            return bool(np.all(self.normals @ (inverse @ gap) <= allowed))
-        return bool(self._minimise(np.zeros(len(self.center)), A_eq=unit, b_eq=gap).status == 0)
+    def contains(self, frame: Floats, x: Floats, slack: float) -> bool:
+        gap = x - frame @ self.center
+        if len(frame) == len(self.center):
+            return bool(np.all(self.normals @ (gap @ frame) <= self.offsets + slack))
+        wider = Polyhedron(self.center, self.normals, self.offsets + slack)
+        return bool(wider._minimise(np.zeros(len(self.center)), A_eq=frame, b_eq=gap).status == 0)
+
+    def _furthest(self, direction: Floats) -> Floats:
+        if self._corners is not None:
+            return np.asarray(self._corners[np.argmax(self._corners @ direction)])
+        result = self._minimise(-direction / (np.linalg.norm(direction) or 1.0))
+        if result.status == 2:
+            raise InputError("No point lies in all the half-spaces.")
+        return np.asarray(self.center + (result.x if result.status == 0 else np.nan))
+
+    @cached_property
+    def _corners(self) -> Floats | None:
+        """The faces of the polar set's hull, if those are few and the centre is well inside."""
+        if not (2 <= len(self.center) <= 5 and self.offsets.size and self.offsets.min() > 1e-4):
+            return None
+        try:
+            faces = spatial.ConvexHull(self.normals / self.offsets[:, None]).equations
+        except spatial.QhullError:
+            return None
+        return self.center - faces[:, :-1] / faces[:, -1:] if faces[:, -1].max() < -1e-6 else None
 
     def _minimise(self, cost: Floats, **equations: Floats) -> Any:
         return _solve(cost, A_ub=self.normals, b_ub=self.offsets, bounds=(None, None), **equations)

@@ -52,6 +52,7 @@ def _window(shape: "ConvexSet") -> Floats:
     ends = np.array([band.lower, band.upper])
     shown = np.where(np.isfinite(ends), ends, center)
     size = np.maximum(np.ptp(shown, axis=0), np.linalg.norm(shape._image, axis=1))
+    size = np.where(np.isinf(ends).any(axis=0), size.clip(np.minimum(abs(center), 20 * size)), size)
     return np.asarray(shown + size * np.where(np.isfinite(ends), 0.2, 1.0) * [[-1], [1]])
 
 

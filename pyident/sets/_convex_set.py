@@ -5,6 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import linalg
 
 from pyident._inputs.arguments import check_number, position_of
 from pyident._inputs.arrays import as_floats
@@ -64,7 +65,7 @@ class ConvexSet(Stored):
         )
         ways = ways[ways.any(axis=1)]
         scale = np.abs(segments).sum(axis=0)
-        scale = np.where(scale > 0, scale, _column_sizes(ways))
+        scale = np.where(scale > 0, scale, _column_sizes(np.vstack([ways, middle])))
         ways = (ways / scale).T
         points, masses = np.ascontiguousarray((segments / scale).T), np.ones(len(segments))
         body = Zonotope(middle / scale, points, masses, ways / np.linalg.norm(ways, axis=0))
@@ -82,19 +83,32 @@ class ConvexSet(Stored):
         if not (limits > -np.inf).all() or not matrix.any(axis=1).all():
             raise InputError("No offset may be NaN or -inf, and no normal may be zero.")
 
-        scale = _column_sizes(matrix)
-        _, spreads, turn = np.linalg.svd(np.vstack([matrix / scale, 0 * np.diag(scale)]), False)
+        # Each coordinate's unit is a typical distance along it from the origin to a face.
+        is_usable, units = np.isfinite(limits) & (limits != 0), 1 / _column_sizes(matrix)
+        for j, column in enumerate(matrix.T):
+            if (faces := is_usable & (column != 0)).any():
+                units[j] = np.median(np.abs(limits[faces] / column[faces]))
+        lengths = np.linalg.norm(matrix * units, axis=1)
+        self = cls._within(matrix / lengths[:, None], limits / lengths, names)
+        self._body.extreme_points(np.zeros((1, self.dim)))  # refuses an empty set
+        return self
+
+    @classmethod
+    def _within(cls, normals: Floats, offsets: Floats, names: Iterable[Hashable] | None) -> Self:
+        """Take half-spaces whose offsets are all on one scale."""
+        scale = _column_sizes(normals)
+        _, spreads, turn = np.linalg.svd(np.vstack([normals / scale, 0 * np.diag(scale)]), False)
         image = turn.T / np.where(spreads > 1e-13 * spreads[0], spreads, 1.0) / scale[:, None]
-        matrix, limits = matrix[np.isfinite(limits)] @ image, limits[np.isfinite(limits)]
-        lengths = np.linalg.norm(matrix, axis=1)
-        matrix, limits = matrix / lengths[:, None], limits / lengths
-        center = np.linalg.lstsq(matrix, limits)[0]
+        normals, offsets = normals[np.isfinite(offsets)] @ image, offsets[np.isfinite(offsets)]
+        lengths = np.linalg.norm(normals, axis=1)
+        normals, offsets = normals / lengths[:, None], offsets / lengths
+        center = np.linalg.lstsq(normals, offsets)[0]
         # The allowance keeps rounding from emptying a set that is flat.
-        room = limits - matrix @ center + 1e-14 * np.abs(limits).max(initial=0.0)
-        size = max(np.abs(room).max(initial=0.0), 1e-6 * np.linalg.norm(center)) or 1.0
-        body = Polyhedron(center / size, matrix, room / size)
-        body.extreme_points(np.zeros((1, len(center))))  # refuses an empty set
-        return cls._of(body, image * size, names)
+        place = float(np.abs(offsets).max(initial=0.0))
+        room = offsets - normals @ center + 1e-14 * place
+        size = np.abs(room).max(initial=0.0)
+        size = max(size, 1e-6 * place) if size > 1e-13 * place else place or 1.0
+        return cls._of(Polyhedron(center / size, normals, room / size), image * size, names)
 
     @classmethod
     def _of(
@@ -153,16 +167,18 @@ class ConvexSet(Stored):
             raise InputError("Name one or more coordinates, each once, as in project(1, 2).")
         return self._of(self._body, self._image[positions], [self.names[j] for j in positions])
 
-    def contains(self, x: ArrayLike, *, rtol: float = 1e-9) -> bool | Booleans:
+    def contains(self, x: ArrayLike, *, rtol: float = 1e-10) -> bool | Booleans:
         """Tell whether a point, or each row of many, is in the set.
 
-        ``rtol`` is the allowance for rounding, as a share of the size of each coordinate's terms.
+        ``rtol`` is the allowance for rounding, as a share of the set's size.
         """
         points, body = self._points(x, "x"), self._body
-        sizes = np.linalg.norm(body.center) + np.sum(self._parts.get("masses", 1.0))
-        slack = max(check_number(rtol, "rtol", minimum=0), 1e-14) * (sizes or 1e-100)
-        slacks = slack * np.linalg.norm(self._image, axis=1)
-        inside = [body.contains(self._image, point, slacks) for point in np.atleast_2d(points)]
+        rtol = max(check_number(rtol, "rtol", minimum=0), 1e-13)
+        # A large intercept must not loosen the slopes, so the set's place counts for little.
+        size = np.sum(self._parts.get("masses", 1.0)) + 1e-3 * np.linalg.norm(body.center)
+        frame, triangle = np.linalg.qr(self._image.T)
+        in_frame = linalg.solve_triangular(triangle, np.atleast_2d(points).T, trans="T").T
+        inside = [body.contains(frame.T, point, float(rtol * size)) for point in in_frame]
         return np.array(inside, dtype=bool) if points.ndim == 2 else inside[0]
 
     def __contains__(self, x: ArrayLike) -> bool:
