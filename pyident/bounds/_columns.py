@@ -26,7 +26,10 @@ class Columns:
     values: Floats  # a row for each column
 
     def take(self, rows: Any) -> "Columns":
-        return Columns(self.names, np.ascontiguousarray(self.values[:, rows]))
+        return Columns(
+            self.names,
+            self.values[:, rows] if isinstance(rows, slice) else self.values.take(rows, axis=1),
+        )
 
     def to_input(self, library: str | None) -> Any:
         """Return the columns for a scikit-learn estimator: as a frame, if X was one."""
@@ -137,7 +140,6 @@ def learn_layout(X: Regressors, data: Any, taken: Sequence[int], bracket: Bracke
 
 
 def encode(columns: Regressors, encoding: Encoding | None = None) -> Columns:
-    columns.check_finite()
     if encoding is None:
         encoding = columns.learn_encoding(intercept=True, keep_unused=False)
     names, parts = columns.encode(encoding)
@@ -147,6 +149,8 @@ def encode(columns: Regressors, encoding: Encoding | None = None) -> Columns:
             part.toarray() if sparse.issparse(part) else part
         ).T
         first += part.shape[1]
+    if not np.isfinite(values).all():
+        columns.check_finite()
     return Columns(names, values)
 
 

@@ -1,5 +1,7 @@
 """The basis at the rows of one regression."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy import special
 
@@ -15,13 +17,12 @@ SOLVED, UNBOUNDED, FAILED = range(3)
 class Design:
     """A row is a share of a record's weight. The basis is made orthonormal on the rows.
 
-    ``reaches`` marks the cells at which the regression can be evaluated, and ``squares`` sums the
-    squared weights of the observations in each row.
+    ``reaches`` marks the cells at which the regression can be evaluated.
     """
 
     def __init__(self, sample: Sample, records: Integers, shares: Floats | float = 1.0) -> None:
         self.cells = sample.cells[records]
-        self.squares = sum_by(sample.records, sample.weights**2)[records] * shares
+        self._sample, self._records, self._shares = sample, records, shares
         by_cell = sum_by(self.cells, sample.record_weights[records] * shares, sample.n_cells)
         self.at_cells, self.reaches = sample.basis, by_cell > 0
         if self.reaches.any() and not self.reaches.all():
@@ -30,6 +31,12 @@ class Design:
             self.at_cells = span.coordinates(terms)
             self.reaches = span.reaches(terms) & ~self._beyond(by_cell, sample.cell_weights)
         self.at_rows = np.take(self.at_cells, self.cells, axis=1)
+
+    @cached_property
+    def squares(self) -> Floats:
+        """The sum of the squared weights of the observations in each row."""
+        by_record = sum_by(self._sample.records, self._sample.weights**2)
+        return np.asarray(by_record[self._records] * self._shares)
 
     def _beyond(self, own: Floats, everyone: Floats) -> Booleans:
         """Find the cells outside the rows' support, where a fit would be mere extrapolation.

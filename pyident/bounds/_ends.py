@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from pyident._typing import Booleans, Floats
+from pyident._typing import Booleans, Floats, Integers
 from pyident.bounds._design import Design
 from pyident.bounds._first_stage import (
     DistributionRegression,
@@ -90,6 +90,10 @@ class End:
     def predict(self, fit: Fit, weights: Floats) -> Floats:
         if not self._is_direct:
             return self._stage.predict(fit)
+        if len(self._records) == self._sample.n_cells:
+            values = np.empty((len(weights), 1, len(self._records)))
+            values[:, 0, self._cells] = self._outcomes(fit)
+            return values
         weights = self._weights(weights)
         totals = self._to_cells @ (weights * self._outcomes(fit)).T
         return np.ascontiguousarray((totals / (self._to_cells @ weights.T)).T)[:, None]
@@ -113,7 +117,7 @@ class End:
         n_guided = len(self._guide_at)
         at_limit = np.full((self._n_steps - n_guided) * len(self._unseen), self._limit)
         if not n_guided:
-            return np.append(self._values, at_limit)[None]
+            return (np.append(self._values, at_limit) if len(at_limit) else self._values)[None]
         steps = np.searchsorted(self._guide.at, self._guide_at)
         guided = self._guide.predict(fit["guide"])[:, steps][..., self._sample.cells[self._unseen]]
         guided = np.clip(guided, self._settings.floor, self._settings.ceiling).reshape(
@@ -138,6 +142,11 @@ class End:
         if self._settings.options["dominance"]:
             return LeastSquares(design, at, self._limit)
         return QuantileRegression(design, at, self._limit, is_upper=self._is_upper)
+
+    @cached_property
+    def _cells(self) -> Integers | slice:
+        cells = self._sample.cells[self._records]
+        return slice(None) if np.all(np.diff(cells) > 0) else cells
 
     @cached_property
     def _to_cells(self) -> sparse.csc_array:

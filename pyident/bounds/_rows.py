@@ -80,7 +80,7 @@ def read_rows(given: dict[str, Any], roles: Roles, settings: Settings) -> Rows:
     row_weights = np.ones(y.n_rows) if weights is None else weights.values
     if not row_weights.any():
         raise InputError("There is nothing to fit: X has no rows, or every sample_weight is zero.")
-    used = slice(None) if row_weights.all() else row_weights > 0
+    used = slice(None) if row_weights.all() else np.flatnonzero(row_weights)
     observed = (np.isfinite(y.lower) | np.isfinite(y.upper))[used]
     if not observed.any():
         raise InputError("Every value of y is missing (NaN).")

@@ -67,12 +67,12 @@ def make_sample(rows: Rows, basis: Any, *, merges: bool) -> Sample:
     weights = rows.weights / rows.weights.max()
     weights /= weights.sum()
     features = _join(rows.covariates, rows.instruments)
+    varying = np.vstack([rows.ends, features.values]) if len(rows.ends) else features.values
     if merges:
         number = kernel(_core.distinct_rows)
-        cells, leaders = number(np.vstack([rows.ends, features.values]))
-        records, firsts = number(
-            np.array([cells, rows.lower, rows.upper, rows.levels, rows.observed])
-        )
+        cells, leaders = number(varying)
+        kinds = 2 * (cells * len(rows.level_names or [0]) + rows.levels) + rows.observed
+        records, firsts = number(np.array([kinds, rows.lower, rows.upper]))
     else:
         cells = leaders = records = firsts = np.arange(n)
     cell_weights = sum_by(cells, weights)
@@ -101,7 +101,7 @@ def make_sample(rows: Rows, basis: Any, *, merges: bool) -> Sample:
                 f"The basis has as many terms as there are rows ({n:,}), so it would fit every "
                 "outcome exactly. Use a smaller one."
             )
-    some = np.sort(np.vstack([rows.ends, features.values])[:, :: n // 500 + 1], axis=1)
+    some = np.sort(varying[:, :: n // 500 + 1], axis=1)
     return Sample(
         weights=weights,
         units=rows.units,

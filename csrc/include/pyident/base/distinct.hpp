@@ -9,7 +9,9 @@ namespace pyident {
 // appears. `columns` has a row for each column of the table. Zeros of either sign are equal.
 inline std::vector<std::int64_t> distinct_rows(ConstView columns, std::int64_t* numbers) {
   const Index n_rows = columns.cols;
-  std::vector<std::uint64_t> hashes(n_rows);
+  // A row's hash waits where its number will go.
+  auto* hashes = reinterpret_cast<std::uint64_t*>(numbers);
+  std::fill_n(hashes, n_rows, 0);
   for (Index j = 0; j < columns.rows; ++j) {
     for (Index i = 0; i < n_rows; ++i) {
       const double value = columns[j][i] + 0.0;
@@ -20,25 +22,33 @@ inline std::vector<std::int64_t> distinct_rows(ConstView columns, std::int64_t* 
     }
   }
   const auto equal = [&](Index a, Index b) {
-    if (hashes[a] != hashes[b]) return false;
     for (Index j = 0; j < columns.rows; ++j) {
       if (columns[j][a] != columns[j][b]) return false;
     }
     return true;
   };
 
-  std::size_t size = 2;
-  while (size < 2 * hashes.size()) size *= 2;
-  std::vector<std::int64_t> slots(size, -1), firsts;
+  // A slot holds a row's position plus 1, under the top bits of its hash.
+  constexpr std::uint64_t position_bits = (std::uint64_t{1} << 40) - 1;
+  std::uint64_t size = 2;
+  while (size <= 1.1 * n_rows) size *= 2;
+  std::vector<std::uint64_t> slots(size);
+  std::vector<std::int64_t> firsts;
+  firsts.reserve(n_rows);
   for (Index i = 0; i < n_rows; ++i) {
-    std::size_t slot = hashes[i] & (size - 1);
-    while (slots[slot] >= 0 && !equal(slots[slot], i)) slot = (slot + 1) & (size - 1);
-    if (slots[slot] < 0) {
-      slots[slot] = i;
-      numbers[i] = firsts.size();
-      firsts.push_back(i);
-    } else {
-      numbers[i] = numbers[slots[slot]];
+    const std::uint64_t tag = hashes[i] & ~position_bits;
+    for (std::uint64_t slot = hashes[i] & (size - 1);; slot = (slot + 1) & (size - 1)) {
+      const Index other = (slots[slot] & position_bits) - 1;
+      if (other < 0) {
+        slots[slot] = tag | (i + 1);
+        numbers[i] = firsts.size();
+        firsts.push_back(i);
+        break;
+      }
+      if ((slots[slot] & ~position_bits) == tag && equal(other, i)) {
+        numbers[i] = numbers[other];
+        break;
+      }
     }
   }
   return firsts;

@@ -28,11 +28,13 @@ class SupportSums {
 
     for (Index first = 0; first < job_.points.cols; first += Tile<W>::length) {
       if (first % 8192 == 0) worker.checkpoint();
-      points_.move_to(job_.points, first);
-      masses_.move_to({job_.masses[draw * n_sets_], n_sets_, job_.masses.cols}, first);
+      points_.move_to(job_.points, first, count >= 32);
+      masses_.move_to({job_.masses[draw * n_sets_], n_sets_, job_.masses.cols}, first, count >= 32);
       Index q = 0;
-      for (; q + 4 <= count; q += 4) add<4>(q);
-      for (; q < count; ++q) add<1>(q);
+      for (; q + 4 <= count; q += 4) {
+        n_sets_ == 1 && !jitter_ ? add<4, true>(q) : add<4, false>(q);
+      }
+      for (; q < count; ++q) add<1, false>(q);
     }
     for (Index set = 0; set < n_sets_; ++set) {
       double* out = job_.sums[draw * n_sets_ + set] + begin;
@@ -43,21 +45,24 @@ class SupportSums {
  private:
   static constexpr int n_vectors = W == 8 ? 4 : 2;
 
-  // Adds the tile's part for the N directions from `first` on.
-  template <int N>
+  // Adds the tile's part for the N directions from `first` on. A plain job, with one set of masses
+  // and no jitter, keeps its sums in registers too.
+  template <int N, bool IsPlain>
   void add(Index first) {
     const Index dim = directions_.cols, end = points_.size();
-    const double* q = directions_[first];
+    const Index stride = points_.stride();
+    const double *q = directions_[first], *points = points_[0], *masses = masses_[0];
+    Real<W> totals[N] = {};
     for (Index i = 0; i < end; i += n_vectors * W) {
       Real<W> sizes[N][n_vectors], z[n_vectors];
-      load(points_[0] + i, z);
+      load(points + i, z);
       PYIDENT_UNROLL
       for (int a = 0; a < N; ++a) {
         PYIDENT_UNROLL
         for (int v = 0; v < n_vectors; ++v) sizes[a][v] = q[a * dim] * z[v];
       }
       for (Index j = 1; j < dim; ++j) {
-        load(points_[j] + i, z);
+        load(points + j * stride + i, z);
         PYIDENT_UNROLL
         for (int a = 0; a < N; ++a) {
           PYIDENT_UNROLL
@@ -68,6 +73,15 @@ class SupportSums {
       for (int a = 0; a < N; ++a) {
         PYIDENT_UNROLL
         for (int v = 0; v < n_vectors; ++v) sizes[a][v] = simd::abs<W>(sizes[a][v]);
+      }
+      if constexpr (IsPlain) {
+        load(masses + i, z);
+        PYIDENT_UNROLL
+        for (int v = 0; v < n_vectors; ++v) {
+          PYIDENT_UNROLL
+          for (int a = 0; a < N; ++a) totals[a] += sizes[a][v] * z[v];
+        }
+        continue;
       }
       if (jitter_) {
         PYIDENT_UNROLL
@@ -84,6 +98,9 @@ class SupportSums {
           simd::store<W>(at, sum);
         }
       }
+    }
+    for (int a = 0; IsPlain && a < N; ++a) {
+      simd::store<W>(sums_[first + a], simd::load<W>(sums_[first + a]) + totals[a]);
     }
   }
 

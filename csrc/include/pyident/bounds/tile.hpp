@@ -13,11 +13,12 @@ class Tile {
 
   explicit Tile(Index n_variables) : padded_(n_variables, length) {}
 
-  void move_to(ConstView columns, Index first) {
+  // A copy is aligned, which repays a tile that is read many times.
+  void move_to(ConstView columns, Index first, bool copies = false) {
     count_ = std::min(length, columns.cols - first);
     data_ = columns.data + first;
     stride_ = columns.cols;
-    if (count_ == round_up(count_, step)) return;
+    if (!copies && count_ == round_up(count_, step)) return;
     for (Index j = 0; j < padded_.rows(); ++j) {
       std::copy_n(columns[j] + first, count_, padded_[j]);
       std::fill(padded_[j] + count_, padded_[j] + size(), 0.0);
@@ -27,6 +28,7 @@ class Tile {
   }
 
   Index n_variables() const { return padded_.rows(); }
+  Index stride() const { return stride_; }
   Index count() const { return count_; }
   // How far a loop may run: the count, rounded up to a multiple of four vectors.
   Index size() const { return round_up(count_, step); }
