@@ -72,6 +72,12 @@ def extra_memory():
 
 
 @pytest.fixture
+def remark():
+    """Print a line at the end of the run."""
+    return REMARKS.append
+
+
+@pytest.fixture
 def growth():
     """Record how a cost grows when the rows are ten times as many."""
 

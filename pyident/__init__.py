@@ -9,7 +9,18 @@ if _find_spec("pyident._core") is None:
         "in place with `pip install -e .`."
     )
 
-from pyident import bounds, exceptions, iv, regions, sets, special, svar
+from pyident import (
+    bounds,
+    datasets,
+    exceptions,
+    forest,
+    iv,
+    random_coef,
+    regions,
+    sets,
+    special,
+    svar,
+)
 from pyident._config import config_context, get_config, show_config
 from pyident._version import __version__
 from pyident.bounds import (
@@ -19,7 +30,9 @@ from pyident.bounds import (
     SelectionBounds,
     TreatmentBounds,
 )
+from pyident.forest import CausalForest, HonestForestRegressor
 from pyident.iv import IVRegressor
+from pyident.random_coef import RandomCoefficientDensity, RandomCoefficientDensityCV
 from pyident.regions import BandLearner, learn_band
 from pyident.sets import Band, ConvexSet, IntervalSet, TestResult
 from pyident.svar import Ratio, Sign, SignRestrictedVAR, Zero
@@ -28,11 +41,15 @@ __all__ = [
     "Band",
     "BandLearner",
     "BestLinearApproximation",
+    "CausalForest",
     "ConvexSet",
+    "HonestForestRegressor",
     "IVRegressor",
     "IntervalCovariateBounds",
     "IntervalRegressor",
     "IntervalSet",
+    "RandomCoefficientDensity",
+    "RandomCoefficientDensityCV",
     "Ratio",
     "SelectionBounds",
     "Sign",
@@ -43,10 +60,13 @@ __all__ = [
     "__version__",
     "bounds",
     "config_context",
+    "datasets",
     "exceptions",
+    "forest",
     "get_config",
     "iv",
     "learn_band",
+    "random_coef",
     "regions",
     "sets",
     "show_config",

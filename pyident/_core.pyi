@@ -93,3 +93,38 @@ def binary_fits(
     probit: bool,
     n_threads: int,
 ) -> tuple[Floats, Integers, Floats]: ...
+def grow_trees(
+    features: Floats,
+    outcomes: Floats,
+    is_causal: bool,
+    n_splitting: int,
+    n_members: int,
+    min_leaf: int,
+    n_tried: int,
+    seed: int,
+    first_block: int,
+    n_blocks: int,
+    n_threads: int,
+    report: Report | None,
+) -> tuple[NDArray[Any], ...]: ...
+def forest_averages(
+    sizes: Integers,
+    nodes: NDArray[Any],
+    thresholds: Floats,
+    members: NDArray[Any],
+    in_bag: NDArray[Any] | None,
+    points: Floats,
+    values: Floats | None,
+    n_rows: int,
+    by_tree: bool,
+    n_threads: int,
+) -> Floats: ...
+def hermite_bases(x: Floats, size: int, n_threads: int) -> Floats: ...
+def sieve_integrals(
+    w: Floats,
+    y: Floats | None,
+    sizes: Sequence[int],
+    location: float,
+    spread: float,
+    n_threads: int,
+) -> Floats: ...

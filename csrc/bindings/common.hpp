@@ -51,7 +51,9 @@ void run(Index n_blocks, int n_threads, const py::object& report,
 
 void bind_base(py::module_& module);
 void bind_bounds(py::module_& module);
+void bind_forest(py::module_& module);
 void bind_iv(py::module_& module);
+void bind_random_coef(py::module_& module);
 void bind_regions(py::module_& module);
 void bind_svar(py::module_& module);
 

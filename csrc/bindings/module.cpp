@@ -4,7 +4,9 @@ PYBIND11_MODULE(_core, module) {
   module.doc() = "The compiled kernels. Nothing here is public.";
   pyident::bindings::bind_base(module);
   pyident::bindings::bind_bounds(module);
+  pyident::bindings::bind_forest(module);
   pyident::bindings::bind_iv(module);
+  pyident::bindings::bind_random_coef(module);
   pyident::bindings::bind_regions(module);
   pyident::bindings::bind_svar(module);
 }

@@ -9,8 +9,11 @@
 #include "pyident/bounds/quantile.hpp"
 #include "pyident/bounds/support.hpp"
 #include "pyident/bounds/weights.hpp"
+#include "pyident/forest/average.hpp"
+#include "pyident/forest/grow.hpp"
 #include "pyident/iv/gram.hpp"
 #include "pyident/iv/simulation.hpp"
+#include "pyident/random_coef/integrals.hpp"
 #include "pyident/regions/column_range.hpp"
 #include "pyident/special/stiefel_integral.hpp"
 #include "pyident/svar/cone_projection.hpp"
@@ -42,6 +45,11 @@ constexpr Kernels instantiate(const char* name) {
   table.support_sums = bounds::support_sums<W>;
   table.quantile_fits = bounds::quantile_fits<W>;
   table.binary_fits = bounds::binary_fits<W>;
+  table.grow_trees = forest::grow_trees<W>;
+  table.forest_averages = forest::forest_averages<W>;
+  table.hermite_functions = special::hermite_functions<W>;
+  table.hermite_bases = special::hermite_bases<W>;
+  table.sieve_integrals = random_coef::sieve_integrals<W>;
   return table;
 }
 

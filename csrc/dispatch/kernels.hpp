@@ -8,7 +8,9 @@
 #include "pyident/base/solve.hpp"
 #include "pyident/base/threads.hpp"
 #include "pyident/bounds/jobs.hpp"
+#include "pyident/forest/jobs.hpp"
 #include "pyident/iv/jobs.hpp"
+#include "pyident/random_coef/jobs.hpp"
 #include "pyident/regions/jobs.hpp"
 #include "pyident/special/debye.hpp"
 #include "pyident/svar/jobs.hpp"
@@ -43,6 +45,13 @@ struct Kernels {
   void (*support_sums)(Worker&, const bounds::SupportJob&);
   void (*quantile_fits)(Worker&, const bounds::FitJob&);
   void (*binary_fits)(Worker&, const bounds::BinaryJob&);
+
+  void (*grow_trees)(Worker&, const forest::GrowJob&);
+  void (*forest_averages)(Worker&, const forest::AverageJob&);
+
+  void (*hermite_functions)(const double*, const double*, double*, Index);
+  void (*hermite_bases)(const double*, Index, Index, double*);
+  void (*sieve_integrals)(Worker&, const random_coef::IntegralJob&);
 };
 
 extern const Kernels baseline_kernels;

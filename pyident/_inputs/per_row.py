@@ -24,7 +24,7 @@ class PerRow:
         return len(self.values)
 
 
-def _read_numbers(data: Any, argument: str) -> PerRow:
+def read_numbers(data: Any, argument: str) -> PerRow:
     table = read_table(data, argument, argument)
     if len(table.columns) != 1:
         raise InputError(f"{argument} must be one column, but has {len(table.columns)}.")
@@ -37,7 +37,7 @@ def _read_numbers(data: Any, argument: str) -> PerRow:
 def read_outcome(y: Any) -> PerRow:
     if y is None:
         raise InputError("This estimator requires y to be passed, but the target y is None.")
-    outcome = _read_numbers(y, "y")
+    outcome = read_numbers(y, "y")
     if not is_frame(y) and np.asarray(y).ndim == 2:
         message = "A column-vector y was passed when a 1d array was expected. Pass y.ravel()."
         warnings.warn(message, DataConversionWarning, stacklevel=4)
@@ -45,7 +45,7 @@ def read_outcome(y: Any) -> PerRow:
 
 
 def read_weights(sample_weight: Any) -> PerRow:
-    weights = _read_numbers(sample_weight, "sample_weight")
+    weights = read_numbers(sample_weight, "sample_weight")
     for row in np.flatnonzero(weights.values < 0)[:1]:
         place = Table("", [], weights.n_rows, weights.row_labels).place(int(row))
         raise InputError(f"sample_weight is negative {place}.")

@@ -8,8 +8,8 @@ import sklearn
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
+from pyident._inputs.features import Columns
 from pyident._typing import Floats
-from pyident.bounds._columns import Columns
 from pyident.bounds._first_stage import Fit
 from pyident.bounds._model import Model, Pair
 from pyident.exceptions import InputError

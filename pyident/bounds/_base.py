@@ -10,6 +10,7 @@ from sklearn.metrics import r2_score
 from pyident import _core
 from pyident._config import get_config, kernel
 from pyident._inputs.arguments import check_choice, check_integer
+from pyident._inputs.features import note_features
 from pyident._inputs.intervals import read_intervals
 from pyident._random import draw_seed
 from pyident._stored import Stored
@@ -194,12 +195,7 @@ class BoundsEstimator(Stored, BaseEstimator):  # type: ignore[misc]
         self.crossed_share_ = float(_report.crossed_shares(problem).max())
         self._centres = problem.segments.centres[0] @ problem.moment_map.T
         self._state, self._facts, self._cautions = problem.to_state(), facts, cautions
-        self.n_features_in_ = len(problem.layout.given_names)
-        self.__dict__.pop("feature_names_in_", None)
-        if problem.layout.library and all(
-            isinstance(name, str) for name in problem.layout.given_names
-        ):
-            self.feature_names_in_ = np.array(problem.layout.given_names, dtype=object)
+        note_features(self, problem.layout.given_names, problem.layout.library is not None)
 
     def _problem(self) -> Problem:
         if not self.__sklearn_is_fitted__():

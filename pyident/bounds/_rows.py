@@ -8,22 +8,15 @@ import numpy as np
 from pyident import _core
 from pyident._config import kernel
 from pyident._inputs.arguments import check_number
+from pyident._inputs.features import Columns, encode, read_x
 from pyident._inputs.intervals import Intervals, read_intervals
 from pyident._inputs.per_row import read_groups, read_weights
 from pyident._inputs.regressors import Regressors, read_regressors
 from pyident._inputs.table import HasRows, check_same_rows
+from pyident._inputs.treatment import find_treatment
 from pyident._typing import Booleans, Floats, Integers
 from pyident._wording import counted, listed, quoted
-from pyident.bounds._columns import (
-    Bracket,
-    Columns,
-    Layout,
-    encode,
-    interval_columns,
-    learn_layout,
-    read_x,
-    split_intervals,
-)
+from pyident.bounds._columns import Bracket, Layout, interval_columns, learn_layout, split_intervals
 from pyident.bounds._settings import Settings
 from pyident.exceptions import DataWarning, InputError, _warn
 
@@ -75,7 +68,10 @@ def read_rows(given: dict[str, Any], roles: Roles, settings: Settings) -> Rows:
     inputs |= {"sample_weight": weights, "groups": groups}
     check_same_rows({name: rows for name, rows in inputs.items() if rows is not None})
 
-    excluded, treatment = X.find(roles.exclusion, "exclusion"), X.find(roles.treatment, "treatment")
+    excluded, treatment = (
+        X.find(roles.exclusion, "exclusion"),
+        (find_treatment(X, roles.treatment, W) if settings.model == "treatment" else []),
+    )
     layout = learn_layout(X, data, [*excluded, *treatment, *(bracket or ())[:2]], bracket)
     row_weights = np.ones(y.n_rows) if weights is None else weights.values
     if not row_weights.any():
@@ -137,13 +133,6 @@ def _read_levels(excluded: Regressors, used: Any) -> tuple[Integers, list[str]]:
 
 
 def _read_treatment(W: Regressors | None, named: Regressors, used: Any) -> Booleans:
-    if W is not None and named.names:
-        raise InputError("The treatment is given twice: as W, and as a column of X. Choose one.")
-    if W is None and not named.names:
-        raise InputError(
-            "There is no treatment. Pass W to fit, or name a column of X with treatment=. In a "
-            "Pipeline, W needs sklearn.set_config(enable_metadata_routing=True)."
-        )
     columns = named if W is None else W
     encoding = columns.learn_encoding(intercept=False, keep_unused=False)
     values = encode(columns, encoding).values[:, used]

@@ -14,9 +14,9 @@ from sklearn.base import clone
 
 from pyident import _core
 from pyident._config import kernel
+from pyident._inputs.features import Columns
 from pyident._typing import Booleans, Floats, Integers
 from pyident._wording import counted, listed, quoted
-from pyident.bounds._columns import Columns
 from pyident.bounds._rows import Rows
 from pyident.bounds._span import find_span, sum_by
 from pyident.exceptions import DataWarning, InputError, InputTypeError, _warn

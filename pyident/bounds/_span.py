@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
+from pyident import _core
+from pyident._config import kernel
 from pyident._typing import Booleans, Floats, Integers
 
 # A column adds nothing if those before it leave less than this share of its spread.
@@ -49,11 +51,7 @@ def find_span(columns: Floats, weights: Floats, least_spread: float = 0.0) -> Sp
     """Keep each column in turn, unless the constant and those kept determine it."""
     shares = weights / weights.sum()
     means = columns @ shares
-    stacked = np.empty((len(columns) + 1, len(shares)))
-    stacked[0] = np.sqrt(shares)
-    np.subtract(columns, means[:, None], out=stacked[1:])
-    stacked[1:] *= stacked[0]
-    triangle = linalg.qr(stacked.T, mode="raw", overwrite_a=True, check_finite=False)[1]
+    triangle = _triangle(columns, means, shares)
     # The second term is the noise that rounding leaves in a column with a large mean.
     spreads = np.hypot.reduce(triangle[:, 1:], axis=0)
     tolerances = _COLLINEAR * np.maximum(spreads, np.maximum(1e-6 * np.abs(means), least_spread))
@@ -70,3 +68,16 @@ def find_span(columns: Floats, weights: Floats, least_spread: float = 0.0) -> Sp
     factor = explained[np.append(0, positions + 1)]
     transform = linalg.solve_triangular(factor, np.eye(len(factor)), lower=True)
     return Span(positions, means, transform, explained[1:], tolerances)
+
+
+def _triangle(columns: Floats, means: Floats, shares: Floats) -> Floats:
+    """Return R of the constant and the centred columns: from cross-products, if those are safe."""
+    stacked = np.empty((len(columns) + 1, len(shares)))
+    stacked[0] = 1
+    np.subtract(columns, means[:, None], out=stacked[1:])
+    products = kernel(_core.weighted_products)(stacked, stacked, shares[None], 1)[0]
+    triangle, trouble = linalg.lapack.dpotrf(products)
+    if not trouble and np.all(np.diag(triangle) ** 2 > 1e-4 * np.diag(products) + 1e-200):
+        return np.asarray(triangle)
+    stacked *= np.sqrt(shares)
+    return np.asarray(linalg.qr(stacked.T, mode="raw", overwrite_a=True, check_finite=False)[1])

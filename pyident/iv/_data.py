@@ -4,9 +4,7 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from pyident._inputs.frames import is_frame
+from pyident._inputs.features import match_columns, read_x
 from pyident._inputs.per_row import PerRow, read_groups, read_outcome, read_weights
 from pyident._inputs.regressors import Encoding, Part, Regressors, read_regressors
 from pyident._inputs.table import check_same_rows
@@ -45,13 +43,8 @@ class Sample:
 
 
 def read_inputs(X: Any, Z: Any, C: Any) -> dict[str, Regressors]:
-    if not is_frame(X) and len(getattr(X, "shape", None) or np.asarray(X, object).shape) == 1:
-        raise InputError(
-            "X must have a column for each regressor, but has one dimension. Reshape your data "
-            "with X.reshape(-1, 1) if it is one regressor."
-        )
-    given = {"X": X} | {name: data for name, data in {"Z": Z, "C": C}.items() if data is not None}
-    return {name: read_regressors(data, name, name.lower()) for name, data in given.items()}
+    given = {name: data for name, data in {"Z": Z, "C": C}.items() if data is not None}
+    return {"X": read_x(X)} | {k: read_regressors(data, k, k.lower()) for k, data in given.items()}
 
 
 def learn_layout(
@@ -111,19 +104,7 @@ def check_layout(inputs: dict[str, Regressors], layout: Layout, needed: str) -> 
             )
         if argument not in inputs:
             continue
-        given, (names, had_names) = inputs[argument], layout.inputs[argument]
-        if len(given.names) != len(names):
-            raise InputError(
-                f"{argument} has {len(given.names)} features, but IVRegressor is expecting "
-                f"{len(names)} features as input."
-            )
-        if had_names and given.is_frame and given.names != names:
-            raise InputError(
-                f"The feature names of {argument} must be those seen in fit, in the same order: "
-                f"{listed(map(quoted, names))}."
-            )
-        if had_names and not given.is_frame:
-            inputs[argument] = given.renamed(names)
+        inputs[argument] = match_columns(inputs[argument], *layout.inputs[argument], "IVRegressor")
 
 
 def encode(

@@ -8,6 +8,7 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.exceptions import NotFittedError
 from sklearn.metrics import r2_score
 
+from pyident._inputs.features import note_features
 from pyident._inputs.table import check_same_rows
 from pyident._stored import Stored, fields_of
 from pyident._summary import Summary
@@ -368,11 +369,7 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
         self._triangle: Floats = triangle
         self._layout: dict[str, Any] = fields_of(sample.layout)
         self.n_obs_ = n_obs
-        names, had_names = sample.layout.inputs["X"]
-        self.n_features_in_ = len(names)
-        self.__dict__.pop("feature_names_in_", None)
-        if had_names and all(isinstance(name, str) for name in names):
-            self.feature_names_in_ = np.array(names, dtype=object)
+        note_features(self, *sample.layout.inputs["X"])
 
     def _check_fitted(self) -> None:
         if not self.__sklearn_is_fitted__():

@@ -10,6 +10,10 @@ from pyident.reference._bounds import distinct_rows as distinct_rows
 from pyident.reference._bounds import support_sums as support_sums
 from pyident.reference._bounds import weighted_products as weighted_products
 from pyident.reference._cones import cone_maxima as cone_maxima
+from pyident.reference._forest import forest_averages as forest_averages
+from pyident.reference._forest import grow_trees as grow_trees
+from pyident.reference._hermite import hermite_bases as hermite_bases
+from pyident.reference._hermite import sieve_integrals as sieve_integrals
 from pyident.reference._iv import canonical_sums as canonical_sums
 from pyident.reference._iv import gram_blocks as gram_blocks
 from pyident.reference._iv import integrated_ratios as integrated_ratios

@@ -1,18 +1,9 @@
 """Integrals over the sphere and the orthogonal group, as ufuncs."""
 
 cimport numpy as cnp
-from libc.math cimport isnan
 from numpy cimport npy_intp
 
-from pyident.special._table cimport CHUNK, Kernels, chosen_kernels, gather, scatter
-
-
-cdef extern from "<fenv.h>" nogil:
-    enum: FE_ALL_EXCEPT, FE_INVALID
-    ctypedef unsigned int fexcept_t
-    int fegetexceptflag(fexcept_t*, int)
-    int fesetexceptflag(const fexcept_t*, int)
-    int feraiseexcept(int)
+from pyident.special._table cimport Kernels, chosen_kernels, run_in_chunks
 
 cnp.import_array()
 cnp.import_ufunc()
@@ -23,37 +14,18 @@ cdef enum Function:
     SPHERE, SPHERE_SLOPE, STIEFEL
 
 
-cdef void loop(char** args, const npy_intp* size, const npy_intp* steps, void* data) noexcept nogil:
+cdef void evaluate(void* data, double** x, npy_intp count) noexcept nogil:
     cdef Function function = <Function><size_t>data
-    cdef int j, out = 3 if function == STIEFEL else 2
-    cdef double[4][CHUNK] x
-    cdef npy_intp i, count, first = 0
-    cdef bint outside_domain = False
-    # In reduce and accumulate, each result is the next first argument.
-    cdef npy_intp chunk = 1 if args[out] == args[0] + steps[0] else CHUNK
-    # Lanes whose values are discarded raise flags that mean nothing.
-    cdef fexcept_t flags
-    fegetexceptflag(&flags, FE_ALL_EXCEPT)
+    if function == SPHERE:
+        kernels.sphere_integrals(x[0], x[1], x[2], count)
+    elif function == SPHERE_SLOPE:
+        kernels.sphere_slopes(x[0], x[1], x[2], count)
+    else:
+        kernels.stiefel_integrals(x[0], x[1], x[2], x[3], count)
 
-    while first < size[0]:
-        count = min(chunk, size[0] - first)
-        for j in range(out):
-            gather(args[j], steps[j], first, count, x[j])
-        if function == SPHERE:
-            kernels.sphere_integrals(x[0], x[1], x[out], count)
-        elif function == SPHERE_SLOPE:
-            kernels.sphere_slopes(x[0], x[1], x[out], count)
-        else:
-            kernels.stiefel_integrals(x[0], x[1], x[2], x[out], count)
-        scatter(args[out], steps[out], first, count, x[out])
-        for i in range(count):
-            if isnan(x[out][i]) and not (isnan(x[0][i]) or isnan(x[1][i]) or isnan(x[out - 1][i])):
-                outside_domain = True
-        first += count
 
-    fesetexceptflag(&flags, FE_ALL_EXCEPT)
-    if outside_domain:
-        feraiseexcept(FE_INVALID)
+cdef void loop(char** args, const npy_intp* size, const npy_intp* steps, void* data) noexcept nogil:
+    run_in_chunks(evaluate, data, 3 if <size_t>data == STIEFEL else 2, args, size[0], steps)
 
 
 cdef cnp.PyUFuncGenericFunction[1] loops = [<cnp.PyUFuncGenericFunction>loop]

@@ -1,6 +1,7 @@
 # The kernels that pyident._core chose for this CPU, and strided arrays fed to them in chunks.
 
 from cpython.pycapsule cimport PyCapsule_Import
+from libc.math cimport isnan
 from numpy cimport npy_intp
 
 
@@ -14,6 +15,15 @@ cdef extern from "dispatch/kernels.hpp" namespace "pyident" nogil:
         void sphere_integrals(const double*, const double*, double*, Index)
         void sphere_slopes(const double*, const double*, double*, Index)
         void stiefel_integrals(const double*, const double*, const double*, double*, Index)
+        void hermite_functions(const double*, const double*, double*, Index)
+
+
+cdef extern from "<fenv.h>" nogil:
+    enum: FE_ALL_EXCEPT, FE_INVALID
+    ctypedef unsigned int fexcept_t
+    int fegetexceptflag(fexcept_t*, int)
+    int fesetexceptflag(const fexcept_t*, int)
+    int feraiseexcept(int)
 
 
 cdef enum:
@@ -38,3 +48,40 @@ cdef inline void scatter(
     cdef npy_intp i
     for i in range(count):
         (<double*>(target + (first + i) * step))[0] = chunk[i]
+
+
+# Reads the first arrays of `x`, and writes the one after them.
+ctypedef void (*Evaluate)(void* data, double** x, npy_intp count) noexcept nogil
+
+
+cdef inline void run_in_chunks(
+    Evaluate evaluate, void* data, int n_inputs, char** args, npy_intp size, const npy_intp* steps
+) noexcept nogil:
+    """The loop of a ufunc with two or three inputs. A new NaN raises the invalid flag."""
+    cdef double[4][CHUNK] chunks
+    cdef double* x[4]
+    cdef int j, out = n_inputs
+    cdef npy_intp i, count, first = 0
+    cdef bint outside_domain = False
+    # In reduce and accumulate, each result is the next first argument.
+    cdef npy_intp chunk = 1 if args[out] == args[0] + steps[0] else CHUNK
+    # Lanes whose values are discarded raise flags that mean nothing.
+    cdef fexcept_t flags
+    fegetexceptflag(&flags, FE_ALL_EXCEPT)
+
+    for j in range(4):
+        x[j] = chunks[j]
+    while first < size:
+        count = min(chunk, size - first)
+        for j in range(out):
+            gather(args[j], steps[j], first, count, x[j])
+        evaluate(data, x, count)
+        scatter(args[out], steps[out], first, count, x[out])
+        for i in range(count):
+            if isnan(x[out][i]) and not (isnan(x[0][i]) or isnan(x[1][i]) or isnan(x[out - 1][i])):
+                outside_domain = True
+        first += count
+
+    fesetexceptflag(&flags, FE_ALL_EXCEPT)
+    if outside_domain:
+        feraiseexcept(FE_INVALID)

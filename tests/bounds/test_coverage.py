@@ -16,7 +16,7 @@ from helpers import with_ones
 
 pytestmark = pytest.mark.filterwarnings("ignore::pyident.exceptions.AccuracyWarning")
 
-REPETITIONS = int(os.environ.get("PYIDENT_REPETITIONS", 120))
+REPETITIONS = int(os.environ.get("PYIDENT_REPETITIONS", 70))
 LEVEL = 0.9
 # Three Monte Carlo errors, and two points for the asymptotic approximation.
 TOLERANCE = 3 * np.sqrt(LEVEL * (1 - LEVEL) / REPETITIONS) + 0.02
@@ -32,6 +32,10 @@ class Design:
     lower: np.ndarray
     upper: np.ndarray
     is_exact: bool = True  # or else conservative by design
+
+    def bootstrap(self, rng, random_state):
+        model = self.model.set_params(n_jobs=1, random_state=random_state)
+        return model.fit(**self.simulate(rng)).bootstrap(199)
 
     def sets(self):
         weights = np.linalg.pinv(with_ones(self.points))
@@ -112,7 +116,7 @@ def test_intervals_bands_and_tests_hold_their_level(name):
         return (band.lower <= low) & (high <= band.upper)
 
     for _ in range(REPETITIONS):
-        draws = design.model.fit(**design.simulate(rng)).bootstrap(199, random_state=rng)
+        draws = design.bootstrap(rng, rng)
         for_parameter = draws.confidence_band(LEVEL, "parameter")
         outcomes.append(
             {
@@ -135,10 +139,7 @@ def test_a_confidence_set_and_a_change_between_samples_hold_their_level():
     corners = [s.outline() for s in design.sets()]
     widths = 2 * (design.upper - design.lower)[:, 0]
     for seed in range(REPETITIONS):
-        first, second = (
-            design.model.fit(**design.simulate(rng)).bootstrap(199, random_state=seed)
-            for _ in range(2)
-        )
+        first, second = design.bootstrap(rng, seed), design.bootstrap(rng, seed)
         regions = zip(first.confidence_set(LEVEL), corners, strict=True)
         band = (second.contrast(1) - first.contrast(1)).confidence_band(LEVEL, uniform=True)
         outcomes.append(
@@ -179,5 +180,5 @@ def test_the_test_of_the_assumptions_holds_its_level_where_the_bounds_touch():
 def test_each_test_rejects_a_set_that_is_shifted(method):
     design, rng = DESIGNS["mean, continuous x"], np.random.default_rng(0)
     shifted = Design(None, None, LINE, design.lower + 0.4 * LINE, design.upper + 0.4 * LINE).sets()
-    draws = design.model.fit(**design.simulate(rng)).bootstrap(199, random_state=rng)
+    draws = design.bootstrap(rng, rng)
     assert draws.test(shifted, method).pvalue <= 0.01

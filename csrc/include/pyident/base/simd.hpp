@@ -131,6 +131,17 @@ PYIDENT_INLINE unsigned at_least(Real<W> a, Real<W> b) {
 #endif
 }
 
+// Adds `term` to the lanes of `sum` where a <= b.
+template <int W>
+PYIDENT_INLINE Real<W> add_where_at_most(Real<W> a, Real<W> b, Real<W> sum, double term) {
+#if defined(__x86_64__)
+  if constexpr (W == 8) {
+    return _mm512_mask_add_pd(sum, _mm512_cmp_pd_mask(a, b, _CMP_LE_OQ), sum, broadcast<W>(term));
+  }
+#endif
+  return sum + from_bits<W>((Bits<W>)(a <= b) & to_bits<W>(broadcast<W>(term)));
+}
+
 template <int W>
 inline constexpr unsigned all_lanes = (1u << W) - 1;
 

@@ -1,0 +1,49 @@
+#include "bindings/common.hpp"
+
+namespace pyident::bindings {
+namespace {
+
+Array hermite_bases(const Array& x, Index size, int n_threads) {
+  require(size > 0, "The size must be positive.");
+  const Index count = x.size(), per_block = round_up((1 << 18) / size + 1, 8);
+  Array bases({count, size});
+  const double* points = x.data();
+  double* out = bases.mutable_data();
+  run((count + per_block - 1) / per_block, n_threads, py::none(), [&](Worker& worker) {
+    while (const auto block = worker.next_block()) {
+      const Index first = *block * per_block;
+      kernels().hermite_bases(points + first, std::min(per_block, count - first), size,
+                              out + first * size);
+    }
+  });
+  return bases;
+}
+
+Array sieve_integrals(const Array& w, const std::optional<Array>& y,
+                      const std::array<Index, 2>& sizes, double location, double spread,
+                      int n_threads) {
+  const auto is_moderate = [](const Array& x) {
+    return std::all_of(x.data(), x.data() + x.size(), [](double v) { return std::abs(v) < 1e100; });
+  };
+  require(!y || y->size() == w.size(), "Sizes differ.");
+  require(sizes[0] > 0 && sizes[1] > 0 && std::abs(location) < 30 && 0.01 <= spread &&
+              spread <= 10 && is_moderate(w) && (!y || is_moderate(*y)),
+          "An argument is out of range.");
+  random_coef::IntegralJob job{
+      w.size(), w.data(), y ? y->data() : nullptr, sizes[0], sizes[1], location, spread, {}};
+  Array integrals({w.size(), job.n_integrals()});
+  job.integrals = output(integrals);
+  run((job.n_rows + job.rows_per_block - 1) / job.rows_per_block, n_threads, py::none(),
+      kernels().sieve_integrals, job);
+  return integrals;
+}
+
+}  // namespace
+
+void bind_random_coef(py::module_& module) {
+  module.def("hermite_bases", hermite_bases, "x"_a, "size"_a, "n_threads"_a);
+  module.def("sieve_integrals", sieve_integrals, "w"_a, "y"_a, "sizes"_a, "location"_a, "spread"_a,
+             "n_threads"_a);
+}
+
+}  // namespace pyident::bindings

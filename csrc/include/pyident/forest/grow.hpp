@@ -1,0 +1,186 @@
+// Honest trees (Wager and Athey 2018) with gradient labels (Athey, Tibshirani and Wager 2019).
+#pragma once
+
+#include "pyident/base/random.hpp"
+#include "pyident/base/threads.hpp"
+#include "pyident/forest/split_search.hpp"
+
+namespace pyident::forest {
+
+template <int W>
+class Grower {
+ public:
+  explicit Grower(const GrowJob& job)
+      : job_(job),
+        search_(job.features, job.is_causal ? 1 : job.outcomes.cols, job.n_splitting),
+        stream_(0, 0),
+        uniforms_(1024),
+        rows_(job.features.rows),
+        splitting_(job.n_splitting),
+        features_(job.features.cols),
+        means_(job.outcomes.cols) {}
+
+  void grow_bag(Worker& worker, Index bag) {
+    stream_ = RandomStream<W>(job_.seed, job_.first_block + bag);
+    n_uniforms_ = 0;
+    std::iota(rows_.begin(), rows_.end(), 0);
+    std::iota(features_.begin(), features_.end(), 0);
+    const Index size = job_.n_splitting + job_.members.cols;
+    const Index half = std::max<Index>(rows_.size() / 2, size);
+    shuffle_front(rows_.data(), half, rows_.size());
+    for (Index t = bag * job_.trees_per_bag; t < (bag + 1) * job_.trees_per_bag; ++t) {
+      shuffle_front(rows_.data(), size, half);
+      std::copy_n(rows_.data(), job_.n_splitting, splitting_.data());
+      std::copy_n(rows_.data() + job_.n_splitting, job_.members.cols, job_.members[t]);
+      std::fill_n(job_.in_bag[t], job_.in_bag.cols, 0);
+      for (Index i = 0; i < size; ++i) job_.in_bag[t][rows_[i] / 8] |= 1 << rows_[i] % 8;
+      std::fill_n(job_.splits[t], job_.splits.cols, 0.0);
+      grow_tree(worker, t);
+    }
+  }
+
+ private:
+  // A node that is still to be split, with its stretch of the splitting rows.
+  struct Open {
+    std::int32_t node;
+    Index begin, end, depth;
+  };
+
+  void grow_tree(Worker& worker, Index t) {
+    auto& [nodes, thresholds] = job_.trees[t];
+    nodes = {{0, 0, 0, static_cast<std::int32_t>(job_.members.cols)}};
+    thresholds = {infinity};
+    open_ = {{0, 0, job_.n_splitting, 0}};
+    while (!open_.empty()) {
+      const auto [index, begin, end, depth] = open_.back();
+      open_.pop_back();
+      if (end - begin > 1000) worker.checkpoint();
+      const Split split = best_split(splitting_.data() + begin, end - begin);
+      if (split.feature < 0) continue;
+
+      const Node node = nodes[index];
+      const Index middle = partition(splitting_.data(), begin, end, split);
+      const std::int32_t cut = partition(job_.members[t], node.begin, node.end, split);
+      // A side with no members could predict nothing, so the other takes the node's place.
+      if (cut == node.begin) {
+        open_.push_back({index, middle, end, depth});
+      } else if (cut == node.end) {
+        open_.push_back({index, begin, middle, depth});
+      } else {
+        const std::int32_t left = nodes.size();
+        nodes[index] = {static_cast<std::int32_t>(split.feature), left, node.begin, node.end};
+        thresholds[index] = split.threshold;
+        nodes.insert(nodes.end(), {{0, left, node.begin, cut}, {0, left + 1, cut, node.end}});
+        thresholds.resize(nodes.size(), infinity);
+        open_.insert(open_.end(),
+                     {{left + 1, middle, end, depth + 1}, {left, begin, middle, depth + 1}});
+        if (depth < job_.counted_depths) ++job_.splits[t][depth * features_.size() + split.feature];
+      }
+    }
+  }
+
+  Split best_split(const std::int32_t* rows, Index count) {
+    // No side may have under 5% of the rows: the regularity that the theory asks for.
+    const Index least = std::max(job_.min_leaf, count / 20);
+    const Index least_each = job_.is_causal ? job_.min_leaf : 0;
+    if (count < 2 * std::max(least, 2 * least_each)) return {};
+    find_means(rows, count);
+    const Index n_marked = job_.is_causal ? label_slopes(rows, count) : label_means(rows, count);
+    if (std::min(n_marked, count - n_marked) < 2 * least_each) return {};
+
+    search_.start(rows, count, n_marked, least, least_each);
+    shuffle_front(features_.data(), job_.n_tried, features_.size());
+    for (int round = 0; round < 1 + (count > 100) + (count > 1000); ++round) {
+      Index picks[SplitSearch<W>::n_thresholds];
+      for (Index& pick : picks) pick = below(count);
+      search_.search(features_.data(), job_.n_tried, picks);
+    }
+    return search_.best();
+  }
+
+  void find_means(const std::int32_t* rows, Index count) {
+    for (Index j = 0; j < job_.outcomes.cols; ++j) {
+      double sums[2] = {0.0, count % 2 ? job_.outcomes[rows[count - 1]][j] : 0.0};
+      for (Index i = 0; i + 1 < count; i += 2) {
+        sums[0] += job_.outcomes[rows[i]][j];
+        sums[1] += job_.outcomes[rows[i + 1]][j];
+      }
+      means_[j] = (sums[0] + sums[1]) / count;
+    }
+  }
+
+  Index label_means(const std::int32_t* rows, Index count) {
+    for (Index i = 0; i < count; ++i) {
+      double* row = search_.row(i);
+      row[0] = 1.0;
+      for (Index j = 0; j < job_.outcomes.cols; ++j)
+        row[1 + j] = job_.outcomes[rows[i]][j] - means_[j];
+    }
+    return 0;
+  }
+
+  // A row's label is its influence on the node's slope. Rows with w above its mean are marked, so
+  // that both sides keep some variation in w. Returns their number.
+  Index label_slopes(const std::int32_t* rows, Index count) {
+    double squares = 0.0, products = 0.0;
+    for (Index i = 0; i < count; ++i) {
+      const double y = job_.outcomes[rows[i]][0] - means_[0],
+                   w = job_.outcomes[rows[i]][1] - means_[1];
+      squares += w * w;
+      products += w * y;
+    }
+    const double slope = products / (squares + 1e-300);
+    Index n_marked = 0;
+    for (Index i = 0; i < count; ++i) {
+      const double y = job_.outcomes[rows[i]][0] - means_[0],
+                   w = job_.outcomes[rows[i]][1] - means_[1];
+      const bool is_high = w > 1e-11;
+      search_.row(i)[0] = 1.0 + is_high * SplitSearch<W>::mark;
+      search_.row(i)[1] = w * (y - slope * w);
+      n_marked += is_high;
+    }
+    return n_marked;
+  }
+
+  // Moves the rows that go left to the front, without a branch. Returns where the others start.
+  Index partition(std::int32_t* rows, Index begin, Index end, const Split& split) const {
+    Index middle = begin;
+    for (Index i = begin; i < end; ++i) {
+      const std::int32_t row = rows[i];
+      rows[i] = rows[middle];
+      rows[middle] = row;
+      middle += job_.features[row][split.feature] <= split.threshold;
+    }
+    return middle;
+  }
+
+  // Puts a random `count` of the first `size` items at the front.
+  template <class T>
+  void shuffle_front(T* items, Index count, Index size) {
+    for (Index i = 0; i < count; ++i) std::swap(items[i], items[i + below(size - i)]);
+  }
+
+  Index below(Index end) {
+    if (n_uniforms_ == 0) stream_.uniforms(uniforms_.data(), n_uniforms_ = uniforms_.size());
+    return std::min<Index>(uniforms_[--n_uniforms_] * end, end - 1);
+  }
+
+  const GrowJob& job_;
+  SplitSearch<W> search_;
+  RandomStream<W> stream_;
+  Buffer uniforms_;
+  Index n_uniforms_ = 0;
+  std::vector<std::int32_t> rows_;
+  std::vector<std::int32_t> splitting_;
+  std::vector<Index> features_;
+  Buffer means_;
+  std::vector<Open> open_;
+};
+
+template <int W>
+void grow_trees(Worker& worker, const GrowJob& job) {
+  Grower<W> grower(job);
+  while (const auto bag = worker.next_block()) grower.grow_bag(worker, *bag);
+}
+
+}  // namespace pyident::forest

@@ -1,0 +1,137 @@
+"""X as dense, named columns of numbers, in fit and afterwards."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import narwhals.stable.v2 as nw
+import numpy as np
+from scipy import sparse
+
+from pyident._inputs.frames import is_frame
+from pyident._inputs.regressors import Encoding, Regressors, read_regressors
+from pyident._typing import Floats
+from pyident._wording import listed, quoted
+from pyident.exceptions import InputError
+
+
+@dataclass(frozen=True)
+class Columns:
+    names: list[Hashable]
+    values: Floats  # a row for each column
+
+    def take(self, rows: Any) -> "Columns":
+        return Columns(
+            self.names,
+            self.values[:, rows] if isinstance(rows, slice) else self.values.take(rows, axis=1),
+        )
+
+    def to_input(self, library: str | None) -> Any:
+        """Return the columns for a scikit-learn estimator: as a frame, if X was one."""
+        if library is None or not all(isinstance(name, str) for name in self.names):
+            return np.ascontiguousarray(self.values.T)
+        columns = dict(zip(map(str, self.names), self.values, strict=True))
+        return nw.from_dict(columns, backend=library).to_native()  # type: ignore[arg-type]
+
+
+def read_x(data: Any, argument: str = "X") -> Regressors:
+    if (
+        not is_frame(data)
+        and len(getattr(data, "shape", None) or np.asarray(data, object).shape) == 1
+    ):
+        raise InputError(
+            f"{argument} must have a column for each regressor, but has one dimension. Reshape "
+            f"your data with {argument}.reshape(-1, 1) if it is one regressor."
+        )
+    return read_regressors(data, argument, "x")
+
+
+def encode(columns: Regressors, encoding: Encoding | None = None) -> Columns:
+    if encoding is None:
+        encoding = columns.learn_encoding(intercept=True, keep_unused=False)
+    names, parts = columns.encode(encoding)
+    values, first = np.empty((len(names), columns.n_rows)), 0
+    for part in parts:
+        values[first : first + part.shape[1]] = (
+            part.toarray() if sparse.issparse(part) else part
+        ).T
+        first += part.shape[1]
+    if not np.isfinite(values).all():
+        columns.check_finite()
+    return Columns(names, values)
+
+
+def library_of(data: Any) -> str | None:
+    """Return the name of the library that made a frame."""
+    if not is_frame(data):
+        return None
+    return str(nw.get_native_namespace(nw.from_native(data, allow_series=True)).__name__)
+
+
+def match_columns(
+    X: Regressors, names: Sequence[Hashable], had_names: bool, owner: str
+) -> Regressors:
+    """Refuse columns other than those of fit. An array's take their names."""
+    if len(X.names) != len(names):
+        raise InputError(
+            f"{X.argument} has {len(X.names)} features, but {owner} is expecting {len(names)} "
+            "features as input."
+        )
+    if had_names and X.is_frame and X.names != list(names):
+        raise InputError(
+            f"The feature names of {X.argument} must be those seen in fit, in the same order: "
+            f"{listed(map(quoted, names))}."
+        )
+    return X.renamed(names) if had_names else X
+
+
+def note_features(estimator: Any, names: Sequence[Hashable], had_names: bool) -> None:
+    """Set the attributes in which scikit-learn looks for the columns of fit."""
+    estimator.n_features_in_ = len(names)
+    estimator.__dict__.pop("feature_names_in_", None)
+    if had_names and all(isinstance(name, str) for name in names):
+        estimator.feature_names_in_ = np.array(names, dtype=object)
+
+
+@dataclass(frozen=True)
+class FeatureLayout:
+    """The columns of X that are features. An estimator stores its fields."""
+
+    names: list[Hashable]
+    had_names: bool
+    positions: list[int]
+    encoding: Encoding
+
+    @classmethod
+    def learn(cls, X: Regressors, taken: Sequence[int] = ()) -> "FeatureLayout":
+        """Every level of a category gets an indicator, so that a tree can split any one off."""
+        positions = [j for j in X.positions if j not in taken]
+        encoding = X.select(positions).learn_encoding(intercept=True, keep_unused=False)
+        every = {name: (levels, int(len(levels) == 2)) for name, (levels, _) in encoding.items()}
+        return cls(X.names, X.is_frame, positions, every)
+
+    @property
+    def owners(self) -> list[int]:
+        """The position in X of each feature."""
+        levels = [self.encoding.get(self.names[j], ((0,), 0)) for j in self.positions]
+        return [
+            j for j, (known, skip) in zip(self.positions, levels, strict=True) for _ in known[skip:]
+        ]
+
+    def by_column(self, shares: Floats) -> Floats:
+        """Sum a number for each feature into one for each column of X."""
+        return np.bincount(np.array(self.owners, dtype=int), shares, len(self.names)).astype(float)
+
+    def values(self, X: Regressors) -> Floats:
+        """Return a row for each observation."""
+        return np.ascontiguousarray(encode(X.select(self.positions), self.encoding).values.T)
+
+    def read(self, data: Any, owner: str) -> Floats:
+        """Read new rows. Columns that are not features may be left out."""
+        X, layout = read_x(data), self
+        if len(X.names) == len(self.positions):
+            names = [self.names[j] for j in self.positions]
+            layout = FeatureLayout(names, self.had_names, list(range(len(names))), self.encoding)
+        X = match_columns(X, layout.names, self.had_names, owner)
+        X.select([j for j in X.positions if j not in layout.positions]).check_finite()
+        return layout.values(X)

@@ -1,0 +1,144 @@
+"""What both forests share."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn.base import BaseEstimator
+from sklearn.exceptions import NotFittedError
+
+from pyident._inputs.arrays import as_floats
+from pyident._inputs.features import FeatureLayout, note_features
+from pyident._plotting import INK, plain, single_axes
+from pyident._stored import Stored, fields_of
+from pyident._summary import Summary, TextTable
+from pyident._threads import count_threads
+from pyident._typing import Floats
+from pyident._wording import counted
+from pyident.exceptions import AccuracyWarning, InputError, _warn
+from pyident.forest._trees import Trees, little_bags_variance
+
+_VALUES_PER_CHUNK = 2**22
+
+
+class Forest(Stored, BaseEstimator):  # type: ignore[misc]
+    n_jobs: int | None
+
+    def average(self, values: Any, X: Any = None) -> Floats:
+        """Return the mean of ``values``, which has a row for each row of fit, under `weights`.
+
+        Without ``X``, it is found at each row of fit, from the trees that did not see that row.
+        """
+        trees, given = self._trees(), as_floats(values, "values")
+        if (
+            given.shape[:1] != (len(trees.features),)
+            or not given.size
+            or not np.isfinite(given).all()
+        ):
+            raise InputError(f"values must be finite, with {len(trees.features):,} rows as in fit.")
+        means = self._average(None if X is None else self._points(X), given.reshape(len(given), -1))
+        return means.reshape(-1, *given.shape[1:])
+
+    def weights(self, X: Any) -> sparse.csr_array:
+        """Return the forest weights: a row for each row of X, and a column for each row of fit.
+
+        A weight is the share that a row has of the point's leaf, averaged over the trees.
+        """
+        trees, n_threads = self._trees(), count_threads(self.n_jobs)
+        chunks = _chunks(self._points(X), len(trees.features))
+        return sparse.vstack(
+            [sparse.csr_array(trees.average(x, None, n_threads)) for x in chunks], "csr"
+        )
+
+    def summary(self) -> Summary:
+        """Return the forest's size, and the most important features."""
+        trees, names = self._trees(), self._layout["names"]
+        n_leaves = (trees.sizes.sum() + len(trees.sizes)) / 2
+        facts = [
+            ("Observations", f"{len(trees.features):,}"),
+            (
+                "Trees",
+                f"{len(trees.sizes):,}, with {trees.members.size / n_leaves:.1f} rows a leaf",
+            ),
+        ]
+        rows = [[str(names[j]), f"{self.feature_importances_[j]:.3f}"] for j in self._ranking()]
+        return Summary(type(self).__name__, facts, [TextTable("", ["feature", "importance"], rows)])
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the importances of the most important features, and return the axes."""
+        self._trees()
+        axes, order = single_axes(ax), self._ranking()[::-1]
+        labels = [plain(self._layout["names"][j]) for j in order]
+        axes.barh(labels, self.feature_importances_[order], color=INK)
+        axes.set_xlabel("Share of the first splits")
+        return axes
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "feature_importances_")
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = tags.target_tags.required = True
+        return tags
+
+    def _keep(self, trees: Trees, layout: FeatureLayout) -> None:
+        self._stored_trees, self._layout = fields_of(trees), fields_of(layout)
+        self.feature_importances_ = layout.by_column(trees.importances())
+        note_features(self, layout.names, layout.had_names)
+
+    def _ranking(self) -> list[int]:
+        return sorted(self._layout["positions"], key=lambda j: -self.feature_importances_[j])[:15]
+
+    def _trees(self) -> Trees:
+        if not self.__sklearn_is_fitted__():
+            raise NotFittedError(
+                f"This {type(self).__name__} instance is not fitted yet. Call fit first."
+            )
+        return Trees(**self._stored_trees)
+
+    def _points(self, X: Any) -> Floats:
+        self._trees()
+        return FeatureLayout(**self._layout).read(X, type(self).__name__)
+
+    def _average(self, points: Floats | None, values: Floats) -> Floats:
+        means = self._trees().average(points, values, count_threads(self.n_jobs))
+        if (is_unseen := np.isnan(means[:, 0])).any():
+            _warn(
+                f"Every tree has seen {counted(int(is_unseen.sum()), 'row')}, which get the mean "
+                "of all rows in place of an out-of-bag average. Raise n_estimators.",
+                AccuracyWarning,
+            )
+            means[is_unseen] = values.mean(axis=0)
+        return means
+
+    def _variances(
+        self, points: Floats, values: Floats, scores: Callable[[Floats], Floats]
+    ) -> Floats:
+        """``scores`` turns leaf means, by point, tree and column, into each tree's error."""
+        trees, n_threads = self._trees(), count_threads(self.n_jobs)
+        shape = len(trees.sizes), values.shape[1]
+        if shape[0] < 20:
+            raise InputError(
+                "Standard errors need at least 20 trees, and are noisy with under 500."
+            )
+        parts = [
+            little_bags_variance(
+                scores(trees.average(x, values, n_threads, True).reshape(-1, *shape))
+            )
+            for x in _chunks(points, shape[0] * shape[1])
+        ]
+        return np.concatenate(parts)
+
+
+def check_features(features: Floats) -> Floats:
+    if not features.shape[1]:
+        raise InputError(
+            f"X has 0 feature(s) (shape={features.shape}) while a minimum of 1 is required."
+        )
+    return features
+
+
+def _chunks(points: Floats, width: int) -> list[Floats]:
+    size = max(_VALUES_PER_CHUNK // width, 1)
+    return [points[first : first + size] for first in range(0, max(len(points), 1), size)]

@@ -1,0 +1,159 @@
+"""The causal forest."""
+
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from sklearn.base import clone
+
+from pyident._inputs.arguments import check_flag, check_integer
+from pyident._inputs.treatment import check_varies, read_treated
+from pyident._random import draw_seed
+from pyident._typing import Floats, ProgressMode, RandomState
+from pyident.exceptions import InputError
+from pyident.forest._base import Forest, check_features
+from pyident.forest._regression import HonestForestRegressor
+from pyident.forest._trees import grow
+
+
+class CausalForest(Forest):
+    """The slope of y on a continuous or binary treatment W, as a function of X.
+
+    If W is as good as random given X, this is the average effect among those with that X. The
+    estimate is ``Cov(y, W) / Var(W)`` under the forest weights. Trees split on each row's influence
+    on its node's slope (Athey, Tibshirani and Wager 2019). The attributes, and the parameters not
+    described here, are those of `HonestForestRegressor`.
+
+    Parameters
+    ----------
+    min_samples_leaf : int
+        Each side of a split needs this many rows with W above the node's mean, and as many below.
+    local_centering : bool
+        Whether to first take from y and W their out-of-bag predictions from X, by two regression
+        forests with a fifth of the trees. This removes most of the bias from confounding.
+    precision_weighting : bool
+        With local centring, whether to weigh rows by the inverse of y's variance given X, from a
+        third such forest. The weights depend on X alone, so they do not change what is estimated.
+    treatment : column of X, optional
+        To use in place of ``W``.
+
+    Examples
+    --------
+    >>> x, w, e = np.random.default_rng(0).standard_normal((3, 4000))
+    >>> forest = CausalForest(random_state=0).fit(x[:, None], (x > 0) * w + 0.1 * e, W=w)
+    >>> abs(forest.predict([[-1], [1]]).round(1))
+    array([0., 1.])
+    """
+
+    __metadata_request__fit: ClassVar = {"W": True}
+    __metadata_request__score: ClassVar = {"W": True}
+
+    def __init__(
+        self,
+        n_estimators: int = 500,
+        *,
+        min_samples_leaf: int = 5,
+        max_samples: float = 0.5,
+        max_features: int | float | None = None,
+        local_centering: bool = True,
+        precision_weighting: bool = True,
+        treatment: Any = None,
+        random_state: RandomState = None,
+        n_jobs: int | None = -1,
+        progress: ProgressMode = "auto",
+    ) -> None:
+        self.n_estimators = n_estimators
+        self.min_samples_leaf = min_samples_leaf
+        self.max_samples = max_samples
+        self.max_features = max_features
+        self.local_centering = local_centering
+        self.precision_weighting = precision_weighting
+        self.treatment = treatment
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.progress = progress
+
+    def fit(self, X: Any, y: Any, W: Any = None) -> Self:
+        """Grow the trees. Categories in X become indicators."""
+        data = read_treated(X, y, W, self.treatment)
+        if self.treatment is not None and len(data.layout.names) == 1:
+            raise InputError("X has 1 feature(s), which is the treatment. A forest needs controls.")
+        features, pair = check_features(data.features), np.column_stack([data.y, data.w])
+        if len(pair) >= 4:
+            check_varies(data.w)
+        rng, centring = np.random.default_rng(draw_seed(self.random_state)), []
+        means = pair.mean(axis=0) if len(pair) else 0.0
+        residuals = pair - means
+        if check_flag(self.local_centering, "local_centering"):
+            centring = [self._helper(rng, 5).fit(features, column) for column in pair.T]
+            residuals = pair - np.column_stack([forest.oob_predict() for forest in centring])
+        if check_flag(self.precision_weighting, "precision_weighting") and centring:
+            sizes = np.abs(residuals[:, 0])
+            spreads = self._helper(rng, 50).fit(features, sizes).oob_predict()
+            residuals /= np.maximum(spreads / (sizes.mean() or 1.0), 0.5)[:, None]
+        trees = grow(clone(self).set_params(random_state=rng), features, residuals, is_causal=True)
+        self._keep(trees, data.layout)
+        self._least_variance = 1e-12 * float(data.w.var())
+        self._residuals, self._centring, self._means = residuals, centring, means
+        return self
+
+    def predict(self, X: Any, return_std: bool = False) -> Floats | tuple[Floats, Floats]:
+        """Return the slope at each row and, on request, its standard error.
+
+        That is from the bootstrap of little bags. It does not count the forest's bias.
+        """
+        points, moments = self._points(X), self._moments()
+        slopes = self._slopes(self._average(points, moments))
+        if not return_std:
+            return slopes
+
+        def influence(leaf_means: Floats) -> Floats:
+            means = leaf_means.mean(axis=1)
+            (y, w, _, ww), slope = means.T[..., None], self._slopes(means)[:, None]
+            own_y, own_w, own_wy, own_ww = np.moveaxis(leaf_means, 2, 0)
+            errors = own_wy - w * own_y - y * own_w - slope * (own_ww - 2 * w * own_w)
+            return np.asarray(errors / (ww - w**2))
+
+        return slopes, np.sqrt(self._variances(points, moments, influence))
+
+    def oob_predict(self) -> Floats:
+        """Predict the slope at each row of fit from the trees that did not see it."""
+        self._trees()
+        return self._slopes(self._average(None, self._moments()))
+
+    def score(self, X: Any, y: Any, W: Any = None) -> float:
+        """Return minus the mean squared error of y, given W. This is the R-loss of Nie and Wager.
+
+        It compares forests with the same ``local_centering``.
+        """
+        slopes = np.asarray(self.predict(X))
+        data, points = read_treated(X, y, W, self.treatment), self._points(X)
+        fitted = (
+            np.transpose([h.predict(points) for h in self._centring])
+            if self._centring
+            else self._means
+        )
+        y_left, w_left = (np.column_stack([data.y, data.w]) - fitted).T
+        return -float(np.mean((y_left - slopes * w_left) ** 2))
+
+    def _helper(self, rng: np.random.Generator, min_samples_leaf: int) -> HonestForestRegressor:
+        return HonestForestRegressor(
+            max(check_integer(self.n_estimators, "n_estimators", minimum=1) // 5, 80),
+            min_samples_leaf=min_samples_leaf,
+            max_features=self.max_features,
+            random_state=int(rng.integers(2**63)),
+            n_jobs=self.n_jobs,
+            progress=self.progress,
+        )
+
+    def _moments(self) -> Floats:
+        y, w = self._residuals.T
+        return np.column_stack([y, w, w * y, w * w])
+
+    def _slopes(self, means: Floats) -> Floats:
+        y, w, wy, ww = means.T
+        if n_flat := np.count_nonzero(ww - w**2 <= self._least_variance):
+            raise InputError(
+                f"W does not vary among the neighbours of {n_flat:,} of the points, so it has no "
+                "slope there. Leave out the values of X that determine W, or use larger leaves."
+            )
+        return np.asarray((wy - w * y) / (ww - w**2))

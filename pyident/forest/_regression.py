@@ -1,0 +1,106 @@
+"""The honest regression forest."""
+
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import MultiOutputMixin, RegressorMixin
+
+from pyident._inputs.features import FeatureLayout, read_x
+from pyident._inputs.table import check_same_rows, read_table
+from pyident._typing import Floats, ProgressMode, RandomState
+from pyident.exceptions import InputError
+from pyident.forest._base import Forest, check_features
+from pyident.forest._trees import grow
+
+
+class HonestForestRegressor(MultiOutputMixin, RegressorMixin, Forest):  # type: ignore[misc]
+    """A random forest whose predictions have standard errors, for one outcome or many.
+
+    Each tree draws a subsample. One half of it chooses the splits and the other fills the leaves,
+    so that no outcome does both (Wager and Athey 2018). A split is the best of 8 to 24 random
+    thresholds for each feature tried, by the squared error of all outcomes at unit variance.
+
+    Parameters
+    ----------
+    n_estimators : int
+        Trees grow in pairs that share half of the sample, so an odd number is rounded up.
+    min_samples_leaf : int
+        The fewest of the splitting rows on each side of a split. A side also needs 5% of its node.
+    max_samples : float
+        The share of the rows that a tree draws, at most 0.5.
+    max_features : int, float or None
+        The number or share of the p features that are tried at a node. None is √p + 20.
+    random_state : int, Generator, RandomState or None
+    n_jobs : int or None
+        Threads. -1 is every core that the process may use.
+    progress : bool or "auto"
+        "auto" shows a bar for a fit that takes more than two seconds.
+
+    Attributes
+    ----------
+    feature_importances_ : ndarray
+        Each column's share of the splits, down to depth 4 and weighted by 1 / depth².
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).uniform(size=(2000, 3))
+    >>> forest = HonestForestRegressor(random_state=0).fit(X, X[:, 1] > 0.5)
+    >>> forest.predict([[0.5, 0.9, 0.5]]).round(1), int(forest.feature_importances_.argmax())
+    (array([1.]), 1)
+    """
+
+    def __init__(
+        self,
+        n_estimators: int = 500,
+        *,
+        min_samples_leaf: int = 5,
+        max_samples: float = 0.5,
+        max_features: int | float | None = None,
+        random_state: RandomState = None,
+        n_jobs: int | None = -1,
+        progress: ProgressMode = "auto",
+    ) -> None:
+        self.n_estimators = n_estimators
+        self.min_samples_leaf = min_samples_leaf
+        self.max_samples = max_samples
+        self.max_features = max_features
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.progress = progress
+
+    def fit(self, X: Any, y: Any) -> Self:
+        """Grow the trees. ``y`` may have many columns, and categories in X become indicators."""
+        if y is None:
+            raise InputError("This estimator requires y to be passed, but the target y is None.")
+        columns, outcomes = read_x(X), read_table(y, "y", "y")
+        check_same_rows({"X": columns, "y": outcomes})
+        outcomes.check_numeric("It must hold numbers.")
+        outcomes.check_finite()
+        if not outcomes.columns:
+            raise InputError("y has no columns.")
+        layout, values = FeatureLayout.learn(columns), outcomes.to_array()
+        self._keep(
+            grow(self, check_features(layout.values(columns)), values, is_causal=False), layout
+        )
+        self._values = values
+        self._shape = (
+            values.shape[1:] if len(getattr(y, "shape", None) or np.asarray(y).shape) > 1 else ()
+        )
+        return self
+
+    def predict(self, X: Any, return_std: bool = False) -> Floats | tuple[Floats, Floats]:
+        """Return the mean of y at each row and, on request, its standard error.
+
+        That is from the bootstrap of little bags. It does not count the forest's bias.
+        """
+        points = self._points(X)
+        means = self._average(points, self._values).reshape(-1, *self._shape)
+        if not return_std:
+            return means
+        variances = self._variances(points, self._values, lambda leaf_means: leaf_means)
+        return means, np.sqrt(variances).reshape(means.shape)
+
+    def oob_predict(self) -> Floats:
+        """Predict each row of fit from the trees that did not see it."""
+        self._trees()
+        return self._average(None, self._values).reshape(-1, *self._shape)

@@ -1,0 +1,111 @@
+"""A forest as plain arrays."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from pyident import _core
+from pyident._blocks import Task
+from pyident._config import kernel
+from pyident._inputs.arguments import check_integer, check_number
+from pyident._progress import Progress
+from pyident._random import draw_seed
+from pyident._threads import count_threads
+from pyident._typing import Floats, Integers
+from pyident.exceptions import InputError
+
+TREES_PER_BAG = 2
+
+
+@dataclass(frozen=True)
+class Trees:
+    """csrc/include/pyident/forest/jobs.hpp describes the arrays."""
+
+    sizes: Integers
+    nodes: NDArray[np.int32]
+    thresholds: Floats
+    members: NDArray[np.int32]
+    in_bag: NDArray[np.uint8]
+    splits: Floats  # counted by depth and feature
+    features: Floats  # of the rows
+
+    def average(
+        self, points: Floats | None, values: Floats | None, n_threads: int, by_tree: bool = False
+    ) -> Floats:
+        """Without points, each row is left out of its own average. Without values, get weights."""
+        return kernel(_core.forest_averages)(
+            self.sizes,
+            self.nodes,
+            self.thresholds,
+            self.members,
+            self.in_bag if points is None else None,
+            self.features if points is None else points,
+            values,
+            len(self.features),
+            by_tree,
+            n_threads,
+        )
+
+    def importances(self) -> Floats:
+        """Weigh each feature's share of the splits at depth d by 1 / d², down to depth 4."""
+        shares = self.splits / np.maximum(self.splits.sum(axis=1, keepdims=True), 1)
+        scores = np.arange(1.0, len(shares) + 1) ** -2 @ shares
+        return np.asarray(scores / (scores.sum() or 1.0))
+
+
+def grow(forest: Any, features: Floats, outcomes: Floats, *, is_causal: bool) -> Trees:
+    """Grow the trees that an estimator's arguments ask for."""
+    n, p = features.shape
+    n_trees = check_integer(forest.n_estimators, "n_estimators", minimum=1, maximum=10**6)
+    share = check_number(forest.max_samples, "max_samples")
+    if not 0 < share <= 0.5:
+        raise InputError(f"max_samples must be above 0 and at most 0.5, but is {share:g}.")
+    if n < 4:
+        raise InputError(f"A forest needs at least 4 rows, and there are {n} sample(s).")
+    size, n_bags = max(int(share * n), 2), -(-n_trees // TREES_PER_BAG)
+    scale = np.abs(outcomes).max(axis=0)
+    centred = outcomes / np.where(scale > 0, scale, 1)
+    centred = centred - centred.mean(axis=0)
+    arguments = {
+        "features": features,
+        "outcomes": centred / np.maximum(centred.std(axis=0), 1e-13),
+        "is_causal": is_causal,
+        "n_splitting": size // 2,
+        "n_members": size - size // 2,
+        "min_leaf": check_integer(forest.min_samples_leaf, "min_samples_leaf", minimum=1),
+        "n_tried": _count_tried(forest.max_features, p),
+        "seed": draw_seed(forest.random_state),
+    }
+    with Progress(forest.progress, "trees") as bar:
+        sizes, nodes, thresholds, members, in_bag, splits = Task("grow_trees", arguments).run(
+            range(n_bags),
+            count_threads(forest.n_jobs),
+            lambda done: bar.show(done * TREES_PER_BAG, n_bags * TREES_PER_BAG),
+        )
+    return Trees(sizes, nodes, thresholds, members, in_bag, splits.sum(axis=0), features)
+
+
+def _count_tried(max_features: Any, p: int) -> int:
+    if max_features is None:
+        return min(int(np.sqrt(p)) + 20, p)
+    if isinstance(max_features, float) and 0 < max_features <= 1:
+        return max(int(max_features * p), 1)
+    return min(check_integer(max_features, "max_features", minimum=1), p)
+
+
+def little_bags_variance(scores: Floats) -> Floats:
+    """Return the variance of the mean of scores, given by point and tree, and then anything.
+
+    Bags differ by their half of the sample and by the noise of few trees. Their trees differ by
+    that noise alone, which is taken off. The difference may be negative, so its posterior mean
+    under a flat prior on positive values is returned (Athey, Tibshirani and Wager 2019).
+    """
+    bags = scores.reshape(len(scores), -1, TREES_PER_BAG, *scores.shape[2:])
+    between = bags.mean(axis=2).var(axis=1, ddof=1)
+    noise = bags.var(axis=2, ddof=1).mean(axis=1) / TREES_PER_BAG
+    error = np.hypot(between, noise) * np.sqrt(2 / bags.shape[1])
+    ratio = (between - noise) / np.where(error > 0, error, 1)
+    return np.asarray(error * (ratio + np.sqrt(2 / np.pi) / special.erfcx(-ratio / np.sqrt(2))))

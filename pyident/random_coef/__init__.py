@@ -1,0 +1,6 @@
+"""The density of a treatment's effect, given controls, after Martin (2022)."""
+
+from pyident.random_coef._density import RandomCoefficientDensity
+from pyident.random_coef._selection import RandomCoefficientDensityCV
+
+__all__ = ["RandomCoefficientDensity", "RandomCoefficientDensityCV"]

@@ -1,0 +1,280 @@
+"""What a fitted density gives, however its sieve was chosen."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.exceptions import NotFittedError
+
+from pyident._inputs.arguments import check_flag, check_probability
+from pyident._inputs.arrays import as_floats
+from pyident._inputs.features import FeatureLayout, note_features
+from pyident._inputs.frames import is_frame
+from pyident._inputs.treatment import Treated, read_treated
+from pyident._plotting import GREY, plain, single_axes
+from pyident._stored import Stored, fields_of
+from pyident._summary import Summary, TextTable, number_format
+from pyident._threads import count_threads, one_blas_thread
+from pyident._typing import Floats
+from pyident._wording import counted, percent, quoted
+from pyident.exceptions import AccuracyWarning, InputError, _warn
+from pyident.random_coef._bands import pointwise_band
+from pyident.random_coef._curves import Curves
+from pyident.random_coef._demeaning import weak_identification
+from pyident.random_coef._fit import Fit
+from pyident.random_coef._joint import joint_density
+from pyident.random_coef._local import Local
+from pyident.sets import Band
+
+
+class Density(Stored, BaseEstimator):  # type: ignore[misc]
+    """Methods take rows of controls as X. Without controls, X is None and there is one row."""
+
+    __metadata_request__fit: ClassVar = {"W": True}
+    __metadata_request__score: ClassVar = {"W": True}
+
+    treatment: Any
+    n_jobs: int | None
+
+    def mean_slope(self, X: Any = None) -> Floats:
+        """Return E[B1 | X] at each row."""
+        demeaned = self._fit().demeaned
+        return demeaned.means.line(self._points(X)).slope * demeaned.slope_unit
+
+    def predict(self, X: Any) -> Floats:
+        """Return `mean_slope`, under the name that scikit-learn's tools call."""
+        return self.mean_slope(X)
+
+    def slope_density(self, b: Any, X: Any = None, *, proper: bool = False) -> Floats:
+        """Return the slope's density, with a row for each row of X and a column for each b.
+
+        The sieve's estimate has mass 1, but may dip below zero. ``proper`` gives the nearest
+        density that does not.
+        """
+        values, proper = _read_values(b, "b"), check_flag(proper, "proper")
+        return self._by_row(X, len(values), lambda curves: curves.density(values, proper))
+
+    def slope_cdf(self, b: Any, X: Any = None, *, proper: bool = True) -> Floats:
+        """Return P(B1 ≤ b | X), shaped as `slope_density`. Unless ``proper``, it need not rise."""
+        values, proper = _read_values(b, "b"), check_flag(proper, "proper")
+        return self._by_row(X, len(values), lambda curves: curves.cdf(values, proper))
+
+    def slope_quantiles(self, q: Any, X: Any = None) -> Floats:
+        """Return quantiles of the proper density, with a row for each row of X."""
+        shares = np.array([check_probability(share, "q") for share in _read_values(q, "q")])
+        return self._by_row(X, len(shares), lambda curves: curves.quantiles(shares))
+
+    def share_positive(self, X: Any = None) -> Floats:
+        """Return P(B1 > 0 | X) at each row, under the proper density."""
+        return 1 - self.slope_cdf(0.0, X)[:, 0]
+
+    def density(self, b0: Any, b1: Any, X: Any = None, *, proper: bool = False) -> Floats:
+        """Return the joint density of the intercept and the slope.
+
+        The first axis is for the rows of X. ``b0`` and ``b1`` are broadcast together for the
+        others, so ``density(b0[:, None], b1, X)`` is on a grid.
+        """
+        try:
+            pair = np.broadcast_arrays(as_floats(b0, "b0"), as_floats(b1, "b1"))
+        except ValueError as error:
+            raise InputError(
+                f"b0 and b1 do not match. For a grid, pass b0[:, None]. {error}"
+            ) from None
+        first, second = (
+            _read_values(b.ravel(), name) for b, name in zip(pair, ("b0", "b1"), strict=True)
+        )
+        fit, points = self._fit(), self._points(X)
+        with one_blas_thread():
+            values = joint_density(fit, first, second, points, check_flag(proper, "proper"))
+        return values.reshape(len(points), *pair[0].shape)
+
+    def marginal_slope_density(self, b: Any, *, proper: bool = False) -> Floats:
+        """Return the slope's density in the whole population, at each b.
+
+        It averages the densities at the rows of fit, each estimated without its own row.
+        """
+        values, proper = _read_values(b, "b"), check_flag(proper, "proper")
+        with one_blas_thread():
+            curves = self._fit().curves(None)
+            total = sum(
+                c.density(values, proper).sum(axis=0) for c in curves.in_chunks(len(values))
+            )
+        return np.asarray(total / len(curves.means))
+
+    def confidence_band(self, b: Any, x: Any = None, level: float = 0.95) -> Band:
+        """Return pointwise intervals for the slope's density at each b, for the one row ``x``.
+
+        They allow for sampling error, and not for the smoothing by the sieve and the forests.
+        """
+        values, level = _read_values(b, "b"), check_probability(level, "level")
+        point = self._points(_as_row(x))
+        if len(point) != 1:
+            raise InputError(f"A band is for one row of controls, and x has {len(point):,}.")
+        with one_blas_thread():
+            return Band(
+                *pointwise_band(self._fit(), values, point, level), {"slope": values.tolist()}
+            )
+
+    def score(self, X: Any, y: Any, W: Any = None) -> float:
+        """Return how well the model's characteristic function of y fits new rows.
+
+        This is minus the mean of ``∫ |exp(ity) − φ(t | X, W)|² dν(t)``, which the true density
+        makes largest. The measure ν is the same for all models fitted to the same rows.
+        """
+        fit, points = self._fit(), self._points(X, warns=False)
+        data, demeaned = read_treated(X, y, W, self.treatment), fit.demeaned
+        points = points if points.size else data.features
+        with one_blas_thread():
+            residuals = demeaned.residuals(
+                demeaned.means.line(points), *demeaned.standardise(data.y, data.w)
+            )
+            moments = fit.sieve.moments(*residuals, demeaned.frequency)
+            return -float(
+                fit.sieve.losses(moments, fit.shape.coefficients(fit.sieve, points)).mean()
+            )
+
+    def plot(
+        self,
+        ax: Any = None,
+        X: Any = None,
+        *,
+        level: float | None = 0.95,
+        labels: Sequence[Any] | None = None,
+        proper: bool = False,
+    ) -> Any:
+        """Draw the slope's density at each row of X, with its band, and return the axes.
+
+        Without X, draw the marginal density. ``level=None`` leaves the bands out.
+        """
+        if X is None and not (ax is None or hasattr(ax, "figure")):
+            ax, X = None, ax
+        fit, is_marginal = self._fit(), X is None and bool(self._layout["positions"])
+        points = None if is_marginal else self._points(_as_row(X))
+        curves, axes = fit.curves(points), single_axes(ax)
+        low, high = np.quantile(curves.means, [0.01, 0.99])
+        b = np.linspace(low - 5 * curves.unit, high + 5 * curves.unit, 241)
+        axes.axhline(0, color=GREY, linewidth=0.6)
+        if points is None:
+            axes.plot(b, self.marginal_slope_density(b, proper=proper), label="everyone")
+        else:
+            names = [f"row {i}" for i in range(len(points))] if labels is None else list(labels)
+            if len(names) != len(points):
+                raise InputError(
+                    f"There are {len(names)} labels for {counted(len(points), 'row')}."
+                )
+            for point, values, name in zip(points, curves.density(b, proper), names, strict=True):
+                (line,) = axes.plot(b, values, label=plain(name))
+                if level is not None:
+                    ends = pointwise_band(fit, b, point[None], check_probability(level, "level"))
+                    axes.fill_between(b, *ends, color=line.get_color(), alpha=0.18, linewidth=0)
+        axes.set(
+            xlabel=plain("Slope of {} on {}".format(*self._names)),
+            ylabel="Density",
+            xlim=b[[0, -1]],
+        )
+        if len(axes.get_legend_handles_labels()[1]) > 1:
+            axes.legend(frameon=False)
+        return axes
+
+    def summary(self) -> Summary:
+        """Return the settings, the spread of the slopes, and the most important controls."""
+        fit, names = self._fit(), self._layout["names"]
+        means = fit.demeaned.means.line(None).slope * fit.demeaned.slope_unit
+        sizes = [means.mean(), means.std(), fit.sieve.spread.slope * fit.demeaned.slope_unit]
+        mean, between, within = (format(size, number_format(sizes)) for size in sizes)
+        method = "local" if isinstance(fit.shape, Local) else "crossfit"
+        facts = [
+            ("Observations", f"{len(means):,}"),
+            ("Sieve", f"n_basis={fit.sieve.sizes}, sigma_t={fit.sieve.sigma_t:g}, {method}"),
+            ("Mean slope", mean),
+            ("Standard deviation", f"{between} between values of X, and {within} given X"),
+        ]
+        order = sorted(self._layout["positions"], key=lambda j: -self.mean_importances_[j])[:10]
+        shapes = self.shape_importances_
+        rows = [
+            [
+                str(names[j]),
+                percent(self.mean_importances_[j]),
+                "" if shapes is None else percent(shapes[j]),
+            ]
+            for j in order
+        ]
+        tables = [TextTable("Importance", ["control", "for the mean", "for the shape"], rows)]
+        title = "Density of the slope of {} on {}".format(*self._names)
+        return Summary(title, facts, tables if rows else [], self._cautions)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "mean_importances_")
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = tags.target_tags.required = True
+        return tags
+
+    def _keep(self, fit: Fit, data: Treated, w: Floats) -> None:
+        cautions = [weak_identification(fit.demeaned, data.w), fit.sieve.singularity(w)]
+        for caution in filter(None, cautions):
+            _warn(caution, AccuracyWarning)
+
+        by_column = data.layout.by_column
+        forest, shapes = fit.demeaned.means.forest, fit.shape.importances()
+        self.shape_importances_ = None if shapes is None else by_column(shapes)
+        self.mean_importances_ = by_column(
+            np.empty(0) if forest is None else forest.feature_importances_
+        )
+        self._state, self._layout, self._names = fit.to_state(), fields_of(data.layout), data.names
+        self._cautions = list(filter(None, cautions))
+        self._limits = np.array([data.features.min(axis=0), data.features.max(axis=0)])
+        self._limits += data.features.std(axis=0) * [[-1], [1]]
+        note_features(self, data.layout.names, data.layout.had_names)
+
+    def _fit(self) -> Fit:
+        if not self.__sklearn_is_fitted__():
+            raise NotFittedError(
+                f"This {type(self).__name__} instance is not fitted yet. Call fit first."
+            )
+        return Fit.from_state(self._state, count_threads(self.n_jobs))
+
+    def _points(self, X: Any, *, warns: bool = True) -> Floats:
+        self._fit()
+        layout = FeatureLayout(**self._layout)
+        if X is None and layout.positions:
+            raise InputError(
+                "The model has controls, so X must give their values, a row for each point."
+            )
+        points = np.empty((1, 0)) if X is None else layout.read(X, type(self).__name__)
+        if warns and len(
+            far := np.argwhere((points < self._limits[0]) | (points > self._limits[1]))
+        ):
+            row, feature = far[0]
+            name = quoted(layout.names[layout.owners[feature]])
+            _warn(
+                f"Row {row} of X is far outside the data: {name} is {points[row, feature]:g}. "
+                "Forests do not extrapolate, so the result is that for the edge of the data.",
+                AccuracyWarning,
+            )
+        return points
+
+    def _by_row(self, X: Any, width: int, function: Callable[[Curves], Floats]) -> Floats:
+        fit, points = self._fit(), self._points(X)
+        with one_blas_thread():
+            return np.vstack([function(curves) for curves in fit.curves(points).in_chunks(width)])
+
+
+def _read_values(values: Any, name: str) -> Floats:
+    array = np.atleast_1d(as_floats(values, name))
+    if array.ndim != 1 or not array.size or not np.isfinite(array).all():
+        raise InputError(f"{name} must be a finite number, or a list of them.")
+    return array
+
+
+def _as_row(x: Any) -> Any:
+    """Take a flat list, or a row that was cut from a pandas frame, as one row."""
+    if x is None or np.ndim(x) != 1:
+        return x
+    return (
+        x.to_frame().T.infer_objects()
+        if is_frame(x) and hasattr(x, "index")
+        else np.asarray(x)[None]
+    )

@@ -1,0 +1,80 @@
+"""From the data to residuals whose coefficients have mean zero: section 3.2."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pyident._inputs.arguments import check_choice
+from pyident._inputs.treatment import Treated, check_varies
+from pyident._typing import Floats
+from pyident._wording import percent
+from pyident.exceptions import InputError
+from pyident.random_coef._forests import ForestSettings
+from pyident.random_coef._means import Line, Means, fit_means
+from pyident.random_coef._spread import Spread, fit_spread
+
+
+@dataclass(frozen=True)
+class Demeaned:
+    """What every choice of sieve shares. Inside, y and w have mean 0 and variance 1."""
+
+    origins: Floats  # of y and W
+    units: Floats
+    means: Means
+    spread: Spread
+    orthogonalizes: bool
+    frequency: float  # the median t of the measure under which fits are scored
+
+    def standardise(self, y: Floats, w: Floats) -> Floats:
+        return np.asarray((np.column_stack([y, w]) - self.origins) / self.units).T
+
+    def residuals(self, line: Line, y: Floats, w: Floats) -> tuple[Floats, Floats]:
+        """Return the sieve's w and e, given standardised data."""
+        return w - self.orthogonalizes * line.centre, y - line.at(w)
+
+    @property
+    def slope_unit(self) -> float:
+        return float(self.units[0] / self.units[1])
+
+
+def demean(
+    data: Treated, orthogonalize: Any, forests: ForestSettings
+) -> tuple[Demeaned, Floats, Floats]:
+    """Return also the sieve's w and e at each row, from the trees that did not see it."""
+    check_choice(orthogonalize, "orthogonalize", ("auto", True, False))
+    check_varies(data.w)
+    pair = np.column_stack([data.y, data.w])
+    origins, sizes = pair.mean(axis=0), np.ptp(pair, axis=0)
+    if sizes[0] <= 1e-13 * abs(origins[0]):
+        raise InputError("y is constant, so its coefficients have no density.")
+    units = ((pair - origins) / sizes).std(axis=0) * sizes
+    y, w = ((pair - origins) / units).T
+    means = fit_means(data.features, y, w, forests)
+    orthogonalizes = len(np.unique(w)) == 2 if orthogonalize == "auto" else bool(orthogonalize)
+    line = means.line(None)
+    own_w, errors = w - orthogonalizes * line.centre, y - line.at(w)
+    # This depends on the data alone, so every candidate is scored under the same measure.
+    frequency = 1 / max(np.quantile(np.abs(y - w * np.mean(w * y)), 0.5), 0.01)
+    spread = fit_spread(own_w, errors)
+    return Demeaned(origins, units, means, spread, orthogonalizes, float(frequency)), own_w, errors
+
+
+def weak_identification(demeaned: Demeaned, w: Floats) -> str | None:
+    """Say why W varies too little to tell the slope's density from the intercept's, if it does."""
+    spread, left = demeaned.spread, float(demeaned.means.residuals[:, 1].var())
+    fanning = spread.slope**2 * left / spread.intercept**2
+    if (n_values := len(np.unique(w))) <= 3:
+        reason = f"It takes only {n_values} values"
+    elif left < 0.1:
+        reason = f"The controls leave only {percent(left)} of its variance"
+    elif fanning < 0.2:
+        reason = (
+            "The spread of y hardly changes with it, though that is so too if all slopes are equal"
+        )
+    else:
+        return None
+    return (
+        f"W varies too little to identify much of the density. {reason}. The mean slope is "
+        "unaffected, but the density's width and shape owe much to the basis."
+    )

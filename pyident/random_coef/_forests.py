@@ -1,0 +1,49 @@
+"""The forests of one fit, which all draw their seeds from one generator."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pyident._inputs.arguments import check_integer
+from pyident._random import draw_seed
+from pyident._typing import ProgressMode
+from pyident.forest import CausalForest, HonestForestRegressor
+
+# With fewer, some row would be in every tree's sample.
+_LEAST_TREES = 80
+
+
+@dataclass(frozen=True)
+class ForestSettings:
+    n_trees: int
+    min_leaf: int | None  # of the forests for the sieve's coefficients
+    rng: np.random.Generator
+    n_jobs: int | None
+    progress: ProgressMode
+
+    @classmethod
+    def read(cls, estimator: Any) -> "ForestSettings":
+        leaf = estimator.min_samples_leaf
+        return cls(
+            check_integer(estimator.n_estimators, "n_estimators", minimum=1, maximum=10**6),
+            None if leaf is None else check_integer(leaf, "min_samples_leaf", minimum=1),
+            np.random.default_rng(draw_seed(estimator.random_state)),
+            estimator.n_jobs,
+            estimator.progress,
+        )
+
+    def regression(self, n_trees: int, leaf: int) -> HonestForestRegressor:
+        return HonestForestRegressor(**self._options(n_trees, leaf))
+
+    def causal(self, n_trees: int, leaf: int) -> CausalForest:
+        return CausalForest(local_centering=False, **self._options(n_trees, leaf))
+
+    def _options(self, n_trees: int, leaf: int) -> dict[str, Any]:
+        return {
+            "n_estimators": max(n_trees, _LEAST_TREES),
+            "min_samples_leaf": leaf,
+            "random_state": int(self.rng.integers(2**63)),
+            "n_jobs": self.n_jobs,
+            "progress": self.progress,
+        }

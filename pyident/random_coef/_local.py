@@ -1,0 +1,62 @@
+"""The sieve's coefficients from forest weights on the controls."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pyident._typing import Floats
+from pyident.forest import HonestForestRegressor
+from pyident.random_coef._forests import ForestSettings
+from pyident.random_coef._sieve import Sieve
+
+# The trees of the local estimator split on this sieve, so that one forest serves any other.
+_SPLITTING_SIZES = (3, 5)
+
+
+@dataclass(frozen=True)
+class Local:
+    """c(x) solves the normal equations under forest weights on the controls."""
+
+    forest: HonestForestRegressor | None  # None without controls
+    w: Floats
+    errors: Floats  # out-of-bag
+
+    def coefficients(self, sieve: Sieve, points: Floats | None) -> Floats:
+        """Without points, return each row's own, from the trees that did not see it."""
+        return sieve.solve(self.means(sieve, points))
+
+    def means(self, sieve: Sieve, points: Floats | None) -> Floats:
+        moments = sieve.moments(self.w, self.errors)
+        if self.forest is not None:
+            return self.forest.average(moments, points)
+        if points is None:
+            return np.asarray((moments.sum(axis=0) - moments) / (len(moments) - 1))
+        return np.tile(moments.mean(axis=0), (len(points), 1))
+
+    def covariance(self, sieve: Sieve, point: Floats) -> Floats:
+        """Return the sandwich covariance of c at one point, with the weights taken as fixed."""
+        weights = np.full(len(self.w), 1 / len(self.w))
+        if self.forest is not None:
+            weights = self.forest.weights(point).toarray()[0]
+        moments = sieve.moments(self.w, self.errors)
+        means = weights @ moments
+        influence = sieve.residuals(moments, sieve.solve(means[None])) @ sieve.sensitivity(means)
+        influence *= weights[:, None]
+        return np.asarray(influence.T @ influence)
+
+    def importances(self) -> Floats:
+        return np.empty(0) if self.forest is None else self.forest.feature_importances_
+
+
+def fit_local(
+    sieve: Sieve, features: Floats, w: Floats, errors: Floats, forests: ForestSettings
+) -> Local:
+    """Split on each row's influence on c. T itself would also follow the law of W."""
+    if not features.shape[1]:
+        return Local(None, w, errors)
+    coarse = replace(sieve, sizes=_SPLITTING_SIZES, sigma_t=1.0, ridge=0.01)
+    moments = coarse.moments(w, errors)
+    means = moments.mean(axis=0)
+    labels = coarse.residuals(moments, coarse.solve(means[None])) @ coarse.whitening(means)
+    forest = forests.regression(forests.n_trees, forests.min_leaf or round(1.5 * np.sqrt(len(w))))
+    return Local(forest.fit(features, labels), w, errors)

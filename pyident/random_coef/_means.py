@@ -1,0 +1,123 @@
+"""The conditional means of the intercept and the slope: section 3.2."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyident._typing import Floats
+from pyident.exceptions import InputError
+from pyident.forest import CausalForest, HonestForestRegressor
+from pyident.random_coef._forests import ForestSettings
+from pyident.random_coef._spread import fit_spread
+
+_LEAVES: tuple[int, ...] = (5, 20, 80)
+
+
+@dataclass(frozen=True)
+class Line:
+    """At each point, E[y | w] = level + slope (w - centre), where centre is the mean of w there."""
+
+    level: Floats
+    slope: Floats
+    centre: Floats
+
+    def at(self, w: Floats | float) -> Floats:
+        return self.level + self.slope * (w - self.centre)
+
+
+@dataclass(frozen=True)
+class Means:
+    """A causal forest with local centring, and weights that suit random coefficients.
+
+    The noise in y grows with the distance of w from the pivot. As the model is linear in w,
+    weighing rows by its inverse changes nothing that is estimated, and lowers the error.
+    """
+
+    centring: list[HonestForestRegressor]  # of y and w
+    forest: CausalForest | None  # None without controls
+    overall: Floats  # the means of y and w
+    residuals: Floats  # of y and w
+    precisions: Floats
+
+    def line(self, points: Floats | None) -> Line:
+        """Without points, return each row's own, from the trees that did not see it."""
+        count = len(self.precisions if points is None else points)
+        if self.forest is None:
+            level, centre = np.tile(self.overall, (count, 1)).T
+            means = np.tile(self._moments().mean(axis=0), (count, 1))
+        else:
+            level, centre = (
+                np.asarray(f.oob_predict() if points is None else f.predict(points))
+                for f in self.centring
+            )
+            means = self.forest.average(self._moments(), points)
+        y, w, wy, ww = means.T[1:] / means[:, 0]
+        if n_flat := np.count_nonzero(ww - w**2 <= 1e-12):
+            raise InputError(
+                f"W does not vary among the neighbours of {n_flat:,} of the points, so it has no "
+                "slope there. Leave out the controls, or the values of them, that determine W."
+            )
+        slope = (wy - w * y) / (ww - w**2)
+        return Line(level + y - slope * w, slope, centre)
+
+    def slope_variance(self, point: Floats) -> float:
+        """Without controls it is 0, since the sieve then makes up for any error in the mean."""
+        if self.forest is None:
+            return 0.0
+        return float(self.forest.predict(point, return_std=True)[1][0] ** 2)
+
+    def _moments(self) -> Floats:
+        y, w = self.residuals.T
+        return np.column_stack([x * self.precisions for x in (1.0, y, w, w * y, w * w)])
+
+
+def fit_means(
+    features: Floats,
+    y: Floats,
+    w: Floats,
+    settings: ForestSettings,
+    like: Means | None = None,
+) -> Means:
+    """Fit the two centring forests, and then the causal forest.
+
+    Each forest's leaf size is that of its counterpart in ``like``, or else the one with the least
+    out-of-bag error. Noise in the means would otherwise pass for spread in the coefficients.
+    """
+    pair, centring, forest = np.column_stack([y, w]), [], None
+    residuals = pair - pair.mean(axis=0)
+    leaves = [_LEAVES] * 3
+    if like and like.forest:
+        leaves = [(f.min_samples_leaf,) for f in (*like.centring, like.forest)]
+    for j in range(2 if features.shape[1] else 0):
+        forests = [
+            settings.regression(settings.n_trees // 5, k).fit(features, pair[:, j])
+            for k in leaves[j]
+        ]
+        errors = pair[:, j] - [f.oob_predict() for f in forests]
+        best = int(np.argmin(errors.std(axis=1)))
+        centring.append(forests[best])
+        residuals[:, j] = errors[best]
+
+    y_left, w_left = residuals.T
+    if w_left.std() < 1e-6:
+        raise InputError("The controls determine W, so it has no slope to estimate.")
+    errors = y_left - w_left * (w_left @ y_left) / (w_left @ w_left)
+    if np.abs(errors).mean() < 1e-10:
+        raise InputError("y is an exact linear function of W, so its coefficients have no density.")
+    precisions = 1 / fit_spread(w_left, errors).variances(w_left)
+    if centring:
+        scaled = residuals.T * np.sqrt(precisions)
+        pilots = [settings.causal(settings.n_trees // 4, k) for k in leaves[2]]
+        pilot = (
+            min(pilots, key=lambda f: _slope_error(f, features, scaled))
+            if pilots[1:]
+            else pilots[0]
+        )
+        forest = settings.causal(settings.n_trees, pilot.min_samples_leaf).fit(features, *scaled)
+    return Means(centring, forest, pair.mean(axis=0), residuals, precisions)
+
+
+def _slope_error(forest: CausalForest, features: Floats, scaled: Floats) -> float:
+    y, w = scaled
+    products = forest.fit(features, y, w).average(np.column_stack([w * y, w * w]))
+    return float(np.mean((y - w * products[:, 0] / (products[:, 1] + 1e-12)) ** 2))

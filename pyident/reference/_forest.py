@@ -1,0 +1,127 @@
+"""Honest trees, and averages under their weights. See forest/jobs.hpp for the arrays."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from pyident._random import block_generator
+from pyident._typing import Floats, Integers, Report
+
+
+def grow_trees(
+    features: Floats,
+    outcomes: Floats,
+    is_causal: bool,
+    n_splitting: int,
+    n_members: int,
+    min_leaf: int,
+    n_tried: int,
+    seed: int,
+    first_block: int,
+    n_blocks: int,
+    n_threads: int,
+    report: Report | None,
+) -> tuple[NDArray[Any], ...]:
+    """Grow two trees on each block's half of the sample."""
+    n, size, trees = len(features), n_splitting + n_members, []
+    for block in range(n_blocks):
+        rng = block_generator(seed, first_block + block)
+        half = rng.permutation(n)[: max(n // 2, size)]
+        for _ in range(2):
+            rows = rng.permutation(half)[:size]
+            members, splits = rows[n_splitting:].astype(np.int32), np.zeros((4, features.shape[1]))
+            nodes, thresholds, pending = (
+                [[0, 0, 0, n_members]],
+                [np.inf],
+                [(0, rows[:n_splitting], 0)],
+            )
+            while pending:
+                index, own, depth = pending.pop()
+                tried = rng.permutation(features.shape[1])[:n_tried]
+                split = _best_split(
+                    features[np.ix_(own, tried)], outcomes[own], is_causal, min_leaf, rng
+                )
+                if split is None:
+                    continue
+                feature, (begin, end), left = tried[split[0]], nodes[index][2:], len(nodes)
+                goes_left, inside = features[own, feature] <= split[1], members[begin:end]
+                is_right = features[inside, feature] > split[1]
+                if is_right.all() or not is_right.any():
+                    pending.append((index, own[goes_left != is_right[0]], depth))
+                    continue
+                inside[:], cut = inside[np.argsort(is_right)], end - is_right.sum()
+                nodes[index][:2], thresholds[index] = (feature, left), split[1]
+                nodes += [[0, left, begin, cut], [0, left + 1, cut, end]]
+                thresholds += [np.inf, np.inf]
+                pending += [
+                    (left, own[goes_left], depth + 1),
+                    (left + 1, own[~goes_left], depth + 1),
+                ]
+                splits[depth : depth + 1, feature] += 1
+            in_bag = np.packbits(np.bincount(rows, minlength=n), bitorder="little")
+            trees.append(
+                ([len(nodes)], np.array(nodes, np.int32), thresholds, [members], [in_bag], [splits])
+            )
+        if report:
+            report(block + 1)
+    return tuple(np.concatenate(parts) for parts in zip(*trees, strict=True))
+
+
+def _best_split(
+    x: Floats, outcomes: Floats, is_causal: bool, min_leaf: int, rng: np.random.Generator
+) -> tuple[int, float] | None:
+    n, labels = len(x), outcomes - outcomes.mean(axis=0)
+    kinds, least = np.ones((n, 1)), [max(min_leaf, n // 20)]
+    if n < 2 * min_leaf or not x.size:
+        return None
+    if is_causal:
+        y, w = labels.T
+        labels = (w * (y - w * (w @ y) / (w @ w + 1e-300)))[:, None]
+        kinds, least = np.column_stack([kinds, w > 1e-11, w <= 1e-11]), [*least, min_leaf, min_leaf]
+    thresholds = x[rng.integers(n, size=8 * (1 + (n > 100) + (n > 1000)))]
+    thresholds[1::2] = np.nextafter(thresholds[1::2], -np.inf)
+    goes_left = (thresholds[..., None] >= x.T).reshape(-1, n).astype(float)
+    left = goes_left @ kinds
+    right = kinds.sum(axis=0) - left
+    gains = np.sum((goes_left @ labels) ** 2, axis=1) * n / np.maximum(left * right, 1)[:, 0]
+    gains *= np.all(np.minimum(left, right) >= least, axis=1)
+    best = int(np.argmax(gains >= gains.max() * (1 - 1e-9)))
+    return (best % x.shape[1], thresholds.flat[best]) if gains[best] > 1e-18 * n else None
+
+
+def forest_averages(
+    sizes: Integers,
+    nodes: NDArray[np.int32],
+    thresholds: Floats,
+    members: NDArray[np.int32],
+    in_bag: NDArray[np.uint8] | None,
+    points: Floats,
+    values: Floats | None,
+    n_rows: int,
+    by_tree: bool,
+    n_threads: int,
+) -> Floats:
+    """Average ``values`` in each point's leaves. Without them, return the forest weights."""
+    n, parts = len(points), []
+    total, n_trees = np.zeros((n, n_rows if values is None else values.shape[1])), np.zeros((n, 1))
+    for tree, first in enumerate(np.cumsum(sizes) - sizes):
+        feature, left, begin, _ = nodes[first : first + sizes[tree]].T
+        at = np.zeros(n, dtype=int)
+        while (left[at] != at).any():
+            at = left[at] + (points[np.arange(n), feature[at]] > thresholds[first + at])
+        edges = np.append(np.unique(begin), members.shape[1])
+        shares = np.repeat(1 / np.diff(edges), np.diff(edges))
+        weights = sparse.csr_array((shares, members[tree], edges), shape=(len(edges) - 1, n_rows))
+        means = (weights.toarray() if values is None else weights @ values)[
+            np.searchsorted(edges, begin[at])
+        ]
+        is_out = (
+            1
+            if in_bag is None
+            else 1 - np.unpackbits(in_bag[tree], count=n, bitorder="little")[:, None]
+        )
+        total, n_trees = total + is_out * means, n_trees + is_out
+        parts += [means] if by_tree else []
+    return np.hstack(parts) if by_tree else total / np.where(n_trees > 0, n_trees, np.nan)

@@ -1,0 +1,24 @@
+"""All the Hermite functions up to some order."""
+
+from numpy.typing import ArrayLike
+
+from pyident import _core
+from pyident._config import kernel
+from pyident._inputs.arguments import check_integer
+from pyident._inputs.arrays import as_floats
+from pyident._threads import count_threads
+from pyident._typing import Floats
+
+
+def hermite_basis(x: ArrayLike, size: int, *, n_jobs: int | None = -1) -> Floats:
+    """Return `hermite_function` of the orders 0 to ``size - 1``, along a new last axis.
+
+    Examples
+    --------
+    >>> hermite_basis([0.0, 1.0], 3).round(4)
+    array([[ 0.7511,  0.    , -0.5311],
+           [ 0.4556,  0.6443,  0.3221]])
+    """
+    points, size = as_floats(x, "x"), check_integer(size, "size", minimum=1, maximum=10**6)
+    bases = kernel(_core.hermite_bases)(points.ravel(), size, count_threads(n_jobs))
+    return bases.reshape(*(points.shape or (1,)), size)

@@ -1,0 +1,3 @@
+import numpy as np
+
+hermite_function: np.ufunc
