@@ -47,7 +47,7 @@ def test_slope_density(design, remark):
         record("cross-validated", chosen)
         for candidate in FIXED:
             record(candidate, with_sieve(chosen, *candidate))
-        for name, options in OTHERS.items():
+        for name, options in OTHERS.items() if seed < REPETITIONS // 2 else ():
             record(name, RandomCoefficientDensity(random_state=seed, **options).fit(*sample))
 
     means = {name: np.mean(values) for name, values in errors.items()}

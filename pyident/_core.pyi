@@ -124,7 +124,7 @@ def sieve_integrals(
     w: Floats,
     y: Floats | None,
     sizes: Sequence[int],
-    location: float,
+    locations: Floats,
     spread: float,
     n_threads: int,
 ) -> Floats: ...

@@ -20,17 +20,19 @@ Array hermite_bases(const Array& x, Index size, int n_threads) {
 }
 
 Array sieve_integrals(const Array& w, const std::optional<Array>& y,
-                      const std::array<Index, 2>& sizes, double location, double spread,
+                      const std::array<Index, 2>& sizes, const Array& locations, double spread,
                       int n_threads) {
-  const auto is_moderate = [](const Array& x) {
-    return std::all_of(x.data(), x.data() + x.size(), [](double v) { return std::abs(v) < 1e100; });
+  const auto is_below = [](const Array& x, double most) {
+    return std::all_of(x.data(), x.data() + x.size(),
+                       [most](double v) { return std::abs(v) < most; });
   };
-  require(!y || y->size() == w.size(), "Sizes differ.");
-  require(sizes[0] > 0 && sizes[1] > 0 && std::abs(location) < 30 && 0.01 <= spread &&
-              spread <= 10 && is_moderate(w) && (!y || is_moderate(*y)),
+  require((!y || y->size() == w.size()) && locations.size() == w.size(), "Sizes differ.");
+  require(sizes[0] > 0 && sizes[1] > 0 && is_below(locations, 100) && 0.01 <= spread &&
+              spread <= 10 && is_below(w, 1e100) && (!y || is_below(*y, 1e100)),
           "An argument is out of range.");
-  random_coef::IntegralJob job{
-      w.size(), w.data(), y ? y->data() : nullptr, sizes[0], sizes[1], location, spread, {}};
+  random_coef::IntegralJob job{w.size(), w.data(), y ? y->data() : nullptr,
+                               sizes[0], sizes[1], locations.data(),
+                               spread,   {}};
   Array integrals({w.size(), job.n_integrals()});
   job.integrals = output(integrals);
   run((job.n_rows + job.rows_per_block - 1) / job.rows_per_block, n_threads, py::none(),
@@ -42,7 +44,7 @@ Array sieve_integrals(const Array& w, const std::optional<Array>& y,
 
 void bind_random_coef(py::module_& module) {
   module.def("hermite_bases", hermite_bases, "x"_a, "size"_a, "n_threads"_a);
-  module.def("sieve_integrals", sieve_integrals, "w"_a, "y"_a, "sizes"_a, "location"_a, "spread"_a,
+  module.def("sieve_integrals", sieve_integrals, "w"_a, "y"_a, "sizes"_a, "locations"_a, "spread"_a,
              "n_threads"_a);
 }
 

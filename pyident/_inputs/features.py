@@ -41,7 +41,8 @@ def read_x(data: Any, argument: str = "X") -> Regressors:
     ):
         raise InputError(
             f"{argument} must have a column for each regressor, but has one dimension. Reshape "
-            f"your data with {argument}.reshape(-1, 1) if it is one regressor."
+            f"your data with {argument}.reshape(-1, 1) if it is one regressor, or (1, -1) if it "
+            "is one row."
         )
     return read_regressors(data, argument, "x")
 

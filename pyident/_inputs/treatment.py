@@ -10,6 +10,7 @@ from pyident._inputs.per_row import read_numbers, read_outcome
 from pyident._inputs.regressors import Regressors
 from pyident._inputs.table import check_same_rows
 from pyident._typing import Floats
+from pyident._wording import quoted
 from pyident.exceptions import InputError
 
 
@@ -29,8 +30,8 @@ def find_treatment(X: Regressors, treatment: Any, W: Any) -> list[int]:
         raise InputError("The treatment is given twice: as W, and as a column of X. Choose one.")
     if W is None and not named:
         raise InputError(
-            "There is no treatment. Pass W to fit, or name a column of X with treatment=. In a "
-            "Pipeline, W needs sklearn.set_config(enable_metadata_routing=True)."
+            "There is no treatment. Pass W, or name a column of X with treatment=. In a Pipeline "
+            "or a search, W needs sklearn.set_config(enable_metadata_routing=True)."
         )
     return named
 
@@ -54,7 +55,15 @@ def read_treated(data: Any, y: Any, W: Any, treatment: Any) -> Treated:
         check_same_rows({"X": X, "y": outcome, "W": given})
         w, name = given.values, given.name
     layout = FeatureLayout.learn(X, named)
-    return Treated(layout, layout.values(X), outcome.values, w, (outcome.name, name))
+    features = layout.values(X)
+    if not len(w):
+        raise InputError("X and y have no rows: 0 sample(s).")
+    for j in np.flatnonzero((features == w[:, None]).all(axis=0) & (len(w) > 30))[:1]:
+        raise InputError(
+            f"Column {quoted(X.names[layout.owners[j]])} of X is the treatment itself. Drop it, or "
+            "name it with treatment= in place of W."
+        )
+    return Treated(layout, features, outcome.values, w, (outcome.name, name))
 
 
 def check_varies(w: Floats) -> None:

@@ -28,7 +28,8 @@ class Forest(Stored, BaseEstimator):  # type: ignore[misc]
     def average(self, values: Any, X: Any = None) -> Floats:
         """Return the mean of ``values``, which has a row for each row of fit, under `weights`.
 
-        Without ``X``, it is found at each row of fit, from the trees that did not see that row.
+        Rows are matched by position. Without ``X``, the mean is found at each row of fit, from the
+        trees that did not see that row.
         """
         trees, given = self._trees(), as_floats(values, "values")
         if (

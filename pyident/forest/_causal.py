@@ -9,7 +9,8 @@ from pyident._inputs.arguments import check_flag, check_integer
 from pyident._inputs.treatment import check_varies, read_treated
 from pyident._random import draw_seed
 from pyident._typing import Floats, ProgressMode, RandomState
-from pyident.exceptions import InputError
+from pyident._wording import percent
+from pyident.exceptions import AccuracyWarning, InputError, _warn
 from pyident.forest._base import Forest, check_features
 from pyident.forest._regression import HonestForestRegressor
 from pyident.forest._trees import grow
@@ -86,6 +87,7 @@ class CausalForest(Forest):
         if check_flag(self.local_centering, "local_centering"):
             centring = [self._helper(rng, 5).fit(features, column) for column in pair.T]
             residuals = pair - np.column_stack([forest.oob_predict() for forest in centring])
+            _check_overlap(float(residuals[:, 1].var() / data.w.var()))
         if check_flag(self.precision_weighting, "precision_weighting") and centring:
             sizes = np.abs(residuals[:, 0])
             spreads = self._helper(rng, 50).fit(features, sizes).oob_predict()
@@ -157,3 +159,12 @@ class CausalForest(Forest):
                 "slope there. Leave out the values of X that determine W, or use larger leaves."
             )
         return np.asarray((wy - w * y) / (ww - w**2))
+
+
+def _check_overlap(share_left: float) -> None:
+    if share_left < 0.1:
+        _warn(
+            f"The controls leave only {percent(share_left)} of the variance of W. Where they "
+            "determine it, its slope is not identified, and the estimates mean nothing.",
+            AccuracyWarning,
+        )

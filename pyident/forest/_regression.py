@@ -25,7 +25,8 @@ class HonestForestRegressor(MultiOutputMixin, RegressorMixin, Forest):  # type: 
     n_estimators : int
         Trees grow in pairs that share half of the sample, so an odd number is rounded up.
     min_samples_leaf : int
-        The fewest of the splitting rows on each side of a split. A side also needs 5% of its node.
+        The fewest of the splitting rows on each side of a split. A side also needs 5% of its
+        node, unless the feature has only two values.
     max_samples : float
         The share of the rows that a tree draws, at most 0.5.
     max_features : int, float or None

@@ -13,12 +13,12 @@ _LEAST_SPLITS = 6
 
 
 def pointwise_band(fit: Fit, b: Floats, point: Floats, level: float) -> tuple[Floats, Floats]:
-    """Return the two ends at each b. A density is not negative, so neither are they."""
+    """Return the two ends at each b. Like the estimate, they may be negative."""
     curves, sieve = fit.curves(point), fit.sieve
 
     def densities(coefficients: Floats) -> Floats:
-        means = np.repeat(curves.means, len(coefficients))
-        return Curves(sieve.slope_coefficients(coefficients), means, curves.unit).density(b, False)
+        means, units = np.repeat([curves.means, curves.units], len(coefficients), axis=1)
+        return Curves(sieve.slope_coefficients(coefficients), means, units).density(b, False)
 
     # An error in the mean slope shifts the whole curve.
     shift = fit.demeaned.means.slope_variance(point) * fit.demeaned.slope_unit**2
@@ -30,7 +30,9 @@ def pointwise_band(fit: Fit, b: Floats, point: Floats, level: float) -> tuple[Fl
     else:
         estimates = densities(fit.shape.by_split(sieve, point)[:, 0])
         if len(estimates) < _LEAST_SPLITS:
-            raise InputError(f"A band needs n_splits of at least {_LEAST_SPLITS}.")
+            raise InputError(
+                f"A band needs n_splits of at least {_LEAST_SPLITS}. For a plot, set level=None."
+            )
         # Over splits of one sample, an estimate from half of it shows half of its variance.
         variances += 2 * estimates.var(axis=0, ddof=1)
         # The medians of the splits' intervals miss at most twice as often as each of those does
@@ -38,4 +40,4 @@ def pointwise_band(fit: Fit, b: Floats, point: Floats, level: float) -> tuple[Fl
         level = (1 + level) / 2
     margins = stats.norm.ppf((1 + level) / 2) * np.sqrt(np.maximum(variances, 0))
     ordered, middle = np.sort(estimates, axis=0), (len(estimates) - 1) // 2
-    return np.maximum(ordered[middle] - margins, 0), np.maximum(ordered[-1 - middle] + margins, 0)
+    return ordered[middle] - margins, ordered[-1 - middle] + margins

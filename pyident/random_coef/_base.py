@@ -10,7 +10,7 @@ from sklearn.exceptions import NotFittedError
 from pyident._inputs.arguments import check_flag, check_probability
 from pyident._inputs.arrays import as_floats
 from pyident._inputs.features import FeatureLayout, note_features
-from pyident._inputs.frames import is_frame
+from pyident._inputs.frames import is_frame, pandas_index
 from pyident._inputs.treatment import Treated, read_treated
 from pyident._plotting import GREY, plain, single_axes
 from pyident._stored import Stored, fields_of
@@ -22,7 +22,7 @@ from pyident.exceptions import AccuracyWarning, InputError, _warn
 from pyident.random_coef._bands import pointwise_band
 from pyident.random_coef._curves import Curves
 from pyident.random_coef._demeaning import weak_identification
-from pyident.random_coef._fit import Fit
+from pyident.random_coef._fit import Fit, tail_note
 from pyident.random_coef._joint import joint_density
 from pyident.random_coef._local import Local
 from pyident.sets import Band
@@ -126,10 +126,9 @@ class Density(Stored, BaseEstimator):  # type: ignore[misc]
         data, demeaned = read_treated(X, y, W, self.treatment), fit.demeaned
         points = points if points.size else data.features
         with one_blas_thread():
-            residuals = demeaned.residuals(
-                demeaned.means.line(points), *demeaned.standardise(data.y, data.w)
+            moments = fit.sieve.moments(
+                *demeaned.residuals(points, *demeaned.standardise(data.y, data.w))
             )
-            moments = fit.sieve.moments(*residuals, demeaned.frequency)
             return -float(
                 fit.sieve.losses(moments, fit.shape.coefficients(fit.sieve, points)).mean()
             )
@@ -151,9 +150,11 @@ class Density(Stored, BaseEstimator):  # type: ignore[misc]
             ax, X = None, ax
         fit, is_marginal = self._fit(), X is None and bool(self._layout["positions"])
         points = None if is_marginal else self._points(_as_row(X))
+        if points is not None and not len(points):
+            raise InputError("X has no rows to draw.")
         curves, axes = fit.curves(points), single_axes(ax)
-        low, high = np.quantile(curves.means, [0.01, 0.99])
-        b = np.linspace(low - 5 * curves.unit, high + 5 * curves.unit, 241)
+        low, high = curves.means - 5 * curves.units, curves.means + 5 * curves.units
+        b = np.linspace(np.quantile(low, 0.02), np.quantile(high, 0.98), 241)
         axes.axhline(0, color=GREY, linewidth=0.6)
         if points is None:
             axes.plot(b, self.marginal_slope_density(b, proper=proper), label="everyone")
@@ -167,7 +168,8 @@ class Density(Stored, BaseEstimator):  # type: ignore[misc]
                 (line,) = axes.plot(b, values, label=plain(name))
                 if level is not None:
                     ends = pointwise_band(fit, b, point[None], check_probability(level, "level"))
-                    axes.fill_between(b, *ends, color=line.get_color(), alpha=0.18, linewidth=0)
+                    shown = np.maximum(ends, 0 if proper else -np.inf)
+                    axes.fill_between(b, *shown, color=line.get_color(), alpha=0.18, linewidth=0)
         axes.set(
             xlabel=plain("Slope of {} on {}".format(*self._names)),
             ylabel="Density",
@@ -181,7 +183,8 @@ class Density(Stored, BaseEstimator):  # type: ignore[misc]
         """Return the settings, the spread of the slopes, and the most important controls."""
         fit, names = self._fit(), self._layout["names"]
         means = fit.demeaned.means.line(None).slope * fit.demeaned.slope_unit
-        sizes = [means.mean(), means.std(), fit.sieve.spread.slope * fit.demeaned.slope_unit]
+        spreads = fit.demeaned.spreads.at(None).slope * fit.demeaned.slope_unit
+        sizes = [means.mean(), means.std(), np.sqrt(np.mean(spreads**2))]
         mean, between, within = (format(size, number_format(sizes)) for size in sizes)
         method = "local" if isinstance(fit.shape, Local) else "crossfit"
         facts = [
@@ -202,7 +205,7 @@ class Density(Stored, BaseEstimator):  # type: ignore[misc]
         ]
         tables = [TextTable("Importance", ["control", "for the mean", "for the shape"], rows)]
         title = "Density of the slope of {} on {}".format(*self._names)
-        return Summary(title, facts, tables if rows else [], self._cautions)
+        return Summary(title, facts, tables if rows else [], [*self._cautions, *tail_note(fit)])
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "mean_importances_")
@@ -243,7 +246,11 @@ class Density(Stored, BaseEstimator):  # type: ignore[misc]
             raise InputError(
                 "The model has controls, so X must give their values, a row for each point."
             )
-        points = np.empty((1, 0)) if X is None else layout.read(X, type(self).__name__)
+        points = (
+            np.empty((1, 0))
+            if X is None
+            else layout.read(_from_pandas_row(X, layout), type(self).__name__)
+        )
         if warns and len(
             far := np.argwhere((points < self._limits[0]) | (points > self._limits[1]))
         ):
@@ -270,11 +277,13 @@ def _read_values(values: Any, name: str) -> Floats:
 
 
 def _as_row(x: Any) -> Any:
-    """Take a flat list, or a row that was cut from a pandas frame, as one row."""
-    if x is None or np.ndim(x) != 1:
+    """Take a flat list as one row."""
+    return x if x is None or is_frame(x) or np.ndim(x) != 1 else np.asarray(x)[None]
+
+
+def _from_pandas_row(x: Any, layout: FeatureLayout) -> Any:
+    """Take a row that was cut from a frame as a frame again."""
+    labels = pandas_index(x)
+    if labels is None or x.ndim != 1 or not set(labels) <= set(layout.names):
         return x
-    return (
-        x.to_frame().T.infer_objects()
-        if is_frame(x) and hasattr(x, "index")
-        else np.asarray(x)[None]
-    )
+    return x.to_frame().T.infer_objects().astype(dict.fromkeys(layout.encoding, "category"))

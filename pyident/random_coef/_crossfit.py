@@ -32,6 +32,7 @@ class Crossfit:
     held_out: list[Integers]  # the rows that each learner did not see
     nodes: Floats
     features: Floats
+    scaler: Floats  # the means and spreads of the controls, which no learner sees in their units
 
     def by_split(self, sieve: Sieve, points: Floats) -> Floats:
         return np.array([self._solve(sieve, learner, points) for learner in self.learners])
@@ -55,7 +56,7 @@ class Crossfit:
     def _solve(self, sieve: Sieve, learner: Any, points: Floats) -> Floats:
         means = [np.empty((0, sieve.size))]
         for first in range(0, len(points), 2000):
-            some = points[first : first + 2000]
+            some = (points[first : first + 2000] - self.scaler[0]) / self.scaler[1]
             inputs = np.column_stack(
                 [np.repeat(some, _N_NODES, axis=0), np.tile(self.nodes, len(some))]
             )
@@ -77,7 +78,9 @@ def fit_crossfit(
     forests: ForestSettings,
 ) -> Crossfit:
     """Learn the means on one half and T on the other. Every second split swaps the halves."""
-    features, (y, w), rng = data.features, demeaned.standardise(data.y, data.w), forests.rng
+    (y, w), rng, spreads = demeaned.standardise(data.y, data.w), forests.rng, data.features.std(0)
+    scaler = np.array([data.features.mean(axis=0), np.where(np.ptp(data.features, 0), spreads, 1)])
+    features = (data.features - scaler[0]) / scaler[1]
     small = replace(forests, n_trees=max(forests.n_trees // 5, 20), progress=False)
 
     def predict_means(first: Integers, second: Integers) -> tuple[Floats, Floats]:
@@ -99,18 +102,21 @@ def fit_crossfit(
         is_ready = hasattr(model, "__sklearn_tags__") and get_tags(model).target_tags.multi_output
         return model if is_ready else MultiOutputRegressor(model)
 
+    spread = demeaned.spreads.at(None)
     halves = [np.array_split(rng.permutation(len(y)), 2) for _ in range(n_splits // 2)]
     splits, learners, seen = [pair[::way] for pair in halves for way in (1, -1)], [], []
     with Progress(forests.progress, "splits") as bar:
         for first, second in splits:
             fitted, centre = predict_means(first, second)
-            seen.append(w[second] - demeaned.orthogonalizes * centre)
-            t = sieve.t(seen[-1], y[second] - fitted)
-            learners.append(learner_of_t().fit(np.column_stack([features[second], seen[-1]]), t))
+            own_w = w[second] - demeaned.orthogonalizes * centre
+            own_w, errors = spread.take(second).standardise(own_w, y[second] - fitted)
+            seen.append(own_w)
+            t = sieve.t(own_w, errors)
+            learners.append(learner_of_t().fit(np.column_stack([features[second], own_w]), t))
             bar.show(len(learners), n_splits)
     shares = (np.arange(_N_NODES) + 0.5) / _N_NODES
     nodes = np.quantile(np.concatenate(seen), shares, method="inverted_cdf")
-    return Crossfit(learners, [first for first, _ in splits], nodes, features)
+    return Crossfit(learners, [first for first, _ in splits], nodes, data.features, scaler)
 
 
 def _fresh(learner: Any, rng: np.random.Generator) -> Any:

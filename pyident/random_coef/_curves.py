@@ -32,18 +32,20 @@ class Curves:
 
     coefficients: Floats
     means: Floats
-    unit: float
+    units: Floats
 
     def density(self, b: Floats, proper: bool) -> Floats:
         values = self._sum(hermite_basis(self._scaled(b), self._size))
-        return (np.maximum(values - self._levels[:, None], 0) if proper else values) / self.unit
+        return (np.maximum(values - self._levels[:, None], 0) if proper else values) / self.units[
+            :, None
+        ]
 
     def derivative(self, b: Floats) -> Floats:
         # q_k' = √(k / 2) q_{k-1} - √((k + 1) / 2) q_{k+1}
         q, k = hermite_basis(self._scaled(b), self._size + 1), np.arange(self._size)
         return (
             self._sum(np.sqrt(k / 2) * q[..., k - 1] - np.sqrt((k + 1) / 2) * q[..., 1:])
-            / self.unit**2
+            / self.units[:, None] ** 2
         )
 
     def cdf(self, b: Floats, proper: bool) -> Floats:
@@ -62,12 +64,14 @@ class Curves:
 
     def quantiles(self, shares: Floats) -> Floats:
         z = np.array([np.interp(shares, c, self._grid) for c in self._cumulative])
-        return np.asarray(self.means[:, None] + self.unit * z.reshape(-1, len(shares)))
+        return np.asarray(self.means[:, None] + self.units[:, None] * z.reshape(-1, len(shares)))
 
     def in_chunks(self, width: int) -> list["Curves"]:
         step = 2**20 // (width * self._size + len(self._grid)) + 1
         parts = (slice(first, first + step) for first in range(0, max(len(self.means), 1), step))
-        return [Curves(self.coefficients[rows], self.means[rows], self.unit) for rows in parts]
+        return [
+            Curves(self.coefficients[rows], self.means[rows], self.units[rows]) for rows in parts
+        ]
 
     @property
     def _size(self) -> int:
@@ -92,7 +96,7 @@ class Curves:
         return np.asarray(sums / sums[:, -1:])
 
     def _scaled(self, b: Floats) -> Floats:
-        return (b - self.means[:, None]) / self.unit
+        return (b - self.means[:, None]) / self.units[:, None]
 
     def _sum(self, terms: Floats) -> Floats:
         return np.asarray((terms @ self.coefficients[..., None])[..., 0])

@@ -11,8 +11,8 @@ from pyident._typing import Floats
 from pyident._wording import percent
 from pyident.exceptions import InputError
 from pyident.random_coef._forests import ForestSettings
-from pyident.random_coef._means import Line, Means, fit_means
-from pyident.random_coef._spread import Spread, fit_spread
+from pyident.random_coef._means import Means, fit_means
+from pyident.random_coef._spread import Spreads, fit_spreads
 
 
 @dataclass(frozen=True)
@@ -22,16 +22,20 @@ class Demeaned:
     origins: Floats  # of y and W
     units: Floats
     means: Means
-    spread: Spread
+    spreads: Spreads
     orthogonalizes: bool
     frequency: float  # the median t of the measure under which fits are scored
 
     def standardise(self, y: Floats, w: Floats) -> Floats:
         return np.asarray((np.column_stack([y, w]) - self.origins) / self.units).T
 
-    def residuals(self, line: Line, y: Floats, w: Floats) -> tuple[Floats, Floats]:
-        """Return the sieve's w and e, given standardised data."""
-        return w - self.orthogonalizes * line.centre, y - line.at(w)
+    def residuals(
+        self, points: Floats | None, y: Floats, w: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        """Return the sieve's w and e, and the frequency for scoring, given standardised data."""
+        line, spread = self.means.line(points), self.spreads.at(points)
+        scaled = spread.standardise(w - self.orthogonalizes * line.centre, y - line.at(w))
+        return *scaled, self.frequency * spread.intercept
 
     @property
     def slope_unit(self) -> float:
@@ -56,22 +60,24 @@ def demean(
     own_w, errors = w - orthogonalizes * line.centre, y - line.at(w)
     # This depends on the data alone, so every candidate is scored under the same measure.
     frequency = 1 / max(np.quantile(np.abs(y - w * np.mean(w * y)), 0.5), 0.01)
-    spread = fit_spread(own_w, errors)
-    return Demeaned(origins, units, means, spread, orthogonalizes, float(frequency)), own_w, errors
+    spreads = fit_spreads(data.features, own_w, errors, forests)
+    demeaned = Demeaned(origins, units, means, spreads, orthogonalizes, float(frequency))
+    return demeaned, *spreads.at(None).standardise(own_w, errors)
 
 
 def weak_identification(demeaned: Demeaned, w: Floats) -> str | None:
     """Say why W varies too little to tell the slope's density from the intercept's, if it does."""
-    spread, left = demeaned.spread, float(demeaned.means.residuals[:, 1].var())
-    fanning = spread.slope**2 * left / spread.intercept**2
+    spread, left = demeaned.spreads.at(None), float(demeaned.means.residuals[:, 1].var())
+    fanning = left * np.median(spread.slope / spread.intercept) ** 2
+    if left < 0.1:
+        return (
+            f"W varies too little to identify much. The controls leave only {percent(left)} of its "
+            "variance, and where they determine it, not even the mean slope is identified."
+        )
     if (n_values := len(np.unique(w))) <= 3:
         reason = f"It takes only {n_values} values"
-    elif left < 0.1:
-        reason = f"The controls leave only {percent(left)} of its variance"
     elif fanning < 0.2:
-        reason = (
-            "The spread of y hardly changes with it, though that is so too if all slopes are equal"
-        )
+        reason = "The spread of y hardly changes with it, as is also so if all slopes are equal"
     else:
         return None
     return (

@@ -35,6 +35,7 @@ class RandomCoefficientDensity(Density):
     method : {"local", "crossfit"}
         "local" solves for c(x) under the weights of one honest forest on X. "crossfit" is the
         paper's estimator, which learns regressions on X and W over repeated splits of the sample.
+        Without controls there is nothing to learn, and the two are the same.
     learner : scikit-learn regressor, optional
         For those regressions, in place of honest forests. The mean slope is always a forest's.
     n_splits : int
@@ -61,7 +62,8 @@ class RandomCoefficientDensity(Density):
     ----------
     mean_importances_, shape_importances_ : ndarray
         Each column's share of the first splits in the forests for the mean slope, and for c(x).
-        They sum to 1 even if nothing matters. The latter is None for a learner without importances.
+        They sum to 1 even if nothing matters, unless there are too few rows for any split. The
+        latter is None for a learner without importances.
 
     Examples
     --------
@@ -113,7 +115,7 @@ class RandomCoefficientDensity(Density):
         check_size(data, sizes, is_split)
         with one_blas_thread():
             demeaned, w, errors = demean(data, self.orthogonalize, forests)
-            sieve = Sieve(sizes, sigma_t, demeaned.spread, ridge, count_threads(self.n_jobs))
+            sieve = Sieve(sizes, sigma_t, ridge, count_threads(self.n_jobs))
             shape: Local | Crossfit
             if is_split:
                 shape = fit_crossfit(sieve, demeaned, data, self.learner, n_splits, forests)
@@ -134,7 +136,7 @@ class RandomCoefficientDensity(Density):
 
 
 def read_sizes(n_basis: Any) -> tuple[int, int]:
-    if np.shape(n_basis) != (2,):
+    if not np.iterable(n_basis) or len(list(n_basis)) != 2:
         raise InputError(
             f"n_basis must be a pair, for the intercept and the slope, not {n_basis!r}."
         )

@@ -8,12 +8,13 @@ from pyident._stored import fields_of
 from pyident._typing import Floats
 from pyident.exceptions import InputError
 from pyident.random_coef._crossfit import Crossfit
-from pyident.random_coef._curves import Curves
+from pyident.random_coef._curves import Curves, grid_for
 from pyident.random_coef._demeaning import Demeaned
 from pyident.random_coef._local import Local
 from pyident.random_coef._means import Means
 from pyident.random_coef._sieve import Sieve
-from pyident.random_coef._spread import Spread
+from pyident.random_coef._spread import SLOPE_SPREAD, Spreads
+from pyident.special import hermite_basis
 
 _ROWS_PER_FUNCTION = 5
 
@@ -30,12 +31,11 @@ class Fit:
             coefficients = self.shape.coefficients(self.sieve, points)
         unit = self.demeaned.slope_unit
         means = self.demeaned.means.line(points).slope * unit
-        return Curves(
-            self.sieve.slope_coefficients(coefficients), means, self.sieve.slope_unit * unit
-        )
+        units = self.demeaned.spreads.at(points).slope_unit * unit
+        return Curves(self.sieve.slope_coefficients(coefficients), means, units)
 
     def to_state(self) -> dict[str, Any]:
-        nested = {name: fields_of(getattr(self.demeaned, name)) for name in ("means", "spread")}
+        nested = {name: fields_of(getattr(self.demeaned, name)) for name in ("means", "spreads")}
         return {
             "demeaned": fields_of(self.demeaned) | nested,
             "sieve": (self.sieve.sizes, self.sieve.sigma_t, self.sieve.ridge),
@@ -46,10 +46,10 @@ class Fit:
     def from_state(cls, state: dict[str, Any], n_threads: int) -> "Fit":
         parts, (sizes, sigma_t, ridge) = state["demeaned"], state["sieve"]
         demeaned = Demeaned(
-            **parts | {"means": Means(**parts["means"]), "spread": Spread(**parts["spread"])}
+            **parts | {"means": Means(**parts["means"]), "spreads": Spreads(**parts["spreads"])}
         )
         shape = (Crossfit if "learners" in state["shape"] else Local)(**state["shape"])
-        return cls(demeaned, Sieve(sizes, sigma_t, demeaned.spread, ridge, n_threads), shape)
+        return cls(demeaned, Sieve(sizes, sigma_t, ridge, n_threads), shape)
 
 
 def check_size(data: Treated, sizes: tuple[int, int], is_split: bool) -> None:
@@ -59,3 +59,18 @@ def check_size(data: Treated, sizes: tuple[int, int], is_split: bool) -> None:
             f"There are too few rows: {len(data.y):,} sample(s), where n_basis={sizes} needs at "
             f"least {needed:,}. Use a smaller basis."
         )
+
+
+def tail_note(fit: Fit) -> list[str]:
+    """Say so if the density's own mean is far from the mean slope, which it is not tied to."""
+    if not isinstance(fit.shape, Local):
+        return []
+    sieve, z = fit.sieve, grid_for(fit.sieve.sizes[1], 201)
+    pooled = sieve.solve(sieve.moments(fit.shape.w, fit.shape.errors).mean(axis=0)[None])
+    values = hermite_basis(z, sieve.sizes[1]) @ sieve.slope_coefficients(pooled)[0]
+    if abs(gap := z @ values / values.sum() / SLOPE_SPREAD) < 0.15:
+        return []
+    return [
+        f"The density's own mean is {gap:+.2g} standard deviations from the mean slope. Some "
+        "slopes probably lie in a tail beyond the basis, which describes the others."
+    ]

@@ -8,7 +8,7 @@ from pyident._typing import Floats
 from pyident.exceptions import InputError
 from pyident.forest import CausalForest, HonestForestRegressor
 from pyident.random_coef._forests import ForestSettings
-from pyident.random_coef._spread import fit_spread
+from pyident.random_coef._spread import fit_overall
 
 _LEAVES: tuple[int, ...] = (5, 20, 80)
 
@@ -104,7 +104,7 @@ def fit_means(
     errors = y_left - w_left * (w_left @ y_left) / (w_left @ w_left)
     if np.abs(errors).mean() < 1e-10:
         raise InputError("y is an exact linear function of W, so its coefficients have no density.")
-    precisions = 1 / fit_spread(w_left, errors).variances(w_left)
+    precisions = 1 / fit_overall(w_left, errors).at(None).variances(w_left)
     if centring:
         scaled = residuals.T * np.sqrt(precisions)
         pilots = [settings.causal(settings.n_trees // 4, k) for k in leaves[2]]

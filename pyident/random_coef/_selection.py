@@ -84,20 +84,18 @@ class RandomCoefficientDensityCV(Density):
         with one_blas_thread():
             demeaned, w, errors = demean(data, self.orthogonalize, forests)
             n_threads = count_threads(self.n_jobs)
-            grid = [
-                [Sieve(k, sigma, demeaned.spread, ridge, n_threads) for k in sizes]
-                for sigma in sigmas
-            ]
+            grid = [[Sieve(k, sigma, ridge, n_threads) for k in sizes] for sigma in sigmas]
             shape = fit_local(grid[0][0], data.features, w, errors, forests)
+            frequencies = demeaned.frequency * demeaned.spreads.at(None).intercept
             sieves = [sieve for row in grid for sieve in row]
-            results = _compare(sieves, _held_out_scores(shape, grid, demeaned.frequency))
+            results = _compare(sieves, _held_out_scores(shape, grid, frequencies))
             chosen = sieves[_choose(results)]
             self._keep(Fit(demeaned, chosen, shape), data, w)
         self.n_basis_, self.sigma_t_, self.cv_results_ = chosen.sizes, chosen.sigma_t, results
         return self
 
 
-def _held_out_scores(shape: Local, grid: list[list[Sieve]], frequency: float) -> Floats:
+def _held_out_scores(shape: Local, grid: list[list[Sieve]], frequency: Floats) -> Floats:
     """The sieves in a row of the grid are nested, so the largest one's moments serve them all."""
     common, scores = grid[0][-1].moments(shape.w, shape.errors, frequency), []
     for row in grid:

@@ -13,44 +13,32 @@ import numpy as np
 from pyident import _core
 from pyident._config import kernel
 from pyident._typing import Floats, Integers
-from pyident.random_coef._spread import Spread
+from pyident.random_coef._spread import SLOPE_SPREAD
 from pyident.special import hermite_basis
 
 # Q is nearly singular if an eigenvalue is below this share of their mean.
 _SINGULAR = 1e-3
-# The slope's standard deviation in its unit. At 1, the functions are too wide to show two modes.
-_SLOPE_SPREAD = 1.4
 
 
 @dataclass(frozen=True)
 class Sieve:
-    """Hermite functions live near unit scale, so each coefficient has a unit of its own."""
+    """Its w and e are those of `Spread.standardise`."""
 
     sizes: tuple[int, int]
     sigma_t: float
-    spread: Spread
     # Q's eigenvalues are raised by this share of their mean. That pulls towards a normal density
     # whatever the data say little about.
     ridge: float = 0.0
     n_threads: int = 1
 
     @property
-    def intercept_unit(self) -> float:
-        """The first Hermite function is then a normal density with the intercept's variance."""
-        return self.spread.intercept
-
-    @property
-    def slope_unit(self) -> float:
-        return self.spread.slope / _SLOPE_SPREAD
-
-    @property
     def size(self) -> int:
         return self.sizes[0] * self.sizes[1]
 
-    def moments(self, w: Floats, e: Floats, frequency: float | None = None) -> Floats:
+    def moments(self, w: Floats, e: Floats, frequency: Floats | None = None) -> Floats:
         """Return each row's T, and then the distinct entries of its Q.
 
-        With ``frequency``, t has that median and a spread of 1, in place of the sieve's own law.
+        With ``frequency``, each row's t has that median and a spread of 1, in place of `sigma_t`.
         """
         return np.hstack([self._integrals(w, e, frequency), self._integrals(w, None, frequency)])
 
@@ -127,13 +115,9 @@ class Sieve:
         grid = coefficients.reshape(*coefficients.shape[:-1], *self.sizes)
         return np.asarray(hermite_integrals(self.sizes[0]) @ grid)
 
-    def _integrals(self, w: Floats, e: Floats | None, frequency: float | None) -> Floats:
-        unit = self.intercept_unit
-        law = (0.0, self.sigma_t) if frequency is None else (float(np.log(frequency * unit)), 1.0)
-        scaled = (w - self.spread.pivot) * (self.slope_unit / unit)
-        values = kernel(_core.sieve_integrals)(
-            scaled, None if e is None else e / unit, self.sizes, *law, self.n_threads
-        )
+    def _integrals(self, w: Floats, e: Floats | None, frequency: Floats | None) -> Floats:
+        locations, spread = (0 * w, self.sigma_t) if frequency is None else (np.log(frequency), 1.0)
+        values = kernel(_core.sieve_integrals)(w, e, self.sizes, locations, spread, self.n_threads)
         values *= 4 * np.pi**2 if e is None else 2 * np.pi
         return values
 
@@ -164,14 +148,14 @@ class Sieve:
 
     @cached_property
     def _normal(self) -> Floats:
-        """The coefficients of the normal density that has this spread."""
+        """The coefficients of the normal density with the spreads that the units are set for."""
         z, step = np.linspace(-12, 12, 241, retstep=True)
         first, second = (
             step
             * np.exp(-((z / sd) ** 2) / 2)
             / (sd * np.sqrt(2 * np.pi))
             @ hermite_basis(z, size, n_jobs=1)
-            for size, sd in zip(self.sizes, (1, _SLOPE_SPREAD), strict=True)
+            for size, sd in zip(self.sizes, (1, SLOPE_SPREAD), strict=True)
         )
         return np.outer(first, second).ravel()
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from pyident._random import block_generator
-from pyident._typing import Floats, Integers, Report
+from pyident._typing import Booleans, Floats, Integers, Report
 
 
 def grow_trees(
@@ -26,6 +26,7 @@ def grow_trees(
 ) -> tuple[NDArray[Any], ...]:
     """Grow two trees on each block's half of the sample."""
     n, size, trees = len(features), n_splitting + n_members, []
+    is_binary = np.array([len(np.unique(column)) <= 2 for column in features.T])
     for block in range(n_blocks):
         rng = block_generator(seed, first_block + block)
         half = rng.permutation(n)[: max(n // 2, size)]
@@ -41,7 +42,12 @@ def grow_trees(
                 index, own, depth = pending.pop()
                 tried = rng.permutation(features.shape[1])[:n_tried]
                 split = _best_split(
-                    features[np.ix_(own, tried)], outcomes[own], is_causal, min_leaf, rng
+                    features[np.ix_(own, tried)],
+                    is_binary[tried],
+                    outcomes[own],
+                    is_causal,
+                    min_leaf,
+                    rng,
                 )
                 if split is None:
                     continue
@@ -70,10 +76,15 @@ def grow_trees(
 
 
 def _best_split(
-    x: Floats, outcomes: Floats, is_causal: bool, min_leaf: int, rng: np.random.Generator
+    x: Floats,
+    is_binary: Booleans,
+    outcomes: Floats,
+    is_causal: bool,
+    min_leaf: int,
+    rng: np.random.Generator,
 ) -> tuple[int, float] | None:
     n, labels = len(x), outcomes - outcomes.mean(axis=0)
-    kinds, least = np.ones((n, 1)), [max(min_leaf, n // 20)]
+    kinds, least = np.ones((n, 1)), [min_leaf]
     if n < 2 * min_leaf or not x.size:
         return None
     if is_causal:
@@ -87,6 +98,7 @@ def _best_split(
     right = kinds.sum(axis=0) - left
     gains = np.sum((goes_left @ labels) ** 2, axis=1) * n / np.maximum(left * right, 1)[:, 0]
     gains *= np.all(np.minimum(left, right) >= least, axis=1)
+    gains *= np.tile(is_binary, len(thresholds)) | (np.minimum(left, right)[:, 0] >= n // 20)
     best = int(np.argmax(gains >= gains.max() * (1 - 1e-9)))
     return (best % x.shape[1], thresholds.flat[best]) if gains[best] > 1e-18 * n else None
 

@@ -27,7 +27,7 @@ def sieve_integrals(
     w: Floats,
     y: Floats | None,
     sizes: Sequence[int],
-    location: float,
+    locations: Floats,
     spread: float,
     n_threads: int,
 ) -> Floats:
@@ -39,7 +39,9 @@ def sieve_integrals(
     for first in range(0, max(len(w), 1), 256):
         own_w = w[first : first + 256, None]
         own_y = 0 * own_w if y is None else y[first : first + 256, None]
-        t, weights = _rule(np.abs(own_w), np.abs(own_y), sizes, location, spread)
+        t, weights = _rule(
+            np.abs(own_w), np.abs(own_y), sizes, locations[first : first + 256, None], spread
+        )
         left, right = (
             hermite_bases(np.clip(x, -30, 30).ravel(), size, 1).reshape(*t.shape, size)
             for x, size in zip((t, t * own_w), sizes, strict=True)
@@ -54,12 +56,12 @@ def sieve_integrals(
 
 
 def _rule(
-    w: Floats, y: Floats, sizes: Sequence[int], location: float, spread: float
+    w: Floats, y: Floats, sizes: Sequence[int], location: Floats, spread: float
 ) -> tuple[Floats, Floats]:
     reaches, step = np.sqrt(2 * np.array(sizes)) + 5.5, 0.4 * min(1, spread)
     unit = 4 / step / (1.5 * (y + reaches[0] + reaches[1] * w))
     taper = 200 / min(1, spread)
-    most = min(reaches[0], np.exp(location + 7.5 * spread))
+    most = np.minimum(reaches[0], np.exp(location + 7.5 * spread))
     last = 1 / np.maximum(np.maximum(w / reaches[1], y / (1.6 * taper)), 1 / most)
     least = np.exp(location - 7.5 * spread) / unit
     start = least + np.log(-np.expm1(-least))

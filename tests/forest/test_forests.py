@@ -16,6 +16,7 @@ X, POINTS = RNG.uniform(size=(601, 5)), RNG.uniform(0.1, 0.9, (50, 5))
 NOISE, W = RNG.standard_normal((2, 601))
 
 
+@pytest.mark.filterwarnings("ignore:The controls leave only")
 @parametrize_with_checks([HonestForestRegressor(20), CausalForest(20, treatment=0)])
 def test_scikit_learn_checks_pass(estimator, check):
     check(estimator)
@@ -136,6 +137,14 @@ def test_a_rare_value_is_split_off_whether_it_is_low_or_high(rare):
     assert_allclose(forest.predict([[0, 0], [1, 0]]), [0, 1], atol=0.03)
 
 
+@pytest.mark.kernel
+def test_each_of_many_small_categories_can_be_split_off(engine):
+    codes = np.arange(1500) % 30
+    frame, effects = pd.DataFrame({"group": pd.Categorical(codes)}), W[:30]
+    forest = HonestForestRegressor(10, random_state=0).fit(frame, effects[codes])
+    assert forest.score(frame, effects[codes]) > 0.95
+
+
 def test_categories_count_as_one_column_and_pickles_load():
     frame = pd.DataFrame({"x": W, "kind": np.array(["u", "v", "w"])[np.arange(601) % 3]})
     forest = HonestForestRegressor(50, random_state=0).fit(frame, frame.kind == "u")
@@ -157,12 +166,18 @@ def test_the_score_prefers_the_forest_that_can_see_the_effect():
     )
 
 
+def test_controls_that_nearly_determine_the_treatment_are_warned_of():
+    with pytest.warns(AccuracyWarning, match="leave only .* not identified"):
+        CausalForest(20, random_state=0).fit(X, NOISE, X[:, 0] > 0.5)
+
+
+@pytest.mark.filterwarnings("ignore:The controls leave only")
 def test_bad_input_is_explained():
     for call, message in [
         (lambda: CausalForest().fit(X, NOISE), "no treatment"),
         (lambda: CausalForest().fit(X, NOISE, 0 * W), "W is constant"),
         (
-            lambda: CausalForest(20).fit(X > 0.5, NOISE, X[:, 0] > 0.5).predict(X[:2]),
+            lambda: CausalForest(20).fit(X > 0.5, NOISE, X[:, 0] < 0.5).predict(X[:2]),
             "does not vary|determine",
         ),
         (lambda: HonestForestRegressor(max_samples=0.8).fit(X, W), "at most 0.5"),

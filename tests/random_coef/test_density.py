@@ -97,6 +97,28 @@ def test_in_design_1_no_control_stands_out_for_the_shape():
     assert fitted(1)[1].shape_importances_.max() < 0.35
 
 
+@pytest.mark.parametrize("what", ["intercept", "correlation", "slope"])
+def test_a_spread_that_depends_on_the_controls_makes_no_false_modes(what):
+    rng = np.random.default_rng(0)
+    x, (w, a0, a1) = rng.integers(0, 2, 5000), rng.standard_normal((3, 5000))
+    b0 = {"intercept": np.where(x, 3, 0.5) * a0, "correlation": a0 + (4 * x - 2) * a1}.get(what, a0)
+    scale = 0.4 if what == "slope" else 1
+    y = b0 + (1 + np.where(x, 2 if what == "slope" else 1, scale) * a1) * 2 * w
+    model = RandomCoefficientDensity(**QUICK).fit(x[:, None], y, 2 * w)
+    values = model.slope_density(B, [[0]])[0]
+    assert len(signal.find_peaks(values, prominence=0.02 * values.max())[0]) == 1
+    quartiles = model.slope_quantiles([0.25, 0.75], [[0]])
+    assert_allclose(np.ptp(quartiles), 2 * stats.norm.ppf(0.75) * scale, rtol=0.2)
+
+
+def test_a_tail_beyond_the_basis_is_noted():
+    rng = np.random.default_rng(0)
+    w, b0, b1 = rng.standard_normal((3, 3000))
+    model, is_far = RandomCoefficientDensity(), rng.uniform(size=3000) < 0.04
+    assert "own mean" not in str(model.fit(None, b0 + 2 * w * b1, 2 * w).summary())
+    assert "own mean" in str(model.fit(None, b0 + 2 * w * (b1 + 25 * is_far), 2 * w).summary())
+
+
 def test_without_controls_the_bands_cover_at_about_their_level():
     rng, b, covered = np.random.default_rng(0), np.array([-1.5, -0.5, 0, 1]), []
     for _ in range(100):
@@ -149,11 +171,13 @@ def test_any_regressor_can_be_the_learner(learner):
         model.fit(SMALL.X, SMALL.y, SMALL.W).slope_density(B, SMALL.X[:2]) for _ in "ab"
     )
     assert_array_equal(first, second)
+    rescaled = model.fit(1e8 * SMALL.X, SMALL.y, SMALL.W).slope_density(B, 1e8 * SMALL.X[:2])
+    assert_allclose(rescaled, first, atol=1e-6)
     assert_allclose(STEP * first.sum(axis=1), 1, atol=0.02)
     assert model.shape_importances_ is None
     assert "Mean slope" in str(model.summary())
     with pytest.raises(InputError, match="n_splits of at least 6"):
-        model.confidence_band(B, SMALL.X[0])
+        model.confidence_band(B, 1e8 * SMALL.X[0])
 
 
 def test_cross_validation_takes_more_functions_only_where_the_density_needs_them():
@@ -205,7 +229,7 @@ def test_frames_label_the_summary_and_the_plot_and_pickles_load():
     again = pickle.loads(pickle.dumps(model))
     assert_allclose(drawn, again.slope_density(b, frame.drop(columns="dose")[:2])[1])
     assert (axes.get_xlabel(), len(axes.collections)) == ("Slope of pay on dose", 2)
-    assert drawn.clip(0) in model.confidence_band(b, frame.iloc[1])
+    assert drawn in model.confidence_band(b, frame.iloc[1])
     assert model.plot().lines[1].get_label() == "everyone"
 
 
@@ -234,6 +258,7 @@ def test_weak_variation_a_singular_q_and_a_far_point_are_warned_of():
     ("options", "arguments", "message"),
     [
         ({}, {"W": np.ones(600)}, "W is constant"),
+        ({}, {"W": SMALL.X[:, 1]}, '"x1" of X is the treatment itself'),
         ({}, {"W": None}, "no treatment"),
         ({}, {"W": np.r_[np.nan, SMALL.W[1:]]}, "W.* has a missing value .* row 0"),
         ({}, {"y": np.r_[np.nan, SMALL.y[1:]]}, "y.* has a missing value"),

@@ -8,11 +8,9 @@ from scipy import integrate, special, stats
 from pyident import RandomCoefficientDensity
 from pyident.random_coef._curves import Curves
 from pyident.random_coef._sieve import Sieve
-from pyident.random_coef._spread import Spread, fit_spread
+from pyident.random_coef._spread import fit_overall
 
 pytestmark = pytest.mark.kernel
-
-UNIT = Spread(1.0, 1.4, 0.0)  # under which the sieve rescales nothing
 
 
 def hermite(size, x):
@@ -42,7 +40,7 @@ def by_brute_force(sizes, sigma, w, y):
 def test_t_and_q_match_their_integrals_also_where_those_oscillate(engine, sizes, sigma):
     w = np.array([0, 0.3, -1, 4, -30, 0.01, 1, 2, 500, -0.5])
     y = np.array([0, 1, -3, 12, 70, -45, 150, -400, 900, 3000])
-    sieve = Sieve(sizes, sigma, UNIT)
+    sieve = Sieve(sizes, sigma)
     moments = sieve.moments(w, y)
     for row, q, own_w, own_y in zip(moments, sieve._q(moments), w, y, strict=True):
         T, Q = by_brute_force(sizes, sigma, own_w, own_y)
@@ -52,12 +50,12 @@ def test_t_and_q_match_their_integrals_also_where_those_oscillate(engine, sizes,
 
 def test_a_smaller_sieves_moments_are_among_a_larger_ones():
     w, y = np.random.default_rng(0).normal(size=(2, 9))
-    small, large = Sieve((3, 4), 1, UNIT), Sieve((3, 7), 1, UNIT)
+    small, large = Sieve((3, 4), 1), Sieve((3, 7), 1)
     assert_allclose(large.moments(w, y)[:, small.among(large)], small.moments(w, y), atol=1e-9)
 
 
 def test_the_loss_is_the_distance_between_characteristic_functions():
-    sieve, w, y = Sieve((1, 1), 1, UNIT), np.array([0.7]), np.array([1.3])
+    sieve, w, y = Sieve((1, 1), 1), np.array([0.7]), np.array([1.3])
     # With one function each, the density is the standard normal.
     coefficients = 1 / sieve.masses[None]
 
@@ -65,22 +63,22 @@ def test_the_loss_is_the_distance_between_characteristic_functions():
         gap = np.exp(1.3j * t) - np.exp(-t * t * (1 + 0.7**2) / 2)
         return abs(gap) ** 2 * stats.lognorm.pdf(t, 1, scale=0.5)
 
-    loss = sieve.losses(sieve.moments(w, y, frequency=0.5), coefficients)
+    loss = sieve.losses(sieve.moments(w, y, frequency=np.array([0.5])), coefficients)
     assert_allclose(loss, integrate.quad(distance, 0, np.inf, limit=500)[0], rtol=1e-7)
 
 
 def test_the_spread_is_found_from_the_fan_of_the_residuals():
     rng = np.random.default_rng(0)
     w = rng.normal(5, 2, 50_000)
-    spread = fit_spread(w, rng.normal(0, 3, 50_000) + rng.normal(0, 2, 50_000) * (w - 4))
-    assert_allclose([spread.intercept, spread.slope, spread.pivot], [3, 2, 4], rtol=0.03)
+    spread = fit_overall(w, rng.normal(0, 3, 50_000) + rng.normal(0, 2, 50_000) * (w - 4)).at(w[:1])
+    assert_allclose([spread.intercept, spread.slope, spread.pivot], [[3], [2], [4]], rtol=0.03)
 
 
 def test_a_curves_derivative_distribution_and_quantiles_agree_with_its_density():
     raw = np.array([[0.2, 0.1, 0.4, -0.05, 0.1]])
     b, step = np.linspace(-20, 25, 9001, retstep=True)
     raw /= integrate.trapezoid(raw @ hermite(5, b), b)
-    curves = Curves(raw, np.array([2.0]), 1.5)
+    curves = Curves(raw, np.array([2.0]), np.array([1.5]))
     values = curves.density(b, False)[0]
     assert_allclose(values, raw[0] @ hermite(5, (b - 2) / 1.5) / 1.5, atol=1e-14)
     assert_allclose(curves.derivative(b)[0], np.gradient(values, step), atol=1e-5)

@@ -80,8 +80,7 @@ class Grower {
   }
 
   Split best_split(const std::int32_t* rows, Index count) {
-    // No side may have under 5% of the rows: the regularity that the theory asks for.
-    const Index least = std::max(job_.min_leaf, count / 20);
+    const Index least = job_.min_leaf;
     const Index least_each = job_.is_causal ? job_.min_leaf : 0;
     if (count < 2 * std::max(least, 2 * least_each)) return {};
     find_means(rows, count);

@@ -20,7 +20,16 @@ class SplitSearch {
       : features_(features),
         n_labels_(n_labels),
         rows_(most_rows, n_labels == 1 ? 2 : round_up(n_labels + 1, wide)),
-        sums_(4, rows_.cols() * W) {}
+        sums_(4, rows_.cols() * W),
+        is_binary_(features.cols, true) {
+    for (Index j = 0; j < features.cols; ++j) {
+      double first = features[0][j], other = first;
+      for (Index i = 1; i < features.rows && is_binary_[j]; ++i) {
+        if (other == first) other = features[i][j];
+        is_binary_[j] = features[i][j] == first || features[i][j] == other;
+      }
+    }
+  }
 
   // A tally, and then labels that sum to zero over the node. The caller fills these in.
   double* row(Index i) { return rows_[i]; }
@@ -72,7 +81,7 @@ class SplitSearch {
       for (Index column = 0; column < rows_.cols(); column += C) {
         sum_left<F, C>(chosen, thresholds[0] + lane, column);
       }
-      for (Index f = 0; f < n; ++f) simd::store<W>(gains[f] + lane, gain(sums_[f]));
+      for (Index f = 0; f < n; ++f) simd::store<W>(gains[f] + lane, gain(sums_[f], chosen[f]));
     }
     for (Index f = 0; f < n; ++f) {
       for (Index t = 0; t < n_thresholds; ++t) {
@@ -108,7 +117,9 @@ class SplitSearch {
     }
   }
 
-  PYIDENT_INLINE Real<W> gain(const double* sums) const {
+  PYIDENT_INLINE Real<W> gain(const double* sums, Index feature) const {
+    // The theory asks for 5% of the rows on each side. An indicator has no other split to offer.
+    const double least = std::max(least_, is_binary_[feature] ? 0 : count_ / 20);
     const double count = count_, n_marked = n_marked_;
     const Real<W> tally = simd::load<W>(sums);
     const Real<W> marked = simd::nearest_integer<W>(tally * (1.0 / mark) - 0.499999999);
@@ -116,7 +127,7 @@ class SplitSearch {
     const Real<W> fewest = simd::min<W>(simd::min<W>(marked, n_marked - marked),
                                         simd::min<W>(left - marked, right - (n_marked - marked)));
     const Real<W> room =
-        simd::min<W>(simd::min<W>(left, right) - 1.0 * least_, fewest - 1.0 * least_each_);
+        simd::min<W>(simd::min<W>(left, right) - least, fewest - 1.0 * least_each_);
     Real<W> squares = {};
     for (Index c = 1; c <= n_labels_; ++c) {
       squares += simd::load<W>(sums + c * W) * simd::load<W>(sums + c * W);
@@ -128,6 +139,7 @@ class SplitSearch {
   Index n_labels_;
   Matrix rows_;
   Matrix sums_;
+  std::vector<char> is_binary_;
   const std::int32_t* indices_ = nullptr;
   Index count_ = 0;
   Index n_marked_ = 0;

@@ -35,9 +35,11 @@ class Integrals {
     const Real<W> unit = (4.0 / step_) / frequency;
     const Real<W> decay =
         simd::max<W>(simd::abs<W>(w) / second_reach, simd::abs<W>(y) / (1.6 * taper_));
-    const double most = std::min(first_reach, std::exp(job_.location + 7.5 * job_.spread));
-    const Real<W> last = 1.0 / simd::max<W>(decay, simd::broadcast<W>(1.0 / most));
-    const Real<W> least = std::exp(job_.location - 7.5 * job_.spread) / unit;
+    const Real<W> location = simd::load_first<W>(job_.locations + row, count, 0.0);
+    const Real<W> most =
+        simd::min<W>(simd::broadcast<W>(first_reach), simd::exp<W>(location + 7.5 * job_.spread));
+    const Real<W> last = 1.0 / simd::max<W>(decay, 1.0 / most);
+    const Real<W> least = simd::exp<W>(location - 7.5 * job_.spread) / unit;
 
     std::fill(sums_.begin(), sums_.end(), 0.0);
     Real<W> u = least > 30.0
@@ -49,7 +51,7 @@ class Integrals {
       if (!simd::at_least<W>(last, t)) break;
       const Real<W> slope = unit * (u < 0.0 ? odds : simd::broadcast<W>(1.0)) / (1.0 + odds);
       // A lane that is done adds zeros, so a row's result does not depend on its neighbours.
-      add_node(t <= last ? t : last, t <= last ? step_ * slope : Real<W>{}, w, y);
+      add_node(t <= last ? t : last, t <= last ? step_ * slope : Real<W>{}, w, y, location);
     }
     for (Index lane = 0; lane < count; ++lane) {
       for (Index j = 0; j < job_.integrals.cols; ++j)
@@ -58,9 +60,9 @@ class Integrals {
   }
 
  private:
-  PYIDENT_INLINE void add_node(Real<W> t, Real<W> width, Real<W> w, Real<W> y) {
+  PYIDENT_INLINE void add_node(Real<W> t, Real<W> width, Real<W> w, Real<W> y, Real<W> location) {
     constexpr double root_two_pi = 2.5066282746310002;
-    const Real<W> z = (simd::log<W>(t) - job_.location) / job_.spread, tw = t * w;
+    const Real<W> z = (simd::log<W>(t) - location) / job_.spread, tw = t * w;
     const Real<W> angle = t * y, square = angle * angle * (1.0 / (taper_ * taper_)),
                   fourth = square * square;
     const Real<W> gaussians = (job_.y ? 0.5 : 1.0) * (t * t + tw * tw);

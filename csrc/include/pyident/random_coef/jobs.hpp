@@ -13,12 +13,12 @@ struct IntegralJob {
 
   Index n_rows;
   const double* w;
-  const double* y;         // or null
-  Index intercept_size;    // a and b are below this
-  Index slope_size;        // and c and d below this
-  double location;         // the mean of log t
-  double spread;           // its standard deviation
-  View<double> integrals;  // rows by integrals, with the last order changing fastest
+  const double* y;          // or null
+  Index intercept_size;     // a and b are below this
+  Index slope_size;         // and c and d below this
+  const double* locations;  // the mean of log t, for each row
+  double spread;            // its standard deviation
+  View<double> integrals;   // rows by integrals, with the last order changing fastest
 
   Index n_integrals() const {
     if (y) return intercept_size * slope_size;
