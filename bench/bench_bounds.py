@@ -107,5 +107,7 @@ def test_ten_times_the_rows(functional, growth):
 
     times = [[seconds(sample) for sample in samples] for _ in range(5)]
     growth(f"{functional} bounds, time", median(large / small for small, large in times), most=13)
-    small, large = (int(run_python(JOB.format(n=n, functional=functional)).stdout) for n in sizes)
+    # Without this, the C library keeps the smaller job's freed arrays and returns the larger's.
+    jobs = (JOB.format(n=n, functional=functional) for n in sizes)
+    small, large = (int(run_python(job, MALLOC_MMAP_THRESHOLD_="65536").stdout) for job in jobs)
     growth(f"{functional} bounds, memory", large / small, most=10)

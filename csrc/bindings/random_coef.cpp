@@ -6,14 +6,14 @@ namespace {
 Array hermite_bases(const Array& x, Index size, int n_threads) {
   require(size > 0, "The size must be positive.");
   const Index count = x.size(), per_block = round_up((1 << 18) / size + 1, 8);
-  Array bases({count, size});
+  Array bases({size, count});
   const double* points = x.data();
   double* out = bases.mutable_data();
   run((count + per_block - 1) / per_block, n_threads, py::none(), [&](Worker& worker) {
     while (const auto block = worker.next_block()) {
       const Index first = *block * per_block;
-      kernels().hermite_bases(points + first, std::min(per_block, count - first), size,
-                              out + first * size);
+      kernels().hermite_bases(points + first, std::min(per_block, count - first), size, out + first,
+                              count);
     }
   });
   return bases;

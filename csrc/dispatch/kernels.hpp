@@ -50,7 +50,7 @@ struct Kernels {
   void (*forest_averages)(Worker&, const forest::AverageJob&);
 
   void (*hermite_functions)(const double*, const double*, double*, Index);
-  void (*hermite_bases)(const double*, Index, Index, double*);
+  void (*hermite_bases)(const double*, Index, Index, double*, Index);
   void (*sieve_integrals)(Worker&, const random_coef::IntegralJob&);
 };
 

@@ -99,4 +99,4 @@ class Curves:
         return (b - self.means[:, None]) / self.units[:, None]
 
     def _sum(self, terms: Floats) -> Floats:
-        return np.asarray((terms @ self.coefficients[..., None])[..., 0])
+        return np.asarray(np.einsum("ibk,ik->ib", terms, self.coefficients))

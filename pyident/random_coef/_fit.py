@@ -68,7 +68,7 @@ def tail_note(fit: Fit) -> list[str]:
     sieve, z = fit.sieve, grid_for(fit.sieve.sizes[1], 201)
     pooled = sieve.solve(sieve.moments(fit.shape.w, fit.shape.errors).mean(axis=0)[None])
     values = hermite_basis(z, sieve.sizes[1]) @ sieve.slope_coefficients(pooled)[0]
-    if abs(gap := z @ values / values.sum() / SLOPE_SPREAD) < 0.15:
+    if abs(gap := z @ values / values.sum() / SLOPE_SPREAD) < 0.2:
         return []
     return [
         f"The density's own mean is {gap:+.2g} standard deviations from the mean slope. Some "

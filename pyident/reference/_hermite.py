@@ -8,7 +8,7 @@ from pyident._typing import Floats
 
 
 def hermite_bases(x: Floats, size: int, n_threads: int) -> Floats:
-    """Return the orders 0 to size - 1 at each x, by their recurrence."""
+    """Return a row for each of the orders 0 to size - 1, by their recurrence."""
     is_far = not np.abs(x).max(initial=0.0) <= 30
     x = np.clip(x, -1e4, 1e4) if is_far else x
     # Far out the first underflows, so the Gaussian factor and a power of two are kept apart.
@@ -20,7 +20,7 @@ def hermite_bases(x: Floats, size: int, n_threads: int) -> Floats:
             before, now, powers = np.ldexp(before, -shift), np.ldexp(now, -shift), powers + shift
         bases[k] = now * np.exp(powers * np.log(2) - x * x / 2) if is_far else now
         before, now = now, np.sqrt(2 / (k + 1)) * x * now - np.sqrt(k / (k + 1)) * before
-    return bases.T
+    return bases
 
 
 def sieve_integrals(
@@ -43,7 +43,7 @@ def sieve_integrals(
             np.abs(own_w), np.abs(own_y), sizes, locations[first : first + 256, None], spread
         )
         left, right = (
-            hermite_bases(np.clip(x, -30, 30).ravel(), size, 1).reshape(*t.shape, size)
+            hermite_bases(np.clip(x, -30, 30).ravel(), size, 1).T.reshape(*t.shape, size)
             for x, size in zip((t, t * own_w), sizes, strict=True)
         )
         if y is None:

@@ -21,4 +21,4 @@ def hermite_basis(x: ArrayLike, size: int, *, n_jobs: int | None = -1) -> Floats
     """
     points, size = as_floats(x, "x"), check_integer(size, "size", minimum=1, maximum=10**6)
     bases = kernel(_core.hermite_bases)(points.ravel(), size, count_threads(n_jobs))
-    return bases.reshape(*(points.shape or (1,)), size)
+    return bases.T.reshape(*(points.shape or (1,)), size)

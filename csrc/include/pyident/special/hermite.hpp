@@ -20,18 +20,19 @@ class Hermite {
   }
 
   // Writes orders 0 to size - 1, times any factor: `first` is that multiple of q_0.
-  PYIDENT_INLINE void from_first(Real<W> x, Real<W> first, Index size, double* out) const {
+  PYIDENT_INLINE void from_first(Real<W> x, Real<W> first, Index size, double* out,
+                                 Index stride = W) const {
     Real<W> before = {};
     for (Index k = 0; k < size; ++k) {
-      simd::store<W>(out + k * W, first);
+      simd::store<W>(out + k * stride, first);
       step(k, x, before, first);
     }
   }
 
   // Writes orders 0 to size - 1, a vector for each.
-  void evaluate(Real<W> x, Index size, double* out) const {
+  void evaluate(Real<W> x, Index size, double* out, Index stride = W) const {
     if (simd::at_least<W>(simd::broadcast<W>(30.0), simd::abs<W>(x)) == simd::all_lanes<W>) {
-      return from_first(x, hermite_at_zero * simd::exp<W>(-0.5 * x * x), size, out);
+      return from_first(x, hermite_at_zero * simd::exp<W>(-0.5 * x * x), size, out, stride);
     }
     // Further out q_0 underflows, so the value is held as a mantissa times the square of `root`.
     x = simd::max<W>(simd::broadcast<W>(-1e4), simd::min<W>(simd::broadcast<W>(1e4), x));
@@ -47,7 +48,7 @@ class Hermite {
         shifts += 128.0 * is_large;
         root = simd::exp<W>((shifts * simd::ln2_high - 0.25 * x * x) + shifts * simd::ln2_low);
       }
-      simd::store<W>(out + k * W, now * root * root);
+      simd::store<W>(out + k * stride, now * root * root);
       step(k, x, before, now);
     }
   }
@@ -63,17 +64,16 @@ class Hermite {
   Buffer back_;
 };
 
-// Row i of `out` gets orders 0 to size - 1 at x[i].
+// Order k at x[i] goes to out[k * stride + i].
 template <int W>
-void hermite_bases(const double* x, Index count, Index size, double* out) {
+void hermite_bases(const double* x, Index count, Index size, double* out, Index stride) {
   const Hermite<W> hermite(size);
-  Buffer orders(size * W);
-  for (Index i = 0; i < count; i += W) {
-    hermite.evaluate(simd::load_first<W>(x + i, count - i, 0.0), size, orders.data());
-    for (Index lane = 0; lane < std::min<Index>(W, count - i); ++lane) {
-      for (Index k = 0; k < size; ++k) out[(i + lane) * size + k] = orders[k * W + lane];
-    }
-  }
+  Index i = 0;
+  for (; i + W <= count; i += W) hermite.evaluate(simd::load<W>(x + i), size, out + i, stride);
+  if (i == count) return;
+  Buffer last(size * W);
+  hermite.evaluate(simd::load_first<W>(x + i, count - i, 0.0), size, last.data());
+  for (Index k = 0; k < size; ++k) std::copy_n(&last[k * W], count - i, out + k * stride + i);
 }
 
 // NaN for an order that is not a whole number from 0 to `highest_hermite_order`.
