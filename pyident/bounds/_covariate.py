@@ -35,6 +35,7 @@ class IntervalCovariateBounds(BoundsRegressor):
 
     Examples
     --------
+    >>> import numpy as np
     >>> v = np.random.default_rng(0).uniform(0, 10, 1000)
     >>> brackets = np.column_stack([np.floor(v), np.floor(v) + 1])
     >>> [0, 1] in IntervalCovariateBounds(y_range=(0, 10)).fit(brackets, v).identified_set_

@@ -62,6 +62,7 @@ class IntervalRegressor(BoundsRegressor):
 
     Examples
     --------
+    >>> import numpy as np
     >>> x, e = np.random.default_rng(0).standard_normal((2, 1000))
     >>> lower = np.floor(1 + 2 * x + e)
     >>> model = IntervalRegressor().fit(x[:, None], np.column_stack([lower, lower + 1]))

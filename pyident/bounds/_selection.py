@@ -40,6 +40,7 @@ class SelectionBounds(BoundsRegressor):
 
     Examples
     --------
+    >>> import numpy as np
     >>> y = [1, 2, 3, 4, 5, 6, 7, np.nan, np.nan]
     >>> band = SelectionBounds().fit(None, y).band_
     >>> band.lower.round(6), band.upper.round(6)

@@ -39,6 +39,7 @@ class CausalForest(Forest):
 
     Examples
     --------
+    >>> import numpy as np
     >>> x, w, e = np.random.default_rng(0).standard_normal((3, 4000))
     >>> forest = CausalForest(random_state=0).fit(x[:, None], (x > 0) * w + 0.1 * e, W=w)
     >>> abs(forest.predict([[-1], [1]]).round(1))

@@ -44,6 +44,7 @@ class HonestForestRegressor(MultiOutputMixin, RegressorMixin, Forest):  # type: 
 
     Examples
     --------
+    >>> import numpy as np
     >>> X = np.random.default_rng(0).uniform(size=(2000, 3))
     >>> forest = HonestForestRegressor(random_state=0).fit(X, X[:, 1] > 0.5)
     >>> forest.predict([[0.5, 0.9, 0.5]]).round(1), int(forest.feature_importances_.argmax())

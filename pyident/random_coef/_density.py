@@ -67,6 +67,7 @@ class RandomCoefficientDensity(Density):
 
     Examples
     --------
+    >>> import numpy as np
     >>> rng = np.random.default_rng(0)
     >>> w, responds = 3 * rng.standard_normal(5000), rng.uniform(size=5000) < 0.7
     >>> y = rng.standard_normal(5000) + rng.normal(np.where(responds, 2, -2), 0.7) * w
