@@ -36,7 +36,7 @@ core = Pybind11Extension(
     extra_link_args=["-pthread"],
 )
 
-ufuncs = [
+cython_modules = [
     Extension(
         source.removesuffix(".pyx").replace("/", "."),
         [source],
@@ -45,12 +45,13 @@ ufuncs = [
         depends=HEADERS,
         define_macros=[("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")],
         extra_compile_args=FLAGS + WARNINGS,
+        extra_link_args=["-pthread"],
     )
     for source in files("pyident", "*.pyx")
 ]
 
 with ParallelCompile("PYIDENT_BUILD_JOBS"):
     setup(
-        ext_modules=[core, *cythonize(ufuncs, build_dir="build/cython", language_level=3)],
+        ext_modules=[core, *cythonize(cython_modules, build_dir="build/cython", language_level=3)],
         options={"build_ext": {"parallel": 2}},
     )

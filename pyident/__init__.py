@@ -11,10 +11,12 @@ if _find_spec("pyident._core") is None:
 
 from pyident import (
     bounds,
+    compiled,
     datasets,
     exceptions,
     forest,
     iv,
+    likelihood_free,
     random_coef,
     regions,
     sets,
@@ -32,6 +34,7 @@ from pyident.bounds import (
 )
 from pyident.forest import CausalForest, HonestForestRegressor
 from pyident.iv import IVRegressor
+from pyident.likelihood_free import CalibratedABC
 from pyident.random_coef import RandomCoefficientDensity, RandomCoefficientDensityCV
 from pyident.regions import BandLearner, learn_band
 from pyident.sets import Band, ConvexSet, IntervalSet, TestResult
@@ -41,6 +44,7 @@ __all__ = [
     "Band",
     "BandLearner",
     "BestLinearApproximation",
+    "CalibratedABC",
     "CausalForest",
     "ConvexSet",
     "HonestForestRegressor",
@@ -59,6 +63,7 @@ __all__ = [
     "Zero",
     "__version__",
     "bounds",
+    "compiled",
     "config_context",
     "datasets",
     "exceptions",
@@ -66,6 +71,7 @@ __all__ = [
     "get_config",
     "iv",
     "learn_band",
+    "likelihood_free",
     "random_coef",
     "regions",
     "sets",

@@ -128,3 +128,49 @@ def sieve_integrals(
     spread: float,
     n_threads: int,
 ) -> Floats: ...
+def prior_draws(
+    families: Integers,
+    location: Floats,
+    scale: Floats,
+    seed: int,
+    first_block: int,
+    block_rows: int,
+    n_rows: int,
+    n_threads: int,
+) -> Floats: ...
+def nearby_draws(
+    parameters: Floats,
+    statistics: Floats,
+    observed: Floats,
+    weights: Floats,
+    radius: float,
+    n_threads: int,
+) -> tuple[Floats, Floats, int]: ...
+def cell_tallies(
+    offsets: Floats, values: Floats | None, edges: Floats, n_threads: int
+) -> tuple[Integers, Floats, Floats]: ...
+def call_rows(
+    function: tuple[object, bool, object],
+    inputs: Floats,
+    n_outputs: int,
+    must_fill: bool,
+    seed: int,
+    first_block: int,
+    block_step: int,
+    block_rows: int,
+    n_threads: int,
+    report: Report | None,
+) -> tuple[Floats, int, bool]: ...
+def simulate_nearby(
+    function: tuple[object, bool, object],
+    prior: tuple[Integers, Floats, Floats],
+    seeds: tuple[int, int],
+    first_block: int,
+    block_rows: int,
+    n_rows: int,
+    observed: Floats,
+    weights: Floats,
+    radius: float,
+    with_parameters: bool,
+    n_threads: int,
+) -> tuple[Floats, Floats, int] | None: ...

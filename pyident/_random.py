@@ -1,5 +1,7 @@
 """Seeds, and NumPy streams keyed by block."""
 
+from dataclasses import dataclass, replace
+
 import numpy as np
 
 from pyident._typing import RandomState
@@ -24,3 +26,30 @@ def draw_seed(random_state: RandomState) -> int:
 def block_generator(seed: int, block: int) -> np.random.Generator:
     """Return the stream of a block that runs in Python."""
     return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=(block,))))
+
+
+def split_seed(seed: int, count: int) -> list[int]:
+    """Return independent seeds, one for each use, so that their blocks share no stream."""
+    return list(np.random.SeedSequence(seed).generate_state(count, np.uint64).tolist())
+
+
+@dataclass(frozen=True)
+class Streams:
+    """How rows are cut into blocks, and which stream each block gets."""
+
+    seed: int
+    block_rows: int
+    first_block: int = 0
+    step: int = 1  # 0 gives every block the same stream: common random numbers
+
+    def blocks(self, n_rows: int) -> list[tuple[int, slice]]:
+        """Return the number of each block's stream, with its rows."""
+        return [
+            (self.first_block + i * self.step, slice(first, min(first + self.block_rows, n_rows)))
+            for i, first in enumerate(range(0, n_rows, self.block_rows))
+        ]
+
+    def after(self, n_rows: int) -> "Streams":
+        """Return the streams that follow those of ``n_rows`` rows."""
+        n_blocks = -(-n_rows // self.block_rows)
+        return replace(self, first_block=self.first_block + n_blocks * self.step)

@@ -53,6 +53,7 @@ void bind_base(py::module_& module);
 void bind_bounds(py::module_& module);
 void bind_forest(py::module_& module);
 void bind_iv(py::module_& module);
+void bind_likelihood_free(py::module_& module);
 void bind_random_coef(py::module_& module);
 void bind_regions(py::module_& module);
 void bind_svar(py::module_& module);

@@ -6,6 +6,7 @@ PYBIND11_MODULE(_core, module) {
   pyident::bindings::bind_bounds(module);
   pyident::bindings::bind_forest(module);
   pyident::bindings::bind_iv(module);
+  pyident::bindings::bind_likelihood_free(module);
   pyident::bindings::bind_random_coef(module);
   pyident::bindings::bind_regions(module);
   pyident::bindings::bind_svar(module);

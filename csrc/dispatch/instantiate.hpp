@@ -13,6 +13,9 @@
 #include "pyident/forest/grow.hpp"
 #include "pyident/iv/gram.hpp"
 #include "pyident/iv/simulation.hpp"
+#include "pyident/likelihood_free/cells.hpp"
+#include "pyident/likelihood_free/nearby.hpp"
+#include "pyident/likelihood_free/prior.hpp"
 #include "pyident/random_coef/integrals.hpp"
 #include "pyident/regions/column_range.hpp"
 #include "pyident/special/stiefel_integral.hpp"
@@ -30,6 +33,7 @@ constexpr Kernels instantiate(const char* name) {
   table.sincos = sincos_array<W>;
   table.uniforms = first_draws<W, false>;
   table.normals = first_draws<W, true>;
+  table.stream = {OpaqueStream<W>::start, OpaqueStream<W>::uniforms, OpaqueStream<W>::normals};
   table.column_ranges = regions::column_ranges<W>;
   table.rotation_bands = svar::rotation_bands<W>;
   table.rotation_draws = svar::rotation_draws<W>;
@@ -50,6 +54,9 @@ constexpr Kernels instantiate(const char* name) {
   table.hermite_functions = special::hermite_functions<W>;
   table.hermite_bases = special::hermite_bases<W>;
   table.sieve_integrals = random_coef::sieve_integrals<W>;
+  table.prior_draws = likelihood_free::prior_draws<W>;
+  table.nearby_draws = likelihood_free::nearby_draws<W>;
+  table.cell_tallies = likelihood_free::cell_tallies<W>;
   return table;
 }
 

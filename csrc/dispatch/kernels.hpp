@@ -7,9 +7,11 @@
 #include "pyident/base/quadrature.hpp"
 #include "pyident/base/solve.hpp"
 #include "pyident/base/threads.hpp"
+#include "pyident/base/user_stream.hpp"
 #include "pyident/bounds/jobs.hpp"
 #include "pyident/forest/jobs.hpp"
 #include "pyident/iv/jobs.hpp"
+#include "pyident/likelihood_free/jobs.hpp"
 #include "pyident/random_coef/jobs.hpp"
 #include "pyident/regions/jobs.hpp"
 #include "pyident/special/debye.hpp"
@@ -25,6 +27,7 @@ struct Kernels {
   void (*sincos)(const double*, double*, double*, Index);
   void (*uniforms)(std::uint64_t, std::uint64_t, double*, Index);
   void (*normals)(std::uint64_t, std::uint64_t, double*, Index);
+  StreamKernels stream;
 
   void (*column_ranges)(Worker&, const regions::RangeJob&);
 
@@ -52,6 +55,10 @@ struct Kernels {
   void (*hermite_functions)(const double*, const double*, double*, Index);
   void (*hermite_bases)(const double*, Index, Index, double*, Index);
   void (*sieve_integrals)(Worker&, const random_coef::IntegralJob&);
+
+  void (*prior_draws)(Worker&, const likelihood_free::PriorJob&);
+  void (*nearby_draws)(Worker&, const likelihood_free::NearbyJob&);
+  void (*cell_tallies)(Worker&, const likelihood_free::CellJob&);
 };
 
 extern const Kernels baseline_kernels;

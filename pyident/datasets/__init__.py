@@ -1,5 +1,18 @@
 """Simulated designs whose truth is known."""
 
+from pyident.datasets._likelihood_free import (
+    LikelihoodFreeDesign,
+    make_entry_game,
+    make_gaussian_sum,
+    make_missing_data,
+)
 from pyident.datasets._random_coefficients import RandomCoefficientData, make_random_coefficients
 
-__all__ = ["RandomCoefficientData", "make_random_coefficients"]
+__all__ = [
+    "LikelihoodFreeDesign",
+    "RandomCoefficientData",
+    "make_entry_game",
+    "make_gaussian_sum",
+    "make_missing_data",
+    "make_random_coefficients",
+]

@@ -17,6 +17,9 @@ from pyident.reference._hermite import sieve_integrals as sieve_integrals
 from pyident.reference._iv import canonical_sums as canonical_sums
 from pyident.reference._iv import gram_blocks as gram_blocks
 from pyident.reference._iv import integrated_ratios as integrated_ratios
+from pyident.reference._likelihood_free import cell_tallies as cell_tallies
+from pyident.reference._likelihood_free import nearby_draws as nearby_draws
+from pyident.reference._likelihood_free import prior_draws as prior_draws
 from pyident.reference._regions import column_ranges as column_ranges
 from pyident.reference._regressions import binary_fits as binary_fits
 from pyident.reference._regressions import quantile_fits as quantile_fits

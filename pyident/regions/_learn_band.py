@@ -5,6 +5,7 @@ from itertools import count
 from typing import Any
 
 import numpy as np
+from scipy import LowLevelCallable
 
 from pyident._blocks import Tally
 from pyident._inputs.frames import is_frame
@@ -12,20 +13,24 @@ from pyident._progress import Progress
 from pyident._random import block_generator, draw_seed
 from pyident._threads import count_threads
 from pyident._typing import Floats, ProgressMode, RandomState
+from pyident.compiled._function import is_compiled
 from pyident.exceptions import AccuracyWarning, InputError, InputTypeError, SamplingError, _warn
 from pyident.regions._bounds import Bound
+from pyident.regions._compiled import as_python
 from pyident.regions._guarantee import Accuracy, describe_shortfall, plan_tries
 from pyident.regions._ranges import Axes, ranges, read_draws
 from pyident.sets import Band
 
 # Blocks start small, so that a costly `accept` is not run far more often than is needed.
 _FIRST_BLOCK, _LARGEST_BLOCK = 256, 8192
+# Compiled functions share each block among threads.
+_LARGEST_COMPILED_BLOCK = 131_072
 
 
 def learn_band(
-    propose: Callable[[int, np.random.Generator], Any],
-    accept: Callable[[Any], Any],
-    functional: Callable[[Any], Any] | None = None,
+    propose: Callable[[int, np.random.Generator], Any] | LowLevelCallable,
+    accept: Callable[[Any], Any] | LowLevelCallable,
+    functional: Callable[[Any], Any] | LowLevelCallable | None = None,
     *,
     epsilon: float = 0.01,
     delta: float = 0.01,
@@ -41,6 +46,9 @@ def learn_band(
     Proposals are drawn until enough lie inside S for the band to miss at most a share ε of the
     accepted ones, with probability at least 1 − δ (Montiel Olea and Nesbit, 2019). This bounds
     probability mass, not the distance to the extremes of λ(S). Draws are not stored.
+
+    Any of the three functions may be compiled, as `pyident.compiled` describes. It then takes one
+    row at a time, on all threads. ``propose`` has no input, and ``accept`` writes 1 or 0.
 
     Parameters
     ----------
@@ -64,7 +72,7 @@ def learn_band(
         10 million if none was accepted.
     random_state : int, Generator, RandomState or None
     n_jobs : int or None
-        Threads for taking ranges. The three functions are only ever called from the calling thread.
+        Threads for ranges and compiled functions. Python functions run on the calling thread.
     progress : bool or "auto"
 
     Examples
@@ -77,11 +85,12 @@ def learn_band(
     >>> band.n_draws, band.upper.round(1)
     (1001, array([1., 1.]))
     """
-    for name, function in {"propose": propose, "accept": accept, "functional": functional}.items():
-        if not callable(function) and (name, function) != ("functional", None):
-            raise InputTypeError(f"{name} must be a function, not {function!r}.")
     accuracy = Accuracy(epsilon, delta, n_draws, bound)
     seed, n_threads = draw_seed(random_state), count_threads(n_jobs)
+    largest = _LARGEST_BLOCK
+    if is_compiled(propose) and is_compiled(accept):
+        largest = _LARGEST_COMPILED_BLOCK
+    propose, accept, functional = as_python(propose, accept, functional, seed, n_threads)
     source = "The result of " + ("propose" if functional is None else "functional")
 
     # The number of draws depends on the band's size, which the first accepted draw reveals.
@@ -93,7 +102,7 @@ def learn_band(
             left = (budget.max_tries if tally.n_kept else budget.patience) - tally.n_tries
             if left <= 0 or tally.n_kept == budget.n_draws:
                 break
-            size = min(_FIRST_BLOCK << min(block, 16), _LARGEST_BLOCK, left)
+            size = min(_FIRST_BLOCK << min(block, 16), largest, left)
             inside = _accepted(propose, accept, size, block_generator(seed, block))
             tally.n_tries += size
             tally.n_accepted += len(inside)

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "pyident/base/math.hpp"
+#include "pyident/base/user_stream.hpp"
 
 namespace pyident {
 
@@ -152,5 +153,22 @@ void first_draws(std::uint64_t seed, std::uint64_t block, double* out, Index cou
     std::copy_n(draws, std::min(chunk, count - i), out + i);
   }
 }
+
+// A stream for code that does not know W.
+template <int W>
+struct OpaqueStream {
+  static_assert(sizeof(RandomStream<W>) <= sizeof(StreamState));
+
+  static void start(StreamState& state, std::uint64_t seed, std::uint64_t block) {
+    new (state.bytes) RandomStream<W>(seed, block);
+  }
+  static void uniforms(StreamState& state, double* out, Index n) { in(state).uniforms(out, n); }
+  static void normals(StreamState& state, double* out, Index n) { in(state).normals(out, n); }
+
+ private:
+  static RandomStream<W>& in(StreamState& state) {
+    return *std::launder(reinterpret_cast<RandomStream<W>*>(state.bytes));
+  }
+};
 
 }  // namespace pyident

@@ -1,0 +1,3 @@
+LOOP: object
+UNWRITTEN: int
+ADDRESSES: dict[str, int]

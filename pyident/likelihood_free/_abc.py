@@ -1,0 +1,366 @@
+"""Approximate Bayesian computation with a calibrated tolerance."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any, ClassVar, Literal, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, clone
+from sklearn.utils.validation import check_is_fitted
+
+from pyident._inputs.arguments import check_choice, check_integer, check_probability
+from pyident._progress import Progress
+from pyident._random import draw_seed, split_seed
+from pyident._stored import Stored
+from pyident._summary import Summary
+from pyident._threads import count_threads, one_blas_thread
+from pyident._typing import Floats, ProgressMode, RandomState
+from pyident.compiled._function import is_compiled
+from pyident.exceptions import AccuracyWarning, DataWarning, InputError, _warn
+from pyident.likelihood_free import _report
+from pyident.likelihood_free._calibration import describe_failure
+from pyident.likelihood_free._confidence import invert_test
+from pyident.likelihood_free._credible import (
+    covering_set,
+    effective_size,
+    in_joint_set,
+    marginal_set,
+)
+from pyident.likelihood_free._distance import Kernel, kernel_weights, read_observed
+from pyident.likelihood_free._prior import Prior
+from pyident.likelihood_free._region import Region
+from pyident.likelihood_free._rejection import Sample, none_accepted, reject
+from pyident.likelihood_free._sequential import sample_sequentially
+from pyident.likelihood_free._settings import Settings, read_settings
+from pyident.likelihood_free._simulator import read_simulator
+from pyident.likelihood_free._sources import Simulation, Stock
+from pyident.likelihood_free._table import SimulationTable, read_simulations
+from pyident.likelihood_free._target import Target, read_target
+from pyident.likelihood_free._test import MonteCarloTest, default_ranks
+from pyident.sets import IntervalSet
+
+_FEW_DRAWS = 100
+_CANDIDATES = 1000  # about as many as a confidence set tests
+
+
+class CalibratedABC(Stored, BaseEstimator):  # type: ignore[misc]
+    """Inference for a model that can be simulated, and whose parameters may be only bounded.
+
+    The posterior is π(θ) E[K(‖T − T̂‖ / ε) | θ], for simulated statistics T and observed ones T̂.
+    With a small ε it lies inside the identified set, and its credible sets undercover. Algorithm 1
+    of Alvarez (2023) looks for an ε that mends this, and finds one mainly under a flat prior.
+    `confidence_set` holds its level under any prior.
+
+    Parameters
+    ----------
+    simulator : callable or compiled function
+        ``simulator(theta, rng)`` takes an array (m, p) and a NumPy generator, and returns
+        statistics of shape (m, d) or (m,). See also `one_at_a_time` and `pyident.compiled`.
+    prior : frozen scipy.stats distribution, or a list or dict of them
+        The columns of ``theta``, independent and in this order. A dict's keys name them.
+    n_simulations : int
+        For ``sampler="smc"``, the most that may be used.
+    level : float
+        1 − α, for calibration and as the default of the sets.
+    epsilon : "auto" or float
+        The tolerance. ``"auto"`` calibrates it, and needs a single statistic.
+    acceptance_rate : float, optional
+        In place of ``epsilon``: use the tolerance that accepts this share of the simulations.
+    kernel : {"uniform", "epanechnikov", "gaussian"}
+        K. For the Gaussian kernel, ε is the standard deviation.
+    scale : "auto", float or array
+        Divides the statistics. ``"auto"`` leaves one statistic in its own units, and divides each
+        of several by its robust standard deviation under the prior.
+    acceptance_range : (float, float)
+        The acceptance rates of the smallest and largest tolerances that calibration tries.
+    epsilon_range : (float, float), optional
+        Those tolerances themselves.
+    bandwidth, step : float, optional
+        The half-width of the shells, by default the smallest tolerance; and the step of the search,
+        by default a hundredth of its range.
+    max_draws : int, optional
+        How many accepted draws rejection keeps. By default all, or 250,000 when it calibrates.
+    sampler : {"rejection", "smc"}
+        Sequential Monte Carlo reaches tolerances at which rejection accepts too little.
+    n_particles : int
+        The number of draws from ``sampler="smc"``.
+    random_state : int, Generator, RandomState or None
+    n_jobs : int or None
+        Threads for a compiled simulator, and worker processes for a slow Python one.
+    progress : bool or "auto"
+
+    Attributes
+    ----------
+    draws_ : ndarray of shape (n_draws, n_parameters)
+    weights_ : ndarray of shape (n_draws,)
+        They sum to 1.
+    distances_ : ndarray of shape (n_draws,)
+    ess_ : float
+        The effective number of draws. Copies of a particle count once.
+    epsilon_ : float
+    calibrated_ : bool
+        Whether Algorithm 1 ran and found a tolerance.
+    calibration_path_ : CalibrationPath or None
+    acceptance_rate_ : float
+        The share of valid simulations from the prior within ``epsilon_``. SMC estimates it.
+    n_simulations_, n_invalid_ : int
+        How many were run, and how many of those had a NaN or infinite statistic.
+    observed_, scale_ : ndarray of shape (n_statistics,)
+    parameter_names_ : list
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> def simulator(theta, rng):
+    ...     return theta[:, 0] + theta[:, 1] + 0.05 * rng.standard_normal(len(theta))
+    >>> prior = {"a": stats.uniform(), "b": stats.uniform()}
+    >>> model = CalibratedABC(simulator, prior, random_state=0).fit(0.6)
+    >>> model.calibrated_, f"{model.confidence_set('a'):.1f}"
+    (True, '[0.0, 0.7]')
+    """
+
+    __metadata_request__fit: ClassVar[dict[str, bool]] = {"table": True}
+
+    def __init__(
+        self,
+        simulator: Any,
+        prior: Any,
+        *,
+        n_simulations: int = 1_000_000,
+        level: float = 0.95,
+        epsilon: float | Literal["auto"] = "auto",
+        acceptance_rate: float | None = None,
+        kernel: Kernel = "uniform",
+        scale: Any = "auto",
+        acceptance_range: tuple[float, float] = (0.01, 0.25),
+        epsilon_range: tuple[float, float] | None = None,
+        bandwidth: float | None = None,
+        step: float | None = None,
+        max_draws: int | None = None,
+        sampler: Literal["rejection", "smc"] = "rejection",
+        n_particles: int = 2000,
+        random_state: RandomState = None,
+        n_jobs: int | None = -1,
+        progress: ProgressMode = "auto",
+    ) -> None:
+        self.simulator = simulator
+        self.prior = prior
+        self.n_simulations = n_simulations
+        self.level = level
+        self.epsilon = epsilon
+        self.acceptance_rate = acceptance_rate
+        self.kernel = kernel
+        self.scale = scale
+        self.acceptance_range = acceptance_range
+        self.epsilon_range = epsilon_range
+        self.bandwidth = bandwidth
+        self.step = step
+        self.max_draws = max_draws
+        self.sampler = sampler
+        self.n_particles = n_particles
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.progress = progress
+
+    def fit(self, observed: Any, y: object = None, *, table: Any = None) -> Self:
+        """Draw from the posterior given the observed summary statistics.
+
+        Parameters
+        ----------
+        observed : float or array of shape (n_statistics,)
+        y : ignored
+        table : SimulationTable or (parameters, statistics), optional
+            Independent simulations from the prior, in random order, to use in place of new ones.
+        """
+        observed, prior = read_observed(observed), Prior(self.prior)
+        settings, seed = read_settings(self, len(observed)), draw_seed(self.random_state)
+        if y is not None:
+            _warn("The second argument of fit is ignored. Pass simulations as table=.", DataWarning)
+        with Progress(self.progress, "simulations") as progress:
+            sample = self._sample(observed, prior, settings, table, seed, progress)
+        self._keep(sample, prior, settings, seed)
+        if sample.path is not None and not sample.path.is_calibrated:
+            _warn(describe_failure(sample.path), AccuracyWarning)
+        if self.ess_ < min(_FEW_DRAWS, settings.max_draws, settings.n_particles / 2):
+            _warn(
+                f"The posterior rests on only {self.ess_:.0f} effective draws, so credible sets "
+                "are noisy. Raise n_simulations or the tolerance.",
+                AccuracyWarning,
+            )
+        return self
+
+    def simulate(self) -> SimulationTable:
+        """Return ``n_simulations`` draws with their statistics, to pass to any number of fits.
+
+        With an integer ``random_state``, these are the simulations that `fit` would run itself.
+        """
+        count = check_integer(self.n_simulations, "n_simulations", minimum=1)
+        seed, n_threads = draw_seed(self.random_state), count_threads(self.n_jobs)
+        prior, simulator = Prior(self.prior), read_simulator(self.simulator, None, n_threads, count)
+        with Progress(self.progress, "simulations") as progress:
+            return Simulation(prior, simulator, count, seed, n_threads, progress).table()
+
+    def credible_set(
+        self,
+        parameter: Any = 0,
+        level: float | None = None,
+        *,
+        kind: Literal["marginal", "joint"] = "marginal",
+    ) -> IntervalSet:
+        """Return a highest posterior density set, which may have several pieces.
+
+        Parameters
+        ----------
+        parameter : name, position, or function
+            A function takes an array (m, p) of parameters, and returns m numbers.
+        level : float, optional
+        kind : {"marginal", "joint"}
+            ``"marginal"`` is the shortest set with posterior probability ``level``. ``"joint"`` is
+            the range of ``parameter`` over the highest-density set of all the parameters, which is
+            wider, and is the set that calibration is about.
+        """
+        target, level = self._target(parameter), self._read_level(level)
+        values = target(self.draws_)
+        if check_choice(kind, "kind", ("marginal", "joint")) == "marginal":
+            return marginal_set(values, self.weights_, level, target.support, target.is_discrete)
+        # A whole number stands for the unit interval around it.
+        lower, upper = self._lower - self._is_discrete / 2, self._upper + self._is_discrete / 2
+        n_threads = count_threads(self.n_jobs)
+        inside = in_joint_set(self.draws_, self.weights_, level, lower, upper, n_threads)
+        return covering_set(values[inside], target.support, target.is_discrete)
+
+    def confidence_set(
+        self,
+        parameter: Any = 0,
+        level: float | None = None,
+        *,
+        bounds: Mapping[Hashable, tuple[float, float]] | None = None,
+        n_simulations: int | None = None,
+        n_starts: int = 32,
+    ) -> IntervalSet:
+        """Return the values of a parameter that a Monte Carlo test does not reject.
+
+        A vector θ stays if the observed statistics are not extreme among those simulated at θ. The
+        result is the range of ``parameter`` over all such θ. It covers the truth with probability
+        at least ``level``, whatever the prior and the tolerance, provided that the search finds
+        every piece. It may be unbounded. If it is empty, the data reject the model.
+
+        Parameters
+        ----------
+        parameter : name, position, or function
+        level : float, optional
+        bounds : dict, optional
+            (lower, upper) for some parameters, in place of the support of their priors.
+        n_simulations : int, optional
+            The simulations that rank each candidate. By default 999, or more above level 0.95.
+        n_starts : int
+            Points from which the search starts. Raise it if the set may have many pieces.
+        """
+        level, prior = self._read_level(level), Prior(self.prior)
+        if prior.names != self.parameter_names_:
+            raise InputError("The prior's parameters have changed since the fit. Fit again.")
+        region = Region(prior, bounds)
+        target = read_target(parameter, prior.names, region.lower, region.upper, prior.is_discrete)
+        target(self.draws_[:1000])
+        n_ranks = default_ranks(level) if n_simulations is None else n_simulations
+        n_ranks = check_integer(n_ranks, "n_simulations", minimum=1, maximum=10**7)
+        for_test, for_starts = split_seed(self._seed ^ 1, 2)
+        n_starts = check_integer(n_starts, "n_starts", minimum=2, maximum=10_000)
+        simulator = read_simulator(
+            self.simulator, len(self.observed_), count_threads(self.n_jobs), _CANDIDATES * n_ranks
+        )
+        with Progress(self.progress, "simulations") as progress, one_blas_thread():
+            test = MonteCarloTest(simulator, self.observed_, level, n_ranks, for_test, progress)
+            return invert_test(test, region, target, self.draws_, n_starts, for_starts)
+
+    def summary(self) -> Summary:
+        """Return the tolerance and each parameter's posterior, to print or show in a notebook."""
+        return _report.summarise(self, self._read_level(None), self._method)
+
+    def plot(self, ax: Any = None, *, parameter: Any = 0, against: Any = None) -> Any:
+        """Draw a parameter's posterior with its credible set, or its draws ``against`` another."""
+        target = self._target(parameter)
+        if against is not None:
+            return _report.plot_pair(ax, self._target(against), target, self.draws_, self.weights_)
+        values, found = target(self.draws_), self.credible_set(parameter)
+        return _report.plot_marginal(ax, target, values, self.weights_, found, self._level)
+
+    def plot_calibration(self, ax: Any = None) -> Any:
+        """Draw both conditions of Algorithm 1 along its search, and return the two axes."""
+        check_is_fitted(self)
+        if self.calibration_path_ is None:
+            raise InputError('The tolerance was given. Only epsilon="auto" has a search to plot.')
+        return self.calibration_path_.plot(ax)
+
+    def __sklearn_clone__(self) -> Self:
+        """Share the simulator, since a compiled function cannot be copied."""
+        params = self.get_params(deep=False)
+        simulator = params.pop("simulator")
+        return type(self)(simulator, **{k: clone(value, safe=False) for k, value in params.items()})
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = super().__getstate__()
+        if is_compiled(self.simulator):
+            state["simulator"] = None
+            _warn(
+                "A compiled simulator cannot be stored, so the copy has none. Its draws and "
+                "credible sets are whole. To simulate again, call its set_params(simulator=...).",
+                DataWarning,
+            )
+        return state
+
+    def _sample(
+        self,
+        observed: Floats,
+        prior: Prior,
+        settings: Settings,
+        table: Any,
+        seed: int,
+        progress: Progress,
+    ) -> Sample:
+        count, n_threads = settings.n_simulations, count_threads(self.n_jobs)
+        if table is not None:
+            if settings.is_sequential:
+                raise InputError('sampler="smc" runs its own simulations, and cannot use a table.')
+            stock = Stock(read_simulations(table, prior, len(observed)))
+            return reject(stock, observed, prior, settings, n_threads)
+        simulator = read_simulator(self.simulator, len(observed), n_threads, count)
+        if settings.is_sequential:
+            return sample_sequentially(
+                observed, prior, simulator, settings, seed, n_threads, progress
+            )
+        simulation = Simulation(prior, simulator, count, seed, n_threads, progress)
+        return reject(simulation, observed, prior, settings, n_threads)
+
+    def _keep(self, sample: Sample, prior: Prior, settings: Settings, seed: int) -> None:
+        draws, distances = sample.draws, sample.distances
+        weights = kernel_weights(settings.kernel, distances, sample.epsilon)
+        if not weights.any():
+            raise none_accepted(sample.gauge, f"less than {sample.epsilon:g}", "Raise epsilon")
+        if not weights.all():
+            draws, distances, weights = (x[weights > 0] for x in (draws, distances, weights))
+        weights /= weights.sum()
+        merged = weights
+        if settings.is_sequential and not prior.is_discrete.all():
+            copies = np.unique(draws, axis=0, return_inverse=True)[1].ravel()
+            merged = np.bincount(copies, weights).astype(float)
+
+        self.draws_, self.weights_, self.distances_ = draws, weights, distances
+        self.ess_ = effective_size(merged)
+        self.epsilon_, self.acceptance_rate_ = sample.epsilon, float(sample.acceptance_rate)
+        self.calibration_path_ = sample.path
+        self.calibrated_ = sample.path is not None and sample.path.is_calibrated
+        self.n_simulations_, self.n_invalid_ = sample.gauge.n_simulations, sample.gauge.n_invalid
+        self.observed_, self.scale_ = sample.gauge.observed, sample.gauge.scale
+        self.parameter_names_: list[Hashable] = prior.names
+        self._lower, self._upper, self._is_discrete = prior.lower, prior.upper, prior.is_discrete
+        self._level, self._seed = settings.level, seed
+        self._method: str = f"{self.sampler}, {settings.kernel} kernel"
+
+    def _read_level(self, level: float | None) -> float:
+        check_is_fitted(self)
+        return self._level if level is None else check_probability(level, "level")
+
+    def _target(self, parameter: Any) -> Target:
+        check_is_fitted(self)
+        names = self.parameter_names_
+        return read_target(parameter, names, self._lower, self._upper, self._is_discrete)

@@ -1,0 +1,145 @@
+"""Highest-density sets from weighted draws.
+
+A marginal set is found on the scale of quantiles. The line is cut into bins of equal mass, whose
+widths are inverse densities, and the widest are trimmed. No mass is smoothed across the edge of a
+prior, and heavy tails and narrow modes need no bandwidth of their own.
+"""
+
+import heapq
+import itertools
+
+import numpy as np
+from scipy.signal import find_peaks
+from scipy.spatial import KDTree
+
+from pyident._typing import Booleans, Floats
+from pyident.sets import IntervalSet
+
+_MOST_BINS = 4000
+_MOST_JOINT_DRAWS = 20_000
+
+# In standard errors of the smoothed log density: how deep a valley must be to count, and how much
+# lower than the other end the density at a prior's edge must be for the set to leave that edge.
+_VALLEY, _EDGE = 7.5, 4.0
+
+
+def effective_size(weights: Floats) -> float:
+    # Not by BLAS, whose threads would then spin on the cores that the next fit needs.
+    return float(weights.sum() ** 2 / np.einsum("i,i", weights, weights))
+
+
+def marginal_set(
+    values: Floats, weights: Floats, level: float, support: tuple[float, float], is_discrete: bool
+) -> IntervalSet:
+    """Return the shortest set with posterior mass ``level``, to within the noise of the draws."""
+    points, where = np.unique(values, return_inverse=True)
+    masses = np.bincount(where, weights) / weights.sum()
+    if is_discrete or len(points) <= 3 * len(values) ** (1 / 3):
+        order = np.argsort(-masses, kind="stable")
+        n_kept = np.searchsorted(np.cumsum(masses[order]), level - 1e-12) + 1
+        return IntervalSet((x, x) for x in points[order[:n_kept]])
+
+    # Copies of a draw count once. An atom among otherwise distinct values is no such copy.
+    size = max(effective_size(masses), effective_size(np.minimum(masses, 20 / len(values))))
+    n_bins = int(np.clip(max(size / 5, min(size, 200)), 2, _MOST_BINS))
+    edges = _quantiles(points, masses, np.linspace(0, 1, n_bins + 1))
+    widths = np.maximum(np.diff(edges), 1e-12 * np.ptp(edges[n_bins // 4 : -n_bins // 4]))
+    # The support is reached if it ends about as near the last draw as draws lie to each other.
+    slack = 8 * widths[[0, -1]] * n_bins / size
+    at_edge = edges[0] - support[0] <= slack[0], support[1] - edges[-1] <= slack[1]
+
+    kept = _trim(np.maximum(widths, 1e-300), size, int((1 - level) * n_bins + 1e-9), at_edge)
+    edges[[0, -1]] = np.where(at_edge, support, edges[[0, -1]])
+    changes = np.flatnonzero(np.diff(kept, prepend=False, append=False))
+    return IntervalSet(edges[changes].reshape(-1, 2))
+
+
+def _quantiles(points: Floats, masses: Floats, shares: Floats) -> Floats:
+    """Interpolate between neighbouring draws, but keep an atom's mass where it lies."""
+    above, blur = np.cumsum(masses), np.minimum(masses, np.median(masses)) / 2
+    knots = np.column_stack([above - masses + blur, above - blur]).ravel()
+    return np.asarray(np.interp(shares, np.maximum.accumulate(knots), np.repeat(points, 2)))
+
+
+def _trim(widths: Floats, size: float, n_dropped: int, at_edge: tuple[bool, bool]) -> Booleans:
+    """Drop the bins of least density, working inward from the ends and outward from valleys."""
+    n_bins = len(widths)
+    half_window = max(round(0.5 * size**0.65 * n_bins / size), 1)
+    error = np.sqrt(n_bins / (2 * half_window * size))
+
+    sparseness = np.log(_running_mean(widths, half_window))
+    valleys = {}
+    for peak in find_peaks(sparseness, prominence=_VALLEY * error)[0]:
+        first = max(peak - half_window, 1)
+        widest = first + np.argmax(widths[first : min(peak + half_window + 1, n_bins - 1)])
+        is_gap = np.log(widths[widest]) > sparseness[peak] + 1.5
+        valleys[int(widest if is_gap else peak)] = is_gap
+    # An empty stretch says nothing of the density beside it, so smoothing stops there.
+    sparseness = np.log(widths)
+    gaps = sorted(at for at, is_gap in valleys.items() if is_gap)
+    for before, end in itertools.pairwise([-1, *gaps, n_bins]):
+        if end > before + 1:
+            sparseness[before + 1 : end] = _running_mean(sparseness[before + 1 : end], half_window)
+    sparseness[[0, -1]] -= _EDGE * error * np.array(at_edge)
+
+    kept = np.ones(n_bins, dtype=bool)
+    frontier = [(-sparseness[at], at) for at in (0, n_bins - 1, *valleys)]
+    heapq.heapify(frontier)
+    while n_dropped:
+        at = heapq.heappop(frontier)[1]
+        if kept[at]:
+            kept[at], n_dropped = False, n_dropped - 1
+            for beside in (at - 1, at + 1):
+                if 0 <= beside < n_bins and kept[beside]:
+                    heapq.heappush(frontier, (-sparseness[beside], beside))
+    return kept
+
+
+def _running_mean(x: Floats, half_window: int) -> Floats:
+    at = np.arange(len(x))
+    counts = np.minimum(at + half_window + 1, len(x)) - np.maximum(at - half_window, 0)
+    # Widths can differ by more digits than a running total has, so each window is summed anew.
+    return np.asarray(np.convolve(x, np.ones(2 * half_window + 1))[at + half_window] / counts)
+
+
+def in_joint_set(
+    draws: Floats, weights: Floats, level: float, lower: Floats, upper: Floats, n_threads: int
+) -> Booleans:
+    """Tell which draws are in the highest-density set of the whole parameter vector.
+
+    The density at a draw is the weight of its nearest neighbours over the volume of the box that
+    holds them, leaving out the part of the box that the prior excludes.
+    """
+    n_used = min(len(draws), _MOST_JOINT_DRAWS)
+    draws, weights, is_inside = draws[:n_used], weights[:n_used], np.zeros(len(draws), dtype=bool)
+    low, high = np.quantile(draws, [0.1, 0.9], axis=0)
+    scale = np.where(high > low, high - low, 1.0)
+    points, n_neighbours = (draws - low) / scale, min(max(round(0.7 * n_used**0.5), 2), n_used)
+    distances, neighbours = KDTree(points).query(
+        points, range(1, n_neighbours + 1), p=np.inf, workers=n_threads
+    )
+    radius = np.maximum(distances[:, -1:], 1e-12)
+    sides = np.minimum(radius, (upper - draws) / scale) + np.minimum(
+        radius, (draws - lower) / scale
+    )
+    density = np.log(weights[neighbours].sum(axis=1)) - np.log(sides + 1e-300).sum(axis=1)
+    order = np.argsort(-density, kind="stable")
+    n_kept = np.searchsorted(np.cumsum(weights[order]), level * weights.sum()) + 1
+    is_inside[order[:n_kept]] = True
+    return is_inside
+
+
+def covering_set(values: Floats, support: tuple[float, float], is_discrete: bool) -> IntervalSet:
+    """Return intervals that hold all the values, broken only where a wide stretch has none."""
+    points = np.unique(values)
+    if is_discrete or len(points) == 1:
+        return IntervalSet((x, x) for x in points)
+    length = points[-1] - points[0]
+    breaks = np.flatnonzero(np.diff(points) > length * max(0.1, 20 / len(points)))
+    lower, upper = points[np.r_[0, breaks + 1]], points[np.r_[breaks, -1]]
+    near = min(20, len(points) - 1)
+    if lower[0] - support[0] <= (points[near] - points[0]) / 2:
+        lower[0] = support[0]
+    if support[1] - upper[-1] <= (points[-1] - points[-1 - near]) / 2:
+        upper[-1] = support[1]
+    return IntervalSet(np.column_stack([lower, upper]))

@@ -1,0 +1,179 @@
+"""A prior, as independent components from scipy.stats."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from pyident import _core
+from pyident._config import kernel
+from pyident._random import Streams, block_generator
+from pyident._typing import Floats, Integers
+from pyident._wording import quoted
+from pyident.exceptions import InputError, InputTypeError
+
+# The families that the compiled kernel draws: see likelihood_free/jobs.hpp.
+_FAMILIES = {type(stats.uniform): 1, type(stats.norm): 2}
+
+
+@dataclass(frozen=True)
+class _Component:
+    """One distribution, over one parameter or jointly over several."""
+
+    distribution: Any
+    columns: slice
+
+    @property
+    def size(self) -> int:
+        return int(self.columns.stop - self.columns.start)
+
+    @property
+    def family(self) -> int:
+        return _FAMILIES.get(type(getattr(self.distribution, "dist", None)), 0)
+
+    def log_density(self, theta: Floats) -> Floats:
+        x = theta[:, self.columns] if self.size > 1 else theta[:, self.columns.start]
+        method = "logpmf" if _is_discrete(self.distribution) else "logpdf"
+        with np.errstate(all="ignore"):
+            return np.reshape(getattr(self.distribution, method)(x), len(theta))
+
+
+class Prior:
+    """Reads a frozen distribution, or a list or dict of them.
+
+    Attributes
+    ----------
+    names : list
+    lower, upper : ndarray
+        The ends of each parameter's support. Those of a joint component are infinite.
+    is_discrete : ndarray of bool
+    """
+
+    def __init__(self, prior: Any) -> None:
+        is_named = isinstance(prior, Mapping)
+        if not is_named:
+            prior = dict(enumerate(prior if isinstance(prior, list | tuple) else [prior]))
+        if not prior:
+            raise InputError("prior is empty. Give a distribution for each parameter.")
+        self.names: list[Hashable] = []
+        self._components: list[_Component] = []
+        for key, distribution in prior.items():
+            label = f"prior[{quoted(key)}]" if is_named or len(prior) > 1 else "prior"
+            first, size = len(self.names), _count_parameters(distribution, label)
+            self._components.append(_Component(distribution, slice(first, first + size)))
+            if is_named:
+                self.names += [key] if size == 1 else [f"{key}[{j}]" for j in range(size)]
+            else:
+                self.names += [f"theta{first + j}" for j in range(size)]
+
+        each = [part for part in self._components for _ in range(part.size)]
+        self.lower, self.upper = np.array([_support(part) for part in each], dtype=float).T
+        self.is_discrete = np.array([_is_discrete(part.distribution) for part in each])
+        self._families = np.array([part.family for part in each])
+        self._location, self._scale = np.array([_affine(part) for part in each], dtype=float).T
+
+    @property
+    def is_flat(self) -> bool:
+        return bool((self._families == 1).all())
+
+    @property
+    def compiled_form(self) -> tuple[Integers, Floats, Floats] | None:
+        """The families, locations and scales, if the kernel can draw every parameter."""
+        return (self._families, self._location, self._scale) if self._families.all() else None
+
+    @cached_property
+    def spread(self) -> tuple[Floats, Floats]:
+        """Each parameter's median, and a length that is typical of it."""
+        low, median, high = np.quantile(self.draw(512, Streams(0, 512)), [0.1, 0.5, 0.9], axis=0)
+        return median, np.where(high > low, high - low, 1.0)
+
+    def draw(self, n_rows: int, streams: Streams, n_threads: int = 1) -> Floats:
+        theta = kernel(_core.prior_draws)(
+            self._families,
+            self._location,
+            self._scale,
+            streams.seed,
+            streams.first_block,
+            streams.block_rows,
+            n_rows,
+            n_threads,
+        )
+        others = [part for part in self._components if not part.family]
+        for number, rows in streams.blocks(n_rows) if others else ():
+            # The reference engine draws the other columns from block_generator(seed, number).
+            rng, size = block_generator(streams.seed ^ 1, number), rows.stop - rows.start
+            for part in others:
+                theta[rows, part.columns] = _draw(part.distribution, size, rng)
+        return theta
+
+    def log_density(self, theta: Floats) -> Floats:
+        """Return the log density up to a constant, which makes that of a flat prior exactly 0."""
+        total = np.where(((self.lower <= theta) & (theta <= self.upper)).all(axis=1), 0.0, -np.inf)
+        for part in self._components if len(theta) else ():
+            j = part.columns.start
+            if part.family == 2:
+                total -= 0.5 * ((theta[:, j] - self._location[j]) / self._scale[j]) ** 2
+            elif part.family == 0:
+                with np.errstate(invalid="ignore"):
+                    total += part.log_density(theta)
+        return np.where(np.isnan(total), -np.inf, total)
+
+
+def _count_parameters(distribution: Any, label: str) -> int:
+    if isinstance(distribution, stats.rv_continuous | stats.rv_discrete) and distribution.numargs:
+        raise InputTypeError(
+            f"{label} is the family {distribution.name}. Call it with its parameters to freeze it."
+        )
+    can_draw = hasattr(distribution, "rvs") or hasattr(distribution, "sample")
+    if not can_draw or not (hasattr(distribution, "logpdf") or hasattr(distribution, "logpmf")):
+        raise InputTypeError(
+            f"{label} must be a frozen scipy.stats distribution, such as stats.uniform(0, 1), "
+            f"not {distribution!r}."
+        )
+    try:
+        draws = _draw(distribution, 7, np.random.default_rng(0))
+        part = _Component(distribution, slice(0, draws.shape[1]))
+        is_usable = np.isfinite(draws).all() and (part.log_density(draws) > -np.inf).all()
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"{label} cannot be used: {error}. It must draw rows of parameters and give the "
+            "density of each row. For independent parameters, pass a list with one for each."
+        ) from error
+    if not is_usable:
+        raise InputError(f"{label} has no density at its own draws. Check its parameters.")
+    return part.size
+
+
+def _draw(distribution: Any, size: int, rng: np.random.Generator) -> Floats:
+    if hasattr(distribution, "rvs"):
+        draws = distribution.rvs(size=size, random_state=rng)
+    else:
+        draws = distribution.sample(size, rng=rng)
+    return np.asarray(draws, dtype=float).reshape(size, -1)
+
+
+def _is_discrete(distribution: Any) -> bool:
+    if hasattr(distribution, "sample"):  # SciPy's newer classes have both a pdf and a pmf
+        return any("Discrete" in kind.__name__ for kind in type(distribution).__mro__)
+    return hasattr(distribution, "logpmf") and not isinstance(
+        getattr(distribution, "dist", distribution), stats.rv_continuous
+    )
+
+
+def _support(part: _Component) -> tuple[float, float]:
+    if part.size > 1 or not hasattr(part.distribution, "support"):
+        return -np.inf, np.inf
+    lower, upper = np.ravel(part.distribution.support())
+    return lower, upper
+
+
+def _affine(part: _Component) -> tuple[float, float]:
+    """Return the location and scale of a uniform or normal component."""
+    if not part.family:
+        return 0.0, 1.0
+    given = dict(zip(("loc", "scale"), part.distribution.args, strict=False))
+    given |= part.distribution.kwds
+    return np.ravel(given.get("loc", 0.0))[0], np.ravel(given.get("scale", 1.0))[0]

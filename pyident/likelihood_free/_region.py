@@ -1,0 +1,98 @@
+"""The box of parameters in which a confidence set is sought."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from pyident._inputs.arguments import position_of
+from pyident._inputs.arrays import as_floats
+from pyident._random import Streams, block_generator
+from pyident._typing import Floats, Integers
+from pyident._wording import quoted
+from pyident.exceptions import InputError, InputTypeError
+from pyident.likelihood_free._prior import Prior
+
+_FARTHEST = 1e12  # in spreads of the prior
+
+
+class Region:
+    """The prior's support, or the user's ``bounds`` in its place.
+
+    Attributes
+    ----------
+    lower, upper : ndarray
+    ends : (ndarray, ndarray)
+        The same, but finite, and a hair inside, since a simulator may not take the very edge.
+    scale : ndarray
+    """
+
+    def __init__(self, prior: Prior, bounds: Any) -> None:
+        self._prior = prior
+        self.lower, self.upper = _read_bounds(bounds, prior)
+        median, spread = prior.spread
+        self._centre = np.clip(median, self.lower, self.upper)
+        width = self.upper - self.lower
+        self.scale = np.where(np.isfinite(width), np.maximum(spread, width / 4), spread)
+        self.scale = np.minimum(self.scale, np.where(width > 0, width, 1.0))
+        margin = np.where(prior.is_discrete, 0.0, 1e-9 * np.minimum(spread, width))
+        self.ends = (
+            np.maximum(self.lower + margin, self._centre - _FARTHEST * self.scale),
+            np.minimum(self.upper - margin, self._centre + _FARTHEST * self.scale),
+        )
+
+    def reach(self, theta: Floats) -> Floats:
+        """Return the length of a long step in each parameter."""
+        return self.scale + np.abs(theta - self._centre)
+
+    def nearest(self, theta: Floats) -> Floats:
+        return np.clip(np.where(self._prior.is_discrete, np.round(theta), theta), *self.ends)
+
+    def around(self, theta: Floats, steps: Floats) -> Floats:
+        """Return a row for each parameter, in which it has taken its step to the roomier side."""
+        steps = np.maximum(steps, np.where(self._prior.is_discrete, 1.0, 1e-13 * np.abs(theta)))
+        is_upward = self.ends[1] - theta >= np.minimum(steps, theta - self.ends[0])
+        return self.nearest(theta + np.diag(np.where(is_upward, steps, -steps)))
+
+    def starts(self, draws: Floats, count: int, seed: int) -> Floats:
+        """Return posterior draws, and points over the whole box, all far from each other."""
+        rng, size = block_generator(seed ^ 2, 0), 20 * count
+        wide = self._centre + 3 * (self._prior.draw(size, Streams(seed, size)) - self._centre)
+        is_bounded = np.isfinite(self.upper - self.lower)
+        wide = np.where(is_bounded, rng.uniform(*self.ends, wide.shape), wide)
+        pools = self.nearest(draws[:20_000]), self.nearest(wide)
+        return np.concatenate([pool[spread_out(pool, count // 2)] for pool in pools])
+
+
+def spread_out(points: Floats, count: int) -> Integers:
+    """Choose rows one by one, each as far as can be from those before, on the scale of ranks."""
+    ranks = np.column_stack([np.searchsorted(np.sort(x), x) for x in points.T]) / len(points)
+    # Ranks alone would hide a small, distant mode, and values alone all detail beside it.
+    places = np.hstack([ranks, points / np.maximum(np.ptp(points, axis=0), 1e-300)])
+    chosen, distances = [0], np.full(len(points), np.inf)
+    while len(chosen) < count:
+        gaps = places - places[chosen[-1]]
+        distances = np.minimum(distances, np.einsum("ij,ij->i", gaps, gaps))
+        if not distances.any():
+            break
+        chosen.append(int(distances.argmax()))
+    return np.array(chosen)
+
+
+def _read_bounds(bounds: Any, prior: Prior) -> tuple[Floats, Floats]:
+    lower, upper = prior.lower.copy(), prior.upper.copy()
+    if bounds is not None and not isinstance(bounds, Mapping):
+        raise InputTypeError(
+            f"bounds must be a dict from parameters to pairs, such as "
+            f"{{{quoted(prior.names[0])}: (0, 1)}}, not {bounds!r}."
+        )
+    for key, pair in (bounds or {}).items():
+        j, ends = position_of(key, prior.names, "parameter"), as_floats(pair, "bounds")
+        if ends.shape == (2,) and prior.is_discrete[j]:
+            ends = np.array([np.ceil(ends[0]), np.floor(ends[1])])
+        if ends.shape != (2,) or not (
+            ends[0] <= ends[1] and ends[0] < np.inf and -np.inf < ends[1]
+        ):
+            raise InputError(f"bounds[{quoted(key)}] must be a pair (lower, upper), not {pair!r}.")
+        lower[j], upper[j] = ends
+    return lower, upper

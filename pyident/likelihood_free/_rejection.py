@@ -1,0 +1,154 @@
+"""Accept-reject sampling in one pass, which stores only the draws that may be kept."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyident import _core
+from pyident._config import kernel
+from pyident._typing import Floats
+from pyident._wording import counted
+from pyident.exceptions import SamplingError
+from pyident.likelihood_free._calibration import Calibration, CalibrationPath, Grid
+from pyident.likelihood_free._distance import MISSPECIFIED, Gauge, all_invalid, robust_scale
+from pyident.likelihood_free._prior import Prior
+from pyident.likelihood_free._settings import Settings
+from pyident.likelihood_free._sources import Source
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Draws within the kernel's reach, not yet weighted."""
+
+    draws: Floats
+    distances: Floats
+    epsilon: float
+    acceptance_rate: float
+    gauge: Gauge
+    path: CalibrationPath | None = None
+
+
+class _Store:
+    """Draws with their offsets, in the order of simulation."""
+
+    def __init__(self) -> None:
+        self._parts: list[tuple[Floats, Floats]] = []
+        self.size = 0
+
+    def add(self, theta: Floats, offsets: Floats) -> None:
+        if len(offsets) or not self._parts:
+            self._parts.append((theta, offsets))
+            self.size += len(offsets)
+
+    def distances(self) -> Floats:
+        return np.concatenate([np.abs(offsets) for _, offsets in self._parts])
+
+    def narrow(self, radius: float, most: int) -> None:
+        """Keep the first ``most`` draws within ``radius``."""
+        parts, self._parts, self.size = self._parts[::-1], [], 0
+        while parts and self.size < most:
+            theta, offsets = _within(*parts.pop(), radius)
+            self.add(theta[: most - self.size], offsets[: most - self.size])
+
+    def take(self, radius: float, most: int) -> tuple[Floats, Floats]:
+        self.narrow(radius, most)
+        return np.concatenate([theta for theta, _ in self._parts]), self.distances()
+
+
+def _within(theta: Floats, offsets: Floats, radius: float) -> tuple[Floats, Floats]:
+    select = kernel(_core.nearby_draws)
+    return select(theta, offsets[:, None], np.zeros(1), np.ones(1), radius, 1)[:2]
+
+
+def reject(
+    source: Source, observed: Floats, prior: Prior, settings: Settings, n_threads: int
+) -> Sample:
+    pilot = source.pilot(settings.n_pilot)
+    scale = robust_scale(pilot) if settings.scale is None else settings.scale
+    gauge = Gauge(observed, scale, n_threads)
+    if settings.epsilon is not None:
+        return _at_tolerance(source, gauge, settings, settings.epsilon)
+    if settings.acceptance_rate is not None:
+        n_nearest = max(round(settings.acceptance_rate * source.n_simulations), 1)
+        return _nearest(source, gauge, settings, n_nearest)
+    return _calibrated(source, gauge, settings, prior, _plan_search(pilot, gauge, settings))
+
+
+def _at_tolerance(source: Source, gauge: Gauge, settings: Settings, epsilon: float) -> Sample:
+    store, n_accepted, radius = _Store(), 0, settings.reach * epsilon
+    while source.has_more:
+        near, offsets = source.sift(gauge, radius)
+        n_accepted += int(np.count_nonzero(np.abs(offsets) <= epsilon))
+        if store.size < settings.max_draws:
+            store.add(near, offsets)
+    gauge.check()
+    if not store.size:
+        raise none_accepted(gauge, f"epsilon = {epsilon:g}", "Raise epsilon or n_simulations")
+    draws, distances = store.take(radius, settings.max_draws)
+    return Sample(draws, distances, epsilon, n_accepted / gauge.n_valid, gauge)
+
+
+def _nearest(source: Source, gauge: Gauge, settings: Settings, n_nearest: int) -> Sample:
+    """The tolerance is the distance of the ``n_nearest``-th nearest. Ties with it are kept."""
+
+    def tolerance() -> float:
+        last = min(n_nearest, store.size) - 1
+        return float(np.partition(store.distances(), last)[last])
+
+    store, radius, room = _Store(), np.inf, 2 * n_nearest
+    while source.has_more:
+        store.add(*source.sift(gauge, radius))
+        if store.size > room:
+            radius = settings.reach * tolerance()
+            store.narrow(radius, store.size)
+            room = 2 * store.size
+    gauge.check()
+    epsilon = tolerance()
+    rate = np.count_nonzero(store.distances() <= epsilon) / gauge.n_valid
+    return Sample(*store.take(settings.reach * epsilon, settings.max_draws), epsilon, rate, gauge)
+
+
+def _plan_search(pilot: Floats, gauge: Gauge, settings: Settings) -> Grid:
+    if settings.epsilon_range is not None:
+        low, high = settings.epsilon_range
+    else:
+        distances = np.abs(gauge.nearby(pilot[:, :0], pilot, np.inf)[1])
+        if not len(distances):
+            raise all_invalid(len(pilot))
+        ranks = [math.ceil(rate * len(distances)) - 1 for rate in settings.acceptance_range]
+        low, high = np.partition(distances, ranks)[ranks].tolist()
+    return Grid.with_defaults(low, high, settings.step, settings.bandwidth)
+
+
+def _calibrated(
+    source: Source, gauge: Gauge, settings: Settings, prior: Prior, grid: Grid
+) -> Sample:
+    calibration, store = Calibration(grid), _Store()
+    wanted = np.ones(len(calibration.tolerances), dtype=bool)
+    while source.has_more:
+        # Draws are stored for the tolerances that may be chosen, until each has max_draws.
+        reach = settings.reach * calibration.tolerances[wanted].max(initial=-np.inf)
+        with_parameters = bool(wanted.any()) or not prior.is_flat
+        near, offsets = source.sift(gauge, max(reach, calibration.radius), with_parameters)
+        log_prior = None if prior.is_flat else prior.log_density(near)
+        calibration.add(offsets, log_prior, gauge.n_threads)
+        if wanted.any():
+            store.add(*_within(near, offsets, reach))
+            wanted &= calibration.count("ball") < settings.max_draws
+            wanted &= calibration.contenders(gauge.n_valid, settings.level, prior.is_flat)
+    gauge.check()
+    if not calibration.count("core")[0]:
+        smallest = f"the smallest tolerance, {grid.low:g}"
+        raise none_accepted(gauge, smallest, "Raise epsilon_range or n_simulations")
+    path = calibration.path(gauge.n_valid, settings.level)
+    epsilon, rate = float(path.epsilon[path.stop]), float(path.ball[path.stop])
+    draws, distances = store.take(settings.reach * epsilon, settings.max_draws)
+    return Sample(draws, distances, epsilon, rate, gauge, path)
+
+
+def none_accepted(gauge: Gauge, tolerance: str, remedy: str) -> SamplingError:
+    return SamplingError(
+        f"No draw was accepted: none of {counted(gauge.n_valid, 'simulation')} came within "
+        f'{tolerance}. {remedy}, or try sampler="smc". {MISSPECIFIED}'
+    )

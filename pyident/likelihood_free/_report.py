@@ -1,0 +1,87 @@
+"""The summary and the plots of a fitted `CalibratedABC`."""
+
+from typing import Any
+
+import numpy as np
+
+from pyident._plotting import GREY, INK, plain, single_axes
+from pyident._summary import Summary, TextTable, number_format
+from pyident._typing import Floats
+from pyident._wording import percent
+from pyident.likelihood_free._calibration import describe_failure
+from pyident.likelihood_free._target import Target
+from pyident.sets import IntervalSet
+
+_MOST_POINTS = 5000
+
+
+def summarise(model: Any, level: float, method: str) -> Summary:
+    path = model.calibration_path_
+    origin = "given" if path is None else "calibrated" if model.calibrated_ else "not calibrated"
+    simulations = f"{model.n_simulations_:,}"
+    if model.n_invalid_:
+        simulations += f", of which {model.n_invalid_:,} were NaN or infinite and left out"
+    facts = [
+        ("Observed", ", ".join(f"{x:.6g}" for x in model.observed_)),
+        ("Sampler", method),
+        ("Simulations", simulations),
+        ("Tolerance", f"{model.epsilon_:.4g} ({origin})"),
+        ("Acceptance rate", percent(model.acceptance_rate_)),
+        ("Draws", f"{len(model.draws_):,} (effective size {model.ess_:,.0f})"),
+    ]
+    rows = []
+    for name, values in zip(model.parameter_names_, model.draws_.T, strict=True):
+        mean = model.weights_ @ values
+        deviation = np.sqrt(model.weights_ @ (values - mean) ** 2)
+        spec, found = number_format([mean, deviation]), model.credible_set(name)
+        rows.append([str(name), f"{mean:{spec}}", f"{deviation:{spec}}", f"{found:{spec}}"])
+    header = ["", "mean", "std. dev.", f"{percent(level)} credible set"]
+    note = (
+        "Where the data only bound a parameter, its credible set is too narrow to be a confidence "
+        "set, most of all at the ends of the identified set. confidence_set() holds its level."
+    )
+    if path is not None and not model.calibrated_:
+        note = describe_failure(path)
+    table = TextTable("Posterior", header, rows)
+    return Summary("Approximate Bayesian computation", facts, [table], [note])
+
+
+def plot_marginal(
+    ax: Any, target: Target, values: Floats, weights: Floats, found: IntervalSet, level: float
+) -> Any:
+    ax, label = single_axes(ax), f"{percent(level)} credible set"
+    if all(lower == upper for lower, upper in found):
+        points, where = np.unique(values, return_inverse=True)
+        masses, inside = np.bincount(where, weights), np.asarray(found.contains(points))
+        ax.vlines(points[~inside], 0, masses[~inside], color=GREY, linewidth=2)
+        ax.vlines(points[inside], 0, masses[inside], color=INK, linewidth=4, label=label)
+        ax.set_ylabel("posterior probability")
+    else:
+        ends = np.ravel(found.intervals)
+        low, high = np.quantile(values, [0.001, 0.999], weights=weights, method="inverted_cdf")
+        span = ends[-1] - ends[0]
+        low, high = np.clip([low, high], ends[0] - span, ends[-1] + span)
+        n_bins = int(np.clip(2 * len(values) ** (1 / 3), 10, 80))
+        edges = np.linspace(min(low, ends[0]), max(high, ends[-1]), n_bins + 1)
+        density = np.histogram(values, edges, weights=weights)[0] / np.diff(edges)
+        ax.stairs(density, edges, color=INK, label="posterior")
+        fine = np.union1d(edges, ends)
+        middles = (fine[1:] + fine[:-1]) / 2
+        heights = density[np.clip(np.searchsorted(edges, middles) - 1, 0, n_bins - 1)]
+        ax.stairs(
+            heights * found.contains(middles), fine, fill=True, color=INK, alpha=0.25, label=label
+        )
+        ax.set_ylabel("posterior density")
+    ax.set_xlabel(plain(target.name))
+    ax.set_ylim(0, 1.25 * ax.get_ylim()[1])
+    ax.legend(frameon=False, loc="upper right", ncols=2)
+    return ax
+
+
+def plot_pair(ax: Any, x: Target, y: Target, draws: Floats, weights: Floats) -> Any:
+    ax = single_axes(ax, (4.2, 4.0))
+    draws, weights = draws[:_MOST_POINTS], weights[:_MOST_POINTS]
+    opacity = 0.4 * weights / weights.max()
+    ax.scatter(x(draws), y(draws), s=6, color=INK, alpha=opacity, linewidths=0)
+    ax.set(xlabel=plain(x.name), ylabel=plain(y.name))
+    return ax
