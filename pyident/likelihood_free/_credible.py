@@ -9,7 +9,7 @@ import heapq
 import itertools
 
 import numpy as np
-from scipy.signal import find_peaks
+from scipy.signal import find_peaks, peak_prominences
 from scipy.spatial import KDTree
 
 from pyident._typing import Booleans, Floats
@@ -48,8 +48,8 @@ def marginal_set(
     slack = 8 * widths[[0, -1]] * n_bins / size
     at_edge = edges[0] - support[0] <= slack[0], support[1] - edges[-1] <= slack[1]
 
-    kept = _trim(np.maximum(widths, 1e-300), size, int((1 - level) * n_bins + 1e-9), at_edge)
     edges[[0, -1]] = np.where(at_edge, support, edges[[0, -1]])
+    kept = _trim(np.maximum(widths, 1e-300), size, int((1 - level) * n_bins + 1e-9), at_edge)
     changes = np.flatnonzero(np.diff(kept, prepend=False, append=False))
     return IntervalSet(edges[changes].reshape(-1, 2))
 
@@ -63,24 +63,33 @@ def _quantiles(points: Floats, masses: Floats, shares: Floats) -> Floats:
 
 def _trim(widths: Floats, size: float, n_dropped: int, at_edge: tuple[bool, bool]) -> Booleans:
     """Drop the bins of least density, working inward from the ends and outward from valleys."""
-    n_bins = len(widths)
-    half_window = max(round(0.5 * size**0.65 * n_bins / size), 1)
-    error = np.sqrt(n_bins / (2 * half_window * size))
+    n_bins, logs = len(widths), np.log(widths)
+    noise = np.sqrt(n_bins / size)  # of one bin's log width
+    half_window = max(round(0.5 * size**0.65 * noise**2), 1)
 
-    sparseness = np.log(_running_mean(widths, half_window))
-    valleys = {}
-    for peak in find_peaks(sparseness, prominence=_VALLEY * error)[0]:
-        first = max(peak - half_window, 1)
-        widest = first + np.argmax(widths[first : min(peak + half_window + 1, n_bins - 1)])
-        is_gap = np.log(widths[widest]) > sparseness[peak] + 1.5
-        valleys[int(widest if is_gap else peak)] = is_gap
+    # Widths can differ by more digits than a running total has, so each window is summed anew.
+    window = np.ones(2 * half_window + 1)
+    rough = np.log(
+        np.convolve(np.pad(widths, half_window, "symmetric"), window / len(window), "valid")
+    )
+    peaks, _ = find_peaks(rough, prominence=_VALLEY * noise / np.sqrt(len(window)))
+    widest = [
+        max(at - half_window, 0) + widths[max(at - half_window, 0) : at + half_window + 1].argmax()
+        for at in peaks
+    ]
+    is_gap = logs[widest] > rough[peaks] + 1.5
+    gaps = sorted(set(np.compress(is_gap, widest).tolist()))
+
     # An empty stretch says nothing of the density beside it, so smoothing stops there.
-    sparseness = np.log(widths)
-    gaps = sorted(at for at, is_gap in valleys.items() if is_gap)
+    sparseness = logs.copy()
     for before, end in itertools.pairwise([-1, *gaps, n_bins]):
-        if end > before + 1:
-            sparseness[before + 1 : end] = _running_mean(sparseness[before + 1 : end], half_window)
-    sparseness[[0, -1]] -= _EDGE * error * np.array(at_edge)
+        sparseness[before + 1 : end] = _smooth(logs[before + 1 : end], half_window, noise)
+    valleys = gaps + [_climb(sparseness, rough, at, half_window) for at in peaks[~is_gap]]
+    counts = np.arange(1, min(4 * half_window, n_bins) + 1)
+    for end, inward in ((0, logs), (-1, logs[::-1])):
+        if at_edge[end]:  # the highest of lower confidence bounds, from windows of every length
+            totals = np.cumsum(inward[: len(counts)])
+            sparseness[end] = np.max(totals / counts - _EDGE * noise / np.sqrt(counts))
 
     kept = np.ones(n_bins, dtype=bool)
     frontier = [(-sparseness[at], at) for at in (0, n_bins - 1, *valleys)]
@@ -95,11 +104,28 @@ def _trim(widths: Floats, size: float, n_dropped: int, at_edge: tuple[bool, bool
     return kept
 
 
-def _running_mean(x: Floats, half_window: int) -> Floats:
-    at = np.arange(len(x))
-    counts = np.minimum(at + half_window + 1, len(x)) - np.maximum(at - half_window, 0)
-    # Widths can differ by more digits than a running total has, so each window is summed anew.
-    return np.asarray(np.convolve(x, np.ones(2 * half_window + 1))[at + half_window] / counts)
+def _smooth(x: Floats, half_window: int, noise: float) -> Floats:
+    """Average over centred windows, which shrink near the ends and grow where ``x`` is flat."""
+    at, totals = np.arange(len(x)), np.concatenate([[0.0], np.cumsum(x)])
+    room = np.minimum(at, at[::-1]) // 2
+    result, lowest, highest = x.copy(), np.full(len(x), -np.inf), np.full(len(x), np.inf)
+    for factor in (1, 2, 4, 8, 16):
+        half = np.minimum(factor * half_window, room)
+        mean = (totals[at + half + 1] - totals[at - half]) / (2 * half + 1)
+        margin = 2 * noise / np.sqrt(2 * half + 1)
+        lowest, highest = np.maximum(lowest, mean - margin), np.minimum(highest, mean + margin)
+        result = np.where(lowest <= highest, mean, result)
+    return result
+
+
+def _climb(sparseness: Floats, rough: Floats, at: int, half_window: int) -> int:
+    """Return the lowest point of the valley around ``at``, by the better smoothing."""
+    _, (left,), (right,) = peak_prominences(rough, [at])
+    middle = (rough[at] + max(rough[left], rough[right])) / 2
+    inside = left + np.flatnonzero(rough[left : right + 1] >= middle)
+    parts = np.split(inside, np.flatnonzero(np.diff(inside) > 4 * half_window) + 1)
+    valley = next(part for part in parts if at in part)
+    return int(valley[sparseness[valley].argmax()])
 
 
 def in_joint_set(

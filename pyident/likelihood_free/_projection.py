@@ -18,6 +18,7 @@ from scipy.optimize import lsq_linear
 from pyident._typing import Floats
 from pyident.likelihood_free._region import Region, spread_out
 from pyident.likelihood_free._target import Target
+from pyident.likelihood_free._walls import find_wall
 from pyident.sets import IntervalSet
 
 Result = TypeVar("Result")
@@ -25,6 +26,7 @@ Search: TypeAlias = Generator[Floats, Floats, Result]
 
 _PRECISION = 1e-3  # of an end, as a share of the set's length
 _ENDLESS = 1e6  # in spreads of the target: a set that reaches this far is taken to be unbounded
+_HAIR = 1e-7  # in the same spreads: more than the margin by which the region avoids its edges
 _MOST_STRIDES, _MOST_WAVES, _RESTARTS = 200, 12, 12
 
 
@@ -118,7 +120,8 @@ class Projection:
         for _ in range(_MOST_STRIDES):
             travelled, room = abs(point.value - origin.value), abs(limit - point.value)
             precision = max(self._precision(span[1] - span[0]), 1e-4 * travelled)
-            if room <= precision or abs(point.value - self._centre) > _ENDLESS * self._spread:
+            is_endless = abs(point.value - self._centre) > _ENDLESS * self._spread
+            if is_endless or room <= max(precision, _HAIR * self._spread):
                 return limit
             stride = min(stride, room)
             goal = _Goal(point.value + sign * stride, sign * stride)
@@ -186,16 +189,27 @@ class Projection:
         scaled, radius = slopes * reach, 2.0
         # A slight ridge picks the shortest of the steps that fit equally well.
         ridge = 1e-3 * float(np.linalg.norm(errors)) * np.eye(len(reach))
-        for _ in range(3):
+        matrix, wanted = np.vstack([scaled, ridge]), np.concatenate([-errors, np.zeros(len(reach))])
+        has_wall, n_tries = False, 3
+        while n_tries:
             bounds = np.maximum(lower, -radius), np.maximum(np.minimum(upper, radius), 1e-300)
-            wanted = np.concatenate([-errors, np.zeros(len(reach))])
-            step = lsq_linear(np.vstack([scaled, ridge]), wanted, bounds, method="bvls").x
+            step = lsq_linear(matrix, wanted, bounds, method="bvls").x
             if np.sum((errors + scaled @ step) ** 2) > 0.98 * (errors @ errors):
                 break
             tried = yield from self._visit(point.theta + step * reach, point.probes)
             if _loss(tried, goal) < _loss(point, goal) or (goal and goal.is_met(tried)):
                 return tried
-            radius = np.abs(step).max() / 4
+            length = float(np.abs(step).max())
+            if np.isinf(tried.residual[0]) and not has_wall:
+                wall = yield from find_wall(point.theta, reach, 4 * length, self._region)
+                if has_wall := bool(wall.any()):
+                    # Slide along it, leaving a margin for the error in its direction.
+                    size = np.linalg.norm(wall)
+                    weight = 1e3 * np.linalg.norm(errors) / length
+                    matrix = np.vstack([matrix, weight * wall / size])
+                    wanted = np.append(wanted, weight * (1 / size - 0.02 * length))
+                    continue
+            radius, n_tries = length / 4, n_tries - 1
         return None
 
     def _visit(self, theta: Floats, probes: Floats) -> Search[_Point]:

@@ -20,8 +20,6 @@ from pyident.likelihood_free._simulator import Simulator
 
 # The shares of particles that must move in a stage, and in the last.
 _MOVED, _MOVED_AT_LAST = 0.7, 0.99
-# No stage but the last may spend more than this share of the simulations that are left.
-_STAGE_SHARE = 0.15
 
 
 class _Population:
@@ -68,15 +66,14 @@ class _Population:
         self.theta, self.distances = self.theta[chosen], self.distances[chosen]
         self.radius, self.mass = radius, self.mass * len(survivors) / self._size
 
-    def refresh(self, share: float, n_simulations: float) -> None:
+    def refresh(self, share: float) -> None:
         """Take steps until ``share`` of the particles have moved, or the simulations are spent."""
         anchors, moved = self.theta.copy(), np.zeros(self._size, dtype=bool)
         log_prior = self._prior.log_density(self.theta)
-        # A step that simulates little is charged more, so that the loop always ends.
-        while moved.mean() < share and self.n_left >= self._size and n_simulations > 0:
-            before = self.n_left
+        for _ in range(10 * self.n_left // self._size):  # since a step may simulate nothing
+            if moved.mean() >= share or self.n_left < self._size:
+                break
             moved |= self._step(anchors, log_prior)
-            n_simulations -= max(before - self.n_left, self._size / 10)
 
     def _step(self, anchors: Floats, log_prior: Floats) -> Booleans:
         proposals = self.theta + self._jumps(anchors)
@@ -133,17 +130,20 @@ def sample_sequentially(
 ) -> Sample:
     assert settings.epsilon is not None
     population = _Population(observed, prior, simulator, settings, seed, n_threads, progress)
-    target, epsilon = settings.reach * settings.epsilon, settings.epsilon
-    while True:
-        population.narrow(population.next_radius(target))
-        if population.radius <= target:
-            population.refresh(_MOVED_AT_LAST, population.n_left)
+    target, cost = settings.reach * settings.epsilon, 0
+    while population.radius > target:
+        radius, n_left = population.next_radius(target), population.n_left
+        # Moves get rarer as the radius shrinks. Copies that could not be moved are worth nothing.
+        if cost / np.mean(population.distances <= radius) > n_left:
             break
-        before = population.n_left
-        population.refresh(_MOVED, _STAGE_SHARE * before)
-        if population.n_left == before:
-            epsilon = population.radius / settings.reach
-            break
+        population.narrow(radius)
+        if radius > target:
+            population.refresh(_MOVED)
+        cost = n_left - population.n_left or n_left + 1  # a stage that could not move is the last
+    population.refresh(_MOVED_AT_LAST)
+    epsilon = (
+        settings.epsilon if population.radius <= target else population.radius / settings.reach
+    )
 
     population.gauge.check()
     if epsilon > settings.epsilon:
