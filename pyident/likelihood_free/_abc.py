@@ -3,7 +3,6 @@
 from collections.abc import Hashable, Mapping
 from typing import Any, ClassVar, Literal, Self
 
-import numpy as np
 from sklearn.base import BaseEstimator, clone
 from sklearn.utils.validation import check_is_fitted
 
@@ -29,7 +28,7 @@ from pyident.likelihood_free._distance import Kernel, kernel_weights, read_obser
 from pyident.likelihood_free._prior import Prior
 from pyident.likelihood_free._region import Region
 from pyident.likelihood_free._rejection import Sample, none_accepted, reject
-from pyident.likelihood_free._sequential import sample_sequentially
+from pyident.likelihood_free._sequential import family_size, sample_sequentially
 from pyident.likelihood_free._settings import Settings, read_settings
 from pyident.likelihood_free._simulator import read_simulator
 from pyident.likelihood_free._sources import Simulation, Stock
@@ -95,7 +94,7 @@ class CalibratedABC(Stored, BaseEstimator):  # type: ignore[misc]
         They sum to 1.
     distances_ : ndarray of shape (n_draws,)
     ess_ : float
-        The effective number of draws. Copies of a particle count once.
+        The effective number of draws. For SMC it is estimated from the particles' ancestry.
     epsilon_ : float
     calibrated_ : bool
         Whether Algorithm 1 ran and found a tolerance.
@@ -221,7 +220,9 @@ class CalibratedABC(Stored, BaseEstimator):  # type: ignore[misc]
         target, level = self._target(parameter), self._read_level(level)
         values = target(self.draws_)
         if check_choice(kind, "kind", ("marginal", "joint")) == "marginal":
-            return marginal_set(values, self.weights_, level, target.support, target.is_discrete)
+            return marginal_set(
+                values, self.weights_, self.ess_, level, target.support, target.is_discrete
+            )
         # A whole number stands for the unit interval around it.
         lower, upper = self._lower - self._is_discrete / 2, self._upper + self._is_discrete / 2
         n_threads = count_threads(self.n_jobs)
@@ -258,7 +259,7 @@ class CalibratedABC(Stored, BaseEstimator):  # type: ignore[misc]
         level, prior = self._read_level(level), Prior(self.prior)
         if prior.names != self.parameter_names_:
             raise InputError("The prior's parameters have changed since the fit. Fit again.")
-        region = Region(prior, bounds)
+        region = Region(prior, bounds, self.draws_)
         target = read_target(parameter, prior.names, region.lower, region.upper, prior.is_discrete)
         target(self.draws_[:1000])
         n_ranks = default_ranks(level) if n_simulations is None else n_simulations
@@ -336,16 +337,14 @@ class CalibratedABC(Stored, BaseEstimator):  # type: ignore[misc]
         weights = kernel_weights(settings.kernel, distances, sample.epsilon)
         if not weights.any():
             raise none_accepted(sample.gauge, f"less than {sample.epsilon:g}", "Raise epsilon")
-        if not weights.all():
-            draws, distances, weights = (x[weights > 0] for x in (draws, distances, weights))
+        if not (has_weight := weights > 0).all():
+            draws, distances, weights = (x[has_weight] for x in (draws, distances, weights))
         weights /= weights.sum()
-        merged = weights
-        if settings.is_sequential and not prior.is_discrete.all():
-            copies = np.unique(draws, axis=0, return_inverse=True)[1].ravel()
-            merged = np.bincount(copies, weights).astype(float)
 
         self.draws_, self.weights_, self.distances_ = draws, weights, distances
-        self.ess_ = effective_size(merged)
+        self.ess_ = effective_size(weights)
+        if sample.families is not None:
+            self.ess_ = min(self.ess_, family_size(draws, weights, sample.families[has_weight]))
         self.epsilon_, self.acceptance_rate_ = sample.epsilon, float(sample.acceptance_rate)
         self.calibration_path_ = sample.path
         self.calibrated_ = sample.path is not None and sample.path.is_calibrated

@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from pyident._random import block_generator
 from pyident._typing import Floats
 from pyident.exceptions import AccuracyWarning, DataWarning, _warn
 from pyident.likelihood_free._distance import MISSPECIFIED
 from pyident.likelihood_free._projection import Projection
 from pyident.likelihood_free._region import Region
-from pyident.likelihood_free._target import Target
+from pyident.likelihood_free._target import Target, coordinate
 from pyident.likelihood_free._test import MonteCarloTest
 from pyident.sets import IntervalSet
 
@@ -15,10 +16,20 @@ from pyident.sets import IntervalSet
 def invert_test(
     test: MonteCarloTest, region: Region, target: Target, draws: Floats, n_starts: int, seed: int
 ) -> IntervalSet:
-    projection = Projection(test.residuals, region, target)
+    starts = region.starts(draws, n_starts, seed)
+    projection = Projection(test.residuals, region, target, draws, starts)
+    # A function can be flat or have poles, so the set is first mapped out along each parameter.
+    axes = [
+        coordinate(j, "", region.lower, region.upper, region.is_discrete)
+        for j in range(draws.shape[1])
+    ]
     try:
         with np.errstate(over="ignore"):
-            found = projection.find(region.starts(draws, n_starts, seed))
+            known = [
+                Projection(test.residuals, region, axis, draws, starts[:4]).explore()
+                for axis in ([] if target.is_coordinate else axes)
+            ]
+            found = projection.find(np.vstack([draws[:0], *known]), block_generator(seed ^ 3, 0))
     except Exception as error:
         if hasattr(error, "parameters"):
             error.add_note(

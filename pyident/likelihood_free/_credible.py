@@ -9,6 +9,7 @@ import heapq
 import itertools
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.signal import find_peaks, peak_prominences
 from scipy.spatial import KDTree
 
@@ -29,23 +30,29 @@ def effective_size(weights: Floats) -> float:
 
 
 def marginal_set(
-    values: Floats, weights: Floats, level: float, support: tuple[float, float], is_discrete: bool
+    values: Floats,
+    weights: Floats,
+    size: float,
+    level: float,
+    support: tuple[float, float],
+    is_discrete: bool,
 ) -> IntervalSet:
-    """Return the shortest set with posterior mass ``level``, to within the noise of the draws."""
+    """Return the shortest set with posterior mass ``level``, to within the noise of the draws.
+
+    ``size`` is their effective number.
+    """
     points, where = np.unique(values, return_inverse=True)
     masses = np.bincount(where, weights) / weights.sum()
-    if is_discrete or len(points) <= 3 * len(values) ** (1 / 3):
+    if is_discrete or len(points) <= max(min(3 * len(values) ** (1 / 3), len(values) / 2), 1):
         order = np.argsort(-masses, kind="stable")
         n_kept = np.searchsorted(np.cumsum(masses[order]), level - 1e-12) + 1
         return IntervalSet((x, x) for x in points[order[:n_kept]])
 
-    # Copies of a draw count once. An atom among otherwise distinct values is no such copy.
-    size = max(effective_size(masses), effective_size(np.minimum(masses, 20 / len(values))))
-    n_bins = int(np.clip(max(size / 5, min(size, 200)), 2, _MOST_BINS))
+    n_bins = int(np.clip(max(size / 5, min(size / 1.5, 600)), 2, _MOST_BINS))
     edges = _quantiles(points, masses, np.linspace(0, 1, n_bins + 1))
     widths = np.maximum(np.diff(edges), 1e-12 * np.ptp(edges[n_bins // 4 : -n_bins // 4]))
     # The support is reached if it ends about as near the last draw as draws lie to each other.
-    slack = 8 * widths[[0, -1]] * n_bins / size
+    slack = np.minimum(8 * widths[[0, -1]] * n_bins / size, 0.05 * (edges[-1] - edges[0]))
     at_edge = edges[0] - support[0] <= slack[0], support[1] - edges[-1] <= slack[1]
 
     edges[[0, -1]] = np.where(at_edge, support, edges[[0, -1]])
@@ -78,7 +85,10 @@ def _trim(widths: Floats, size: float, n_dropped: int, at_edge: tuple[bool, bool
         for at in peaks
     ]
     is_gap = logs[widest] > rough[peaks] + 1.5
-    gaps = sorted(set(np.compress(is_gap, widest).tolist()))
+    # Gaps between many small modes are too close together to be peaks of their own.
+    sides = np.median(sliding_window_view(np.pad(logs, 7, constant_values=np.inf), 7), axis=1)
+    towers = np.flatnonzero(logs > np.maximum(sides[:n_bins], sides[8:]) + 2 + 2 * noise)
+    gaps = sorted({*np.compress(is_gap, widest).tolist(), *towers.tolist()})
 
     # An empty stretch says nothing of the density beside it, so smoothing stops there.
     sparseness = logs.copy()

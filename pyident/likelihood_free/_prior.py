@@ -90,6 +90,19 @@ class Prior:
         low, median, high = np.quantile(self.draw(512, Streams(0, 512)), [0.1, 0.5, 0.9], axis=0)
         return median, np.where(high > low, high - low, 1.0)
 
+    def check_whole_numbers(self, user: str) -> None:
+        """Refuse a discrete prior that steps of 1 cannot explore."""
+        for part in self._components:
+            j, family = part.columns.start, getattr(part.distribution, "dist", part.distribution)
+            has_holes = (np.diff(getattr(family, "xk", [0])) != 1).any()
+            is_shifted = np.isfinite(self.lower[j]) and not self.lower[j].is_integer()
+            if self.is_discrete[j] and (has_holes or is_shifted):
+                raise InputError(
+                    f"{user} needs a discrete prior to be on consecutive whole numbers, unlike "
+                    f"that of {quoted(self.names[j])}. Put the prior on positions 0, 1, 2, and "
+                    "let the simulator look up the values."
+                )
+
     def draw(self, n_rows: int, streams: Streams, n_threads: int = 1) -> Floats:
         theta = kernel(_core.prior_draws)(
             self._families,

@@ -7,7 +7,7 @@ Each search is a generator, which yields the parameters that it wants tested and
 residuals. Running many side by side gives the simulator large batches to share among cores.
 """
 
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterable
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import TypeAlias, TypeVar
@@ -27,7 +27,7 @@ Search: TypeAlias = Generator[Floats, Floats, Result]
 _PRECISION = 1e-3  # of an end, as a share of the set's length
 _ENDLESS = 1e6  # in spreads of the target: a set that reaches this far is taken to be unbounded
 _HAIR = 1e-7  # in the same spreads: more than the margin by which the region avoids its edges
-_MOST_STRIDES, _MOST_WAVES, _RESTARTS = 200, 12, 12
+_MOST_STRIDES, _MOST_WAVES, _RESTARTS, _MOST_DRAWS = 200, 30, 12, 5000
 
 
 @dataclass(frozen=True)
@@ -57,33 +57,73 @@ class _Goal:
 
 
 class Projection:
+    """``draws`` are from the posterior, and so mostly near the set."""
+
     def __init__(
-        self, residuals: Callable[[Floats], Floats], region: Region, target: Target
+        self,
+        residuals: Callable[[Floats], Floats],
+        region: Region,
+        target: Target,
+        draws: Floats,
+        starts: Floats,
     ) -> None:
         self._residuals, self._region, self._target = residuals, region, target
+        self._draws, self._starts = region.nearest(draws[:_MOST_DRAWS]), starts
+        self._centre, wide = _centre_and_spread(target(starts, finite=False))
+        self._horizon = _ENDLESS * (wide or 1.0)
+        narrow = 10 * _centre_and_spread(target(self._draws, finite=False))[1]
+        self._spread = min(wide or np.inf, narrow or np.inf) if wide or narrow else 1.0
+        self._passed: list[_Point] = []
         self.is_complete = True
 
-    def find(self, starts: Floats) -> IntervalSet:
-        values = self._target(starts, finite=False)
-        values = values[np.isfinite(values)]
-        self._centre = float(np.median(values))
-        self._spread = float(np.subtract(*np.quantile(values, [0.8, 0.2]))) or 1.0
-        points = [p for p in self._together([self._enter(theta) for theta in starts]) if p.passes]
+    def explore(self) -> Floats:
+        """Return the parameters that pass on the way to the ends of the first piece."""
+        points = [point for point in self._together(map(self._enter, self._starts)) if point.passes]
+        for origin in points[:1]:
+            self._piece(origin)
+        return np.reshape([point.theta for point in self._passed], (-1, self._starts.shape[1]))
 
+    def find(self, known: Floats, rng: np.random.Generator) -> IntervalSet:
+        """``known`` are parameters that pass, from searches in other directions."""
+        points = [point for point in self._together(map(self._enter, self._starts)) if point.passes]
         found, waiting = IntervalSet(), points
         for _ in range(_MOST_WAVES):
             waiting = [point for point in waiting if point.value not in found]
-            if not waiting and not (waiting := self._beyond(found, points)):
+            waiting = waiting or self._beyond(found, points) or self._elsewhere(found, known, rng)
+            if not waiting:
                 return found
-            origins = {id(p): p for p in (f(waiting, key=lambda p: p.value) for f in (min, max))}
-            for origin in origins.values():
-                if origin.value not in found:
-                    span = [origin.value, origin.value]
-                    ends = self._together([self._walk(origin, sign, span) for sign in (-1, 1)])
-                    found = _without_slivers(IntervalSet([*found, ends]))
+            for choose in (min, max):
+                if (origin := choose(waiting, key=lambda point: point.value)).value not in found:
+                    found = _without_slivers(
+                        IntervalSet([*found, self._piece(origin)]), self._spread
+                    )
         # So many pieces mean a ragged set, and its hull is the safe answer.
         ends = [end for piece in found for end in piece] + [point.value for point in waiting]
         return IntervalSet([(min(ends), max(ends))])
+
+    def _piece(self, origin: _Point) -> list[float]:
+        span = [origin.value, origin.value]
+        return self._together(self._walk(origin, sign, span) for sign in (-1, 1))
+
+    def _elsewhere(
+        self, found: IntervalSet, known: Floats, rng: np.random.Generator
+    ) -> list[_Point]:
+        """Try likely parameters whose values are not yet in the set. Values cost no simulation."""
+        passed = np.vstack([known, *(point.theta for point in self._passed)])
+        pools = [self._draws]
+        if len(passed):
+            first, second = passed[rng.integers(len(passed), size=(2, _MOST_DRAWS))]
+            between = first + rng.random((_MOST_DRAWS, 1)) * (second - first)
+            pools += [passed, self._region.nearest(between)]
+        chosen: list[Floats] = []
+        for pool in pools:
+            values = self._target(pool, finite=False)
+            outside = np.flatnonzero(np.isfinite(values))
+            outside = outside[~np.asarray(found.contains(values[outside]))]
+            if len(outside):
+                chosen += list(pool[outside[spread_out(values[outside, None], _RESTARTS)]])
+        results = self._together(map(self._enter, chosen))
+        return [point for point in results if point.passes and point.value not in found]
 
     def _beyond(self, found: IntervalSet, points: list[_Point]) -> list[_Point]:
         """Try to pass each end from other starts, which may lie on other branches of the set."""
@@ -118,11 +158,13 @@ class Projection:
         local = np.nanmax(np.abs(nudged - origin.value), initial=0.0)
         stride = max(min(local, 0.02 * self._spread) or 0.02 * self._spread, least)
         for _ in range(_MOST_STRIDES):
-            travelled, room = abs(point.value - origin.value), abs(limit - point.value)
-            precision = max(self._precision(span[1] - span[0]), 1e-4 * travelled)
-            is_endless = abs(point.value - self._centre) > _ENDLESS * self._spread
-            if is_endless or room <= max(precision, _HAIR * self._spread):
+            outward, room = sign * (point.value - self._centre), abs(limit - point.value)
+            length = span[1] - span[0]
+            precision = max(self._precision(length), 1e-4 * min(length, abs(outward)))
+            if outward > self._horizon or room <= max(precision, _HAIR * self._spread):
                 return limit
+            if outward < 0 and not least:  # coming in from afar, a full stride could leap a gap
+                stride = min(stride, self._spread - 0.7 * outward)
             stride = min(stride, room)
             goal = _Goal(point.value + sign * stride, sign * stride)
             reached = yield from self._advance(point, before, goal)
@@ -176,8 +218,12 @@ class Projection:
         with np.errstate(all="ignore"):
             factors = np.clip(wanted / np.linalg.norm(changes, axis=1), 0.05, 10)
             if goal is not None:
-                values = self._target(nudged, finite=False)
-                changes = np.column_stack([changes, goal.miss(values) - goal.miss(point.value)])
+                # The target has no noise, so its steps can be short. It may have a pole nearby.
+                near = self._region.around(point.theta, 1e-5 * point.probes)
+                rises = (self._target(near, finite=False) - point.value) / (
+                    np.diag(near) - point.theta
+                )
+                changes = np.column_stack([changes, goal.miss(goal.value + rises * steps)])
             slopes = changes.T / steps
         probes = np.minimum(factors * point.probes, 0.1 * self._region.reach(point.theta))
         return np.where(np.isfinite(slopes), slopes, 0.0), probes
@@ -216,9 +262,13 @@ class Projection:
         theta = self._region.nearest(theta)
         (residual,) = yield theta[None]
         value = float(self._target(theta[None], finite=False)[0])
-        return _Point(theta, residual if np.isfinite(value) else residual + np.inf, value, probes)
+        point = _Point(theta, residual if np.isfinite(value) else residual + np.inf, value, probes)
+        if point.passes:
+            self._passed.append(point)
+        return point
 
-    def _together(self, searches: Sequence[Search[Result]]) -> list[Result]:
+    def _together(self, pending: Iterable[Search[Result]]) -> list[Result]:
+        searches = list(pending)
         results: dict[int, Result] = {}
         answers: dict[int, Floats | None] = dict.fromkeys(range(len(searches)))
         while True:
@@ -235,9 +285,15 @@ class Projection:
             answers = dict(zip(requests, np.split(residuals, ends[:-1]), strict=True))
 
 
-def _without_slivers(found: IntervalSet) -> IntervalSet:
+def _centre_and_spread(values: Floats) -> tuple[float, float]:
+    finite = values[np.isfinite(values)]
+    low, median, high = np.quantile(finite, [0.2, 0.5, 0.8]) if finite.size else (0, 0, 0)
+    return float(median), float(high - low)
+
+
+def _without_slivers(found: IntervalSet, spread: float) -> IntervalSet:
     """Close gaps that are tiny beside a neighbouring piece, since simulation noise makes them."""
-    lengths = [upper - lower if upper - lower < np.inf else 0.0 for lower, upper in found]
+    lengths = [min(upper - lower, spread) for lower, upper in found]
     gaps = [(left[1], right[0]) for left, right in pairwise(found)]
     slivers = [(a, b) for i, (a, b) in enumerate(gaps) if b - a < 0.03 * max(lengths[i : i + 2])]
     return IntervalSet([*found, *slivers])

@@ -27,23 +27,26 @@ class Region:
     scale : ndarray
     """
 
-    def __init__(self, prior: Prior, bounds: Any) -> None:
-        self._prior = prior
+    def __init__(self, prior: Prior, bounds: Any, draws: Floats) -> None:
+        prior.check_whole_numbers("confidence_set")
+        self._prior, self.is_discrete = prior, prior.is_discrete
         self.lower, self.upper = _read_bounds(bounds, prior)
-        median, spread = prior.spread
+        width, spread = self.upper - self.lower, prior.spread[1]
+        spread = np.where(np.isfinite(width), np.maximum(spread, width / 4), spread)
+        # A prior may span many orders of magnitude, so the posterior sets the scale of a step.
+        low, median, high = np.quantile(draws[:20_000], [0.1, 0.5, 0.9], axis=0)
         self._centre = np.clip(median, self.lower, self.upper)
-        width = self.upper - self.lower
-        self.scale = np.where(np.isfinite(width), np.maximum(spread, width / 4), spread)
+        self.scale = np.minimum(spread, np.where(high > low, 10 * (high - low), np.inf))
         self.scale = np.minimum(self.scale, np.where(width > 0, width, 1.0))
-        margin = np.where(prior.is_discrete, 0.0, 1e-9 * np.minimum(spread, width))
+        margin = np.where(prior.is_discrete, 0.0, 1e-10 * np.minimum(self.scale, width))
         self.ends = (
-            np.maximum(self.lower + margin, self._centre - _FARTHEST * self.scale),
-            np.minimum(self.upper - margin, self._centre + _FARTHEST * self.scale),
+            np.maximum(self.lower + margin, self._centre - _FARTHEST * spread),
+            np.minimum(self.upper - margin, self._centre + _FARTHEST * spread),
         )
 
     def reach(self, theta: Floats) -> Floats:
         """Return the length of a long step in each parameter."""
-        return self.scale + np.abs(theta - self._centre)
+        return np.asarray(self.scale + np.abs(theta - self._centre))
 
     def nearest(self, theta: Floats) -> Floats:
         return np.clip(np.where(self._prior.is_discrete, np.round(theta), theta), *self.ends)
@@ -57,9 +60,10 @@ class Region:
     def starts(self, draws: Floats, count: int, seed: int) -> Floats:
         """Return posterior draws, and points over the whole box, all far from each other."""
         rng, size = block_generator(seed ^ 2, 0), 20 * count
-        wide = self._centre + 3 * (self._prior.draw(size, Streams(seed, size)) - self._centre)
+        median, wide = self._prior.spread[0], self._prior.draw(size, Streams(seed, size))
         is_bounded = np.isfinite(self.upper - self.lower)
-        wide = np.where(is_bounded, rng.uniform(*self.ends, wide.shape), wide)
+        wider = np.where(is_bounded, rng.uniform(*self.ends, wide.shape), 3 * wide - 2 * median)
+        wide[::2] = wider[::2]
         pools = self.nearest(draws[:20_000]), self.nearest(wide)
         return np.concatenate([pool[spread_out(pool, count // 2)] for pool in pools])
 

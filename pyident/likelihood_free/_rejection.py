@@ -7,7 +7,7 @@ import numpy as np
 
 from pyident import _core
 from pyident._config import kernel
-from pyident._typing import Floats
+from pyident._typing import Floats, Integers
 from pyident._wording import counted
 from pyident.exceptions import SamplingError
 from pyident.likelihood_free._calibration import Calibration, CalibrationPath, Grid
@@ -27,6 +27,7 @@ class Sample:
     acceptance_rate: float
     gauge: Gauge
     path: CalibrationPath | None = None
+    families: Integers | None = None  # for particles, the prior draw that each descends from
 
 
 class _Store:

@@ -6,10 +6,11 @@ leave that distribution unchanged.
 """
 
 import numpy as np
+from scipy import stats
 
 from pyident._progress import Progress
 from pyident._random import Streams, block_generator, split_seed
-from pyident._typing import Booleans, Floats
+from pyident._typing import Booleans, Floats, Integers
 from pyident._wording import counted
 from pyident.exceptions import AccuracyWarning, _warn
 from pyident.likelihood_free._distance import MISSPECIFIED, Gauge, all_invalid, robust_scale
@@ -20,6 +21,7 @@ from pyident.likelihood_free._simulator import Simulator
 
 # The shares of particles that must move in a stage, and in the last.
 _MOVED, _MOVED_AT_LAST = 0.7, 0.99
+_FAR = 0.5  # a sum of squared jumps, in units of the distance between two particles
 
 
 class _Population:
@@ -38,6 +40,8 @@ class _Population:
         for_prior, for_noise, for_moves, for_check = split_seed(seed, 4)
         self._rng = block_generator(for_moves, 0)
         self._streams = Streams(for_noise, min(max(self._size // 8, 16), 8192))
+        prior.check_whole_numbers('sampler="smc"')
+        self.families = np.arange(self._size)
         self.theta = prior.draw(self._size, Streams(for_prior, self._size))
         simulator.check(self.theta[:7], for_check)
         statistics = self._simulate(self.theta)
@@ -64,19 +68,30 @@ class _Population:
         survivors = np.flatnonzero(self.distances <= radius)
         chosen = np.resize(self._rng.permutation(survivors), self._size)
         self.theta, self.distances = self.theta[chosen], self.distances[chosen]
+        self.families = self.families[chosen]
         self.radius, self.mass = radius, self.mass * len(survivors) / self._size
 
-    def refresh(self, share: float) -> None:
-        """Take steps until ``share`` of the particles have moved, or the simulations are spent."""
-        anchors, moved = self.theta.copy(), np.zeros(self._size, dtype=bool)
-        log_prior = self._prior.log_density(self.theta)
-        for _ in range(10 * self.n_left // self._size):  # since a step may simulate nothing
-            if moved.mean() >= share or self.n_left < self._size:
-                break
-            moved |= self._step(anchors, log_prior)
+    def refresh(self, share: float, spare: float) -> int:
+        """Take steps until ``share`` of the particles have moved, or the simulations are spent.
 
-    def _step(self, anchors: Floats, log_prior: Floats) -> Booleans:
-        proposals = self.theta + self._jumps(anchors)
+        Returns the simulations that this took. If that many have not also moved far, up to three
+        times as many follow, within a share ``spare`` of those that are left.
+        """
+        anchors, travel = self.theta.copy(), np.zeros(self._size)
+        log_prior, at_start, cost = self._prior.log_density(self.theta), self.n_left, 0
+        for _ in range(10 * at_start // self._size):  # since a step may simulate nothing
+            used = at_start - self.n_left
+            cost = cost or used * int(np.mean(travel > 0) >= share)
+            is_done = cost and used - cost >= min(3 * cost, spare * at_start)
+            is_done = is_done or np.mean(travel >= _FAR) >= share
+            if is_done or self.n_left < self._size:
+                break
+            lengths = np.minimum(10 ** self._rng.uniform(-1.5, 0.5, self._size), 1)
+            travel += lengths**2 * self._step(self._jumps(anchors, lengths), log_prior)
+        return cost or at_start - self.n_left
+
+    def _step(self, jumps: Floats, log_prior: Floats) -> Booleans:
+        proposals = self.theta + jumps
         proposed = self._prior.log_density(proposals)
         # The prior's part of the Metropolis ratio is known before anything is simulated.
         with np.errstate(invalid="ignore"):
@@ -90,15 +105,14 @@ class _Population:
             self.distances[rows], moved[rows] = distances[is_near], True
         return moved
 
-    def _jumps(self, anchors: Floats) -> Floats:
+    def _jumps(self, anchors: Floats, lengths: Floats) -> Floats:
         """Symmetric jumps along differences of particles, which follow ridges and link modes."""
         rng, size = self._rng, self._size
         differences = (
             anchors[rng.integers(size, size=size)] - anchors[rng.integers(size, size=size)]
         )
-        lengths = np.minimum(10 ** rng.uniform(-1.5, 0.5, (size, 1)), 1)
         jitter = 1e-3 * anchors.std(axis=0) * rng.standard_normal(anchors.shape)
-        jumps = lengths * (differences + jitter)
+        jumps = lengths[:, None] * (differences + jitter)
         discrete = self._prior.is_discrete
         nudges = rng.normal(0, 0.4, (size, discrete.sum()))
         jumps[:, discrete] = np.round(jumps[:, discrete] + nudges)
@@ -138,9 +152,9 @@ def sample_sequentially(
             break
         population.narrow(radius)
         if radius > target:
-            population.refresh(_MOVED)
-        cost = n_left - population.n_left or n_left + 1  # a stage that could not move is the last
-    population.refresh(_MOVED_AT_LAST)
+            # A stage that could not move is the last.
+            cost = population.refresh(_MOVED, spare=0.03) or n_left + 1
+    population.refresh(_MOVED_AT_LAST, spare=1.0)
     epsilon = (
         settings.epsilon if population.radius <= target else population.radius / settings.reach
     )
@@ -154,4 +168,29 @@ def sample_sequentially(
             AccuracyWarning,
         )
     rate = population.mass * float(np.mean(population.distances <= epsilon))
-    return Sample(population.theta, population.distances, epsilon, rate, population.gauge)
+    return Sample(
+        population.theta,
+        population.distances,
+        epsilon,
+        rate,
+        population.gauge,
+        families=population.families,
+    )
+
+
+def family_size(draws: Floats, weights: Floats, families: Integers) -> float:
+    """Return the number of independent draws that would be as precise as these particles.
+
+    Families are nearly independent, so their totals give the variance of a mean. This is taken for
+    each parameter's rank and for its distance from the middle, and the worst case is returned.
+    """
+    ranks = stats.rankdata(draws, axis=0)
+    features = np.hstack([ranks, (ranks - weights @ ranks) ** 2])
+    features -= weights @ features
+    sizes = [
+        (weights @ x**2) / np.sum(np.bincount(families, weights * x) ** 2 + 1e-300)
+        for x in features.T
+        if np.ptp(x) > 1e-6
+    ]
+    # One family shows no variance at all, so a few are trusted only so far.
+    return float(min([*sizes, 10 * len(np.unique(families)) ** 2]))

@@ -18,6 +18,7 @@ class Target:
     function: Callable[[Floats], Any]
     support: tuple[float, float] = (-np.inf, np.inf)
     is_discrete: bool = False
+    is_coordinate: bool = False
 
     @property
     def least_step(self) -> float:
@@ -47,5 +48,9 @@ def read_target(
         name = getattr(parameter, "__name__", "<lambda>")
         return Target("function of the parameters" if name == "<lambda>" else name, parameter)
     j = position_of(parameter, names, "parameter")
+    return coordinate(j, str(names[j]), lower, upper, is_discrete)
+
+
+def coordinate(j: int, name: str, lower: Floats, upper: Floats, is_discrete: Booleans) -> Target:
     support = float(lower[j]), float(upper[j])
-    return Target(str(names[j]), lambda theta: theta[:, j], support, bool(is_discrete[j]))
+    return Target(name, lambda theta: theta[:, j], support, bool(is_discrete[j]), True)

@@ -70,6 +70,45 @@ def test_a_set_that_reaches_the_edge_of_the_support_includes_it(seed):
     assert 0 in fit(noisy_sum, prior, 0.8, seed).confidence_set()
 
 
+def near(theta, rng):
+    return theta + 0.1 * rng.standard_normal(theta.shape)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_ratio_with_a_weak_denominator_gives_fiellers_two_rays(seed):
+    found = fit(near, NORMALS, [1, 0.15], seed).confidence_set(lambda t: t[:, 0] / t[:, 1])
+    # The tangents from the origin to the disc, in angles from the first axis.
+    turn = np.arcsin(0.1 * np.sqrt(stats.chi2(2).ppf(0.95)) / np.hypot(1, 0.15))
+    (far_left, left), (right, far_right) = found
+    assert (far_left, far_right) == (-np.inf, np.inf)
+    angles = np.arctan(0.15) + np.array([-turn, turn])
+    assert_allclose(np.arctan([1 / left, 1 / right]), angles, atol=0.025)
+
+
+def test_functions_that_are_flat_or_have_their_minimum_inside():
+    model = fit(near, [stats.uniform(-1, 2)] * 3, [0.1, 0, 0])
+    radius = 0.1 * np.sqrt(stats.chi2(3).ppf(0.95))
+    hinge = model.confidence_set(lambda t: np.maximum(-t[:, 0] - 0.1, 0))
+    assert_allclose(hinge.intervals, [(0, radius - 0.2)], atol=0.025)
+    assert 0 in model.confidence_set(lambda t: (t**2).sum(axis=1))
+
+
+@pytest.mark.parametrize("truth", [1e-5, 1e-3, 1e4])
+def test_a_prior_may_span_many_orders_of_magnitude(truth):
+    found = fit(
+        with_noise(np.log, 0.1), stats.loguniform(1e-6, 1e6), np.log(truth)
+    ).confidence_set()
+    assert_allclose(found.intervals, [truth * np.exp([-0.1 * Z, 0.1 * Z])], rtol=0.03)
+
+
+def test_every_piece_of_a_discrete_nuisance_parameter_is_found():
+    model = fit(with_noise(np.multiply, 0.01), [stats.randint(1, 30), FLAT[0]], 1)
+    assert model.confidence_set(1).contains(1 / np.arange(2, 12)).all()
+    uneven = stats.rv_discrete(values=([1, 10, 100], [0.3, 0.3, 0.4]))
+    with pytest.raises(InputError, match="consecutive whole numbers"):
+        fit(with_noise(np.positive, 3), uneven, 10).confidence_set()
+
+
 def test_a_set_far_narrower_than_the_prior_is_found():
     found = fit(with_noise(np.positive, 1e-6), stats.norm(), 0.5).confidence_set(level=0.9)
     assert 0.5 in found

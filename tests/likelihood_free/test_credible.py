@@ -72,6 +72,17 @@ def test_two_modes_give_two_pieces_and_a_function_of_them_one():
     assert_allclose(model.credible_set(np.abs).intervals, [(low, high)], atol=0.012)
 
 
+def test_many_small_modes_keep_their_gaps():
+    def simulator(theta, rng):
+        return np.sin(10 * theta[:, 0]) + 0.02 * rng.standard_normal(len(theta))
+
+    options = {"n_simulations": 100_000, "acceptance_rate": 0.01, "random_state": 0}
+    found = CalibratedABC(simulator, stats.uniform(0, 3), **options).fit(0.5).credible_set()
+    modes = np.add.outer(np.arange(5) * 2 * np.pi, [np.pi / 6, 5 * np.pi / 6]) / 10
+    assert found.contains(modes).all()
+    assert found.length < 0.13  # each mode has a standard deviation of 0.0025
+
+
 def test_a_function_with_few_values_or_an_atom_keeps_them():
     model = posterior_is(stats.norm())
     assert model.credible_set(lambda theta: theta > 2).intervals == [(0, 0)]

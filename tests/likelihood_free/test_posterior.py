@@ -59,8 +59,7 @@ def test_rejection_matches_the_closed_form(engine, prior, kernel):
 def test_smc_matches_the_closed_form(prior, kernel):
     options = {"epsilon": 0.02, "kernel": kernel, "sampler": "smc", "random_state": 0}
     model = CalibratedABC(noisy_sum, PRIORS[prior], **options).fit(0.8)
-    # Particles are not quite independent, so this allows their variance to be twice as large.
-    assert distance_to_truth(model, PRIORS[prior], 0.8) < 1.95 * np.sqrt(2)
+    assert distance_to_truth(model, PRIORS[prior], 0.8) < 1.95
     assert model.epsilon_ == 0.02
     assert model.ess_ > 500
 
@@ -77,6 +76,18 @@ def test_smc_reaches_a_tolerance_that_rejection_cannot():
     assert_allclose(model.draws_.std(axis=0), np.sqrt(0.01**2 + 0.02**2 / 5), rtol=0.1)
     assert 0.5 < model.acceptance_rate_ / (4 / 3 * np.pi * 0.02**3 / 1000) < 2
     assert model.n_simulations_ <= 1_000_000
+
+
+def test_smc_reports_the_precision_that_it_has():
+    def mixture(theta, rng):
+        return theta[:, 0] + rng.choice([1, 0.1], len(theta)) * rng.standard_normal(len(theta))
+
+    options = {"epsilon": 0.1, "sampler": "smc", "n_particles": 400, "n_simulations": 100_000}
+    model, errors = CalibratedABC(mixture, stats.uniform(-10, 20), **options), []
+    for seed in range(30):
+        model.set_params(random_state=seed).fit(0)
+        errors.append(model.draws_.mean() * np.sqrt(model.ess_ / 0.508))
+    assert 0.6 < np.sqrt(np.mean(np.square(errors))) < 1.5
 
 
 def test_smc_says_when_its_simulations_run_out():
