@@ -27,7 +27,7 @@ Search: TypeAlias = Generator[Floats, Floats, Result]
 _PRECISION = 1e-3  # of an end, as a share of the set's length
 _ENDLESS = 1e6  # in spreads of the target: a set that reaches this far is taken to be unbounded
 _HAIR = 1e-7  # in the same spreads: more than the margin by which the region avoids its edges
-_MOST_STRIDES, _MOST_WAVES, _RESTARTS, _MOST_DRAWS = 200, 30, 12, 5000
+_MOST_STRIDES, _MOST_WAVES, _RESTARTS, _MOST_DRAWS = 200, 60, 12, 5000
 
 
 @dataclass(frozen=True)
@@ -92,11 +92,8 @@ class Projection:
             waiting = waiting or self._beyond(found, points) or self._elsewhere(found, known, rng)
             if not waiting:
                 return found
-            for choose in (min, max):
-                if (origin := choose(waiting, key=lambda point: point.value)).value not in found:
-                    found = _without_slivers(
-                        IntervalSet([*found, self._piece(origin)]), self._spread
-                    )
+            origin = min(waiting, key=lambda point: abs(point.value - self._centre))
+            found = _without_slivers(IntervalSet([*found, self._piece(origin)]), self._spread)
         # So many pieces mean a ragged set, and its hull is the safe answer.
         ends = [end for piece in found for end in piece] + [point.value for point in waiting]
         return IntervalSet([(min(ends), max(ends))])

@@ -82,9 +82,8 @@ class _Population:
         for _ in range(10 * at_start // self._size):  # since a step may simulate nothing
             used = at_start - self.n_left
             cost = cost or used * int(np.mean(travel > 0) >= share)
-            is_done = cost and used - cost >= min(3 * cost, spare * at_start)
-            is_done = is_done or np.mean(travel >= _FAR) >= share
-            if is_done or self.n_left < self._size:
+            has_spent = cost > 0 and used - cost >= min(3 * cost, spare * at_start)
+            if has_spent or np.mean(travel >= _FAR) >= share or self.n_left < self._size:
                 break
             lengths = np.minimum(10 ** self._rng.uniform(-1.5, 0.5, self._size), 1)
             travel += lengths**2 * self._step(self._jumps(anchors, lengths), log_prior)
