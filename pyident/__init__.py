@@ -36,17 +36,32 @@ from pyident.forest import CausalForest, HonestForestRegressor
 from pyident.iv import IVRegressor
 from pyident.likelihood_free import CalibratedABC
 from pyident.random_coef import RandomCoefficientDensity, RandomCoefficientDensityCV
-from pyident.regions import BandLearner, learn_band
+from pyident.regions import BandLearner, FactorizationRange, learn_band
 from pyident.sets import Band, ConvexSet, IntervalSet, TestResult
-from pyident.svar import Ratio, Sign, SignRestrictedVAR, Zero
+from pyident.svar import (
+    BayesianSVAR,
+    Coefficient,
+    Contribution,
+    Ratio,
+    RecursiveVAR,
+    ShockSign,
+    Sign,
+    SignRestrictedVAR,
+    VarianceShare,
+    Zero,
+)
 
 __all__ = [
     "Band",
     "BandLearner",
+    "BayesianSVAR",
     "BestLinearApproximation",
     "CalibratedABC",
     "CausalForest",
+    "Coefficient",
+    "Contribution",
     "ConvexSet",
+    "FactorizationRange",
     "HonestForestRegressor",
     "IVRegressor",
     "IntervalCovariateBounds",
@@ -55,11 +70,14 @@ __all__ = [
     "RandomCoefficientDensity",
     "RandomCoefficientDensityCV",
     "Ratio",
+    "RecursiveVAR",
     "SelectionBounds",
+    "ShockSign",
     "Sign",
     "SignRestrictedVAR",
     "TestResult",
     "TreatmentBounds",
+    "VarianceShare",
     "Zero",
     "__version__",
     "bounds",

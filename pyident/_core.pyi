@@ -4,6 +4,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from pyident._typing import Column, Floats, Integers, Report
+from pyident.reference._plan import Plan
 
 simd: str
 supported_simd: tuple[str, ...]
@@ -174,3 +175,61 @@ def simulate_nearby(
     with_parameters: bool,
     n_threads: int,
 ) -> tuple[Floats, Floats, int] | None: ...
+def posterior_draws(
+    plan: Plan,
+    posterior: tuple[Floats, Floats, Floats, float],
+    stable_only: bool,
+    seed: int,
+    first_block: int,
+    n_blocks: int,
+    n_threads: int,
+    report: Report | None,
+) -> tuple[Integers, Floats, Integers]: ...
+def rotate_forms(
+    plan: Plan,
+    cholesky: Floats,
+    coefficients: Floats,
+    seed: int,
+    block_size: int,
+    max_tries: int,
+    limit: int,
+    stops_early: bool,
+    first_block: int,
+    n_blocks: int,
+    n_threads: int,
+    report: Report | None,
+) -> tuple[Integers, Floats, Integers, Integers]: ...
+def filter_paths(
+    coefficients: Floats,
+    lags: int,
+    inputs: Floats,
+    length: int,
+    is_cumulative: NDArray[Any],
+    n_threads: int,
+) -> Floats: ...
+def bootstrap_forms(
+    coefficients: Floats,
+    initial: Floats,
+    drift: Floats,
+    others: Floats,
+    residuals: Floats,
+    seed: int,
+    first_block: int,
+    n_blocks: int,
+    n_threads: int,
+    report: Report | None,
+) -> tuple[Floats, Floats]: ...
+def factorise_counts(
+    starts: Integers,
+    documents: Integers,
+    counts: Floats,
+    n_documents: int,
+    n_topics: int,
+    max_steps: int,
+    tolerance: float,
+    seed: int,
+    first_block: int,
+    n_blocks: int,
+    n_threads: int,
+    report: Report | None,
+) -> tuple[Floats, Floats, Integers]: ...

@@ -13,7 +13,7 @@ from scipy import stats
 from scipy.optimize import linprog
 
 import pyident
-from pyident import Ratio, Sign, SignRestrictedVAR
+from pyident import BayesianSVAR, Ratio, Sign, SignRestrictedVAR
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = Path(os.environ.get("PYIDENT_DATA", ROOT.parent / "shared" / "data"))
@@ -60,6 +60,19 @@ def oil(*, ratios=True, **options):
             for shock in ("aggregate demand", "oil demand")
         ]
     return SignRestrictedVAR(restrictions, lags=24, **options), data
+
+
+def optimism(**options):
+    """The model of Arias, Rubio-Ramírez and Waggoner (2018)."""
+    data = 100 * read_data("optimism.csv", index_col=0)
+    signs = {"optimism": {"productivity": 0, "stock_prices": "+"}}
+    return BayesianSVAR(signs, lags=4, horizon=40, **options), data
+
+
+def bayesian_uhlig(*more, **options):
+    model, data = uhlig()
+    settings = {"lags": 12, "trend": "n", "horizon": 60} | options
+    return BayesianSVAR([*model.restrictions, *more], **settings), data
 
 
 def simulate_var(n_variables=3, n_rows=240, seed=0):
@@ -138,3 +151,28 @@ FLAT = [stats.uniform(), stats.uniform()]
 def noisy_sum(theta, rng):
     """The Gaussian example of Alvarez (2023), in which only a sum is identified."""
     return theta[:, 0] + theta[:, 1] + 0.05 * rng.standard_normal(len(theta))
+
+
+class KnownVAR:
+    """A VAR(1) in two variables, with its true responses and identified set."""
+
+    def __init__(self, persistence=0.6):
+        self.coef = np.array([[persistence, 0.0], [0.3, 0.4]])
+        self.cholesky = np.array([[1.0, 0.0], [-0.3, 0.8]])
+
+    def sample(self, n_rows, seed):
+        values = np.random.default_rng(seed).standard_normal((n_rows + 100, 2)) @ self.cholesky.T
+        for t in range(1, len(values)):
+            values[t] += self.coef @ values[t - 1]
+        return values[100:]
+
+    def responses(self, horizon):
+        return np.array(
+            [np.linalg.matrix_power(self.coef, h) @ self.cholesky for h in range(horizon + 1)]
+        )
+
+    def identified_set(self, horizon):
+        """The ends for a shock that raises the first variable and lowers the second, on a grid."""
+        angles = np.linspace(-np.pi / 2, np.arctan(0.3 / 0.8), 20_001)
+        values = self.responses(horizon) @ np.array([np.cos(angles), np.sin(angles)])
+        return values.min(axis=2), values.max(axis=2)

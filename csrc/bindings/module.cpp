@@ -10,4 +10,5 @@ PYBIND11_MODULE(_core, module) {
   pyident::bindings::bind_random_coef(module);
   pyident::bindings::bind_regions(module);
   pyident::bindings::bind_svar(module);
+  pyident::bindings::bind_svar_posterior(module);
 }

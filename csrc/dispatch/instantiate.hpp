@@ -18,8 +18,13 @@
 #include "pyident/likelihood_free/prior.hpp"
 #include "pyident/random_coef/integrals.hpp"
 #include "pyident/regions/column_range.hpp"
+#include "pyident/regions/factorisation.hpp"
 #include "pyident/special/stiefel_integral.hpp"
+#include "pyident/svar/bootstrap.hpp"
 #include "pyident/svar/cone_projection.hpp"
+#include "pyident/svar/filter.hpp"
+#include "pyident/svar/given_forms.hpp"
+#include "pyident/svar/posterior.hpp"
 #include "pyident/svar/sampling.hpp"
 
 namespace pyident {
@@ -35,9 +40,14 @@ constexpr Kernels instantiate(const char* name) {
   table.normals = first_draws<W, true>;
   table.stream = {OpaqueStream<W>::start, OpaqueStream<W>::uniforms, OpaqueStream<W>::normals};
   table.column_ranges = regions::column_ranges<W>;
+  table.factorise_counts = regions::factorise_counts<W>;
   table.rotation_bands = svar::rotation_bands<W>;
   table.rotation_draws = svar::rotation_draws<W>;
   table.cone_projections = svar::cone_projections<W>;
+  table.posterior_draws = svar::posterior_draws<W>;
+  table.rotate_forms = svar::rotate_forms<W>;
+  table.filter_paths = svar::filter_paths<W>;
+  table.bootstrap_forms = svar::bootstrap_forms<W>;
   table.sphere_integrals = special::sphere_integrals<W, false>;
   table.sphere_slopes = special::sphere_integrals<W, true>;
   table.stiefel_integrals = special::stiefel_integrals<W>;

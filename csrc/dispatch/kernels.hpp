@@ -16,6 +16,7 @@
 #include "pyident/regions/jobs.hpp"
 #include "pyident/special/debye.hpp"
 #include "pyident/svar/jobs.hpp"
+#include "pyident/svar/plan.hpp"
 
 namespace pyident {
 
@@ -30,10 +31,15 @@ struct Kernels {
   StreamKernels stream;
 
   void (*column_ranges)(Worker&, const regions::RangeJob&);
+  void (*factorise_counts)(Worker&, const regions::FactorJob&);
 
   void (*rotation_bands)(Worker&, const svar::BandJob&);
   void (*rotation_draws)(Worker&, const svar::DrawJob&);
   void (*cone_projections)(Worker&, const svar::ProjectionJob&);
+  void (*posterior_draws)(Worker&, const svar::PosteriorJob&);
+  void (*rotate_forms)(Worker&, const svar::RotationJob&);
+  void (*filter_paths)(Worker&, const svar::FilterJob&);
+  void (*bootstrap_forms)(Worker&, const svar::BootstrapJob&);
 
   void (*sphere_integrals)(const double*, const double*, double*, Index);
   void (*sphere_slopes)(const double*, const double*, double*, Index);

@@ -6,12 +6,14 @@ from pyident.regions._bounds import (
     minimum_draws,
     required_draws,
 )
+from pyident.regions._factorisation import FactorizationRange
 from pyident.regions._iso_draw import IsoDrawCurve, iso_draw_curve
 from pyident.regions._learn_band import learn_band
 from pyident.regions._learner import BandLearner
 
 __all__ = [
     "BandLearner",
+    "FactorizationRange",
     "IsoDrawCurve",
     "guaranteed_epsilon",
     "half_line_draws",

@@ -22,11 +22,11 @@ def band_tables(band: "Band") -> list[TextTable]:
         lower, upper = np.atleast_1d(band.lower, band.upper)
         rows = [
             [str(labels[0][i]) if labels else "", f"{lower[i]:z.6g}", f"{upper[i]:z.6g}"]
-            for i in _shown(len(lower))
+            for i in shown(len(lower))
         ]
         return [TextTable("", ["".join(names), "lower", "upper"], rows)]
 
-    down, across = _shown(band.shape[0]), _shown(band.shape[1])
+    down, across = shown(band.shape[0]), shown(band.shape[1])
     tables = []
     for rest in list(np.ndindex(band.shape[2:]))[:_MOST_LABELS]:
         lower, upper = band.lower[(..., *rest)], band.upper[(..., *rest)]
@@ -41,7 +41,7 @@ def band_tables(band: "Band") -> list[TextTable]:
     return tables
 
 
-def _shown(length: int) -> list[int]:
+def shown(length: int) -> list[int]:
     """Every position, or else a round step through them, and the last."""
     steps = (step * 10**power for power in range(19) for step in (1, 2, 4, 5))
     step = next(step for step in steps if length <= step * _MOST_LABELS)

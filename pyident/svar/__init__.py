@@ -1,6 +1,36 @@
 """Structural vector autoregressions."""
 
-from pyident.svar._restrictions import Ratio, Sign, Zero
+from pyident.svar._bayesian import BayesianSVAR
+from pyident.svar._priors import Minnesota, NormalInverseWishart
+from pyident.svar._recursive import RecursiveVAR, VARBootstrap
+from pyident.svar._restrictions import (
+    Coefficient,
+    Contribution,
+    Ratio,
+    ShockSign,
+    Sign,
+    VarianceShare,
+    Zero,
+)
+from pyident.svar._robust import RobustPosterior
+from pyident.svar._shotgun import ShotgunRegion, WaldRegion
 from pyident.svar._sign_restricted import SignRestrictedVAR
 
-__all__ = ["Ratio", "Sign", "SignRestrictedVAR", "Zero"]
+__all__ = [
+    "BayesianSVAR",
+    "Coefficient",
+    "Contribution",
+    "Minnesota",
+    "NormalInverseWishart",
+    "Ratio",
+    "RecursiveVAR",
+    "RobustPosterior",
+    "ShockSign",
+    "ShotgunRegion",
+    "Sign",
+    "SignRestrictedVAR",
+    "VARBootstrap",
+    "VarianceShare",
+    "WaldRegion",
+    "Zero",
+]

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import optimize
 
 from pyident._typing import Floats
-from pyident.svar._restrictions import Ratio, Restriction, Sign, Zero
+from pyident.svar._restrictions import Coefficient, Ratio, Restriction, Sign, Zero
 
 # A unit row that zeros cut to less than this is taken to vanish, and so is a cone this thin.
 NEGLIGIBLE = 1e-10
@@ -24,6 +24,17 @@ class Condition:
     restriction: Restriction
     rows: Floats
 
+    @property
+    def kind(self) -> type:
+        """`Zero`, `Ratio`, or `Sign` for every kind of sign."""
+        if isinstance(self.restriction, Zero | Ratio):
+            return type(self.restriction)
+        return (
+            Zero
+            if isinstance(self.restriction, Coefficient) and not self.restriction.sign
+            else Sign
+        )
+
 
 def split_lengths(rows: Floats) -> tuple[Floats, Floats]:
     """Return the rows at unit length, and their lengths. A row of zeros stays as it is."""
@@ -36,7 +47,7 @@ class Region:
 
     def __init__(self, conditions: Sequence[Condition], n: int) -> None:
         def rows_of(kind: type) -> Floats:
-            chosen = [c.rows for c in conditions if isinstance(c.restriction, kind)]
+            chosen = [c.rows for c in conditions if issubclass(c.kind, kind)]
             return np.concatenate([np.empty((0, n)), *chosen])
 
         # Gram-Schmidt, unlike an SVD, gives a basis that rounding in the data cannot turn.

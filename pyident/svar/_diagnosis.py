@@ -27,9 +27,8 @@ def blame(problem: Identification, seed: int) -> str:
         for shock in problem.shocks:
             q = propose_column(rng, earlier, shock.region.zeros)
             alive = np.ones((2, q.shape[1]), dtype=bool)  # as drawn, and negated
-            for restriction, rows in {c.restriction: c.rows for c in shock.conditions}.items():
-                if isinstance(restriction, Zero):
-                    continue
+            inequalities = {c.restriction: c.rows for c in shock.conditions if c.kind is not Zero}
+            for restriction, rows in inequalities.items():
                 values = rows @ q
                 reached[restriction] += int(alive.any(axis=0).sum())
                 if isinstance(restriction, Ratio):

@@ -7,12 +7,15 @@ from itertools import islice
 import numpy as np
 
 from pyident._inputs.arguments import position_of
-from pyident._typing import Booleans, Column, Floats
+from pyident._typing import Column, Floats
 from pyident._wording import counted, listed, quoted
-from pyident.exceptions import RestrictionError
+from pyident.exceptions import InputError, RestrictionError
+from pyident.reference._plan import RATIO
 from pyident.svar._cones import Condition, Region, find_conflict, split_lengths
-from pyident.svar._responses import Responses
-from pyident.svar._restrictions import LONG_RUN, Horizon, Ratio, Restriction, Sign, Zero
+from pyident.svar._exact import conditions_in
+from pyident.svar._plan import Model, Scheme, items_of
+from pyident.svar._restrictions import LONG_RUN, Ratio, Restriction, ShockSign, Sign, Zero
+from pyident.svar._structural import Structures
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,35 +34,38 @@ class Identification:
     names : the shocks in the order first named
     shocks : the shocks in the order in which their columns are drawn
     positions : where each name is in ``shocks``
+    items : each shock's restrictions, of which ``shocks`` has all but shares and contributions
     responses : the reported responses as rows, by horizon and then by variable
     """
 
     def __init__(
         self,
         restrictions: Sequence[Restriction],
-        variables: Sequence[Hashable],
-        coef: Floats,
-        cholesky: Floats,
-        cumulative: Booleans,
+        model: Model,
+        estimate: Structures,
         horizon: int,
     ) -> None:
-        pieces = [(h, r._at(h)) for r in restrictions for h in r._horizons()]
-        last = max([horizon, *(h for h, _ in pieces if h != LONG_RUN)])
-        responses = Responses(coef, cholesky, cumulative, last)
-        self.responses = responses.reported(horizon)
-        self.names = list(dict.fromkeys(restriction.shock for restriction in restrictions))
-        self.shape = (horizon + 1, len(variables), len(self.names))
-        if len(self.names) > len(variables):
-            raise RestrictionError(
-                f"{counted(len(self.names), 'shock')} are named, "
-                f"{listed(map(quoted, self.names))}, "
-                f"but a VAR of {counted(len(variables), 'variable')} has no more than that many."
-            )
+        n = len(model.variables)
+        self.model, self.estimate = model, estimate
+        self.responses = estimate.responses(horizon).reshape(-1, n)
+        self.items = items_of(restrictions, model)
+        self.names = list(self.items)
+        self.shape = (horizon + 1, n, len(self.names))
+        check_shock_count(self.names, n)
 
         shocks = []
-        for name in self.names:
-            own = [_condition(r, h, responses, variables) for h, r in pieces if r.shock == name]
-            shocks.append(_shock(name, own, len(variables)))
+        for name, items in self.items.items():
+            scheme = Scheme({name: [item for item in items if item.kind <= RATIO]}, model)
+            table = scheme.table(estimate.cholesky, estimate.coefficients)[0]
+            if not (np.abs(table) < 1e300).all():
+                raise InputError("The VAR is explosive, and its restricted responses overflow.")
+            listing = [
+                r._at(h) if isinstance(r, Sign | Zero) else r
+                for r in restrictions
+                for h in r._horizons() or [0]
+            ]
+            own = sorted(conditions_in(scheme, table), key=lambda c: listing.index(c.restriction))
+            shocks.append(_shock(name, own, n))
         # Most zeros first, as the sampler requires, and then most signs, so that tries fail early.
         # The order in which restrictions were listed plays no part.
         self.shocks = sorted(
@@ -67,7 +73,10 @@ class Identification:
         )
         self.positions = [self.shocks.index(shock) for shock in shocks]
         for position, shock in enumerate(self.shocks):
-            _check_zero_count(shock, self.shocks[:position], len(variables))
+            earlier = [other.name for other in self.shocks[:position]]
+            check_zero_count(
+                shock.name, _zeros(shock.conditions), len(shock.region.zeros), earlier, n
+            )
 
     @property
     def columns(self) -> list[Column]:
@@ -87,37 +96,31 @@ def long_run_restrictions(restrictions: Sequence[Restriction]) -> list[Restricti
 
 def check_variables(restrictions: Sequence[Restriction], variables: Sequence[Hashable]) -> None:
     for r in restrictions:
+        if isinstance(r, ShockSign):
+            continue
         named = (r.numerator, r.denominator) if isinstance(r, Ratio) else (r.variable,)
         positions = {position_of(name, variables, "variable", f"In {r}: ") for name in named}
         if len(positions) < len(named):
             raise RestrictionError(f"{r} divides a response by itself.", [r])
 
 
-def _condition(
-    restriction: Restriction, horizon: Horizon, responses: Responses, variables: Sequence[Hashable]
-) -> Condition:
-    def row(variable: Hashable) -> Floats:
-        position = position_of(variable, variables, "variable")
-        return responses.row(position, horizon, restriction.cumulative)
+def check_shock_count(names: Sequence[Hashable], n: int) -> None:
+    if len(names) > n:
+        raise RestrictionError(
+            f"{counted(len(names), 'shock')} are named, {listed(map(quoted, names))}, "
+            f"but a VAR of {counted(n, 'variable')} has no more than that many."
+        )
 
-    if isinstance(restriction, Ratio):
-        top, bottom = row(restriction.numerator), row(restriction.denominator)
-        # Each of these has the sign of the denominator exactly when its bound holds.
-        above = bottom if restriction.lower is None else top - restriction.lower * bottom
-        below = bottom if restriction.upper is None else restriction.upper * bottom - top
-        rows = [above, below]
-    elif isinstance(restriction, Sign) and restriction.sign == "-":
-        rows = [-row(restriction.variable)]
-    else:
-        rows = [row(restriction.variable)]
-    return Condition(restriction, split_lengths(np.array(rows))[0])
+
+def _zeros(conditions: Sequence[Condition]) -> list[Restriction]:
+    return [condition.restriction for condition in conditions if condition.kind is Zero]
 
 
 def _shock(name: Hashable, conditions: list[Condition], n: int) -> Shock:
     in_standard_order = sorted(conditions, key=lambda c: c.rows.round(6).tolist())
     region = Region(in_standard_order, n)
     if len(region.zeros) == n:
-        _check_zero_count(Shock(name, conditions, region, (region.zeros,) * 3), [], n)
+        check_zero_count(name, _zeros(conditions), n, [], n)
     suspects = _clash_within_a_horizon(conditions, n)
     cones = [] if suspects else list(islice(region.cones(), 2))
     if not cones:
@@ -145,15 +148,16 @@ def _clash_within_a_horizon(conditions: list[Condition], n: int) -> list[Conditi
     return []
 
 
-def _check_zero_count(shock: Shock, earlier: Sequence[Shock], n: int) -> None:
+def check_zero_count(
+    name: Hashable, zeros: Sequence[Restriction], n_zeros: int, earlier: Sequence[Hashable], n: int
+) -> None:
     """The j-th column drawn must be orthogonal to j − 1 others, so it has room for n − j zeros."""
-    n_zeros, most = len(shock.region.zeros), n - 1 - len(earlier)
+    most = n - 1 - len(earlier)
     if n_zeros <= most:
         return
-    zeros = [c.restriction for c in shock.conditions if isinstance(c.restriction, Zero)]
-    others = f", beside {listed(quoted(s.name) for s in earlier)}," if earlier else ""
+    others = f", beside {listed(map(quoted, earlier))}," if earlier else ""
     raise RestrictionError(
-        f"Too many zeros: the shock {quoted(shock.name)} has {n_zeros} independent ones, and in a "
+        f"Too many zeros: the shock {quoted(name)} has {n_zeros} independent ones, and in a "
         f"VAR of {counted(n, 'variable')}{others} it can have at most {most}. "
         f"Drop some of {listed(zeros)}.",
         zeros,

@@ -22,21 +22,99 @@ _NEARLY_COLLINEAR = 1e-3
 
 
 @dataclass(frozen=True)
-class ReducedForm:
-    """y[t] = intercept + trend_coef (t + 1) + exog_coef x[t] + Σ coef[i] y[t − 1 − i] + u[t]."""
+class Design:
+    """The regressors are the variables at lag 1, at lag 2 and so on, the trends, and exog."""
 
     series: TimeSeries
     trend: str
-    coef: Floats
-    intercept: Floats
-    trend_coef: Floats
-    exog_coef: Floats
+    lags: int
+    regressors: Floats
+    values: Floats
+
+
+@dataclass(frozen=True)
+class ReducedForm:
+    """values = regressors @ coefficients + residuals."""
+
+    design: Design
+    coefficients: Floats
     residuals: Floats
-    cholesky: Floats  # the lower triangular factor of the covariance of u
+    cholesky: Floats  # the lower triangular factor of the residuals' covariance
+
+    @property
+    def coef(self) -> Floats:
+        lags, n = self.design.lags, len(self.cholesky)
+        return np.ascontiguousarray(self.coefficients[: lags * n].reshape(lags, n, n).mT)
 
 
 def fit_reduced_form(Y: Any, exog: Any, lags: Any, max_lags: Any, trend: Any) -> ReducedForm:
-    """Estimate as statsmodels does. One of its fitted VARs brings its own data and settings."""
+    """Estimate as statsmodels does."""
+    regression, lags, trend = _open(Y, exog, lags, max_lags, trend)
+    data, triangle = regression.factorise(lags)
+    n = regression.n_variables
+    params = linalg.solve_triangular(triangle[:-n, :-n], triangle[:-n, -n:])
+    corner = triangle[-n:, -n:]
+    _warn_if_nearly_singular(corner, regression.series.endog.names)
+    return ReducedForm(
+        regression.design(data, lags, trend),
+        coefficients=np.roll(params, -regression.n_fixed, axis=0),
+        residuals=data[:, -n:] - data[:, :-n] @ params,
+        cholesky=corner.T * np.sign(np.diag(corner)) / np.sqrt(len(data) - len(params)),
+    )
+
+
+def read_design(
+    Y: Any, exog: Any, lags: Any, max_lags: Any, trend: Any, is_diffuse: bool
+) -> Design:
+    """A proper prior can bear more coefficients than least squares can."""
+    regression, lags, trend = _open(Y, exog, lags, max_lags, trend)
+    n, n_periods = regression.n_variables, regression.n_rows - lags
+    n_regressors = n * lags + regression.n_fixed
+    if n_periods < (n_regressors + n + 1 if is_diffuse else regression.n_fixed + 3):
+        prior, remedy = ("A diffuse", ', or prior="minnesota"') if is_diffuse else ("Even this", "")
+        raise InputError(
+            f"{prior} prior cannot bear {counted(n_regressors, 'coefficient')} in each equation, "
+            f"with {counted(max(n_periods, 0), 'observation')} of {counted(n, 'variable')} after "
+            f"the lags. Use fewer lags or a longer sample{remedy}."
+        )
+    if not is_diffuse:
+        return regression.design(regression.columns(lags), lags, trend)
+    data, triangle = regression.factorise(lags)
+    _warn_if_nearly_singular(triangle[-n:, -n:], regression.series.endog.names)
+    return regression.design(data, lags, trend)
+
+
+def keep_sample(model: Any, design: Design) -> None:
+    series = design.series
+    model.variable_names_, model.exog_names_ = series.endog.names, series.exog.names
+    model.n_features_in_, model.lags_, model.trend_ = (
+        design.values.shape[1],
+        design.lags,
+        design.trend,
+    )
+    model.dates_ = None if series.dates is None else series.endog.row_labels[design.lags :].tolist()
+
+
+def keep_estimates(model: Any, var: ReducedForm) -> None:
+    keep_sample(model, var.design)
+    n, n_trends = len(var.cholesky), len(var.design.trend.strip("n"))
+    fixed, trends = var.coefficients[var.design.lags * n :], np.zeros((2, n))
+    trends[:n_trends] = fixed[:n_trends]
+    model.coef_, model.exog_coef_ = var.coef, fixed[n_trends:].T.copy()
+    model.intercept_, model.trend_coef_ = trends
+    model.sigma_, model.residuals_ = var.cholesky @ var.cholesky.T, var.residuals
+    model._cholesky = var.cholesky
+
+
+def warn_if_given(y: object) -> None:
+    if y is not None:
+        _warn("The second argument of fit is ignored. Pass regressors as exog=.", DataWarning)
+
+
+def _open(
+    Y: Any, exog: Any, lags: Any, max_lags: Any, trend: Any
+) -> tuple["_Regression", int, str]:
+    """A fitted VAR of statsmodels brings its own data and settings."""
     if type(Y).__module__.startswith("statsmodels."):
         Y, exog, lags, trend = _unpack_statsmodels(Y, exog)
     else:
@@ -45,25 +123,7 @@ def fit_reduced_form(Y: Any, exog: Any, lags: Any, max_lags: Any, trend: Any) ->
     regression = _Regression(series, n_trends=len(trend.strip("n")))
     if isinstance(lags, str):
         lags = regression.choose_lags(check_choice(lags, "lags", ("aic", "bic")), max_lags)
-    lags = check_integer(lags, "lags", minimum=1)
-
-    data, triangle = regression.factorise(lags)
-    n, n_trends, n_fixed = regression.n_variables, regression.n_trends, regression.n_fixed
-    params = linalg.solve_triangular(triangle[:-n, :-n], triangle[:-n, -n:])
-    corner = triangle[-n:, -n:]
-    _warn_if_nearly_singular(corner, series.endog.names)
-    trends = np.zeros((2, n))
-    trends[:n_trends] = params[:n_trends]
-    return ReducedForm(
-        series,
-        trend,
-        coef=np.ascontiguousarray(params[n_fixed:].reshape(lags, n, n).mT),
-        intercept=trends[0],
-        trend_coef=trends[1],
-        exog_coef=params[n_trends:n_fixed].T.copy(),
-        residuals=data[:, -n:] - data[:, :-n] @ params,
-        cholesky=corner.T * np.sign(np.diag(corner)) / np.sqrt(len(data) - len(params)),
-    )
+    return regression, check_integer(lags, "lags", minimum=1), trend
 
 
 def _warn_if_nearly_singular(root: Floats, names: list[Hashable]) -> None:
@@ -115,8 +175,13 @@ class _Regression:
         # Residuals need as many degrees of freedom as there are variables, or Σ is singular.
         self.most_lags = (self.n_rows - self.n_fixed - self.n_variables) // (self.n_variables + 1)
 
-    def factorise(self, lags: int, argument: str = "lags") -> tuple[Floats, Floats]:
-        self._check_size(lags, argument)
+    def design(self, data: Floats, lags: int, trend: str) -> Design:
+        regressors = np.roll(data[:, : -self.n_variables], -self.n_fixed, axis=1)
+        return Design(
+            self.series, trend, lags, np.ascontiguousarray(regressors), self.values[lags:]
+        )
+
+    def columns(self, lags: int) -> Floats:
         self._check_variation()
         n = self.n_variables
         data = np.empty((self.n_rows - lags, self.n_fixed + n * (lags + 1)), order="F")
@@ -124,7 +189,11 @@ class _Regression:
         for i, lag in enumerate([*range(1, lags + 1), 0]):
             first = self.n_fixed + i * n
             data[:, first : first + n] = self.values[lags - lag : self.n_rows - lag]
+        return data
 
+    def factorise(self, lags: int, argument: str = "lags") -> tuple[Floats, Floats]:
+        self._check_size(lags, argument)
+        data = self.columns(lags)
         sizes = np.abs(data).max(axis=0)
         sizes[sizes == 0] = 1.0
         triangle = np.asarray(np.linalg.qr(data / sizes, mode="r"))

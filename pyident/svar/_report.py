@@ -1,44 +1,81 @@
-"""The summary of a fitted VAR."""
+"""The summaries and response plots of fitted VARs."""
 
 from itertools import compress
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
-from pyident._summary import Summary
-from pyident._typing import Booleans
+from pyident._summary import Summary, TextTable, number_format
+from pyident._typing import Booleans, Floats
 from pyident._wording import counted, listed, percent
+from pyident.sets import Band
+from pyident.sets._band_table import shown
+from pyident.svar._bands import Axes
 from pyident.svar._stability import roots
-
-if TYPE_CHECKING:
-    from pyident.svar._sign_restricted import SignRestrictedVAR
 
 _TRENDS = {"n": "no constant", "c": "a constant", "ct": "a constant, a linear trend"}
 
 
-def summarise(model: "SignRestrictedVAR", cumulative: Booleans) -> Summary:
-    sample = counted(len(model.residuals_), "observation")
+def describe_var(model: Any, n_periods: int, cumulative: Booleans) -> list[tuple[str, str]]:
+    sample = counted(n_periods, "observation")
     if model.dates_:
         sample += f", {model.dates_[0]} to {model.dates_[-1]}"
     terms = [counted(model.lags_, "lag"), _TRENDS[model.trend_], *map(str, model.exog_names_)]
+    facts = [("Sample", sample), ("Regressors", listed(terms))]
+    if model.coef_.ndim == 3:
+        facts.append(("Largest root", f"{np.abs(roots(model.coef_)).max():.4f}"))
+    restrictions = "\n".join(map(repr, getattr(model, "restrictions_", ())))
     summed = listed(compress(model.variable_names_, cumulative))
     responses = "to shocks of one standard deviation"
-    facts = [
-        ("Sample", sample),
-        ("Regressors", listed(terms)),
-        ("Largest root", f"{np.abs(roots(model.coef_)).max():.4f}"),
-        ("Restrictions", "\n".join(map(repr, model.restrictions_))),
+    return [
+        *facts,
+        ("Restrictions", restrictions or "recursive, in the order of the columns"),
         ("Responses", f"{responses}; cumulative for {summed}" if summed else responses),
     ]
-    band = model.band_.summary()
+
+
+def summarise(model: Any, cumulative: Booleans, has_exact_band: bool) -> Summary:
+    facts, band = describe_var(model, len(model.residuals_), cumulative), model.band_.summary()
     caveat = "The set is evaluated at the estimates, and shows no sampling uncertainty."
     if model.acceptance_rate_ is not None:
         rate = percent(model.acceptance_rate_)
         facts.append(("Rotations", f"{model.n_draws_:,}, acceptance rate {rate}"))
-        remedy = ", and exact_band() gives its ends" if len(model.shock_names_) == 1 else ""
+        remedy = ", and exact_band() gives its ends" if has_exact_band else ""
         caveat = (
             "That is a share of the admissible rotations, not a distance: the identified set can "
             f"reach further than the band{remedy}. {caveat}"
         )
     title = "Identified set of a sign-restricted VAR"
     return Summary(title, facts, band.tables, [*band.notes, caveat])
+
+
+def summarise_posterior(
+    model: Any, band: Band, level: float, n_periods: int, cumulative: Booleans, method: str
+) -> Summary:
+    draws = f"{len(model.weights_):,}, effective size {model.ess_:,.0f}"
+    facts = [
+        *describe_var(model, n_periods, cumulative),
+        ("Posterior", method),
+        ("Draws", f"{draws}, acceptance rate {percent(model.acceptance_rate_)}"),
+        ("Band", f"{percent(level)} for each response on its own"),
+    ]
+    note = (
+        "The data do not revise the uniform prior on the rotation, which narrows this band. "
+        'credible_band(kind="robust") does without it.'
+    )
+    notes = [note] if model.restrictions_ else []
+    return Summary("Bayesian structural VAR", facts, band.summary().tables, notes)
+
+
+def response_tables(responses: Floats, axes: Axes) -> list[TextTable]:
+    tables, header = [], ["horizon", *map(str, axes["variable"])]
+    for j, shock in enumerate(axes["shock"]):
+        specs = [number_format(column) for column in responses[:, :, j].T]
+        rows = [[str(h), *map(format, responses[h, :, j], specs)] for h in shown(len(responses))]
+        tables.append(TextTable(f"shock: {shock}", header, rows))
+    return tables
+
+
+def plot_band_and_line(band: Band, line: Floats, ax: Any) -> Any:
+    grid = band.plot(ax, linewidth=0)
+    return Band(line, line, band.axes).plot(grid, fill=False)

@@ -5,7 +5,13 @@ from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, Literal, Self, TypeAlias
 
-from pyident._inputs.arguments import check_flag, check_integer, check_number
+from pyident._inputs.arguments import (
+    check_choice,
+    check_flag,
+    check_integer,
+    check_number,
+    check_probability,
+)
 from pyident._stored import Stored
 from pyident._wording import quoted
 from pyident.exceptions import InputError, InputTypeError
@@ -21,7 +27,11 @@ _SIGNS = {"+": "+", "-": "-", "−": "-", 1: "+", -1: "-"}
 
 class _Restriction(Stored):
     shock: Hashable
-    cumulative: bool | None
+    cumulative: bool | None = None
+
+    def _horizons(self) -> Iterable[Horizon]:
+        """The horizons at which it restricts a single response."""
+        return ()
 
     def _settle(self, **fields: Any) -> None:
         """Check what all restrictions share, and store ``fields`` in their standard form."""
@@ -68,9 +78,8 @@ class Sign(_Restriction):
     cumulative: bool | None = None
 
     def __post_init__(self) -> None:
-        if not isinstance(self.sign, Hashable) or self.sign not in _SIGNS:
-            raise InputError(f'sign must be "+" or "-", not {self.sign!r}. For a zero, use Zero.')
-        self._settle(sign=_SIGNS[self.sign], horizons=_check_horizons(self.horizons))
+        sign = _read_sign(self.sign, "For a zero, use Zero.")
+        self._settle(sign=sign, horizons=_check_horizons(self.horizons))
 
     def __repr__(self) -> str:
         return self._call(self.variable, self.sign, horizons=self.horizons)
@@ -136,10 +145,7 @@ class Ratio(_Restriction):
         lower = None if self.lower in (None, -math.inf) else check_number(self.lower, "lower")
         upper = None if self.upper in (None, math.inf) else check_number(self.upper, "upper")
         self._settle(lower=lower, upper=upper, horizon=_check_horizon(self.horizon, "horizon"))
-        if lower is None and upper is None:
-            raise InputError(f"{self} restricts nothing. Give lower, upper or both.")
-        if lower is not None and upper is not None and lower >= upper:
-            raise InputError(f"{self} leaves no room: lower must be below upper.")
+        _check_room(self, lower, upper)
 
     def __repr__(self) -> str:
         lower, upper = (x if x is None else float(f"{x:.12g}") for x in (self.lower, self.upper))
@@ -154,7 +160,133 @@ class Ratio(_Restriction):
         return self
 
 
-Restriction: TypeAlias = Sign | Zero | Ratio
+@dataclass(frozen=True, repr=False)
+class Coefficient(_Restriction):
+    """A variable's current value has a sign, or is absent, in the equation of a shock.
+
+    The equation is ``a[0] y[0] + a[1] y[1] + ... = (lags) + shock``, with every current value on
+    the left. So a rule that raises the rate with output has "+" on the rate and "-" on output.
+
+    Parameters
+    ----------
+    shock : str
+    variable : str or int
+    sign : {"+", "-", 0}
+    """
+
+    shock: Hashable
+    variable: Hashable
+    sign: str | int
+
+    def __post_init__(self) -> None:
+        is_zero = isinstance(self.sign, Hashable) and self.sign in (0, "0")
+        self._settle(sign=0 if is_zero else _read_sign(self.sign, "Or give 0."))
+
+    def __repr__(self) -> str:
+        return self._call(self.variable, self.sign)
+
+
+@dataclass(frozen=True, repr=False)
+class VarianceShare(_Restriction):
+    """A shock's share of the variance of a variable's forecast error is within bounds.
+
+    Parameters
+    ----------
+    shock : str
+    variable : str or int
+    lower, upper : float, optional
+        Between 0 and 1. At least one is needed.
+    horizon : int
+        The share counts the responses from impact to this horizon.
+    cumulative : bool, optional
+        As in `Sign`.
+    """
+
+    shock: Hashable
+    variable: Hashable
+    lower: float | None = None
+    upper: float | None = None
+    horizon: int = 0
+    _: KW_ONLY
+    cumulative: bool | None = None
+
+    def __post_init__(self) -> None:
+        lower = None if self.lower in (None, 0) else check_probability(self.lower, "lower")
+        upper = None if self.upper in (None, 1) else check_probability(self.upper, "upper")
+        horizon = check_integer(self.horizon, "horizon", minimum=0, maximum=MAX_HORIZON)
+        self._settle(lower=lower, upper=upper, horizon=horizon)
+        _check_room(self, lower, upper)
+
+    def __repr__(self) -> str:
+        return self._call(self.variable, lower=self.lower, upper=self.upper, horizon=self.horizon)
+
+
+@dataclass(frozen=True, repr=False)
+class ShockSign(_Restriction):
+    """A shock had a sign at a date.
+
+    Parameters
+    ----------
+    shock : str
+    date : str, period or timestamp
+        Any day of a month, quarter or year stands for it. Without dates, a row of the data.
+    sign : {"+", "-"}
+    """
+
+    shock: Hashable
+    date: Hashable
+    sign: str
+
+    def __post_init__(self) -> None:
+        self._settle(sign=_read_sign(self.sign, ""))
+
+    def __repr__(self) -> str:
+        return self._call(self.date, self.sign)
+
+    def _dates(self) -> tuple[Hashable, ...]:
+        return (self.date,)
+
+
+@dataclass(frozen=True, repr=False)
+class Contribution(_Restriction):
+    """A shock did most to move a variable away from its forecast, over some periods.
+
+    Each shock's contribution is the effect on the variable at ``end`` of that shock's values from
+    ``start`` to ``end``. Shocks that are not named count as rivals too.
+
+    Parameters
+    ----------
+    shock : str
+    variable : str or int
+    start, end : date, as in `ShockSign`
+        By default ``end`` is ``start``.
+    kind : {"largest", "overwhelming"}
+        In absolute value, it is larger than any other contribution, or than the sum of them all.
+    cumulative : bool, optional
+        As in `Sign`.
+    """
+
+    shock: Hashable
+    variable: Hashable
+    start: Hashable
+    end: Hashable = None
+    kind: Literal["largest", "overwhelming"] = "largest"
+    _: KW_ONLY
+    cumulative: bool | None = None
+
+    def __post_init__(self) -> None:
+        self._settle(kind=check_choice(self.kind, "kind", ("largest", "overwhelming")))
+
+    def __repr__(self) -> str:
+        return self._call(self.variable, *self._dates(), kind=self.kind)
+
+    def _dates(self) -> tuple[Hashable, ...]:
+        return (self.start,) if self.end is None else (self.start, self.end)
+
+
+Restriction: TypeAlias = (
+    Sign | Zero | Ratio | Coefficient | VarianceShare | ShockSign | Contribution
+)
 
 
 def read_restrictions(restrictions: Any) -> list[Restriction]:
@@ -174,7 +306,7 @@ def read_restrictions(restrictions: Any) -> list[Restriction]:
                 result += [_on_impact(shock, variable, sign) for variable, sign in signs.items()]
         else:
             raise InputTypeError(
-                "restrictions must be a list of Sign, Zero and Ratio, or a dict such as "
+                "restrictions must be a list of Sign, Zero and the like, or a dict such as "
                 f'{{"monetary": {{"prices": "-", "rate": "+"}}}}, but holds {item!r}.'
             )
     if not result:
@@ -191,6 +323,19 @@ def _on_impact(shock: Hashable, variable: Hashable, sign: Any) -> Restriction:
             f'"+", "-" or 0, not {sign!r}. Leave out a variable that is not restricted.'
         )
     return Sign(shock, variable, sign)
+
+
+def _read_sign(sign: Any, hint: str) -> str:
+    if not isinstance(sign, Hashable) or sign not in _SIGNS:
+        raise InputError(f'sign must be "+" or "-", not {sign!r}. {hint}'.strip())
+    return _SIGNS[sign]
+
+
+def _check_room(restriction: object, lower: float | None, upper: float | None) -> None:
+    if lower is None and upper is None:
+        raise InputError(f"{restriction} restricts nothing. Give lower, upper or both.")
+    if lower is not None and upper is not None and lower >= upper:
+        raise InputError(f"{restriction} leaves no room: lower must be below upper.")
 
 
 def _check_horizon(horizon: Any, name: str) -> Horizon:

@@ -1,31 +1,36 @@
-"""The identified set of a VAR under sign, zero and ratio restrictions."""
+"""The identified set of a VAR under sign, zero and narrative restrictions."""
 
 from collections.abc import Hashable
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
+from scipy import linalg
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from pyident._blocks import Tally
-from pyident._inputs.arguments import check_integer
+from pyident._inputs.arguments import check_integer, check_probability
 from pyident._random import draw_seed
 from pyident._stored import Stored
 from pyident._summary import Summary
 from pyident._threads import count_threads, one_blas_thread
 from pyident._typing import Booleans, Floats, ProgressMode, RandomState
-from pyident.exceptions import DataWarning, _warn
+from pyident.exceptions import InputError
 from pyident.regions._bounds import Bound
 from pyident.regions._guarantee import Accuracy
 from pyident.sets import Band
-from pyident.svar._exact import exact_ends
+from pyident.svar._cumulative import read_cumulative
+from pyident.svar._dates import locate_dates
+from pyident.svar._delta import delta_ends
+from pyident.svar._exact import check_exact, has_exact_ends, region_ends
 from pyident.svar._identification import Identification, check_variables, long_run_restrictions
-from pyident.svar._reduced_form import ReducedForm, fit_reduced_form
+from pyident.svar._plan import Model
+from pyident.svar._reduced_form import ReducedForm, fit_reduced_form, keep_estimates, warn_if_given
 from pyident.svar._report import summarise
-from pyident.svar._responses import read_cumulative
 from pyident.svar._restrictions import MAX_HORIZON, Restriction, read_restrictions
 from pyident.svar._sampling import Sampler
 from pyident.svar._stability import check_long_run
+from pyident.svar._structural import Structures
 
 
 class SignRestrictedVAR(Stored, BaseEstimator):  # type: ignore[misc]
@@ -37,11 +42,13 @@ class SignRestrictedVAR(Stored, BaseEstimator):  # type: ignore[misc]
     ``Q`` that meets the restrictions. `fit` draws such ``Q`` uniformly, as many as Montiel Olea and
     Nesbit (2019) call for, and keeps the range of each response.
 
-    The set is evaluated at the estimates, so it shows no sampling uncertainty.
+    The set is evaluated at the estimates, so it shows no sampling uncertainty. `confidence_band`
+    and `BayesianSVAR` do.
 
     Parameters
     ----------
-    restrictions : list of Sign, Zero and Ratio, or dict
+    restrictions : list of restrictions, or dict
+        `Sign`, `Zero`, `Ratio`, `Coefficient`, `VarianceShare`, `ShockSign` and `Contribution`.
         The dict ``{"monetary": {"prices": "-", "rate": "+", "output": 0}}`` restricts impact.
     lags : int, "aic" or "bic"
     horizon : int
@@ -80,10 +87,11 @@ class SignRestrictedVAR(Stored, BaseEstimator):  # type: ignore[misc]
     n_draws_, n_tries_ : int
         The rotations in the band, and those tried.
     acceptance_rate_ : float, or None if nothing was drawn
-        The share of tries accepted, counting those accepted once a column was negated.
+        The share of tries accepted, counting those accepted once a column was negated or
+        matched to another shock.
     variable_names_, shock_names_ : list
         The shocks are in the order first named.
-    restrictions_ : list of Sign, Zero and Ratio
+    restrictions_ : list
     lags_ : int
     trend_ : str
     coef_ : ndarray of shape (lags_, n_variables, n_variables)
@@ -158,27 +166,28 @@ class SignRestrictedVAR(Stored, BaseEstimator):  # type: ignore[misc]
         restrictions = read_restrictions(self.restrictions)
         horizon = check_integer(self.horizon, "horizon", minimum=0, maximum=MAX_HORIZON)
         accuracy = Accuracy(self.epsilon, self.delta, self.n_draws or None, self.bound)
-        if y is not None:
-            _warn("The second argument of fit is ignored. Pass regressors as exog=.", DataWarning)
+        warn_if_given(y)
         with one_blas_thread():
             var = fit_reduced_form(Y, exog, self.lags, self.max_lags, self.trend)
-            names = var.series.endog.names
+            design, names = var.design, var.design.series.endog.names
             cumulative = read_cumulative(self.cumulative, names)
             _check_restrictions(restrictions, var)
-            problem = Identification(
-                restrictions, names, var.coef, var.cholesky, cumulative, horizon
+            periods = locate_dates(restrictions, design.series, design.lags)
+            known = names, var.coef, var.cholesky, var.residuals, cumulative, periods
+            problem = _identify(restrictions, *known, horizon)
+            seed = draw_seed(self.random_state)
+            axes = {"horizon": range(horizon + 1), "variable": names, "shock": problem.names}
+            band, tally = self._find_band(
+                self._sampler(problem, seed), restrictions, accuracy, axes
             )
-        seed = draw_seed(self.random_state)
-        axes = {"horizon": range(horizon + 1), "variable": names, "shock": problem.names}
-        band, tally = self._find_band(self._sampler(problem, seed), accuracy, axes)
 
         self.band_: Band = band
         self.n_draws_, self.n_tries_ = tally.n_kept, tally.n_tries
         self.acceptance_rate_ = tally.rate if tally.n_tries else None
         self.restrictions_, self.shock_names_ = restrictions, problem.names
         self._cumulative: Booleans = cumulative
-        self._seed = seed
-        self._keep_reduced_form(var)
+        self._seed, self._periods, self._regressors = seed, periods, design.regressors
+        keep_estimates(self, var)
         return self
 
     def exact_band(self) -> Band:
@@ -187,7 +196,32 @@ class SignRestrictedVAR(Stored, BaseEstimator):  # type: ignore[misc]
         This needs restrictions on one shock only. The bounds are those of Gafarov, Meier and
         Montiel Olea (2018).
         """
-        lower, upper = exact_ends(self._problem(), count_threads(self.n_jobs))
+        return _exact_band(
+            self._problem(), self.restrictions_, self.band_.axes, count_threads(self.n_jobs)
+        )
+
+    def confidence_band(self, level: float = 0.95) -> Band:
+        """Return an interval for each response that covers its identified set in large samples.
+
+        The ends of `exact_band` are moved out by delta-method standard errors, which allow for
+        heteroskedasticity (after Gafarov, Meier and Montiel Olea, 2018). This needs one shock, and
+        an identified set that is not close to empty.
+        """
+        problem, level = self._problem(), check_probability(level, "level")
+        remedy = 'Use BayesianSVAR, and its credible_band(kind="robust").'
+        check_exact(self.restrictions_, "confidence_band()", remedy)
+        if self._periods:
+            raise InputError(
+                f"confidence_band() has no theory for narrative restrictions. {remedy}"
+            )
+        with one_blas_thread():
+            basis = np.linalg.qr(self._regressors / np.abs(self._regressors).max(axis=0))
+            influence = linalg.solve_triangular(basis.R, basis.Q.T).T / np.abs(
+                self._regressors
+            ).max(axis=0)
+            lagged = influence[:, : problem.estimate.coefficients.shape[1]]
+            ends = delta_ends(problem, self.residuals_, lagged, level)
+        lower, upper = ends.reshape(2, *problem.shape)
         return Band(lower, upper, self.band_.axes)
 
     def sample(self, n: int = 1, *, random_state: RandomState = None) -> Floats:
@@ -203,48 +237,62 @@ class SignRestrictedVAR(Stored, BaseEstimator):  # type: ignore[misc]
     def summary(self) -> Summary:
         """Return the model, the bands and their guarantee, to print or to show in a notebook."""
         check_is_fitted(self)
-        return summarise(self, self._cumulative)
+        return summarise(self, self._cumulative, has_exact_ends(self.restrictions_))
 
     def plot(self, ax: Any = None, **options: Any) -> Any:
         """Draw ``band_`` as a grid of variables by shocks, and return the grid. See `Band.plot`."""
         check_is_fitted(self)
         return self.band_.plot(ax, **options)
 
-    def _find_band(self, sampler: Sampler, accuracy: Accuracy, axes: Any) -> tuple[Band, Tally]:
+    def _find_band(
+        self, sampler: Sampler, restrictions: list[Restriction], accuracy: Accuracy, axes: Any
+    ) -> tuple[Band, Tally]:
         if self.n_draws == 0:
-            return Band(*exact_ends(sampler.problem, sampler.n_threads), axes), Tally()
+            return _exact_band(sampler.problem, restrictions, axes, sampler.n_threads), Tally()
         n_draws = accuracy.draws_for(int(np.prod(sampler.problem.shape)))
         lower, upper, tally = sampler.band(n_draws)
         return accuracy.band(lower, upper, axes, tally.n_kept, tally.n_kept == n_draws), tally
 
-    def _keep_reduced_form(self, var: ReducedForm) -> None:
-        endog = var.series.endog
-        self.variable_names_: list[Hashable] = endog.names
-        self.exog_names_ = var.series.exog.names
-        self.n_features_in_ = len(endog.names)
-        self.lags_, self.trend_ = len(var.coef), var.trend
-        self.coef_, self.exog_coef_ = var.coef, var.exog_coef
-        self.intercept_, self.trend_coef_ = var.intercept, var.trend_coef
-        self.sigma_, self.residuals_ = var.cholesky @ var.cholesky.T, var.residuals
-        self.dates_ = None if var.series.dates is None else endog.row_labels[self.lags_ :].tolist()
-        self._cholesky = var.cholesky
-
     def _problem(self) -> Identification:
         check_is_fitted(self)
-        return Identification(
-            self.restrictions_,
-            self.variable_names_,
-            self.coef_,
-            self._cholesky,
-            self._cumulative,
-            self.band_.shape[0] - 1,
-        )
+        known = self.variable_names_, self.coef_, self._cholesky, self.residuals_, self._cumulative
+        return _identify(self.restrictions_, *known, self._periods, self.band_.shape[0] - 1)
 
     def _sampler(self, problem: Identification, seed: int) -> Sampler:
         return Sampler(problem, seed, self.max_tries, count_threads(self.n_jobs), self.progress)
 
 
+def _identify(
+    restrictions: list[Restriction],
+    names: list[Hashable],
+    coef: Floats,
+    cholesky: Floats,
+    residuals: Floats,
+    cumulative: Booleans,
+    periods: dict[Hashable, int],
+    horizon: int,
+) -> Identification:
+    lags, n, _ = coef.shape
+    # With regressors of 0, a plan takes the residuals as they are.
+    data = np.hstack([np.zeros((len(residuals), lags * n)), residuals])
+    model = Model(names, lags, cumulative, periods, data, np.ones(n))
+    estimate = Structures.recursive(coef.mT.reshape(1, -1, n), cholesky[None], lags, cumulative, 1)
+    return Identification(restrictions, model, estimate, horizon)
+
+
+def _exact_band(
+    problem: Identification, restrictions: list[Restriction], axes: Any, n_threads: int
+) -> Band:
+    check_exact(
+        restrictions, "exact_band()", "Use the sampled band_, which states how much it may miss."
+    )
+    ends = region_ends(problem.shocks[0].region, problem.responses, n_threads)
+    assert ends is not None
+    lower, upper = ends.reshape(2, *problem.shape)
+    return Band(lower, upper, axes)
+
+
 def _check_restrictions(restrictions: list[Restriction], var: ReducedForm) -> None:
-    check_variables(restrictions, var.series.endog.names)
+    check_variables(restrictions, var.design.series.endog.names)
     if long_run := long_run_restrictions(restrictions):
-        check_long_run(var.coef, len(var.residuals), var.trend, long_run)
+        check_long_run(var.coef, len(var.residuals), var.design.trend, long_run)

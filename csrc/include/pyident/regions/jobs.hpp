@@ -14,4 +14,22 @@ struct RangeJob {
   View<double> upper;
 };
 
+// Maximises the sum of count log(B Theta) over factors whose columns sum to 1, once for each block,
+// from a random start. It stops when a step gains no more than `tolerance`, on average over a
+// window.
+struct FactorJob {
+  static constexpr Index window = 20;
+
+  Index n_terms, n_documents, n_topics;
+  const std::int64_t *starts, *documents;  // compressed rows, with no duplicates
+  const double* counts;
+  Index max_steps;
+  double tolerance;
+  std::uint64_t seed;
+  Index first_block;
+  View<double> terms;   // B for each block
+  View<double> topics;  // Theta
+  std::int64_t* n_steps;
+};
+
 }  // namespace pyident::regions

@@ -1,0 +1,135 @@
+// Small linear algebra on many problems at once: each lane of a vector belongs to another problem.
+#pragma once
+
+#include "pyident/base/simd.hpp"
+
+namespace pyident {
+
+template <int W>
+class Vectors {
+ public:
+  explicit Vectors(Index count) : values_(count * W) {}
+  operator Real<W>*() { return reinterpret_cast<Real<W>*>(values_.data()); }
+  operator const Real<W>*() const { return reinterpret_cast<const Real<W>*>(values_.data()); }
+
+ private:
+  Buffer values_;
+};
+
+namespace lanes {
+
+template <int W>
+PYIDENT_INLINE void copy(const Real<W>* from, Index count, Real<W>* to) {
+  for (Index i = 0; i < count; ++i) to[i] = from[i];
+}
+
+template <int W>
+PYIDENT_INLINE void clear(Real<W>* x, Index count) {
+  for (Index i = 0; i < count; ++i) x[i] = Real<W>{};
+}
+
+// Lane i gets row i of `from`. Lanes past its last row repeat that one.
+template <int W>
+void gather(ConstView from, Index count, Real<W>* to) {
+  for (int lane = 0; lane < W; ++lane) {
+    const double* row = from[std::min<Index>(lane, from.rows - 1)];
+    double* column = reinterpret_cast<double*>(to) + lane;
+    for (Index i = 0; i < count; ++i) column[i * W] = row[i];
+  }
+}
+
+template <int W>
+PYIDENT_INLINE void extract(const Real<W>* from, int lane, Index count, double* to) {
+  const double* column = reinterpret_cast<const double*>(from) + lane;
+  for (Index i = 0; i < count; ++i) to[i] = column[i * W];
+}
+
+template <int W>
+PYIDENT_INLINE Real<W> dot(const Real<W>* a, const Real<W>* b, Index n) {
+  Real<W> sum{};
+  for (Index i = 0; i < n; ++i) sum += a[i] * b[i];
+  return sum;
+}
+
+template <int W>
+PYIDENT_INLINE void add_multiple(Real<W>* y, Real<W> factor, const Real<W>* x, Index n) {
+  for (Index i = 0; i < n; ++i) y[i] += factor * x[i];
+}
+
+// Scales x to unit length, and returns the length that it had.
+template <int W>
+PYIDENT_INLINE Real<W> normalise(Real<W>* x, Index n) {
+  const Real<W> length = simd::sqrt<W>(dot<W>(x, x, n)), scale = 1.0 / length;
+  for (Index i = 0; i < n; ++i) x[i] *= scale;
+  return length;
+}
+
+// Removes from x its parts along `count` orthonormal vectors that lie one after another.
+template <int W>
+PYIDENT_INLINE void remove_span(Real<W>* x, const Real<W>* basis, Index count, Index n) {
+  for (Index b = 0; b < count; ++b) {
+    add_multiple<W>(x, -dot<W>(x, basis + b * n, n), basis + b * n, n);
+  }
+}
+
+template <int W, int Columns>
+PYIDENT_INLINE void add_columns(const Real<W>* x, const Real<W>* matrix, Index rows, Index stride,
+                                Real<W>* y) {
+  Real<W> sums[Columns];
+  PYIDENT_UNROLL
+  for (int c = 0; c < Columns; ++c) sums[c] = y[c];
+  for (Index r = 0; r < rows; ++r) {
+    const Real<W> factor = x[r];
+    PYIDENT_UNROLL
+    for (int c = 0; c < Columns; ++c) sums[c] += factor * matrix[r * stride + c];
+  }
+  PYIDENT_UNROLL
+  for (int c = 0; c < Columns; ++c) y[c] = sums[c];
+}
+
+// y += x' matrix, for a matrix of `rows` by n.
+template <int W>
+void add_product(const Real<W>* x, const Real<W>* matrix, Index rows, Index n, Real<W>* y) {
+  for (Index c = 0; c < n; c += 8) {
+    switch (n - c) {
+      case 1:
+        add_columns<W, 1>(x, matrix + c, rows, n, y + c);
+        break;
+      case 2:
+        add_columns<W, 2>(x, matrix + c, rows, n, y + c);
+        break;
+      case 3:
+        add_columns<W, 3>(x, matrix + c, rows, n, y + c);
+        break;
+      case 4:
+        add_columns<W, 4>(x, matrix + c, rows, n, y + c);
+        break;
+      case 5:
+        add_columns<W, 5>(x, matrix + c, rows, n, y + c);
+        break;
+      case 6:
+        add_columns<W, 6>(x, matrix + c, rows, n, y + c);
+        break;
+      case 7:
+        add_columns<W, 7>(x, matrix + c, rows, n, y + c);
+        break;
+      default:
+        add_columns<W, 8>(x, matrix + c, rows, n, y + c);
+    }
+  }
+}
+
+// Replaces the lower triangle of an n by n matrix by its Cholesky factor, or by NaN if it has none.
+template <int W>
+void cholesky(Real<W>* a, Index n) {
+  for (Index j = 0; j < n; ++j) {
+    Real<W>* pivot = a + j * n;
+    pivot[j] = simd::sqrt<W>(pivot[j] - dot<W>(pivot, pivot, j));
+    const Real<W> scale = 1.0 / pivot[j];
+    for (Index i = j + 1; i < n; ++i)
+      a[i * n + j] = (a[i * n + j] - dot<W>(a + i * n, pivot, j)) * scale;
+  }
+}
+
+}  // namespace lanes
+}  // namespace pyident

@@ -1,0 +1,124 @@
+// The residual bootstrap of a VAR, with a draw in each lane.
+#pragma once
+
+#include "pyident/base/lanes.hpp"
+#include "pyident/base/random.hpp"
+#include "pyident/base/threads.hpp"
+#include "pyident/svar/plan.hpp"
+
+namespace pyident::svar {
+
+// Regressing the resampled residuals, and not the series, gives the change in the coefficients. So
+// the rounding of the normal equations is relative to that change.
+template <int W>
+class VarBootstrap {
+ public:
+  explicit VarBootstrap(const BootstrapJob& job)
+      : job_(job),
+        n_(job.residuals.cols),
+        n_periods_(job.residuals.rows),
+        n_lagged_(job.coefficients.rows),
+        n_others_(job.others.cols),
+        size_(n_others_ + n_lagged_ + n_),
+        coefficients_(n_lagged_ * n_),
+        series_(n_periods_ * n_ + n_lagged_),
+        errors_(n_periods_ * n_),
+        gram_(size_ * size_),
+        result_(n_lagged_ * n_ + n_ * n_) {
+    lanes::gather<W>({job.coefficients.data, 1, 0}, n_lagged_ * n_, coefficients_);
+    for (Index lag = 0; lag < job.initial.rows; ++lag) {
+      lanes::gather<W>(job.initial.row(job.initial.rows - 1 - lag), n_, lagged(0) + lag * n_);
+    }
+  }
+
+  // `uniforms` has one for each lane and period, with periods `stride` apart. The result is the
+  // coefficients and then L.
+  const Real<W>* draw(const double* uniforms, Index stride) {
+    simulate(uniforms, stride);
+    accumulate();
+    lanes::cholesky<W>(gram_, size_);
+    solve();
+    return result_;
+  }
+
+ private:
+  // The newest period comes first, so the regressors of a period lie side by side.
+  Real<W>* lagged(Index t) { return series_ + (n_periods_ - t) * n_; }
+  Real<W>& entry(Index i, Index j) { return gram_[(n_others_ + i) * size_ + n_others_ + j]; }
+
+  void simulate(const double* uniforms, Index stride) {
+    for (Index t = 0; t < n_periods_; ++t) {
+      Real<W>*error = errors_ + t * n_, *now = lagged(t + 1);
+      for (int lane = 0; lane < W; ++lane) {
+        const Index row = std::min(Index(uniforms[t * stride + lane] * n_periods_), n_periods_ - 1);
+        for (Index i = 0; i < n_; ++i) error[i][lane] = job_.residuals[row][i];
+      }
+      for (Index i = 0; i < n_; ++i) now[i] = error[i] + job_.drift[t][i];
+      lanes::add_product<W>(lagged(t), coefficients_, n_lagged_, n_, now);
+    }
+  }
+
+  // The lower triangle of the products of [others, lags, errors].
+  void accumulate() {
+    lanes::clear<W>(gram_, size_ * size_);
+    for (Index f = 0; f < n_others_; ++f) gram_[f * size_ + f] = simd::broadcast<W>(1.0);
+    for (Index t = 0; t < n_periods_; ++t) {
+      const Real<W>*x = lagged(t), *error = errors_ + t * n_;
+      for (Index i = 0; i < n_lagged_ + n_; ++i) {
+        const Real<W> value = i < n_lagged_ ? x[i] : error[i - n_lagged_];
+        Real<W>* row = gram_ + (n_others_ + i) * size_;
+        for (Index f = 0; f < n_others_; ++f) row[f] += value * job_.others[t][f];
+        lanes::add_multiple<W>(row + n_others_, value, x, i < n_lagged_ ? n_ : n_lagged_);
+        if (i >= n_lagged_) lanes::add_multiple<W>(&entry(i, n_lagged_), value, error, n_);
+      }
+    }
+    // Products of two lags are those of the two before, but for one period at each end.
+    const Real<W>*first = lagged(0), *past_last = lagged(n_periods_);
+    for (Index i = n_; i < n_lagged_; ++i) {
+      for (Index j = n_; j <= i; ++j) {
+        entry(i, j) = entry(i - n_, j - n_) + (first[i] * first[j] - past_last[i] * past_last[j]);
+      }
+    }
+  }
+
+  void solve() {
+    const double scale = 1.0 / std::sqrt(double(n_periods_ - n_others_ - n_lagged_));
+    for (Index i = 0; i < n_; ++i) {
+      Real<W>* change = &entry(n_lagged_ + i, 0);
+      for (Index s = n_lagged_ - 1; s >= 0; --s) {
+        change[s] /= entry(s, s);
+        lanes::add_multiple<W>(change, -change[s], &entry(s, 0), s);
+        result_[s * n_ + i] = coefficients_[s * n_ + i] + change[s];
+      }
+      for (Index j = 0; j < n_; ++j) {
+        result_[(n_lagged_ + i) * n_ + j] =
+            j <= i ? scale * entry(n_lagged_ + i, n_lagged_ + j) : Real<W>{};
+      }
+    }
+  }
+
+  const BootstrapJob& job_;
+  Index n_, n_periods_, n_lagged_, n_others_, size_;
+  Vectors<W> coefficients_, series_, errors_, gram_, result_;
+};
+
+template <int W>
+void bootstrap_forms(Worker& worker, const BootstrapJob& job) {
+  constexpr Index rows = BootstrapJob::block_rows;
+  VarBootstrap<W> bootstrap(job);
+  Buffer uniforms(round_up(job.residuals.rows * rows, RandomStream<W>::group));
+  const View<double>&coefficients = job.drawn_coefficients, &cholesky = job.drawn_cholesky;
+  while (const auto block = worker.next_block()) {
+    RandomStream<W>(job.seed, job.first_block + *block).uniforms(uniforms.data(), uniforms.size());
+    for (Index first = 0; first < rows; first += W) {
+      const Real<W>* result = bootstrap.draw(uniforms.data() + first, rows);
+      for (int lane = 0; lane < W; ++lane) {
+        const Index draw = *block * rows + first + lane;
+        lanes::extract<W>(result, lane, coefficients.cols, coefficients[draw]);
+        lanes::extract<W>(result + coefficients.cols, lane, cholesky.cols, cholesky[draw]);
+      }
+    }
+  }
+}
+
+}  // namespace pyident::svar

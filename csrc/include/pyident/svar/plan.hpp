@@ -1,0 +1,151 @@
+// Restrictions stated for any reduced form, and the jobs that draw or are given many of those.
+//
+// A reduced form is y = B'x + L w, with L lower triangular and w = Q e for the shocks e. The rows
+// of B are the variables at lag 1, then at lag 2 and so on, and then any other regressors.
+#pragma once
+
+#include "pyident/base/matrix.hpp"
+
+namespace pyident::svar {
+
+// A vector whose product with a column of Q is a quantity that can be restricted.
+struct Row {
+  enum Source : std::int64_t { response, cumulative, long_run, coefficient, shock } source;
+  std::int64_t variable;
+  std::int64_t time;  // a horizon, or for a shock a row of the plan's data
+};
+
+// With x and y the products of the column with rows `first` and `second`, and b the bounds:
+//   sign          b[0] x >= 0
+//   ratio         (b[0] x + b[1] y) (b[2] x + b[3] y) >= 0
+//   share         the column's share of the squares of `length` rows from `first` is in b[0], b[1]
+//   largest       its contribution is at least that of any other column, in absolute value
+//   overwhelming  and at least the sum of theirs
+// A contribution has `length` responses from `first`, by horizon, and shocks from `second`, by
+// date.
+struct Check {
+  enum Kind : std::int64_t { sign, ratio, share, largest, overwhelming } kind;
+  std::int64_t column, first, second, length;
+  std::int64_t episode;  // shared by narrative checks whose dates overlap; otherwise -1
+  double bounds[4];
+
+  bool is_contribution() const { return kind == largest || kind == overwhelming; }
+};
+
+struct Plan {
+  Index n = 0, lags = 0, n_named = 0;
+  std::vector<Row> rows;  // the first n are the responses on impact
+  Index n_stored = 0;     // the leading rows, which are all that is needed to draw a rotation
+  std::vector<std::vector<Index>> zeros;  // for each named column, rows that it is orthogonal to
+  std::vector<Check> checks;
+  // Signs on impact, as 1, -1 or 0 for none, of the columns from `first_matched` on. No column can
+  // meet two of these patterns, even if negated.
+  ConstView patterns;
+  Index first_matched = 0;
+  ConstView data;        // x and then y, at each narrative date
+  const double* metric;  // the unit of each variable in the weights for zeros, inverted
+
+  bool has_contribution() const {
+    return std::any_of(checks.begin(), checks.end(), [](auto& c) { return c.is_contribution(); });
+  }
+  Index n_columns() const { return has_contribution() ? n : n_named; }
+
+  // The last horizon in the first `n_rows` rows.
+  Index last_horizon(Index n_rows) const {
+    Index last = 0;
+    for (Index r = 0; r < n_rows; ++r) {
+      if (rows[r].source <= Row::cumulative) last = std::max<Index>(last, rows[r].time);
+    }
+    return last;
+  }
+
+  // How many leading rows of B, out of `n_regressors`, those rows depend on.
+  Index regressors_needed(Index n_rows, Index n_regressors) const {
+    Index needed = n * std::min(last_horizon(n_rows), lags);
+    for (Index r = 0; r < n_rows; ++r) {
+      if (rows[r].source == Row::long_run) needed = std::max(needed, n * lags);
+      if (rows[r].source == Row::shock) needed = n_regressors;
+    }
+    return needed;
+  }
+};
+
+// How many tries reached each check, and how many failed it. After the plan's checks come the
+// matching of patterns, and then stability.
+class Verdicts {
+ public:
+  explicit Verdicts(const Plan& plan) : counts_(2 * (plan.checks.size() + 2)) {}
+
+  void record(Index check, int n_reached, int n_failed) {
+    counts_[2 * check] += n_reached;
+    counts_[2 * check + 1] += n_failed;
+  }
+  void add_to(std::atomic<std::int64_t>* totals) const {
+    for (std::size_t i = 0; i < counts_.size(); ++i) totals[i] += counts_[i];
+  }
+
+ private:
+  std::vector<std::int64_t> counts_;
+};
+
+// Sigma is inverse Wishart with scale `scale_root` times its transpose, and B is `mean` + `root` Z
+// L' for a standard normal Z. Both roots are lower triangular.
+struct NormalInverseWishart {
+  ConstView mean, root, scale_root;
+  double degrees;
+};
+
+// Each block makes `block_size` tries, each with a reduced form of its own. An accepted draw is a
+// record of its weight, L, the named columns of Q, and B.
+struct PosteriorJob {
+  static constexpr Index block_size = 512;
+
+  const Plan& plan;
+  NormalInverseWishart posterior;
+  bool stable_only;
+  std::uint64_t seed;
+  Index first_block;
+  std::vector<double>* records;  // one for each block
+  std::atomic<std::int64_t>* verdicts;
+};
+
+// Block i tries rotations of reduced form i, or of the only one. It keeps the named columns of its
+// first `limit` accepted tries, and with `stops_early` makes no more tries once it has them.
+struct RotationJob {
+  const Plan& plan;
+  ConstView cholesky, coefficients;  // a row for each reduced form
+  std::uint64_t seed;
+  Index first_block, block_size, max_tries, limit;
+  bool stops_early;
+  std::int64_t *n_accepted, *n_tries;
+  std::vector<double>* columns;
+  std::atomic<std::int64_t>* verdicts;
+};
+
+// Runs y[t] = (the lags' part of B'x) + input[t] from rest, for each draw and each of `n_paths`
+// inputs. Inputs are 0 after their last period. Rows of `inputs` and `outputs` are periods by
+// variables by paths.
+struct FilterJob {
+  static constexpr Index block_rows = 64;
+
+  ConstView coefficients, inputs;
+  Index n, lags, n_paths;
+  const std::int64_t* is_cumulative;
+  View<double> outputs;
+};
+
+// The residual bootstrap. Each block has eight draws, of the lags' rows of B and of L.
+struct BootstrapJob {
+  static constexpr Index block_rows = 8;
+
+  ConstView coefficients;  // the lags' rows of B
+  ConstView initial;       // the first rows of the data
+  ConstView drift;         // what the other regressors add in each later period
+  ConstView others;        // an orthonormal basis of those regressors
+  ConstView residuals;
+  std::uint64_t seed;
+  Index first_block;
+  View<double> drawn_coefficients, drawn_cholesky;
+};
+
+}  // namespace pyident::svar

@@ -1,0 +1,192 @@
+// Accept-reject over reduced forms and rotations together.
+#pragma once
+
+#include "pyident/svar/narrative_weight.hpp"
+#include "pyident/svar/stability.hpp"
+#include "pyident/svar/zero_weight.hpp"
+
+namespace pyident::svar {
+
+// A try draws only what its next checks need: first L and Q, then the leading rows of B, and the
+// rest once it has passed. The root of B's covariance is lower triangular, so leading rows of B
+// depend on leading rows of Z alone. A tile ends with the rows of Z that have been drawn.
+template <int W>
+class PosteriorSampler {
+ public:
+  PosteriorSampler(const PosteriorJob& job, Verdicts& verdicts)
+      : job_(job),
+        plan_(job.plan),
+        n_(plan_.n),
+        n_regressors_(job.posterior.mean.rows),
+        verdicts_(verdicts),
+        rotator_(plan_, nullptr, verdicts),
+        table_at_(rotator_.table_at()),
+        noise_at_(table_at_ + plan_.n_stored * n_),
+        pool_(noise_at_ + std::max(n_regressors_, n_ + 1) * n_),
+        form_(plan_, n_regressors_),
+        zero_weight_(plan_),
+        narrative_weight_(plan_),
+        stability_(n_, plan_.lags),
+        root_(round_up(n_regressors_, 4), round_up(n_regressors_, 4)),
+        scaled_noise_(root_.rows() * n_) {
+    for (Index r = 0; r < n_regressors_; ++r) std::copy_n(job.posterior.root[r], r + 1, root_[r]);
+  }
+
+  void run(RandomStream<W>& stream, Worker& worker, std::vector<double>& records) {
+    pool_.reset(PosteriorJob::block_size);
+    n_drawn_ = 0;
+    draw_cholesky(stream);
+    if (plan_.n_stored > n_) store_rows(stream);
+    rotator_.draw(pool_, stream, n_kept());
+    for (Index t = 0; t < pool_.n_tiles(); ++t) pool_[t][0] = simd::broadcast<W>(1.0);
+    if (rotator_.has_late_checks() || zero_weight_.is_needed()) check_and_weigh(stream, worker);
+    complete(stream, worker, records);
+  }
+
+ private:
+  Index n_kept() const { return noise_at_ + n_drawn_ * n_; }
+
+  // Bartlett's decomposition: L T is the root of the scale, for a lower triangular T with normals
+  // below a diagonal of chi variables.
+  void draw_cholesky(RandomStream<W>& stream) {
+    const Index below_at = noise_at_ + n_;
+    for (Index j = 0; j < n_; ++j) {
+      pool_.fill_chi_square(stream, noise_at_ + j, job_.posterior.degrees - (n_ - 1 - j));
+    }
+    pool_.fill_normal(stream, below_at, n_ * (n_ - 1) / 2);
+    for (Index t = 0; t < pool_.n_tiles(); ++t) {
+      Real<W>*diagonal = pool_[t] + noise_at_, *below = pool_[t] + below_at;
+      for (Index j = 0; j < n_; ++j) diagonal[j] = 1.0 / simd::sqrt<W>(diagonal[j]);
+      for (Index i = 0; i < n_; ++i) {
+        Real<W>* row = pool_[t] + table_at_ + i * n_;
+        for (Index j = 0; j < n_; ++j) row[j] = simd::broadcast<W>(job_.posterior.scale_root[i][j]);
+        for (Index j = i; j >= 0; --j) {
+          row[j] *= diagonal[j];
+          lanes::add_multiple<W>(row, -row[j], below + j * (j - 1) / 2, j);
+        }
+      }
+    }
+  }
+
+  void draw_noise(RandomStream<W>& stream, Index n_rows) {
+    if (n_rows <= n_drawn_) return;
+    pool_.fill_normal(stream, n_kept(), (n_rows - n_drawn_) * n_);
+    n_drawn_ = n_rows;
+  }
+
+  void store_rows(RandomStream<W>& stream) {
+    draw_noise(stream, plan_.regressors_needed(plan_.n_stored, n_regressors_));
+    for (Index t = 0; t < pool_.n_tiles(); ++t) {
+      load_form(t);
+      form_.tabulate(plan_.n_stored);
+      lanes::copy<W>(form_.table(), plan_.n_stored * n_, pool_[t] + table_at_);
+    }
+  }
+
+  void check_and_weigh(RandomStream<W>& stream, Worker& worker) {
+    draw_noise(stream, plan_.regressors_needed(plan_.rows.size(), n_regressors_));
+    const bool has_contribution = plan_.has_contribution();
+    for (Index t = 0; t < pool_.n_tiles(); ++t) {
+      if (t % 8 == 7) worker.checkpoint();
+      load_form(t);
+      form_.tabulate(plan_.rows.size());
+      rotator_.run_late_checks(pool_, t, form_.table());
+      const Real<W>* columns = pool_[t] + Rotator<W>::columns_at;
+      if (zero_weight_.is_needed() && pool_.alive(t)) pool_[t][0] = zero_weight_(form_, columns);
+      for (unsigned lanes = has_contribution ? pool_.alive(t) : 0; lanes; lanes &= lanes - 1) {
+        const int lane = __builtin_ctz(lanes);
+        pool_[t][0][lane] *= narrative_weight_(form_.table(), columns, lane, stream, worker);
+      }
+    }
+    pool_.close_ranks(n_kept());
+  }
+
+  void complete(RandomStream<W>& stream, Worker& worker, std::vector<double>& records) {
+    draw_noise(stream, n_regressors_);
+    const Index sizes[] = {1, n_ * n_, plan_.n_named * n_, n_regressors_ * n_};
+    records.resize(pool_.size() * std::accumulate(sizes, sizes + 4, Index{0}));
+    double* next = records.data();
+    for (Index t = 0; t < pool_.n_tiles(); ++t) {
+      if (t % 8 == 7) worker.checkpoint();
+      load_form(t);
+      if (job_.stable_only) {
+        const unsigned stable = stability_(form_.coefficients(), form_.table());
+        pool_.judge(t, stable, verdicts_, plan_.checks.size() + 1);
+      }
+      const Real<W>* parts[] = {pool_[t], form_.table(), pool_[t] + Rotator<W>::columns_at,
+                                form_.coefficients()};
+      for (unsigned lanes = pool_.alive(t); lanes; lanes &= lanes - 1) {
+        for (int part = 0; part < 4; next += sizes[part++]) {
+          lanes::extract<W>(parts[part], __builtin_ctz(lanes), sizes[part], next);
+        }
+      }
+    }
+    records.resize(next - records.data());
+  }
+
+  // L, and the rows of B = mean + root Z L' that have been drawn.
+  void load_form(Index t) {
+    const Real<W>*cholesky = pool_[t] + table_at_, *noise = pool_[t] + noise_at_;
+    lanes::copy<W>(cholesky, n_ * n_, form_.table());
+    for (Index r = 0; r < n_drawn_; ++r) {
+      for (Index i = 0; i < n_; ++i) {
+        scaled_noise_[r * n_ + i] = lanes::dot<W>(noise + r * n_, cholesky + i * n_, i + 1);
+      }
+    }
+    for (Index r = 0; r < n_drawn_; r += 4) {
+      Index i = 0;
+      for (; i + 3 <= n_; i += 3) multiply<3>(r, i);
+      if (n_ - i == 2) multiply<2>(r, i);
+      if (n_ - i == 1) multiply<1>(r, i);
+    }
+  }
+
+  template <int Columns>
+  PYIDENT_INLINE void multiply(Index first_row, Index first_column) {
+    Real<W> sums[4][Columns] = {};
+    const Index end = std::min(first_row + 4, n_drawn_), n = n_, stride = root_.cols();
+    const Real<W>* noise = scaled_noise_ + first_column;
+    const double* root = root_[first_row];
+    for (Index s = 0; s < end; ++s) {
+      PYIDENT_UNROLL
+      for (int r = 0; r < 4; ++r) {
+        PYIDENT_UNROLL
+        for (int c = 0; c < Columns; ++c) sums[r][c] += root[r * stride + s] * noise[s * n + c];
+      }
+    }
+    PYIDENT_UNROLL
+    for (int r = 0; r < 4; ++r) {
+      const double* mean = job_.posterior.mean[std::min(first_row + r, end - 1)] + first_column;
+      Real<W>* out = form_.coefficients() + (first_row + r) * n + first_column;
+      PYIDENT_UNROLL
+      for (int c = 0; c < Columns; ++c) out[c] = sums[r][c] + mean[c];
+    }
+  }
+
+  const PosteriorJob& job_;
+  const Plan& plan_;
+  Index n_, n_regressors_, n_drawn_ = 0;
+  Verdicts& verdicts_;
+  Rotator<W> rotator_;
+  Index table_at_, noise_at_;
+  Pool<W> pool_;
+  Form<W> form_;
+  ZeroWeight<W> zero_weight_;
+  NarrativeWeight<W> narrative_weight_;
+  Stability<W> stability_;
+  Matrix root_;
+  Vectors<W> scaled_noise_;
+};
+
+template <int W>
+void posterior_draws(Worker& worker, const PosteriorJob& job) {
+  Verdicts verdicts(job.plan);
+  PosteriorSampler<W> sampler(job, verdicts);
+  while (const auto block = worker.next_block()) {
+    RandomStream<W> stream(job.seed, job.first_block + *block);
+    sampler.run(stream, worker, job.records[*block]);
+  }
+  verdicts.add_to(job.verdicts);
+}
+
+}  // namespace pyident::svar

@@ -1,0 +1,71 @@
+"""Inputs run through many VARs at once, and the residual bootstrap."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyident._random import block_generator
+from pyident._typing import Floats, Report
+
+BOOTSTRAP_BLOCK = 8
+_BATCH = 256
+
+
+def filter_paths(
+    coefficients: Floats,
+    lags: int,
+    inputs: Floats,
+    length: int,
+    is_cumulative: NDArray[Any],
+    n_threads: int,
+) -> Floats:
+    """Run y[t] = Σ A[l] y[t − l] + inputs[t] from rest: draws by periods by variables by paths."""
+    n_draws, n_inputs, n, n_paths = inputs.shape
+    paths = np.zeros((n_draws, length, n, n_paths))
+    paths[:, :n_inputs] = inputs
+    with np.errstate(over="ignore", invalid="ignore"):
+        for first in range(0, n_draws, _BATCH):
+            y = paths[first : first + _BATCH].reshape(-1, length * n, n_paths)
+            by_lag = coefficients[first : first + _BATCH, : lags * n].reshape(-1, lags, n, n)
+            oldest_first = by_lag[:, ::-1].reshape(-1, lags * n, n).mT
+            for t in range(1, length):
+                size = min(t, lags) * n
+                y[:, t * n : t * n + n] += oldest_first[:, :, -size:] @ y[:, t * n - size : t * n]
+        summed = np.flatnonzero(is_cumulative)
+        paths[:, :, summed] = paths[:, :, summed].cumsum(axis=1)
+    return paths
+
+
+def bootstrap_forms(
+    coefficients: Floats,
+    initial: Floats,
+    drift: Floats,
+    others: Floats,
+    residuals: Floats,
+    seed: int,
+    first_block: int,
+    n_blocks: int,
+    n_threads: int,
+    report: Report | None,
+) -> tuple[Floats, Floats]:
+    """Return the lag coefficients and the Cholesky factor of VARs fitted to resampled data."""
+    (n_periods, n), lags = residuals.shape, len(initial)
+    blocks = range(first_block, first_block + n_blocks)
+    size = (BOOTSTRAP_BLOCK, n_periods)
+    rows = np.concatenate([block_generator(seed, b).integers(n_periods, size=size) for b in blocks])
+    results = []
+    for chosen in np.array_split(rows, -(-len(rows) // _BATCH)):
+        y = np.concatenate(
+            [np.tile(initial, (len(chosen), 1, 1)), residuals[chosen] + drift], axis=1
+        )
+        for t in range(lags, lags + n_periods):
+            y[:, t] += y[:, t - lags : t][:, ::-1].reshape(len(y), -1) @ coefficients
+        shifted = [y[:, lags - lag : lags - lag + n_periods] for lag in [*range(1, lags + 1), 0]]
+        data = np.concatenate(shifted, axis=2)
+        triangle = np.asarray(np.linalg.qr(data - others @ (others.T @ data), mode="r"))
+        corner = triangle[:, -n:, -n:].mT
+        signs = np.sign(np.diagonal(corner, axis1=1, axis2=2))[:, None]
+        cholesky = corner * signs / np.sqrt(n_periods - others.shape[1] - lags * n)
+        results.append((np.linalg.solve(triangle[:, :-n, :-n], triangle[:, :-n, -n:]), cholesky))
+    return np.concatenate([r[0] for r in results]), np.concatenate([r[1] for r in results])

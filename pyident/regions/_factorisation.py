@@ -1,0 +1,239 @@
+"""The range of a functional over the factorisations of a count matrix."""
+
+from collections.abc import Callable
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_is_fitted
+
+from pyident._blocks import Task
+from pyident._inputs.arguments import check_integer, check_number
+from pyident._inputs.arrays import as_floats
+from pyident._inputs.frames import is_frame
+from pyident._inputs.table import read_table
+from pyident._plotting import INK, single_axes
+from pyident._progress import Progress
+from pyident._random import draw_seed
+from pyident._stored import Stored
+from pyident._summary import Summary
+from pyident._threads import count_threads, one_blas_thread
+from pyident._typing import Floats, ProgressMode, RandomState
+from pyident._wording import counted
+from pyident.exceptions import AccuracyWarning, InputError, InputTypeError, _warn
+from pyident.regions._bounds import Bound
+from pyident.regions._guarantee import Accuracy
+from pyident.regions._ranges import ranges
+from pyident.sets import Band
+
+_COUNTS_PER_PASS = 2**16
+
+
+class FactorizationRange(Stored, BaseEstimator):  # type: ignore[misc]
+    """How far a functional of a topic model moves among factorisations that fit alike.
+
+    The shares P of terms in documents are approximated by B Θ, where the columns of both factors
+    are probabilities. The loss is Σ w[d] (P log(P / BΘ) − P + BΘ). Its minimiser is not unique, so
+    each random start gives another, and the range of the functional over them has the guarantee of
+    Montiel Olea and Nesbit (2019, Appendix D).
+
+    Parameters
+    ----------
+    n_components : int
+        The number of topics.
+    functional : callable
+        ``functional(B, Theta)`` returns a number or an array. B is terms by topics, and Theta is
+        topics by documents. Topics come in no fixed order.
+    n_restarts : int
+    delta : float
+        With probability at least ``1 - delta``, a further start would fall outside ``band_`` with
+        a chance of at most ``band_.epsilon``.
+    bound : {"exact", "paper"}
+        See `required_draws`.
+    tol : float
+        A start has converged when a step lowers the loss by less than this share of Σ w.
+    max_iter : int
+    random_state : int, Generator, RandomState or None
+    n_jobs : int or None
+        Threads, each with a start of its own. The functional runs on the calling thread.
+    progress : bool or "auto"
+
+    Attributes
+    ----------
+    band_ : Band
+    values_ : ndarray of shape (n_restarts, ...)
+    losses_, n_iter_ : ndarray of shape (n_restarts,)
+        Starts end in local minima. Compare their losses before reading the band as a set of ties.
+    topics_, shares_ : ndarray
+        B and Θ of the start with the least loss.
+
+    Examples
+    --------
+    >>> counts = np.random.default_rng(0).poisson(5, (30, 12))
+    >>> concentration = lambda B, Theta: (Theta**2).sum(axis=0).mean()
+    >>> model = FactorizationRange(2, concentration, random_state=0).fit(counts)
+    >>> model.values_.shape, round(model.band_.epsilon, 3)
+    ((120,), 0.054)
+    """
+
+    def __init__(
+        self,
+        n_components: int,
+        functional: Callable[[Floats, Floats], Any],
+        n_restarts: int = 120,
+        *,
+        delta: float = 0.01,
+        bound: Bound = "exact",
+        tol: float = 1e-8,
+        max_iter: int = 20_000,
+        random_state: RandomState = None,
+        n_jobs: int | None = -1,
+        progress: ProgressMode = "auto",
+    ) -> None:
+        self.n_components = n_components
+        self.functional = functional
+        self.n_restarts = n_restarts
+        self.delta = delta
+        self.bound = bound
+        self.tol = tol
+        self.max_iter = max_iter
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.progress = progress
+
+    def fit(self, counts: Any, y: object = None, *, weights: Any = None) -> Self:
+        """Factorise from each start, and keep the range of the functional.
+
+        Parameters
+        ----------
+        counts : array, frame or sparse matrix
+            A row for each term and a column for each document, as in the paper. Transpose what
+            scikit-learn's ``CountVectorizer`` returns.
+        y : ignored
+        weights : array of shape (n_documents,), optional
+            w. The default is each document's length, which gives the multinomial likelihood.
+        """
+        n_restarts = check_integer(self.n_restarts, "n_restarts", minimum=1)
+        accuracy = Accuracy(0.5, self.delta, n_restarts, self.bound)
+        if not callable(self.functional):
+            raise InputTypeError(
+                f"functional must be a function of (B, Theta), not {self.functional!r}."
+            )
+        matrix, weights = _read_counts(counts, weights)
+        task, n_threads = self._task(matrix, weights.sum()), count_threads(self.n_jobs)
+
+        values: list[Floats] = []
+        losses, n_iter, best = np.full(n_restarts, np.inf), np.zeros(n_restarts, dtype=int), None
+        with Progress(self.progress, "starts") as progress, one_blas_thread():
+            for first in range(0, n_restarts, 2 * n_threads):
+                blocks = range(first, min(first + 2 * n_threads, n_restarts))
+                for i, B, Theta, steps in zip(blocks, *task.run(blocks, n_threads), strict=True):
+                    losses[i], n_iter[i] = _loss(matrix, weights, B, Theta), steps
+                    best = (B.copy(), Theta.copy()) if losses.argmin() == i else best
+                    values.append(_evaluate(self.functional, B, Theta, values))
+                progress.show(blocks.stop, n_restarts)
+
+        stacked = np.array(values)
+        ends = ranges(
+            stacked.reshape(n_restarts, *(stacked.shape[1:] or (1,))), "The result of functional", 1
+        )
+        self.band_: Band = accuracy.band(*ends, None, n_restarts, True)
+        self.values_, self.losses_, self.n_iter_ = stacked, losses, n_iter
+        assert best is not None
+        self.topics_, self.shares_ = best
+        self.n_features_in_ = matrix.shape[1]
+        if n_stopped := int(np.sum(n_iter >= self.max_iter)):
+            _warn(
+                f"{n_stopped:,} of {counted(n_restarts, 'start')} had not converged in "
+                f"{self.max_iter:,} steps. Raise max_iter or tol.",
+                AccuracyWarning,
+            )
+        return self
+
+    def summary(self) -> Summary:
+        """Return the band, its guarantee and the spread of the losses."""
+        check_is_fitted(self)
+        (n_terms, n_topics), band = self.topics_.shape, self.band_.summary()
+        facts = [
+            ("Counts", f"{counted(n_terms, 'term')} by {counted(self.n_features_in_, 'document')}"),
+            ("Topics", f"{n_topics:,}"),
+            ("Losses", f"{self.losses_.min():.7g} to {self.losses_.max():.7g}"),
+        ]
+        return Summary("Range over factorisations", facts, band.tables, band.notes)
+
+    def plot(self, ax: Any = None, *, coordinate: int = 0) -> Any:
+        """Draw each start's value against its loss, and return the axes."""
+        check_is_fitted(self)
+        values, ax = self.values_.reshape(len(self.values_), -1), single_axes(ax)
+        j = check_integer(coordinate, "coordinate", minimum=0, maximum=values.shape[1] - 1)
+        ax.axvspan(values[:, j].min(), values[:, j].max(), color=INK, alpha=0.12, linewidth=0)
+        ax.scatter(values[:, j], self.losses_ - self.losses_.min(), s=12, color=INK)
+        ax.set(xlabel="Value of the functional", ylabel="Loss above the least")
+        return ax
+
+    def _task(self, matrix: Any, total: float) -> Task:
+        arguments = {
+            "starts": matrix.indptr.astype(np.int64),
+            "documents": matrix.indices.astype(np.int64),
+            "counts": matrix.data / total,
+            "n_documents": matrix.shape[1],
+            "n_topics": check_integer(
+                self.n_components, "n_components", minimum=1, maximum=min(matrix.shape)
+            ),
+            "max_steps": check_integer(self.max_iter, "max_iter", minimum=1),
+            "tolerance": check_number(self.tol, "tol", minimum=0),
+            "seed": draw_seed(self.random_state),
+        }
+        return Task("factorise_counts", arguments)
+
+
+def _read_counts(counts: Any, weights: Any) -> tuple[Any, Floats]:
+    """Return w P as compressed rows, and w."""
+    if is_frame(counts):
+        table = read_table(counts, "counts", "x")
+        table.check_numeric("Put the terms in the index, or drop this column.")
+        counts = table.to_array()
+    counts = counts if sparse.issparse(counts) else as_floats(counts, "counts")
+    if counts.ndim != 2 or 0 in counts.shape:
+        raise InputError(f"counts must be terms by documents, but has shape {counts.shape}.")
+    matrix = sparse.csr_array(counts, dtype=np.float64, copy=True)
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    for at in np.flatnonzero(~(np.isfinite(matrix.data) & (matrix.data > 0)))[:1]:
+        row = np.searchsorted(matrix.indptr, at, side="right") - 1
+        raise InputError(
+            f"counts has {matrix.data[at]} in row {row}, column {matrix.indices[at]}. Counts must "
+            "be finite and not negative."
+        )
+    lengths = matrix.sum(axis=0)
+    for empty in np.flatnonzero(lengths == 0)[:1]:
+        raise InputError(f"Column {empty} of counts is a document with no terms. Drop it.")
+    weights = lengths if weights is None else as_floats(weights, "weights")
+    if weights.shape != lengths.shape or not (np.isfinite(weights) & (weights > 0)).all():
+        raise InputError(
+            f"weights must be {len(lengths):,} positive numbers, one for each document."
+        )
+    matrix.data *= (weights / lengths)[matrix.indices]
+    return matrix, weights
+
+
+def _loss(matrix: Any, weights: Floats, B: Floats, Theta: Floats) -> float:
+    """The columns of P and of B Θ both sum to 1, so only the logarithm's term is left."""
+    terms = np.repeat(np.arange(len(B)), np.diff(matrix.indptr))
+    shares, total = np.ascontiguousarray(Theta.T), 0.0
+    for first in range(0, matrix.nnz, _COUNTS_PER_PASS):
+        at = slice(first, first + _COUNTS_PER_PASS)
+        documents, counts = matrix.indices[at], matrix.data[at]
+        fitted = np.einsum("ik,ik->i", B[terms[at]], shares[documents])
+        total += counts @ np.log(counts / (weights[documents] * fitted))
+    return float(total)
+
+
+def _evaluate(functional: Any, B: Floats, Theta: Floats, earlier: list[Floats]) -> Floats:
+    value = as_floats(functional(B, Theta), "The result of functional").copy()
+    if value.size == 0 or (earlier and value.shape != earlier[0].shape):
+        raise InputError(
+            f"functional must return numbers of one shape throughout, but returned {value.shape}."
+        )
+    return value

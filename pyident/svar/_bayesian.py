@@ -1,0 +1,347 @@
+"""The posterior of a structural VAR under sign, zero and narrative restrictions."""
+
+from typing import Any, ClassVar, Literal, Self
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from pyident._inputs.arguments import check_choice, check_flag, check_integer, check_probability
+from pyident._memory import check_memory
+from pyident._progress import Progress
+from pyident._random import draw_seed
+from pyident._summary import Summary
+from pyident._threads import count_threads, one_blas_thread
+from pyident._typing import Floats, ProgressMode, RandomState
+from pyident.exceptions import InputError
+from pyident.sets import Band
+from pyident.svar import _bands, _report
+from pyident.svar._consistency import consistent_scheme
+from pyident.svar._cumulative import read_cumulative
+from pyident.svar._dates import locate_dates
+from pyident.svar._density import log_response_density
+from pyident.svar._identification import check_variables, long_run_restrictions
+from pyident.svar._output import PosteriorOutput
+from pyident.svar._plan import Model, items_of
+from pyident.svar._posterior import Outcome, PosteriorSampler
+from pyident.svar._priors import Posterior, find_posterior, read_prior
+from pyident.svar._reduced_form import Design, keep_sample, read_design, warn_if_given
+from pyident.svar._restrictions import MAX_HORIZON, Restriction, read_restrictions
+from pyident.svar._robust import RobustPosterior, identified_sets, rotations_needed
+from pyident.svar._shotgun import ShotgunRegion
+from pyident.svar._stability import check_long_run
+from pyident.svar._structural import Structures
+
+BandKind = Literal["pointwise", "joint", "hpd", "robust"]
+
+
+class BayesianSVAR(PosteriorOutput):
+    """Independent draws from the posterior of a VAR that restrictions identify, at least in part.
+
+    The model is that of `SignRestrictedVAR`. The reduced form has a normal-inverse-Wishart prior
+    and the rotation a uniform one, and a draw of both is kept if it meets the restrictions. Zeros
+    get the importance weights of Arias, Rubio-Ramírez and Waggoner (2018), and narratives those of
+    Antolín-Díaz and Rubio-Ramírez (2018).
+
+    The data never revise the prior on the rotation. `robust` shows how much is owed to it.
+
+    Parameters
+    ----------
+    restrictions : list of restrictions, dict, or "recursive"
+        As in `SignRestrictedVAR`. ``"recursive"`` is the model of `RecursiveVAR`.
+    lags, horizon, trend, cumulative, max_lags
+        As in `SignRestrictedVAR`.
+    prior : "diffuse", "minnesota", Minnesota or NormalInverseWishart
+        The diffuse prior is that of Uhlig (2005): the posterior is centred on least squares, and Σ
+        has as many degrees of freedom as there are observations.
+    n_draws : int
+        The effective sample size to reach. With unequal weights, more draws than this are kept.
+    posterior : {"joint", "conditional"}
+        After a rejected rotation, the joint posterior draws a new reduced form. The conditional one
+        of Giacomini and Kitagawa (2021) keeps it until a rotation passes, and has no weights.
+    stable : bool
+        Whether to keep only draws with every root inside the unit circle.
+    standardize : bool
+        The weights for zeros depend on the units of the series. True measures each in standard
+        deviations of its residuals, which removes that. False takes the units as given.
+    level : float
+        The default for bands, tables and plots.
+    max_tries : int, optional
+        By default a billion or 1,000 a draw, whichever is more, and 30 million if none is accepted.
+    max_rotations : int
+        The tries for one reduced form, in the conditional posterior and in `robust`.
+    random_state : int, Generator, RandomState or None
+        An int gives the same draws for any ``n_jobs`` and any order of the restrictions.
+    n_jobs : int or None
+    progress : bool or "auto"
+
+    Attributes
+    ----------
+    irf_ : ndarray of shape (n_kept, horizon + 1, n_variables, n_shocks)
+        The responses to shocks of one standard deviation.
+    weights_ : ndarray of shape (n_kept,)
+        They sum to 1.
+    ess_ : float
+        The effective sample size, 1 / Σ weights².
+    n_tries_ : int
+    acceptance_rate_ : float
+    coef_, intercept_, trend_coef_, exog_coef_, sigma_ : ndarray
+        As in `SignRestrictedVAR`, with a first axis for the draws.
+    variable_names_, shock_names_, exog_names_, restrictions_, lags_, trend_, dates_
+        As in `SignRestrictedVAR`.
+
+    Examples
+    --------
+    >>> Y = np.random.default_rng(0).standard_normal((200, 2))
+    >>> model = BayesianSVAR({"demand": {0: "+", 1: "+"}}, lags=1, random_state=0).fit(Y)
+    >>> model.irf_.shape, model.credible_band(0.68).shape
+    ((1000, 21, 2, 1), (21, 2, 1))
+    """
+
+    __metadata_request__fit: ClassVar[dict[str, bool]] = {"exog": True}
+    _robust: dict[tuple[int, int | None, int], RobustPosterior]
+
+    def __init__(
+        self,
+        restrictions: Any,
+        *,
+        lags: int | Literal["aic", "bic"] = 4,
+        horizon: int = 20,
+        trend: Literal["n", "c", "ct"] = "c",
+        prior: Any = "diffuse",
+        n_draws: int = 1000,
+        posterior: Literal["joint", "conditional"] = "joint",
+        stable: bool = False,
+        standardize: bool = False,
+        level: float = 0.95,
+        cumulative: Any = False,
+        max_lags: int | None = None,
+        max_tries: int | None = None,
+        max_rotations: int = 1_000_000,
+        random_state: RandomState = None,
+        n_jobs: int | None = -1,
+        progress: ProgressMode = "auto",
+    ) -> None:
+        self.restrictions = restrictions
+        self.lags = lags
+        self.horizon = horizon
+        self.trend = trend
+        self.prior = prior
+        self.n_draws = n_draws
+        self.posterior = posterior
+        self.stable = stable
+        self.standardize = standardize
+        self.level = level
+        self.cumulative = cumulative
+        self.max_lags = max_lags
+        self.max_tries = max_tries
+        self.max_rotations = max_rotations
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.progress = progress
+
+    def fit(self, Y: Any, y: object = None, *, exog: Any = None) -> Self:
+        """Draw from the posterior. The arguments are those of `SignRestrictedVAR.fit`."""
+        is_recursive = isinstance(self.restrictions, str) and self.restrictions == "recursive"
+        restrictions = [] if is_recursive else read_restrictions(self.restrictions)
+        horizon = check_integer(self.horizon, "horizon", minimum=0, maximum=MAX_HORIZON)
+        level, prior = check_probability(self.level, "level"), read_prior(self.prior)
+        warn_if_given(y)
+        with one_blas_thread():
+            design = read_design(Y, exog, self.lags, self.max_lags, self.trend, prior is None)
+            posterior = find_posterior(prior, design)
+            model = self._describe(restrictions, design, posterior)
+            stable, seed = check_flag(self.stable, "stable"), draw_seed(self.random_state)
+            sampler = self._sampler(restrictions, model, posterior, stable, seed)
+            outcome = self._draw(sampler, horizon)
+        self._keep_draws(outcome, sampler, horizon)
+        keep_sample(self, design)
+        self.restrictions_, self._level = restrictions, level
+        self._regressors, self._values = design.regressors, design.values
+        return self
+
+    def credible_band(
+        self,
+        level: float | None = None,
+        kind: BandKind = "pointwise",
+        *,
+        variable: Any = None,
+        shock: Any = None,
+    ) -> Band:
+        """Return a band around the responses, or around those of one variable or shock.
+
+        Parameters
+        ----------
+        level : float, optional
+        kind : {"pointwise", "joint", "hpd", "robust"}
+            ``"pointwise"`` has equal tails for each response on its own. ``"joint"`` widens those
+            until it holds all the chosen responses at once. ``"hpd"`` is the band of `hpd_region`,
+            and ``"robust"`` that of `robust`.
+        variable, shock : name or position, optional
+        """
+        level, (index, axes) = self._read_level(level), _bands.select(self._axes(), variable, shock)
+        if check_choice(kind, "kind", ("pointwise", "joint", "hpd", "robust")) == "hpd":
+            return self.hpd_region(level, variable, shock).band
+        if kind == "robust" and self.restrictions_:
+            band = self.robust().band(level)
+            return Band(band.lower[index], band.upper[index], axes)
+        find = _bands.joint_ends if kind == "joint" else _bands.equal_tails
+        lower, upper = find(self.irf_[index], self.weights_, level)
+        return Band(lower, upper, axes)
+
+    def hpd_region(
+        self, level: float | None = None, variable: Any = None, shock: Any = None
+    ) -> ShotgunRegion:
+        """Return the draws of highest posterior density, with their band and shotgun plot.
+
+        Draws are ranked by the joint density of all their responses, as in Inoue and Kilian (2013).
+        ``variable`` and ``shock`` choose which of those to return.
+        """
+        level, (index, axes) = self._read_level(level), _bands.select(self._axes(), variable, shock)
+        posterior, is_recursive = Posterior(*self._posterior), not self.restrictions_
+        density = log_response_density(self._structures(), posterior, is_recursive)
+        inside = _bands.best_draws(density, self.weights_, level)
+        return ShotgunRegion(self.irf_[index][inside], axes, level, bool(np.ptp(self.weights_) > 0))
+
+    def robust(
+        self, n_draws: int | None = None, *, epsilon: float = 0.01, delta: float = 0.01
+    ) -> RobustPosterior:
+        """Return the posterior of the identified set, which needs no prior on the rotation.
+
+        The ends of each set are exact for one shock, unless it has a `VarianceShare` or a
+        `Contribution`. Otherwise they are the range of as many rotations as make each response miss
+        at most a share ``epsilon``, with probability ``1 - delta``. The last result is remembered.
+
+        Parameters
+        ----------
+        n_draws : int, optional
+            Reduced forms. By default the estimator's ``n_draws``, but at most 1,000.
+        epsilon, delta : float
+        """
+        check_is_fitted(self)
+        if not self.restrictions_:
+            raise InputError("A recursive model has no prior on the rotation. Use credible_band().")
+        size = min(round(self.ess_), 1000) if n_draws is None else n_draws
+        size, horizon = check_integer(size, "n_draws", minimum=1), self.irf_.shape[1] - 1
+        check_memory(4 * size * self.irf_[0].size, f"{size:,} identified sets", "Ask for fewer.")
+        sampler = self._fitted_sampler()
+        key = size, rotations_needed(sampler, epsilon, delta), self._max_rotations()
+        if key not in self._robust:
+            with Progress(self.progress, "draws") as progress, one_blas_thread():
+                ends, plausibility = identified_sets(sampler, horizon, *key, progress)
+            ends *= self.irf_.any(axis=0)  # zeros are exact
+            self._robust = {
+                key: RobustPosterior(ends, self._axes(), plausibility, key[1], self._level)
+            }
+        return self._robust[key]
+
+    def plausibility(self) -> float:
+        """Return the posterior probability that the restrictions can hold at all, from `robust`."""
+        return self.robust().plausibility
+
+    def prior_informativeness(self, level: float | None = None) -> Floats:
+        """Return 1 − (width of the pointwise band) / (width of the robust band), for each response.
+
+        This is the part of the usual band's narrowness that the prior on the rotation supplies.
+        """
+        usual, robust = self.credible_band(level), self.credible_band(level, "robust")
+        width = robust.upper - robust.lower
+        ratio = np.divide(
+            usual.upper - usual.lower, width, out=np.ones(width.shape), where=width > 0
+        )
+        return np.asarray(1 - ratio)
+
+    def summary(self) -> Summary:
+        """Return the model and its pointwise band, to print or to show in a notebook."""
+        band = self.credible_band()
+        return _report.summarise_posterior(
+            self, band, self._level, len(self._values), self._cumulative, self._method
+        )
+
+    def plot(
+        self, ax: Any = None, *, level: float | None = None, kind: BandKind = "pointwise"
+    ) -> Any:
+        """Draw the median responses within a band, as variables by shocks, and return the grid."""
+        band = self.credible_band(level, kind)
+        return _report.plot_band_and_line(band, self._quantiles(self.irf_, level)[1], ax)
+
+    def _describe(
+        self, restrictions: list[Restriction], design: Design, posterior: Posterior
+    ) -> Model:
+        names, n = design.series.endog.names, design.values.shape[1]
+        check_variables(restrictions, names)
+        if long_run := long_run_restrictions(restrictions):
+            coef = posterior.mean[: design.lags * n].reshape(design.lags, n, n).mT
+            check_long_run(coef, len(design.values), design.trend, long_run)
+        spreads = np.linalg.norm(posterior.scale_root, axis=1) / np.sqrt(posterior.degrees)
+        units = (
+            spreads if check_flag(self.standardize, "standardize") else np.full(n, spreads.max())
+        )
+        periods = locate_dates(restrictions, design.series, design.lags)
+        data = np.hstack([design.regressors, design.values])
+        cumulative = read_cumulative(self.cumulative, names)
+        return Model(names, design.lags, cumulative, periods, data, 1 / units)
+
+    def _sampler(
+        self,
+        restrictions: list[Restriction],
+        model: Model,
+        posterior: Posterior,
+        stable: bool,
+        seed: int,
+    ) -> PosteriorSampler:
+        scheme = consistent_scheme(items_of(restrictions, model), model)
+        return PosteriorSampler(scheme, model, posterior, stable, seed, count_threads(self.n_jobs))
+
+    def _fitted_sampler(self) -> PosteriorSampler:
+        data = np.hstack([self._regressors, self._values])
+        model = Model(
+            self.variable_names_, self.lags_, self._cumulative, self._periods, data, self._metric
+        )
+        posterior = Posterior(*self._posterior)
+        return self._sampler(self.restrictions_, model, posterior, self._stable, self._seed)
+
+    def _draw(self, sampler: PosteriorSampler, horizon: int) -> Outcome:
+        n_draws, (k, n) = (
+            check_integer(self.n_draws, "n_draws", minimum=1),
+            sampler.posterior.mean.shape,
+        )
+        n_shocks = len(sampler.scheme.names) or n
+        size = n * ((horizon + 2) * n_shocks + k + n)
+        check_memory(n_draws * size, f"{n_draws:,} draws", "Ask for fewer, or shorten the horizon.")
+        max_tries = self.max_tries and check_integer(self.max_tries, "max_tries", minimum=1)
+        is_joint = check_choice(self.posterior, "posterior", ("joint", "conditional")) == "joint"
+        with Progress(self.progress, "draws") as progress:
+            if is_joint or not sampler.scheme.names:
+                return sampler.joint(n_draws, max_tries, 8 * size, progress)
+            return sampler.conditional(n_draws, max_tries, self._max_rotations(), progress)
+
+    def _max_rotations(self) -> int:
+        return check_integer(self.max_rotations, "max_rotations", minimum=1, maximum=10**11)
+
+    def _keep_draws(self, outcome: Outcome, sampler: PosteriorSampler, horizon: int) -> None:
+        (weights, cholesky, columns, coefficients), model = outcome.draws, sampler.model
+        settings = model.lags, model.cumulative, sampler.n_threads
+        draws = Structures.recursive(coefficients, cholesky, *settings)
+        if sampler.scheme.names:
+            draws = Structures(coefficients, cholesky, columns, *settings)
+        responses = draws.responses(horizon)
+        for h, i, j in sampler.scheme.vanishing(horizon, model.cumulative):
+            responses[:, h, i, j] = 0.0
+
+        self.irf_, self.weights_ = responses, weights / weights.sum()
+        self.ess_ = float(weights.sum() ** 2 / np.sum(weights**2))
+        self.n_tries_, self.acceptance_rate_ = outcome.n_tries, outcome.acceptance_rate
+        self.shock_names_ = sampler.scheme.names or list(model.variables)
+        self._coefficients, self._cholesky, self._columns = coefficients, cholesky, draws.columns
+        self._cumulative, self._periods, self._metric = (
+            model.cumulative,
+            dict(model.periods),
+            model.metric,
+        )
+        self._posterior: tuple[Floats, Floats, Floats, float] = (*sampler.posterior,)
+        self._stable, self._seed = sampler.stable_only, sampler.seed
+        self._robust = {}
+        prior = self.prior if isinstance(self.prior, str) else type(self.prior).__name__
+        self._method = (
+            f"{self.posterior}, under the {prior} prior" + ", stable draws only" * self._stable
+        )

@@ -1,0 +1,34 @@
+"""The posterior density of a model's impulse responses, after Inoue and Kilian (2013)."""
+
+import numpy as np
+from scipy import linalg
+
+from pyident._typing import Floats
+from pyident.svar._priors import Posterior
+from pyident.svar._structural import Structures
+
+
+def log_response_density(draws: Structures, posterior: Posterior, is_recursive: bool) -> Floats:
+    """Return the log density of the responses up to the lag length, up to a constant.
+
+    Those responses and (A, Σ, Q) determine each other. With p lags, going from A to the later
+    responses has the Jacobian |Σ|^(np/2). Going from the impact matrix to (Σ, Q) has |Σ|^(1/2), and
+    from a Cholesky factor to Σ has the product of L[i, i]^(n − i).
+    """
+    n = draws.cholesky.shape[1]
+    n_lagged, units = draws.lags * n, np.linalg.norm(posterior.scale_root, axis=1)
+    inverse = np.linalg.inv(draws.cholesky / units[:, None])
+    whitener = linalg.solve_triangular(
+        posterior.root[:n_lagged, :n_lagged], np.eye(n_lagged), lower=True
+    )
+    squares = np.sum((inverse @ (posterior.scale_root / units[:, None])) ** 2, axis=(1, 2))
+    for first in range(0, len(inverse), 1024):
+        rows = slice(first, first + 1024)
+        gaps = (draws.coefficients[rows, :n_lagged] - posterior.mean[:n_lagged]) / units
+        squares[rows] += np.sum((whitener @ gaps @ inverse[rows].mT) ** 2, axis=(1, 2))
+    powers = (np.arange(n, 0, -1) if is_recursive else 1) - (
+        posterior.degrees + n + 1 + 2 * n_lagged
+    )
+    return np.asarray(
+        np.sum(powers * np.log(np.diagonal(draws.cholesky, 0, 1, 2)), axis=1) - squares / 2
+    )

@@ -1,0 +1,48 @@
+"""Plots of paths through time: shocks and historical decompositions."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+
+from pyident._inputs.dates import parse_dates
+from pyident._plotting import GREY, INK, axes_grid, plain, single_axes
+from pyident._typing import Floats
+
+
+def _times(dates: list[str] | None, periods: Floats) -> Any:
+    moments = None if dates is None else parse_dates(dates)
+    return np.arange(len(periods)) if moments is None or np.isnat(moments).any() else moments
+
+
+def plot_shocks(
+    ax: Any, quantiles: Floats, names: Sequence[Hashable], dates: list[str] | None
+) -> Any:
+    lower, median, upper = quantiles
+    times = _times(dates, median)
+    grid = axes_grid(ax, (len(names), 1), (7.5, 0.6 + 1.9 * len(names)), sharex=True)
+    for j, (axes, name) in enumerate(zip(grid[:, 0], names, strict=True)):
+        axes.axhline(0, color=GREY, linewidth=0.6)
+        axes.fill_between(times, lower[:, j], upper[:, j], color=INK, alpha=0.25, linewidth=0)
+        axes.plot(times, median[:, j], color=INK, linewidth=0.8)
+        axes.set(ylabel=plain(name), xlim=(times[0], times[-1]))
+    return grid
+
+
+def plot_decomposition(
+    ax: Any, parts: Floats, names: Sequence[Hashable], variable: Hashable, dates: list[str] | None
+) -> Any:
+    """Stack what each shock adds, upward where it is positive and downward where it is not."""
+    ax, times = single_axes(ax, (7.5, 3.6)), _times(dates, parts)
+    tops, bottoms = np.zeros((2, len(parts)))
+    for j, (name, part) in enumerate(zip(names, parts.T, strict=True)):
+        if part.any():
+            base = np.where(part > 0, tops, bottoms)
+            color = "0.78" if j == len(names) - 1 else f"C{j}"
+            style = {"step": "mid", "linewidth": 0, "color": color, "label": plain(name)}
+            ax.fill_between(times, base, base + part, **style)
+            tops, bottoms = tops + np.maximum(part, 0), bottoms + np.minimum(part, 0)
+    ax.plot(times, parts.sum(axis=1), color="black", linewidth=0.9, label="data less baseline")
+    ax.set(ylabel=plain(variable), xlim=(times[0], times[-1]))
+    ax.legend(frameon=False, ncols=4, loc="lower center", bbox_to_anchor=(0.5, 1))
+    return ax

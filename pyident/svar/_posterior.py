@@ -1,0 +1,235 @@
+"""Weighted draws from the posterior, until they are worth as many as were asked for."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from pyident._blocks import Task
+from pyident._memory import physical_bytes
+from pyident._progress import Progress
+from pyident._random import split_seed
+from pyident._typing import Floats, Integers
+from pyident._wording import counted, percent
+from pyident.exceptions import AccuracyWarning, SamplingError, _warn
+from pyident.reference._posterior import POSTERIOR_BLOCK
+from pyident.svar._plan import Model, Scheme
+from pyident.svar._priors import Posterior
+
+_BYTES_PER_ROUND = 2**22
+_MOST_BLOCKS = 2**14
+_MOST_DRAWS_PER_EFFECTIVE = 100
+_PATIENCE = 3 * 10**7  # tries after which to give up if none was accepted, unless max_tries is set
+
+
+class Draws(NamedTuple):
+    weights: Floats
+    cholesky: Floats
+    columns: Floats  # draws by shocks by variables
+    coefficients: Floats
+
+
+@dataclass(frozen=True)
+class Outcome:
+    draws: Draws
+    n_tries: int
+    acceptance_rate: float
+
+
+@dataclass(frozen=True)
+class PosteriorSampler:
+    scheme: Scheme
+    model: Model
+    posterior: Posterior
+    stable_only: bool
+    seed: int
+    n_threads: int
+
+    def joint(
+        self, n_draws: int, max_tries: int | None, bytes_per_draw: int, progress: Progress
+    ) -> Outcome:
+        """Keep the fewest leading draws whose effective size is ``n_draws``."""
+        most_draws = min(
+            _MOST_DRAWS_PER_EFFECTIVE * n_draws,
+            max(physical_bytes() // (3 * bytes_per_draw), n_draws),
+        )
+        limit = max_tries or max(10**9, 1000 * n_draws)
+        store, task = (
+            _Store(self.posterior, self.scheme, n_draws),
+            self._task(self.scheme, self.seed),
+        )
+        verdicts = np.zeros((len(self.scheme.checks) + 2, 2), dtype=np.int64)
+        n_blocks, n_accepted, size = 0, 0, 1
+        while store.ess < n_draws and store.size < most_draws:
+            reach = limit if store.size or max_tries else _PATIENCE
+            blocks = range(n_blocks, min(n_blocks + size, -(-reach // POSTERIOR_BLOCK)))
+            if not blocks:
+                break
+            counts, records, seen = task.run(blocks, self.n_threads)
+            n_taken = store.add(records[: most_draws - store.size])
+            # Blocks past the last draw do not count, so the sizes of rounds never show.
+            is_last = store.ess >= n_draws or store.size == most_draws
+            n_used = (
+                int(np.searchsorted(np.cumsum(counts), n_taken)) + 1 if is_last else len(blocks)
+            )
+            n_blocks, n_accepted = n_blocks + n_used, n_accepted + int(counts[:n_used].sum())
+            verdicts += seen.sum(axis=0)
+            progress.show(int(store.ess), n_draws)
+            to_go = (n_draws - store.ess) * n_blocks / (store.ess + 3)
+            room = _BYTES_PER_ROUND * n_blocks / (records.shape[1] * 8 * (n_accepted + 1))
+            size = max(int(min(to_go, room * self.n_threads, _MOST_BLOCKS)), self.n_threads)
+
+        n_tries = n_blocks * POSTERIOR_BLOCK
+        if store.size == 0:
+            raise self._nothing(n_tries, verdicts)
+        if store.ess < n_draws:
+            cause = self.scheme.blame(verdicts)
+            if store.size == most_draws:
+                cause = (
+                    "The importance weights are very uneven. Relax a zero or narrative restriction."
+                )
+            _warn(
+                f"The effective sample size is only {store.ess:,.0f} of the {n_draws:,} asked for, "
+                f"from {counted(store.size, 'draw')} in {n_tries:,} tries. {cause}",
+                AccuracyWarning,
+            )
+        return Outcome(store.draws(), n_tries, n_accepted / n_tries)
+
+    def conditional(
+        self, n_draws: int, max_tries: int | None, max_rotations: int, progress: Progress
+    ) -> Outcome:
+        """Give each reduced form its first accepted rotation, and drop it if it has none."""
+        parts, n_kept, n_forms, n_tries, n_accepted = [], 0, 0, 0, 0
+        verdicts = np.zeros((len(self.scheme.checks) + 2, 2), dtype=np.int64)
+        for cholesky, coefficients in self.reduced_forms():
+            counts, columns, tries, seen = self.rotate(
+                cholesky, coefficients, n_forms, 1, max_rotations
+            )
+            found = np.flatnonzero(counts)[: n_draws - n_kept]
+            parts.append(
+                Draws(
+                    np.ones(len(found)), cholesky[found], columns[: len(found)], coefficients[found]
+                )
+            )
+            n_kept += len(found)
+            n_used = int(found[-1]) + 1 if n_kept == n_draws else len(counts)
+            n_forms, n_tries = n_forms + n_used, n_tries + int(tries[:n_used].sum())
+            n_accepted, verdicts = n_accepted + int(counts[:n_used].sum()), verdicts + seen
+            progress.show(n_kept, n_draws)
+            if n_kept == n_draws or n_tries >= (
+                max_tries or (max(10**9, 1000 * n_draws) if n_kept else _PATIENCE)
+            ):
+                break
+        if n_kept == 0:
+            raise self._nothing(n_tries, verdicts)
+        if n_kept < n_draws:
+            _warn(
+                f"The effective sample size is only {n_kept:,} of the {n_draws:,} asked for, in "
+                f"{counted(n_tries, 'try', 'tries')}. {self.scheme.blame(verdicts)}",
+                AccuracyWarning,
+            )
+        warn_if_too_few_rotations(n_kept, n_forms, n_accepted / n_tries, max_rotations)
+        draws = Draws(*map(np.concatenate, zip(*parts, strict=True)))
+        return Outcome(draws, n_tries, n_accepted / n_tries)
+
+    def reduced_forms(self) -> Iterator[tuple[Floats, Floats]]:
+        """Yield L and B from the posterior without restrictions, in batches and without end."""
+        empty = Scheme({}, self.model)
+        task, n_empty = self._task(empty, split_seed(self.seed, 2)[0]), 0
+        for block in range(2**62):
+            records = task.run(range(block, block + 1))[1]
+            n_empty = 0 if len(records) else n_empty + 1
+            if n_empty > 200:
+                raise SamplingError(
+                    f"None of {n_empty * POSTERIOR_BLOCK:,} reduced forms was stable. Difference "
+                    "the series, or set stable=False."
+                )
+            if len(records):
+                draws = _split(records, self.posterior, 0)
+                yield np.ascontiguousarray(draws.cholesky), np.ascontiguousarray(draws.coefficients)
+
+    def rotate(
+        self, cholesky: Floats, coefficients: Floats, first: int, n_each: int, max_rotations: int
+    ) -> tuple[Integers, Floats, Integers, Integers]:
+        """Seek ``n_each`` rotations of each reduced form. ``first`` numbers their streams."""
+        arguments = {"plan": self.scheme.plan, "cholesky": cholesky, "coefficients": coefficients}
+        task = Task("rotate_forms", arguments).given(
+            seed=split_seed(self.seed, 2)[1],
+            block_size=max_rotations,
+            max_tries=2**62,
+            limit=n_each,
+            stops_early=True,
+        )
+        counts, columns, tries, seen = task.run(range(first, first + len(cholesky)), self.n_threads)
+        return counts, columns[:, self.scheme.positions], tries, seen.sum(axis=0)
+
+    def _task(self, scheme: Scheme, seed: int) -> Task:
+        arguments = {"plan": scheme.plan, "posterior": self.posterior, "seed": seed}
+        return Task("posterior_draws", arguments).given(stable_only=self.stable_only)
+
+    def _nothing(self, n_tries: int, verdicts: Integers) -> SamplingError:
+        tries = counted(n_tries, "try", "tries")
+        return SamplingError(
+            f"No draw met the restrictions in {tries}. {self.scheme.blame(verdicts)}"
+        )
+
+
+def warn_if_too_few_rotations(n_kept: int, n_forms: int, rate: float, max_rotations: int) -> None:
+    if n_kept < n_forms and rate * max_rotations < 10:
+        _warn(
+            f"{percent(1 - n_kept / n_forms)} of the reduced forms had no admissible rotation in "
+            f"{max_rotations:,} tries. Only {percent(rate)} of all tries pass, so many of those "
+            "may have one. Raise max_rotations.",
+            AccuracyWarning,
+        )
+
+
+def _split(records: Floats, posterior: Posterior, n_shocks: int) -> Draws:
+    size, n = len(records), posterior.mean.shape[1]
+    matrices = records[:, 1:].reshape(size, (records.shape[1] - 1) // n, n)
+    return Draws(records[:, 0], *np.split(matrices, [n, n + n_shocks], axis=1))
+
+
+class _Store:
+    """Draws in arrays that grow, and the effective size of all so far."""
+
+    def __init__(self, posterior: Posterior, scheme: Scheme, n_draws: int) -> None:
+        self._posterior, self._positions, self._wanted = posterior, scheme.positions, n_draws
+        (k, n), self.size, self.ess = posterior.mean.shape, 0, 0.0
+        shapes = (), (n, n), (len(scheme.names), n), (k, n)
+        self._arrays = [np.empty((n_draws, *shape)) for shape in shapes]
+        self._unit, self._sums = 0.0, np.zeros((2, 1))
+
+    def add(self, records: Floats) -> int:
+        """Take records until the effective size is reached, and return how many."""
+        if not len(records):
+            return 0
+        self._unit = self._unit or records[0, 0]
+        weights = records[:, 0] / self._unit
+        if not (np.isfinite(weights) & (weights >= 0)).all():
+            raise SamplingError(
+                "An importance weight is not finite, so the zeros are nearly redundant or the "
+                "responses overflow. Drop a zero, or use stable=True."
+            )
+        sums = np.cumsum(np.hstack([self._sums, [weights, weights**2]]), axis=1)[:, 1:]
+        sizes = sums[0] ** 2 / sums[1]
+        count = min(int(np.append(sizes >= self._wanted, True).argmax()) + 1, len(records))
+        self._sums, self.ess = sums[:, count - 1 : count], float(sizes[count - 1])
+
+        end, new = self.size + count, _split(records[:count], self._posterior, len(self._positions))
+        if end > len(self._arrays[0]):
+            self._resize(int(end * min(1.1 * max(self._wanted / self.ess, 1), 3)) + 1)
+        parts = weights[:count], new.cholesky, new.columns[:, self._positions], new.coefficients
+        for array, part in zip(self._arrays, parts, strict=True):
+            array[self.size : end] = part
+        self.size = end
+        return count
+
+    def draws(self) -> Draws:
+        return Draws(*(array[: self.size] for array in self._arrays))
+
+    def _resize(self, capacity: int) -> None:
+        for i, array in enumerate(self._arrays):
+            self._arrays[i] = np.empty((capacity, *array.shape[1:]))
+            self._arrays[i][: self.size] = array[: self.size]

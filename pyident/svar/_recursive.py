@@ -1,0 +1,206 @@
+"""The recursively identified VAR, and its residual bootstrap."""
+
+from collections.abc import Hashable
+from typing import Any, ClassVar, Literal, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_is_fitted
+
+from pyident._blocks import Task
+from pyident._inputs.arguments import check_integer, check_probability
+from pyident._memory import check_memory
+from pyident._progress import Progress
+from pyident._random import draw_seed
+from pyident._stored import Stored
+from pyident._summary import Summary
+from pyident._threads import count_threads, one_blas_thread
+from pyident._typing import Floats, ProgressMode, RandomState
+from pyident._wording import counted
+from pyident.exceptions import SamplingError
+from pyident.reference._var_paths import BOOTSTRAP_BLOCK
+from pyident.sets import Band
+from pyident.svar import _report
+from pyident.svar._bands import Axes, equal_tails, select
+from pyident.svar._cumulative import read_cumulative
+from pyident.svar._reduced_form import fit_reduced_form, keep_estimates, warn_if_given
+from pyident.svar._restrictions import MAX_HORIZON
+from pyident.svar._shotgun import WaldRegion
+from pyident.svar._structural import Structures
+
+
+class VARBootstrap(Stored):
+    """What `RecursiveVAR.bootstrap` returns.
+
+    Attributes
+    ----------
+    draws : ndarray of shape (n, horizon + 1, n_variables, n_variables)
+    estimate : ndarray
+    """
+
+    def __init__(self, draws: Floats, estimate: Floats, axes: Axes) -> None:
+        self.draws, self.estimate, self._axes = draws, estimate, dict(axes)
+
+    def wald_region(
+        self, level: float = 0.95, variable: Any = None, shock: Any = None
+    ) -> WaldRegion:
+        """Return the joint region for one variable's response to one shock. None takes them all."""
+        index, axes = select(self._axes, variable, shock)
+        level = check_probability(level, "level")
+        return WaldRegion(self.draws[index], self.estimate[index], axes, level)
+
+    def confidence_band(self, level: float = 0.95) -> Band:
+        """Return the percentile interval of each response on its own."""
+        level = check_probability(level, "level")
+        lower, upper = equal_tails(self.draws, np.ones(len(self.draws)), level)
+        return Band(lower, upper, self._axes)
+
+    def plot(self, ax: Any = None, *, level: float = 0.95) -> Any:
+        """Draw the estimates within `confidence_band`, and return the grid of axes."""
+        return _report.plot_band_and_line(self.confidence_band(level), self.estimate, ax)
+
+    def __repr__(self) -> str:
+        return f"VARBootstrap with {counted(len(self.draws), 'draw')}"
+
+
+class RecursiveVAR(Stored, BaseEstimator):  # type: ignore[misc]
+    """A VAR in which no variable responds on impact to the shocks of later columns.
+
+    The impact matrix is the Cholesky factor of the residuals' covariance. Each shock is named after
+    its column.
+
+    Parameters
+    ----------
+    lags, horizon, trend, cumulative, max_lags
+        As in `SignRestrictedVAR`.
+    random_state, n_jobs, progress
+        For `bootstrap`.
+
+    Attributes
+    ----------
+    irf_ : ndarray of shape (horizon + 1, n_variables, n_variables)
+        The responses to shocks of one standard deviation.
+    coef_, intercept_, trend_coef_, exog_coef_, sigma_, residuals_, lags_, dates_
+        As in `SignRestrictedVAR`.
+    variable_names_, shock_names_ : list
+
+    Examples
+    --------
+    >>> Y = np.random.default_rng(0).standard_normal((200, 2))
+    >>> model = RecursiveVAR(lags=1, horizon=8, random_state=0).fit(Y)
+    >>> model.bootstrap(2000).wald_region(0.68, variable=1, shock=0).draws.shape
+    (1360, 9)
+    """
+
+    __metadata_request__fit: ClassVar[dict[str, bool]] = {"exog": True}
+
+    def __init__(
+        self,
+        *,
+        lags: int | Literal["aic", "bic"] = 4,
+        horizon: int = 20,
+        trend: Literal["n", "c", "ct"] = "c",
+        cumulative: Any = False,
+        max_lags: int | None = None,
+        random_state: RandomState = None,
+        n_jobs: int | None = -1,
+        progress: ProgressMode = "auto",
+    ) -> None:
+        self.lags = lags
+        self.horizon = horizon
+        self.trend = trend
+        self.cumulative = cumulative
+        self.max_lags = max_lags
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.progress = progress
+
+    def fit(self, Y: Any, y: object = None, *, exog: Any = None) -> Self:
+        """Estimate the VAR by least squares. The arguments are those of `SignRestrictedVAR.fit`."""
+        horizon = check_integer(self.horizon, "horizon", minimum=0, maximum=MAX_HORIZON)
+        warn_if_given(y)
+        with one_blas_thread():
+            var = fit_reduced_form(Y, exog, self.lags, self.max_lags, self.trend)
+        design, coefficients = var.design, var.coefficients
+        cumulative = read_cumulative(self.cumulative, design.series.endog.names)
+        estimate = Structures.recursive(
+            coefficients[None], var.cholesky[None], design.lags, cumulative, 1
+        )
+        self.irf_: Floats = estimate.responses(horizon)[0]
+        keep_estimates(self, var)
+        self.shock_names_: list[Hashable] = design.series.endog.names
+        self._coefficients, self._cumulative = coefficients, cumulative
+        self._regressors, self._values = design.regressors, design.values
+        return self
+
+    def bootstrap(self, n: int = 2000, *, random_state: RandomState = None) -> VARBootstrap:
+        """Refit to ``n`` series that start as the data do, driven by resampled residuals."""
+        estimate, n = self._structures(), check_integer(n, "n", minimum=2)
+        size = self.irf_.size + self._coefficients.size
+        check_memory(n * size, f"{n:,} bootstrap draws", "Ask for fewer, or shorten the horizon.")
+        seed = draw_seed(self.random_state if random_state is None else random_state)
+        task, blocks = self._bootstrap_task(seed), range(-(-n // BOOTSTRAP_BLOCK))
+        with Progress(self.progress, "draws") as bar:
+            drawn = task.run(
+                blocks, estimate.n_threads, lambda done: bar.show(done * BOOTSTRAP_BLOCK, n)
+            )
+        coefficients, cholesky = (part[:n] for part in drawn)
+        if not np.isfinite(cholesky).all():
+            raise SamplingError(
+                "Some resampled series were collinear. Use fewer lags or a longer sample."
+            )
+        draws = Structures.recursive(
+            coefficients, cholesky, self.lags_, self._cumulative, estimate.n_threads
+        )
+        return VARBootstrap(draws.responses(len(self.irf_) - 1), self.irf_, self._axes())
+
+    def fevd(self) -> Floats:
+        """Return each shock's share of the variance of forecast errors, shaped like ``irf_``."""
+        return np.asarray(self._structures().variance_shares(self.irf_[None])[0])
+
+    def shocks(self) -> Floats:
+        """Return the structural shocks, as periods by shocks."""
+        return np.asarray(self._structures().shocks(self._regressors, self._values)[0])
+
+    def historical_decomposition(self) -> Floats:
+        """Return periods by variables by parts, as in `BayesianSVAR.historical_decomposition`."""
+        return np.asarray(self._structures().decomposition(self._regressors, self._values)[0])
+
+    def summary(self) -> Summary:
+        """Return the model and its responses, to print or to show in a notebook."""
+        check_is_fitted(self)
+        facts = _report.describe_var(self, len(self.residuals_), self._cumulative)
+        return Summary("Recursive VAR", facts, _report.response_tables(self.irf_, self._axes()))
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the responses as a grid of variables by shocks, and return the grid."""
+        check_is_fitted(self)
+        return Band(self.irf_, self.irf_, self._axes()).plot(ax, fill=False)
+
+    def _axes(self) -> Axes:
+        names = self.shock_names_
+        return {"horizon": range(len(self.irf_)), "variable": names, "shock": names}
+
+    def _structures(self) -> Structures:
+        check_is_fitted(self)
+        form = self._coefficients[None], self._cholesky[None]
+        return Structures.recursive(*form, self.lags_, self._cumulative, count_threads(self.n_jobs))
+
+    def _bootstrap_task(self, seed: int) -> Task:
+        (n_periods, k), n = self._regressors.shape, self._values.shape[1]
+        n_lagged = self.lags_ * n
+        others, slopes = self._regressors[:, n_lagged:], self._coefficients[:n_lagged]
+        # With a constant, a shift of the series changes no slope, and saves digits.
+        shift = self._values.mean(axis=0) * (self.trend_ != "n")
+        residuals = self.residuals_ - self.residuals_.mean(axis=0)
+        arguments = {
+            "coefficients": slopes,
+            "initial": self._regressors[0, :n_lagged].reshape(self.lags_, n)[::-1] - shift,
+            "drift": others @ self._coefficients[n_lagged:]
+            + np.tile(shift, self.lags_) @ slopes
+            - shift,
+            "others": np.linalg.qr(others).Q,
+            "residuals": residuals * np.sqrt(n_periods / (n_periods - k)),
+            "seed": seed,
+        }
+        return Task("bootstrap_forms", arguments)

@@ -1,0 +1,101 @@
+"""Regions known through the draws inside them (Montiel Olea and Nesbit, 2019, 3.2 and 3.3)."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pyident._inputs.arguments import check_integer
+from pyident._inputs.arrays import as_floats
+from pyident._plotting import INK
+from pyident._stored import Stored
+from pyident._typing import Booleans, Floats
+from pyident._wording import counted, percent
+from pyident.exceptions import InputError
+from pyident.regions import IsoDrawCurve, iso_draw_curve
+from pyident.sets import Band
+from pyident.svar._bands import Axes, best_draws
+
+
+class ShotgunRegion(Stored):
+    """A joint region for impulse responses, as the draws that fall inside it.
+
+    Attributes
+    ----------
+    draws : ndarray
+        Whole responses, along the first axis.
+    band : Band
+        Their range. For equally weighted draws it states its guarantee, at ε = δ.
+    level : float
+    """
+
+    def __init__(self, draws: Floats, axes: Axes, level: float, is_weighted: bool = False) -> None:
+        self.draws, self.level, self._is_weighted = draws, level, is_weighted
+        promise: dict[str, Any] = {}
+        if not is_weighted and (balanced := self.iso_draw_curve().balanced) < 1:
+            promise = {"n_draws": len(draws), "epsilon": balanced, "delta": balanced}
+        self.band = Band(draws.min(axis=0), draws.max(axis=0), axes, **promise)
+
+    def iso_draw_curve(self, **options: Any) -> IsoDrawCurve:
+        """Return every (ε, δ) that these draws support. See `pyident.regions.iso_draw_curve`."""
+        if self._is_weighted:
+            raise InputError("These draws have unequal weights, so the guarantee does not apply.")
+        return iso_draw_curve(len(self.draws), self.draws[0].size, **options)
+
+    def plot(self, ax: Any = None, *, n_lines: int = 200) -> Any:
+        """Draw the first ``n_lines`` responses and the band of them all, and return the axes."""
+        shown = self.draws[: check_integer(n_lines, "n_lines", minimum=1)]
+        axes = self.band.plot(ax, fill=False, color="black")
+        paths, opacity = shown.reshape(*shown.shape[:2], -1), min(0.6, 2 / np.sqrt(len(shown)))
+        for j, panel in enumerate(np.ravel(axes)):
+            panel.plot(paths[:, :, j].T, color=INK, linewidth=0.5, alpha=opacity, zorder=1.8)
+        return axes
+
+    def __repr__(self) -> str:
+        title = (
+            f"{percent(self.level)} joint region, with {counted(len(self.draws), 'draw')} inside"
+        )
+        return f"{title}\n\n{self.band!r}"
+
+
+class WaldRegion(ShotgunRegion):
+    """The responses γ with (γ − γ̂)' V⁻¹ (γ − γ̂) at most ``critical_value``.
+
+    V holds the second moments of the bootstrap draws around the estimate γ̂, and the critical value
+    is the bootstrap's quantile. See `ShotgunRegion` for the other members.
+    """
+
+    def __init__(self, draws: Floats, estimate: Floats, axes: Axes, level: float) -> None:
+        self.estimate, size = estimate, len(draws)
+        gaps = (draws - estimate).reshape(size, -1)
+        units = np.abs(gaps).max(axis=0)
+        self._is_fixed = units == 0
+        if 2 * np.count_nonzero(units) > size:
+            raise InputError(
+                f"{counted(size, 'bootstrap draw')} are too few for the covariance of "
+                f"{np.count_nonzero(units):,} responses. Draw more, or choose a variable and "
+                "a shock."
+            )
+        units[self._is_fixed] = np.inf
+        _, sizes, directions = np.linalg.svd(gaps / units, full_matrices=False)
+        is_real = sizes > 1e-10 * sizes[0]
+        self._whitening = directions[is_real].T / sizes[is_real] / units[:, None] * np.sqrt(size)
+        statistics = np.sum((gaps @ self._whitening) ** 2, axis=1)
+        inside = best_draws(-statistics, np.ones(size), level)
+        # A draw helped to estimate V, and another γ did not. This is the value with it left out.
+        largest = statistics[inside].max()
+        self.critical_value = float(largest * (size - 1) / max(size - largest, 1e-300))
+        super().__init__(draws[inside], axes, level)
+
+    def contains(self, responses: ArrayLike) -> bool | Booleans:
+        """Tell whether responses with the shape of ``estimate``, or many, are in the ellipsoid."""
+        values, shape = as_floats(responses, "responses"), self.estimate.shape
+        if values.shape[max(values.ndim - len(shape), 0) :] != shape:
+            raise InputError(f"The shape of responses must end in {shape}, but is {values.shape}.")
+        gaps = (values - self.estimate).reshape(*values.shape[: values.ndim - len(shape)], -1)
+        inside = np.sum((gaps @ self._whitening) ** 2, axis=-1) <= self.critical_value
+        inside &= (np.abs(gaps[..., self._is_fixed]) <= 1e-12 * np.abs(self.estimate).max()).all(-1)
+        return np.asarray(inside) if np.ndim(inside) else bool(inside)
+
+    def __contains__(self, responses: ArrayLike) -> bool:
+        return bool(self.contains(responses))

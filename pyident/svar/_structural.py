@@ -1,0 +1,99 @@
+"""Responses, variance shares, shocks and historical decompositions, for many draws at once."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyident import _core
+from pyident._config import kernel
+from pyident._memory import check_memory
+from pyident._typing import Booleans, Floats
+from pyident.exceptions import InputError
+
+_VALUES_PER_CHUNK = 2**20
+
+
+@dataclass(frozen=True)
+class Structures:
+    """Draws of B, of L and of the named columns of Q. See svar/plan.hpp."""
+
+    coefficients: Floats
+    cholesky: Floats
+    columns: Floats
+    lags: int
+    cumulative: Booleans
+    n_threads: int
+
+    @classmethod
+    def recursive(
+        cls, coefficients: Floats, cholesky: Floats, lags: int, cumulative: Booleans, n_threads: int
+    ) -> "Structures":
+        identity = np.broadcast_to(np.eye(len(cumulative)), cholesky.shape)
+        return cls(coefficients, cholesky, identity, lags, cumulative, n_threads)
+
+    @property
+    def impact(self) -> Floats:
+        return np.asarray(np.einsum("din,djn->dij", self.cholesky, self.columns))
+
+    def responses(self, horizon: int) -> Floats:
+        return self._filter(slice(None), self.impact[:, None], horizon + 1, self.cumulative)
+
+    def variance_shares(self, responses: Floats) -> Floats:
+        """The shares of the error in forecasting each horizon, as seen just before impact."""
+        shares, (_, length, n, _) = np.empty(responses.shape), responses.shape
+        for rows in self._chunks(length * n * n):
+            # In units of each variable's own spread, so that squares cannot overflow.
+            units = np.linalg.norm(self.cholesky[rows], axis=2)[:, None, :, None]
+            whole = self._filter(rows, self.cholesky[rows, None], length, self.cumulative) / units
+            total = np.einsum("dhij,dhij->dhi", whole, whole).cumsum(axis=1)
+            shares[rows] = np.cumsum((responses[rows] / units) ** 2, axis=1) / total[..., None]
+        return shares
+
+    def shocks(self, regressors: Floats, values: Floats) -> Floats:
+        shape = len(self.columns), len(values), self.columns.shape[1]
+        check_memory(int(np.prod(shape)), f"Shocks of shape {shape}", "Fit with fewer draws.")
+        shocks = np.empty(shape)
+        for rows in self._chunks(values.size):
+            shocks[rows] = (values - regressors @ self.coefficients[rows]) @ self._equations(rows)
+        return shocks
+
+    def decomposition(self, regressors: Floats, values: Floats) -> Floats:
+        """The parts of the named shocks, of all the others, and of the path without shocks."""
+        (n_periods, n), impact = values.shape, self.impact
+        shape = len(impact), n_periods, n, impact.shape[2] + 2
+        check_memory(
+            int(np.prod(shape)), f"Decompositions of shape {shape}", "Fit with fewer draws."
+        )
+        result, n_lagged = np.empty(shape), self.lags * n
+        # The regressors that are not the model's own output: the others, and the initial values.
+        given = regressors.copy()
+        given[:, :n_lagged] *= np.arange(n_lagged) // n >= np.arange(n_periods)[:, None]
+        for rows in self._chunks(int(np.prod(shape[1:]))):
+            inputs, residuals = result[rows], values - regressors @ self.coefficients[rows]
+            inputs[..., :-2] = (residuals @ self._equations(rows))[:, :, None] * impact[rows, None]
+            inputs[..., -2] = residuals - inputs[..., :-2].sum(axis=3) if shape[3] - 2 < n else 0
+            inputs[..., -1] = given @ self.coefficients[rows]
+            result[rows] = self._filter(rows, inputs, n_periods, np.zeros(n, dtype=bool))
+        return result
+
+    def _equations(self, rows: slice) -> Floats:
+        """L⁻ᵀ Q, which turns residuals into shocks."""
+        units = np.linalg.norm(self.cholesky[rows], axis=2, keepdims=True)
+        return np.asarray(
+            np.linalg.solve((self.cholesky[rows] / units).mT, self.columns[rows].mT) / units
+        )
+
+    def _chunks(self, size: int) -> list[slice]:
+        step = max(_VALUES_PER_CHUNK // size, 8)
+        return [slice(first, first + step) for first in range(0, len(self.columns), step)]
+
+    def _filter(self, rows: slice, inputs: Floats, length: int, cumulative: Booleans) -> Floats:
+        run = kernel(_core.filter_paths)
+        paths = run(self.coefficients[rows], self.lags, inputs, length, cumulative, self.n_threads)
+        if not (np.abs(paths[:, -1]) < 1e300).all():
+            first = (np.abs(paths) < 1e300).all(axis=(0, 2, 3)).argmin()
+            raise InputError(
+                f"The VAR is explosive, and its responses overflow at horizon {first}. "
+                "Use a shorter horizon, or difference the series."
+            )
+        return paths

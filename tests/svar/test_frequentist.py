@@ -1,0 +1,131 @@
+"""The bootstrap, the delta method, and the coverage of what they give."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+import pyident
+from pyident import (
+    Coefficient,
+    Ratio,
+    RecursiveVAR,
+    ShockSign,
+    Sign,
+    SignRestrictedVAR,
+    Zero,
+    _core,
+)
+from pyident.exceptions import InputError
+
+from helpers import KnownVAR, simulate_var, three
+
+DATA = simulate_var(3, 150)
+
+
+@pytest.mark.kernel
+@pytest.mark.parametrize("trend", ["n", "c", "ct"])
+def test_a_bootstrap_draw_is_a_refit_to_resampled_data(trend):
+    data = DATA.to_numpy().cumsum(axis=0) + 500
+    exog = np.random.default_rng(0).standard_normal((150, 1))
+    model = RecursiveVAR(lags=3, horizon=5, trend=trend, random_state=0).fit(data, exog=exog)
+    draws = model.bootstrap(20).draws
+    rows = (147 * _core.uniforms(pyident._random.draw_seed(0), 1, 147 * 8)).astype(int)[5::8]
+    errors = (model.residuals_ - model.residuals_.mean(0)) * np.sqrt(
+        147 / (137 - len(trend.strip("n")))
+    )
+    for t in range(3, 150):
+        fixed = model.intercept_ + model.trend_coef_ * (t + 1) + model.exog_coef_ @ exog[t]
+        data[t] = (
+            fixed + sum(model.coef_[i] @ data[t - 1 - i] for i in range(3)) + errors[rows[t - 3]]
+        )
+    assert_allclose(draws[13], model.fit(data, exog=exog).irf_, atol=1e-7)
+
+
+def test_the_engines_agree_in_distribution_and_threads_change_nothing():
+    model = RecursiveVAR(lags=2, horizon=3, random_state=0, n_jobs=1).fit(DATA)
+    draws = model.bootstrap(2001).draws
+    assert_array_equal(model.set_params(n_jobs=3).bootstrap(2001).draws, draws)
+    with pyident.config_context(engine="reference"):
+        twin = model.bootstrap(2001).draws
+    assert stats.ks_2samp(draws[:, :, 2], twin[:, :, 2]).pvalue.min() > 1e-4
+
+
+def test_the_wald_region_of_the_paper():
+    _, data = three()
+    bootstrap = RecursiveVAR(lags=4, horizon=16, random_state=0).fit(data).bootstrap(2000)
+    region = bootstrap.wald_region(0.68, "prices", "rate")
+    assert region.draws.shape == (1360, 17)
+    assert region.iso_draw_curve(bound="paper").balanced == pytest.approx(0.137722, abs=1e-6)
+    gaps = (bootstrap.draws - bootstrap.estimate)[:, 1:, 0, 2]
+    wald = np.sum(gaps * np.linalg.solve(gaps.T @ gaps / 2000, gaps.T).T, axis=1)
+    assert_array_equal(region.draws, bootstrap.draws[wald <= np.sort(wald)[1359], :, 0, 2])
+    assert region.contains(region.draws).all()
+    assert region.estimate + np.eye(17)[0] not in region
+    assert region.plot().get_xlabel() == "Horizon"
+    assert bootstrap.plot().shape == (3, 3)
+    with pytest.raises(InputError, match="too few for the covariance"):
+        RecursiveVAR().fit(DATA).bootstrap(50).wald_region()
+
+
+def test_the_wald_region_covers():
+    truth, covered = KnownVAR(), []
+    for seed in range(200):
+        model = RecursiveVAR(lags=1, horizon=1, n_jobs=1, random_state=seed).fit(
+            truth.sample(400, seed)
+        )
+        covered.append(truth.responses(1)[:, 1, 0] in model.bootstrap(400).wald_region(0.68, 1, 0))
+    assert np.mean(covered) == pytest.approx(0.68, abs=0.1)  # three standard errors
+
+
+@pytest.mark.parametrize(
+    "restrictions",
+    [
+        [Sign("s", "a", "+", range(2)), Sign("s", "b", "-")],
+        [Zero("s", "a", "long_run"), Sign("s", "b", "+"), Coefficient("s", "c", "+")],
+        [Zero("s", "a"), Zero("s", "b", 1), Sign("s", "c", "+")],
+        [Sign("s", "a", "+"), Ratio("s", "b", "a", 0, 0.5)],
+    ],
+    ids=["signs", "long run", "point", "ratio"],
+)
+def test_standard_errors_are_the_spread_of_the_exact_ends(restrictions):
+    model = SignRestrictedVAR(restrictions, lags=2, horizon=2, n_draws=0)
+    data = simulate_var(3, 20_000).reset_index(drop=True)
+    band, exact = model.fit(data).confidence_band(2 * stats.norm.cdf(1) - 1), model.band_
+    errors = np.maximum(band.upper - exact.upper, exact.lower - band.lower)
+    # The same derivatives by brute force: the exact ends at nearby reduced forms.
+    draws = (
+        pyident.BayesianSVAR(restrictions, lags=2, horizon=2, n_draws=10, random_state=0)
+        .fit(data)
+        .robust(400)
+    )
+    spread = np.maximum(draws.lower.std(axis=0), draws.upper.std(axis=0))
+    assert (errors >= 0.85 * spread).all()
+    assert np.median(errors[spread > 0] / spread[spread > 0]) < 1.2
+
+
+def test_the_confidence_band_and_the_robust_band_cover_the_identified_set():
+    truth, signs = KnownVAR(), {"s": {0: "+", 1: "-"}}
+    ends, delta, robust = truth.identified_set(2), [], []
+    for seed in range(120):
+        data, options = truth.sample(400, seed), {"lags": 1, "horizon": 2, "n_jobs": 1}
+        bands = [SignRestrictedVAR(signs, n_draws=0, **options).fit(data).confidence_band(0.68)]
+        if seed < 50:
+            model = pyident.BayesianSVAR(signs, n_draws=50, random_state=seed, **options).fit(data)
+            bands.append(model.credible_band(0.68, "robust"))
+        for band, record in zip(bands, (delta, robust), strict=False):
+            record.append(((band.lower[..., 0] <= ends[0]) & (ends[1] <= band.upper[..., 0]))[1:])
+    assert np.mean(delta, axis=0).min() > 0.68 - 0.1
+    assert np.mean(delta) < 0.9
+    assert np.mean(robust) == pytest.approx(0.68, abs=0.12)
+
+
+def test_the_confidence_band_respects_the_restrictions_and_knows_its_limits():
+    band = SignRestrictedVAR({"s": {"a": 0, "b": "-"}}, n_draws=0).fit(DATA).confidence_band()
+    assert band.lower[0, 0, 0] == band.upper[0, 0, 0] == band.upper[0, 1, 0] == 0
+    for restrictions, message in [
+        ({"s": {"a": "+"}, "t": {"b": "+"}}, "one restricted shock"),
+        ([ShockSign("s", "1970Q1", "+")], "no theory for narrative"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            SignRestrictedVAR(restrictions, n_draws=10).fit(DATA).confidence_band()
