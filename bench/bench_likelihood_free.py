@@ -4,8 +4,6 @@ import logging
 from functools import cache
 from timeit import repeat
 
-import elfi
-import numba
 import numpy as np
 import pytest
 from scipy import stats
@@ -14,6 +12,10 @@ from pyident import CalibratedABC
 from pyident.compiled import ROW_SIGNATURE, ROWS_SIGNATURE, normal, normals
 
 from helpers import run_python
+
+elfi, numba = (
+    pytest.importorskip(name, reason="Install the bench-abc extra.") for name in ("elfi", "numba")
+)
 
 N_SIMULATIONS, OBSERVED = 5_000_000, 0.8
 PRIOR = {"a": stats.uniform(), "b": stats.uniform()}

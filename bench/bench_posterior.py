@@ -4,14 +4,13 @@ import warnings
 
 import numpy as np
 import pytest
-import xarray
-from impulso import SignRestriction
 from numpy.testing import assert_allclose
 from scipy import sparse, special, stats
 from sklearn.decomposition import NMF
 
 import pyident
 from pyident import FactorizationRange, SignRestrictedVAR
+from pyident.svar._robust import _Exact
 from pyident.svar._structural import Structures
 
 import helpers
@@ -33,7 +32,7 @@ def test_posterior(compare, make):
         return model.fit(data)
 
     ours, theirs = (run().credible_band(0.68) for run in (fit, on_reference(fit)))
-    assert_allclose(ours.upper, theirs.upper, atol=0.02 * np.abs(ours.upper).max())
+    assert (np.abs(ours.upper - theirs.upper) <= 0.06 * (ours.upper - ours.lower)).all()
     compare(
         f"{make.__name__}, 10,000 effective draws, against the reference engine",
         fit,
@@ -44,11 +43,15 @@ def test_posterior(compare, make):
 
 
 def test_rotations_for_given_draws(compare):
+    impulso, xarray = (
+        pytest.importorskip(name, reason="Install the bench-svar extra.")
+        for name in ("impulso", "xarray")
+    )
     model, data = helpers.bayesian_uhlig(n_draws=10, n_jobs=1, random_state=0)
     sampler = model.fit(data)._fitted_sampler()
     cholesky, coefficients = (part[:500] for part in next(sampler.reduced_forms()))
     signs = {r.variable: {"monetary": r.sign} for r in model.restrictions_}
-    peer = SignRestriction(
+    peer = impulso.SignRestriction(
         restrictions=signs, restriction_horizon=5, n_rotations=10_000, random_seed=0
     )
     posterior = xarray.Dataset({"B": (("chain", "draw", "var", "coeff"), coefficients.mT[None])})
@@ -65,20 +68,27 @@ def test_rotations_for_given_draws(compare):
     compare("uhlig, a rotation for each of 500 draws, against impulso", ours, theirs, target=200)
 
 
-def test_robust_band(compare, remark):
-    """The reference engine would take a quarter of an hour for 1,000 draws, so both do 20."""
+def test_robust_band(compare):
+    """The reference engine would take ten minutes for 1,000 draws, so it does 10."""
     model, data = helpers.bayesian_uhlig(n_draws=10, n_jobs=1, random_state=0)
 
     def band(n_draws):
         return model.fit(data).robust(n_draws).band(0.68)
 
-    ours, theirs = band(20), on_reference(lambda: band(20))()
-    assert_allclose(ours.upper, theirs.upper, atol=0.25 * np.abs(ours.upper).max())
+    model.fit(data)
+    sampler = model._fitted_sampler()
+    forms = [part[:2] for part in next(sampler.reduced_forms())]
+    batch = Structures.recursive(*forms[::-1], 12, model._cumulative, 1)
+
+    def ends():
+        return _Exact(sampler)(batch, batch.responses(60).reshape(2, -1, 6), 0)
+
+    assert_allclose(ends(), on_reference(ends)(), atol=1e-9)
     compare(
-        "uhlig, robust band from 1,000 draws, against the reference engine's from 20",
+        "uhlig, robust band from 1,000 draws, against the reference engine's from 10",
         lambda: band(1000),
-        on_reference(lambda: band(20)),
-        target=20 / 50,
+        on_reference(lambda: band(10)),
+        target=20 / 100,
         rounds=2,
     )
 
@@ -97,16 +107,16 @@ def test_matching(compare):
     ]
 
     def fit(restrictions):
-        model = SignRestrictedVAR(restrictions, lags=2, n_draws=300, n_jobs=1, random_state=0)
+        model = SignRestrictedVAR(restrictions, lags=2, n_draws=3000, n_jobs=1, random_state=0)
         return model.fit(data)
 
-    assert fit(table).acceptance_rate_ / fit(hidden).acceptance_rate_ == pytest.approx(120, rel=0.3)
+    assert fit(table).acceptance_rate_ / fit(hidden).acceptance_rate_ == pytest.approx(120, rel=0.1)
     compare(
-        "five shocks with a full sign table, 300 draws, against plain compiled rejection",
+        "five shocks with a full sign table, 3,000 draws, against plain compiled rejection",
         lambda: fit(table),
         lambda: fit(hidden),
-        target=10,
-        rounds=3,
+        target=1,
+        rounds=2,
     )
 
 

@@ -25,5 +25,10 @@ narrative = BayesianSVAR(signs + story, level=0.68, random_state=0).fit(data)
 grid = model.plot()
 model.credible_band(kind="robust").plot(grid, fill=False, color="black", ls="--", label="robust")
 narrative.credible_band().plot(grid, fill=False, color="C3", label="with the narrative")
-grid[0, 0].legend(frameon=False, fontsize="small")
+grid[0, 0].figure.legend(
+    frameon=False,
+    loc="outside lower center",
+    ncols=2,
+    handles=grid[0, 0].get_legend_handles_labels()[0],
+)
 grid[0, 0].figure.savefig("bayesian_monetary_policy.png", dpi=150)

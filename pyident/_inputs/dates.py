@@ -66,6 +66,9 @@ def date_label(cell: object) -> str:
 
 def parse_dates(cells: Sequence[Any]) -> Dates:
     """Days follow the wall clock. Shorter steps do not, so they are counted in UTC."""
+    if all(isinstance(cell, str) and _QUARTER.fullmatch(cell) for cell in cells):
+        months = [12 * (int(cell[:4]) - 1970) + 3 * (int(cell[-1]) - 1) for cell in cells]
+        return np.array(months, dtype="datetime64[M]").astype("datetime64[us]")
     if all(isinstance(cell, str) and _ISO.fullmatch(cell) for cell in cells):
         with suppress(ValueError):
             return np.array(cells, dtype="datetime64[us]")

@@ -6,7 +6,7 @@ from scipy import sparse
 from pyident._random import block_generator
 from pyident._typing import Floats, Integers, Report
 
-_WINDOW, _LEAST = 20, 1e-60
+_WINDOW, _LEAST = 20, 1e-6
 
 
 def factorise_counts(
@@ -32,9 +32,7 @@ def factorise_counts(
         if report is not None:
             report(i)
         rng = block_generator(seed, first_block + i)
-        b, theta = steps = [
-            _normalised(rng.exponential(size=part.shape[1:])) for part in (B, Theta)
-        ]
+        b, theta = steps = [_normalised(rng.random(part.shape[1:])) for part in (B, Theta)]
         last, earlier, n_gains = -np.inf, -np.inf, 0
         while n_steps[i] < max_steps:
             fitted = (b @ theta)[terms, documents]
@@ -55,4 +53,4 @@ def factorise_counts(
 
 
 def _normalised(factor: Floats) -> Floats:
-    return np.asarray(np.maximum(factor / factor.sum(axis=0), _LEAST))
+    return np.asarray(np.maximum(factor / factor.sum(axis=0), _LEAST / len(factor)))

@@ -129,6 +129,7 @@ class FactorizationRange(Stored, BaseEstimator):  # type: ignore[misc]
             for first in range(0, n_restarts, 2 * n_threads):
                 blocks = range(first, min(first + 2 * n_threads, n_restarts))
                 for i, B, Theta, steps in zip(blocks, *task.run(blocks, n_threads), strict=True):
+                    B, Theta = B / B.sum(axis=0), Theta / Theta.sum(axis=0)
                     losses[i], n_iter[i] = _loss(matrix, weights, B, Theta), steps
                     best = (B.copy(), Theta.copy()) if losses.argmin() == i else best
                     values.append(_evaluate(self.functional, B, Theta, values))

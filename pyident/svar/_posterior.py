@@ -17,7 +17,7 @@ from pyident.reference._posterior import POSTERIOR_BLOCK
 from pyident.svar._plan import Model, Scheme
 from pyident.svar._priors import Posterior
 
-_BYTES_PER_ROUND = 2**22
+_BYTES_PER_ROUND = 2**21
 _MOST_BLOCKS = 2**14
 _MOST_DRAWS_PER_EFFECTIVE = 100
 _PATIENCE = 3 * 10**7  # tries after which to give up if none was accepted, unless max_tries is set
@@ -198,7 +198,7 @@ class _Store:
         self._posterior, self._positions, self._wanted = posterior, scheme.positions, n_draws
         (k, n), self.size, self.ess = posterior.mean.shape, 0, 0.0
         shapes = (), (n, n), (len(scheme.names), n), (k, n)
-        self._arrays = [np.empty((n_draws, *shape)) for shape in shapes]
+        self._arrays = [np.empty((0, *shape)) for shape in shapes]
         self._unit, self._sums = 0.0, np.zeros((2, 1))
 
     def add(self, records: Floats) -> int:
@@ -218,8 +218,8 @@ class _Store:
         self._sums, self.ess = sums[:, count - 1 : count], float(sizes[count - 1])
 
         end, new = self.size + count, _split(records[:count], self._posterior, len(self._positions))
-        if end > len(self._arrays[0]):
-            self._resize(int(end * min(1.1 * max(self._wanted / self.ess, 1), 3)) + 1)
+        if end > len(self._arrays[0]):  # make room for as many as the weights so far suggest
+            self._resize(int(max(min(1.15 * end / self.ess, 3) * self._wanted, 1.5 * end)))
         parts = weights[:count], new.cholesky, new.columns[:, self._positions], new.coefficients
         for array, part in zip(self._arrays, parts, strict=True):
             array[self.size : end] = part

@@ -40,6 +40,7 @@ def test_the_factors_are_probabilities_at_a_stationary_point_of_the_papers_loss(
     slopes = w / w.sum() * (1 - P / (B @ Theta))
     assert np.abs(B * (slopes @ Theta.T)).max() < 1e-5
     assert np.abs(Theta * (B.T @ slopes)).max() < 1e-5
+    assert (B.T @ slopes).min() > -1e-3  # no share is stuck at 0 while it should grow
 
 
 def test_the_least_loss_is_that_of_scikit_learn():

@@ -28,20 +28,59 @@ PYIDENT_INLINE void clear(Real<W>* x, Index count) {
   for (Index i = 0; i < count; ++i) x[i] = Real<W>{};
 }
 
+// Swaps the off-diagonal blocks of size Step, and then those of twice the size.
+template <int W, int Step = 1>
+PYIDENT_INLINE void transpose(Real<W> (&square)[W]) {
+  PYIDENT_UNROLL
+  for (int i = 0; i < W; ++i) {
+    if (i & Step) continue;
+    const Real<W> a = square[i], b = square[i + Step];
+    Real<W> upper{}, lower{};
+    PYIDENT_UNROLL
+    for (int j = 0; j < W; ++j) {
+      upper[j] = j & Step ? b[j & ~Step] : a[j];
+      lower[j] = j & Step ? b[j] : a[j | Step];
+    }
+    square[i] = upper, square[i + Step] = lower;
+  }
+  if constexpr (2 * Step < W) transpose<W, 2 * Step>(square);
+}
+
 // Lane i gets row i of `from`. Lanes past its last row repeat that one.
 template <int W>
 void gather(ConstView from, Index count, Real<W>* to) {
-  for (int lane = 0; lane < W; ++lane) {
-    const double* row = from[std::min<Index>(lane, from.rows - 1)];
-    double* column = reinterpret_cast<double*>(to) + lane;
-    for (Index i = 0; i < count; ++i) column[i * W] = row[i];
+  const double* rows[W];
+  for (int lane = 0; lane < W; ++lane) rows[lane] = from[std::min<Index>(lane, from.rows - 1)];
+  Index i = 0;
+  for (; i + W <= count; i += W) {
+    Real<W> square[W];
+    PYIDENT_UNROLL
+    for (int lane = 0; lane < W; ++lane) square[lane] = simd::load<W>(rows[lane] + i);
+    transpose<W>(square);
+    PYIDENT_UNROLL
+    for (int j = 0; j < W; ++j) to[i + j] = square[j];
+  }
+  for (; i < count; ++i) {
+    for (int lane = 0; lane < W; ++lane) to[i][lane] = rows[lane][i];
   }
 }
 
+// The lanes chosen by `mask` go to rows that are `stride` apart.
 template <int W>
-PYIDENT_INLINE void extract(const Real<W>* from, int lane, Index count, double* to) {
-  const double* column = reinterpret_cast<const double*>(from) + lane;
-  for (Index i = 0; i < count; ++i) to[i] = column[i * W];
+void scatter(const Real<W>* from, Index count, unsigned mask, double* to, Index stride) {
+  Index i = 0;
+  for (; mask == simd::all_lanes<W> && i + W <= count; i += W) {
+    Real<W> square[W];
+    PYIDENT_UNROLL
+    for (int j = 0; j < W; ++j) square[j] = from[i + j];
+    transpose<W>(square);
+    PYIDENT_UNROLL
+    for (int lane = 0; lane < W; ++lane) simd::store<W>(to + lane * stride + i, square[lane]);
+  }
+  for (; mask; mask &= mask - 1, to += stride) {
+    const double* column = reinterpret_cast<const double*>(from) + __builtin_ctz(mask);
+    for (Index j = i; j < count; ++j) to[j] = column[j * W];
+  }
 }
 
 template <int W>
@@ -78,7 +117,8 @@ PYIDENT_INLINE void add_columns(const Real<W>* x, const Real<W>* matrix, Index r
   Real<W> sums[Columns];
   PYIDENT_UNROLL
   for (int c = 0; c < Columns; ++c) sums[c] = y[c];
-  for (Index r = 0; r < rows; ++r) {
+  // In a recursion the first rows are the newest, so taking them last lets periods overlap.
+  for (Index r = rows - 1; r >= 0; --r) {
     const Real<W> factor = x[r];
     PYIDENT_UNROLL
     for (int c = 0; c < Columns; ++c) sums[c] += factor * matrix[r * stride + c];

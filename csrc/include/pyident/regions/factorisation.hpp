@@ -23,12 +23,13 @@ class Factorisation {
         scratch_(3, width_),
         fitted_(round_up(job.n_documents, max_lanes) + max_lanes) {}
 
+  // Uniform entries reach lower minima than more uneven ones do.
   void start(RandomStream<W>& stream) {
     Buffer draws(round_up(width_, RandomStream<W>::group));
     for (Matrix* factor : {&terms_, &documents_}) {
       for (Index row = 0; row < factor->rows(); ++row) {
         stream.uniforms(draws.data(), draws.size());
-        for (Index k = 0; k < job_.n_topics; ++k) (*factor)[row][k] = -std::log(draws[k]);
+        std::copy_n(draws.data(), job_.n_topics, (*factor)[row]);
       }
     }
     std::fill_n(scratch_[totals], width_, 0.0);
@@ -98,8 +99,9 @@ class Factorisation {
 
  private:
   enum Row { totals, scales, floors };
-  // Entries stay above this, so they can grow again, and their products are never denormal.
-  static constexpr double least = 1e-60;
+  // Entries stay above this share of their mean. Steps multiply, so one that fell much lower could
+  // not grow back in time, and the start would stop short of a stationary point.
+  static constexpr double least = 1e-6;
 
   void fit_term(Index t, const std::int64_t* documents, Index count) {
     const double* term = terms_[t];
@@ -146,7 +148,7 @@ class Factorisation {
   void invert_totals() {
     for (Index k = 0; k < job_.n_topics; ++k) {
       scratch_[scales][k] = 1.0 / std::exchange(scratch_[totals][k], 0.0);
-      scratch_[floors][k] = least;
+      scratch_[floors][k] = least / job_.n_terms;
     }
   }
 
@@ -157,7 +159,8 @@ class Factorisation {
 
   void normalise_document(double* row) const {
     const double scale = 1.0 / std::accumulate(row, row + job_.n_topics, 0.0);
-    for (Index k = 0; k < job_.n_topics; ++k) row[k] = std::max(row[k] * scale, least);
+    for (Index k = 0; k < job_.n_topics; ++k)
+      row[k] = std::max(row[k] * scale, least / job_.n_topics);
   }
 
   const FactorJob& job_;

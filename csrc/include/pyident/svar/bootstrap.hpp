@@ -112,11 +112,10 @@ void bootstrap_forms(Worker& worker, const BootstrapJob& job) {
     RandomStream<W>(job.seed, job.first_block + *block).uniforms(uniforms.data(), uniforms.size());
     for (Index first = 0; first < rows; first += W) {
       const Real<W>* result = bootstrap.draw(uniforms.data() + first, rows);
-      for (int lane = 0; lane < W; ++lane) {
-        const Index draw = *block * rows + first + lane;
-        lanes::extract<W>(result, lane, coefficients.cols, coefficients[draw]);
-        lanes::extract<W>(result + coefficients.cols, lane, cholesky.cols, cholesky[draw]);
-      }
+      const Index draw = *block * rows + first, size = coefficients.cols;
+      lanes::scatter<W>(result, size, simd::all_lanes<W>, coefficients[draw], size);
+      lanes::scatter<W>(result + size, cholesky.cols, simd::all_lanes<W>, cholesky[draw],
+                        cholesky.cols);
     }
   }
 }

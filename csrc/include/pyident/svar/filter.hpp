@@ -21,19 +21,23 @@ void filter_paths(Worker& worker, const FilterJob& job) {
                        coefficients);
       lanes::gather<W>({job.inputs[first], count, job.inputs.cols}, job.inputs.cols, values);
       for (Index path = 0; path < n_paths; ++path) {
+        lanes::clear<W>(history, (length - n_inputs) * n);
         // The newest period comes first, so the lags of a period follow it.
         Real<W>*now = history + (length - 1) * n, *out = values + path;
         for (Index t = 0; t < length; ++t, now -= n, out += n * n_paths) {
-          for (Index i = 0; i < n; ++i) now[i] = t < n_inputs ? out[i * n_paths] : Real<W>{};
+          for (Index i = 0; t < n_inputs && i < n; ++i) now[i] = out[i * n_paths];
           lanes::add_product<W>(now + n, coefficients, std::min(t, job.lags) * n, n, now);
-          for (Index i = 0; i < n; ++i) {
-            out[i * n_paths] = t && job.is_cumulative[i] ? now[i] + out[(i - n) * n_paths] : now[i];
-          }
+          for (Index i = 0; i < n; ++i) out[i * n_paths] = now[i];
         }
       }
-      for (int lane = 0; lane < count; ++lane) {
-        lanes::extract<W>(values, lane, job.outputs.cols, job.outputs[first + lane]);
+      for (Index i = 0; i < n; ++i) {
+        for (Index t = 1; job.is_cumulative[i] && t < length; ++t) {
+          Real<W>* out = values + (t * n + i) * n_paths;
+          for (Index path = 0; path < n_paths; ++path) out[path] += out[path - n * n_paths];
+        }
       }
+      lanes::scatter<W>(values, job.outputs.cols, simd::all_lanes<W> >> (W - count),
+                        job.outputs[first], job.outputs.cols);
       if (length * n_paths > 1000) worker.checkpoint();
     }
   }

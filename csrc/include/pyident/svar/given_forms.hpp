@@ -39,8 +39,8 @@ void rotate_forms(Worker& worker, const RotationJob& job) {
         for (unsigned lanes = pool.alive(t); lanes; lanes &= lanes - 1) {
           if (n_accepted++ >= job.limit) continue;
           kept.resize(kept.size() + size);
-          lanes::extract<W>(pool[t] + Rotator<W>::columns_at, __builtin_ctz(lanes), size,
-                            kept.data() + kept.size() - size);
+          lanes::scatter<W>(pool[t] + Rotator<W>::columns_at, size, lanes & -lanes,
+                            &kept[kept.size() - size], size);
         }
       }
     }

@@ -104,8 +104,9 @@ class PosteriorSampler {
   void complete(RandomStream<W>& stream, Worker& worker, std::vector<double>& records) {
     draw_noise(stream, n_regressors_);
     const Index sizes[] = {1, n_ * n_, plan_.n_named * n_, n_regressors_ * n_};
-    records.resize(pool_.size() * std::accumulate(sizes, sizes + 4, Index{0}));
-    double* next = records.data();
+    const Index size = std::accumulate(sizes, sizes + 4, Index{0});
+    Buffer tile(W * size);
+    records.reserve(pool_.size() * size);
     for (Index t = 0; t < pool_.n_tiles(); ++t) {
       if (t % 8 == 7) worker.checkpoint();
       load_form(t);
@@ -115,13 +116,12 @@ class PosteriorSampler {
       }
       const Real<W>* parts[] = {pool_[t], form_.table(), pool_[t] + Rotator<W>::columns_at,
                                 form_.coefficients()};
-      for (unsigned lanes = pool_.alive(t); lanes; lanes &= lanes - 1) {
-        for (int part = 0; part < 4; next += sizes[part++]) {
-          lanes::extract<W>(parts[part], __builtin_ctz(lanes), sizes[part], next);
-        }
+      for (Index part = 0, at = 0; part < 4; at += sizes[part++]) {
+        lanes::scatter<W>(parts[part], sizes[part], pool_.alive(t), &tile[at], size);
       }
+      records.insert(records.end(), tile.data(),
+                     tile.data() + simd::count_lanes<W>(pool_.alive(t)) * size);
     }
-    records.resize(next - records.data());
   }
 
   // L, and the rows of B = mean + root Z L' that have been drawn.
