@@ -10,6 +10,7 @@ from sklearn.decomposition import NMF
 
 import pyident
 from pyident import FactorizationRange, SignRestrictedVAR
+from pyident.svar._posterior import take_forms
 from pyident.svar._robust import _Exact
 from pyident.svar._structural import Structures
 
@@ -49,7 +50,7 @@ def test_rotations_for_given_draws(compare):
     )
     model, data = helpers.bayesian_uhlig(n_draws=10, n_jobs=1, random_state=0)
     sampler = model.fit(data)._fitted_sampler()
-    cholesky, coefficients = (part[:500] for part in next(sampler.reduced_forms()))
+    cholesky, coefficients = take_forms(sampler.each_form(), 500)
     signs = {r.variable: {"monetary": r.sign} for r in model.restrictions_}
     peer = impulso.SignRestriction(
         restrictions=signs, restriction_horizon=5, n_rotations=10_000, random_seed=0
@@ -77,7 +78,7 @@ def test_robust_band(compare):
 
     model.fit(data)
     sampler = model._fitted_sampler()
-    forms = [part[:2] for part in next(sampler.reduced_forms())]
+    forms = take_forms(sampler.each_form(), 2)
     batch = Structures.recursive(*forms[::-1], 12, model._cumulative, 1)
 
     def ends():

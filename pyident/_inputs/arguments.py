@@ -27,6 +27,12 @@ def check_number(value: Any, name: str, *, minimum: float = -math.inf) -> float:
     return float(value)
 
 
+def check_positive(value: Any, name: str) -> float:
+    if check_number(value, name) <= 0:
+        raise InputError(f"{name} must be positive, but is {value}.")
+    return float(value)
+
+
 def check_integer(value: Any, name: str, *, minimum: int, maximum: int = 2**62) -> int:
     """Accept whole floats too, since ``1e6`` is how people write a million."""
     if not (is_integer(value) or check_number(value, name).is_integer()):

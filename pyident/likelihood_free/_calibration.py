@@ -103,7 +103,7 @@ class CalibrationPath(Stored):
             label = "calibrated ε" if self.is_calibrated else "ε used, not calibrated"
             panel.axvline(self.epsilon[self.stop], color="#b5482a", linewidth=1, label=label)
             panel.set_xlabel("tolerance ε")
-        first.legend(frameon=False, loc="center")
+        first.legend(loc="center", edgecolor="none", framealpha=1)
         return axes
 
     def __repr__(self) -> str:

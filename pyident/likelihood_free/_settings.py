@@ -5,7 +5,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from pyident._inputs.arguments import check_choice, check_integer, check_number, check_probability
+from pyident._inputs.arguments import (
+    check_choice,
+    check_integer,
+    check_number,
+    check_positive,
+    check_probability,
+)
 from pyident._typing import Floats
 from pyident.exceptions import InputError
 from pyident.likelihood_free._distance import REACH, Kernel, read_scale
@@ -63,9 +69,11 @@ def read_settings(model: Any, n_statistics: int) -> Settings:
         kernel=check_choice(model.kernel, "kernel", tuple(REACH)),
         scale=read_scale(model.scale, n_statistics),
         acceptance_range=_pair(model.acceptance_range, "acceptance_range", check_probability),
-        epsilon_range=optional("epsilon_range", lambda pair, name: _pair(pair, name, _positive)),
-        bandwidth=optional("bandwidth", _positive),
-        step=optional("step", _positive),
+        epsilon_range=optional(
+            "epsilon_range", lambda pair, name: _pair(pair, name, check_positive)
+        ),
+        bandwidth=optional("bandwidth", check_positive),
+        step=optional("step", check_positive),
         max_draws=optional("max_draws", _count) or default_draws,
         is_sequential=check_choice(model.sampler, "sampler", ("rejection", "smc")) == "smc",
         n_particles=check_integer(model.n_particles, "n_particles", minimum=50),
@@ -93,12 +101,6 @@ def _check_together(settings: Settings, n_statistics: int) -> None:
             f"{n_statistics}. Give a number for epsilon, in units of each statistic's spread, or "
             "an acceptance_rate such as 0.01. confidence_set() is valid with either."
         )
-
-
-def _positive(value: Any, name: str) -> float:
-    if check_number(value, name) <= 0:
-        raise InputError(f"{name} must be positive, but is {value}.")
-    return float(value)
 
 
 def _count(value: Any, name: str) -> int:

@@ -170,6 +170,7 @@ class FactorizationRange(Stored, BaseEstimator):  # type: ignore[misc]
         j = check_integer(coordinate, "coordinate", minimum=0, maximum=values.shape[1] - 1)
         ax.axvspan(values[:, j].min(), values[:, j].max(), color=INK, alpha=0.12, linewidth=0)
         ax.scatter(values[:, j], self.losses_ - self.losses_.min(), s=12, color=INK)
+        ax.locator_params(axis="x", nbins=5)
         ax.set(xlabel="Value of the functional", ylabel="Loss above the least")
         return ax
 

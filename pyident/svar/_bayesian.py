@@ -325,8 +325,9 @@ class BayesianSVAR(PosteriorOutput):
         if sampler.scheme.names:
             draws = Structures(coefficients, cholesky, columns, *settings)
         responses = draws.responses(horizon)
-        for h, i, j in sampler.scheme.vanishing(horizon, model.cumulative):
-            responses[:, h, i, j] = 0.0
+        for h, i, j, sign in sampler.scheme.direct(horizon, model.cumulative):
+            if sign == 0:
+                responses[:, h, i, j] = 0.0
 
         self.irf_, self.weights_ = responses, weights / weights.sum()
         self.ess_ = float(weights.sum() ** 2 / np.sum(weights**2))

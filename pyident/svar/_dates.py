@@ -6,7 +6,7 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from pyident._inputs.arguments import is_integer
-from pyident._inputs.dates import Dates, parse_date
+from pyident._inputs.dates import Dates, parse_date, parse_dates
 from pyident._inputs.series import TimeSeries
 from pyident._wording import counted, quoted
 from pyident.exceptions import InputError, RestrictionError
@@ -54,6 +54,8 @@ def _row_of(date: Hashable, series: TimeSeries, restriction: Restriction) -> int
 
     if is_integer(date) and 0 <= date < min(n_rows, 1500):  # a larger number is a year
         return int(date)
+    if (text := str(date).strip()) in labels:
+        return list(labels).index(text)
     moment = parse_date(str(date) if is_integer(date) else date)
     if np.isnat(moment):
         raise InputError(
@@ -61,19 +63,39 @@ def _row_of(date: Hashable, series: TimeSeries, restriction: Restriction) -> int
             "1979-10-06, or pass a period or a timestamp."
         )
     months_per_row = int(np.diff(series.dates.astype("datetime64[M]")).astype(int).min())
-    span = next((months for form, months in _SPANS if form.fullmatch(str(date).strip())), 0)
+    span, label_span = _months_in(text), _months_in(labels[0])
     if span > months_per_row:
         raise InputError(
             f"In {restriction}: {quoted(str(date))} covers several rows of Y. Name one, as in "
             f"{quoted(str(labels[-1]))}."
         )
-    rows = _rows_holding(moment, series.dates, months_per_row)
+    if span and span == label_span:  # a fiscal quarter goes by its name, not by the calendar's
+        rows = np.flatnonzero(parse_dates(list(labels)) == parse_date(text))
+    elif label_span or "/" in labels[0][10:]:  # periods, whose dates are their starts
+        rows = _period_holding(moment, series.dates, months_per_row)
+    else:
+        rows = _rows_holding(moment, series.dates, months_per_row)
     if len(rows) != 1:
+        is_between = series.dates[0] < moment < series.dates[-1] and not span
+        fault = "is the date of no single row of" if is_between else "is not in"
         raise InputError(
-            f"In {restriction}: {quoted(str(date))} is not in the sample, which runs from "
-            f"{labels[0]} to {labels[-1]}."
+            f"In {restriction}: {quoted(text)} {fault} the sample, which runs from {labels[0]} to "
+            f"{labels[-1]}."
         )
     return int(rows[0])
+
+
+def _months_in(text: str) -> int:
+    return next((months for form, months in _SPANS if form.fullmatch(text)), 0)
+
+
+def _period_holding(
+    moment: np.datetime64, starts: Dates, months: int
+) -> np.typing.NDArray[np.intp]:
+    end = starts[-1] + (starts[-1] - starts[-2])
+    if months:
+        end = starts[-1].astype("datetime64[M]") + months
+    return np.flatnonzero((starts <= moment) & (moment < np.append(starts[1:], end)))
 
 
 def _rows_holding(

@@ -44,8 +44,9 @@ def delta_ends(
     free = region.within(split_lengths(responses)[0])
     points = np.concatenate([_maximisers(region, free, estimate.n_threads), free])
     # A restriction on a response itself fixes that end at 0, whatever the reduced form.
-    agreement = free @ region.signs.T
-    is_pinned = np.array([(side * agreement > 1 - 1e-12).any(axis=1) for side in (1, -1)])
+    is_pinned = np.zeros((2, len(responses)), dtype=bool)
+    for h, i, _, sign in scheme.direct(length - 1, model.cumulative):
+        is_pinned[:, h * n + i] |= sign >= 0, sign <= 0
     points[: 2 * len(free)][(is_pinned & (np.abs(ends) <= 1e-9 * np.abs(ends).max(0))).ravel()] = 0
     multipliers = _multipliers(objectives, points, restricted)
     loadings = (multipliers[:, :, None] * points[:, None]).reshape(len(points), -1)

@@ -127,7 +127,8 @@ class PosteriorOutput(Stored, BaseEstimator):  # type: ignore[misc]
         when = {"date": self.dates_ or range(self.lags_, self.lags_ + len(self._values))}
         if quantity == "shocks":
             return self.shocks(), {**when, "shock": self.shock_names_}
-        parts = {"variable": self.variable_names_, "part": [*self.shock_names_, *_OTHER_PARTS]}
+        others = [f"({part})" if part in self.shock_names_ else part for part in _OTHER_PARTS]
+        parts = {"variable": self.variable_names_, "part": [*self.shock_names_, *others]}
         return self.historical_decomposition(), {**when, **parts}
 
     def _quantiles(self, draws: Floats, level: float | None) -> Floats:

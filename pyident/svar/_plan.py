@@ -152,14 +152,14 @@ class Scheme:
         """Whether the restrictions on each shock leave a union of cones."""
         return all(item.kind <= codes.RATIO for _, item in self.checks)
 
-    def vanishing(self, horizon: int, cumulative: Booleans) -> Iterator[tuple[int, int, int]]:
-        """Yield the horizon, variable and shock of each reported response that a zero fixes."""
-        for column, item in self.zeros:
+    def direct(self, horizon: int, cumulative: Booleans) -> Iterator[tuple[int, int, int, float]]:
+        """Yield the horizon, variable, shock and sign (or 0) of each reported response that is
+        itself restricted. The impact signs of matched shocks are left out."""
+        for column, item in self.zeros + self.checks:
             source, i, h = item.rows[0]
-            if h <= horizon and source == (
-                codes.CUMULATIVE if cumulative[i] and h else codes.RESPONSE
-            ):
-                yield h, i, self.positions.index(column)
+            reported = codes.CUMULATIVE if cumulative[i] and h else codes.RESPONSE
+            if item.kind <= codes.SIGN and h <= horizon and source == reported:
+                yield h, i, self.positions.index(column), sum(item.bounds)
 
     def table(self, cholesky: Floats, coefficients: Floats) -> Floats:
         return codes.tabulate(self.plan, cholesky, coefficients, kernel(_core.filter_paths))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -102,7 +103,14 @@ class PosteriorSampler:
         """Give each reduced form its first accepted rotation, and drop it if it has none."""
         parts, n_kept, n_forms, n_tries, n_accepted = [], 0, 0, 0, 0
         verdicts = np.zeros((len(self.scheme.checks) + 2, 2), dtype=np.int64)
-        for cholesky, coefficients in self.reduced_forms():
+        forms, max_rotations = self.each_form(), min(max_rotations, max_tries or max_rotations)
+        while n_kept < n_draws:
+            left = (max_tries or (max(10**9, 1000 * n_draws) if n_kept else _PATIENCE)) - n_tries
+            if left <= 0:
+                break
+            # Batches grow only as far as the tries that are left seem to allow.
+            size = min(n_draws - n_kept, n_forms, left * n_forms // (n_tries + 1), POSTERIOR_BLOCK)
+            cholesky, coefficients = take_forms(forms, size + 1)
             counts, columns, tries, seen = self.rotate(
                 cholesky, coefficients, n_forms, 1, max_rotations
             )
@@ -117,10 +125,6 @@ class PosteriorSampler:
             n_forms, n_tries = n_forms + n_used, n_tries + int(tries[:n_used].sum())
             n_accepted, verdicts = n_accepted + int(counts[:n_used].sum()), verdicts + seen
             progress.show(n_kept, n_draws)
-            if n_kept == n_draws or n_tries >= (
-                max_tries or (max(10**9, 1000 * n_draws) if n_kept else _PATIENCE)
-            ):
-                break
         if n_kept == 0:
             raise self._nothing(n_tries, verdicts)
         if n_kept < n_draws:
@@ -133,8 +137,8 @@ class PosteriorSampler:
         draws = Draws(*map(np.concatenate, zip(*parts, strict=True)))
         return Outcome(draws, n_tries, n_accepted / n_tries)
 
-    def reduced_forms(self) -> Iterator[tuple[Floats, Floats]]:
-        """Yield L and B from the posterior without restrictions, in batches and without end."""
+    def each_form(self) -> Iterator[tuple[Floats, Floats]]:
+        """Yield L and B from the posterior without restrictions, without end."""
         empty = Scheme({}, self.model)
         task, n_empty = self._task(empty, split_seed(self.seed, 2)[0]), 0
         for block in range(2**62):
@@ -145,9 +149,8 @@ class PosteriorSampler:
                     f"None of {n_empty * POSTERIOR_BLOCK:,} reduced forms was stable. Difference "
                     "the series, or set stable=False."
                 )
-            if len(records):
-                draws = _split(records, self.posterior, 0)
-                yield np.ascontiguousarray(draws.cholesky), np.ascontiguousarray(draws.coefficients)
+            draws = _split(records, self.posterior, 0)
+            yield from zip(draws.cholesky, draws.coefficients, strict=True)
 
     def rotate(
         self, cholesky: Floats, coefficients: Floats, first: int, n_each: int, max_rotations: int
@@ -173,6 +176,11 @@ class PosteriorSampler:
         return SamplingError(
             f"No draw met the restrictions in {tries}. {self.scheme.blame(verdicts)}"
         )
+
+
+def take_forms(forms: Iterator[tuple[Floats, Floats]], count: int) -> tuple[Floats, Floats]:
+    cholesky, coefficients = map(np.array, zip(*islice(forms, count), strict=True))
+    return cholesky, coefficients
 
 
 def warn_if_too_few_rotations(n_kept: int, n_forms: int, rate: float, max_rotations: int) -> None:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import linalg
 
-from pyident._inputs.arguments import check_choice, check_number
+from pyident._inputs.arguments import check_choice, check_number, check_positive
 from pyident._inputs.arrays import as_floats
 from pyident._stored import Stored
 from pyident._typing import Floats
@@ -173,18 +173,20 @@ def _minnesota(prior: Minnesota, design: Design) -> tuple[Floats, float]:
     decay, spreads = check_number(prior.decay, "decay", minimum=0), _own_spreads(design)
     lag_spreads = np.outer(np.arange(1, lags + 1) ** decay, spreads).ravel()
     covariance = np.full(k, np.inf)
-    covariance[: lags * n] = (_positive(prior.tightness, "tightness") / lag_spreads) ** 2
+    covariance[: lags * n] = (check_positive(prior.tightness, "tightness") / lag_spreads) ** 2
     mean = np.eye(k, n) * persistence
     rows, degrees = _given(NormalInverseWishart(mean, covariance, spreads**2, n + 2), k, n)
 
     level = design.regressors[0, : lags * n].reshape(lags, n).mean(axis=0)
     dummies = np.empty((0, k + n))
     if prior.sum_of_coefficients is not None:
-        own = np.diag(level) / _positive(prior.sum_of_coefficients, "sum_of_coefficients")
+        own = np.diag(level) / check_positive(prior.sum_of_coefficients, "sum_of_coefficients")
         dummies = np.hstack([np.tile(own, lags), np.zeros((n, k - lags * n)), own])
     if prior.single_unit_root is not None:
         row = np.concatenate([np.tile(level, lags), design.regressors[0, lags * n :], level])
-        dummies = np.vstack([dummies, row / _positive(prior.single_unit_root, "single_unit_root")])
+        dummies = np.vstack(
+            [dummies, row / check_positive(prior.single_unit_root, "single_unit_root")]
+        )
     return np.vstack([rows, dummies]), degrees + len(dummies)
 
 
@@ -202,9 +204,3 @@ def _own_spreads(design: Design) -> Floats:
             name = design.series.endog.names[j]
             raise InputError(f"Column {name!r} of Y is an exact function of its own past. Drop it.")
     return spreads
-
-
-def _positive(value: Any, name: str) -> float:
-    if check_number(value, name) <= 0:
-        raise InputError(f"{name} must be positive, but is {value}.")
-    return float(value)

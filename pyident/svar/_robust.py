@@ -17,7 +17,7 @@ from pyident.sets import Band
 from pyident.svar._bands import Axes, shortest_cover
 from pyident.svar._cones import Region
 from pyident.svar._exact import conditions_in, region_ends
-from pyident.svar._posterior import PosteriorSampler, warn_if_too_few_rotations
+from pyident.svar._posterior import PosteriorSampler, take_forms, warn_if_too_few_rotations
 from pyident.svar._structural import Structures
 
 _MOST_FORMS_PER_DRAW = 100
@@ -95,21 +95,14 @@ def identified_sets(
     search = (
         _Exact(sampler) if n_rotations is None else _Sampled(sampler, n_rotations, max_rotations)
     )
-    forms = sampler.reduced_forms()
+    forms = sampler.each_form()
     while len(sets) < n_draws and n_forms < _MOST_FORMS_PER_DRAW * (n_draws if sets else 20):
-        cholesky, coefficients = next(forms)
-        first = 0
-        while first < len(cholesky) and len(sets) < n_draws:
-            rows = slice(first, first + min(_FORMS_PER_BATCH, n_draws - len(sets)))
-            batch = Structures.recursive(
-                coefficients[rows], cholesky[rows], model.lags, model.cumulative, 1
-            )
-            responses = batch.responses(horizon).reshape(
-                len(batch.cholesky), -1, len(model.variables)
-            )
-            sets += search(batch, responses, n_forms)
-            first, n_forms = rows.stop, n_forms + len(responses)
-            progress.show(len(sets), n_draws)
+        cholesky, coefficients = take_forms(forms, min(_FORMS_PER_BATCH, n_draws - len(sets)))
+        batch = Structures.recursive(coefficients, cholesky, model.lags, model.cumulative, 1)
+        responses = batch.responses(horizon).reshape(len(cholesky), -1, len(model.variables))
+        sets += search(batch, responses, n_forms)
+        n_forms += len(cholesky)
+        progress.show(len(sets), n_draws)
     if not sets:
         raise SamplingError(f"The restrictions could hold in none of {n_forms:,} reduced forms.")
     if len(sets) < n_draws:

@@ -129,3 +129,14 @@ def test_the_confidence_band_respects_the_restrictions_and_knows_its_limits():
     ]:
         with pytest.raises(InputError, match=message):
             SignRestrictedVAR(restrictions, n_draws=10).fit(DATA).confidence_band()
+
+
+def test_for_a_point_identified_shock_the_confidence_band_is_near_the_bootstrap():
+    data = simulate_var(3, 3000).to_numpy()
+    model = SignRestrictedVAR({"s": {0: 0, 1: 0, 2: "+"}}, lags=2, horizon=3, n_draws=0)
+    band = model.fit(data).confidence_band()
+    recursive = RecursiveVAR(lags=2, horizon=3, random_state=0).fit(data)
+    expected = recursive.bootstrap().confidence_band().sel(shock="y2")
+    gaps = np.array([band.lower[..., 0] - expected.lower, band.upper[..., 0] - expected.upper])
+    assert (np.abs(gaps) <= 0.1 * (expected.upper - expected.lower)).all()
+    assert ((band.lower < 0) & (band.upper > 0)).any()

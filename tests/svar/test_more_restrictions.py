@@ -209,3 +209,17 @@ def test_a_bad_date_is_explained(date, data, message):
 def test_a_bad_restriction_is_explained(make, message):
     with pytest.raises(InputError, match=message):
         BayesianSVAR([make()]).fit(DATA)
+
+
+@pytest.mark.parametrize("frequency", ["Q-MAR", "Q-NOV", "Y-JUN", "W"])
+def test_fiscal_and_weekly_periods_go_by_their_own_names_and_spans(frequency):
+    index = pd.period_range("1900-01-03", periods=100, freq=frequency)
+    period, expected = index[40], narrative_band(40, DATA.to_numpy())
+    for date in (period, str(period), str(period).lower(), str(period.end_time.date())):
+        assert_array_equal(narrative_band(date, DATA.set_axis(index)), expected)
+
+
+def test_the_conditional_posterior_obeys_max_tries():
+    impossible = [VarianceShare(shock, "a", 0.6) for shock in "xy"]
+    with pytest.raises(SamplingError, match="in 1,000 tries"):
+        BayesianSVAR(impossible, posterior="conditional", max_tries=1000).fit(DATA)
