@@ -87,7 +87,7 @@ def test_against_elfi(compare, simulator, n_jobs, label, target, n_draws):
         lambda: model.fit(OBSERVED),
         lambda: run_elfi(n_draws, batch),
         target=target,
-        rounds=9,
+        rounds=15,
     )
 
 

@@ -121,7 +121,8 @@ def test_matching(compare):
     )
 
 
-def test_factorisation(compare, remark):
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array], ids=["dense", "sparse"])
+def test_factorisation(compare, remark, form):
     rng = np.random.default_rng(0)
     shares = rng.dirichlet(np.full(9000, 0.05), 40).T @ rng.dirichlet(np.full(40, 0.3), 148).T
     counts = rng.multinomial(1085, shares.T).T.astype(float)
@@ -144,11 +145,11 @@ def test_factorisation(compare, remark):
     remark(
         f"Factorisation: a loss of {loss:,.0f} takes us {n_steps} steps and scikit-learn {n_iter}"
     )
-    for name, matrix in {"dense": counts, "sparse": sparse.csr_array(counts)}.items():
-        compare(
-            f"one factorisation, 9,000 by 148, 40 topics, against scikit-learn, {name}",
-            lambda: ours(n_steps),
-            lambda matrix=matrix: theirs(matrix),
-            target=3,
-            rounds=2,
-        )
+    matrix = form(counts)
+    compare(
+        f"one factorisation, 9,000 by 148, 40 topics, against NMF on {type(matrix).__name__}",
+        lambda: ours(n_steps),
+        lambda: theirs(matrix),
+        target=3,
+        rounds=2,
+    )

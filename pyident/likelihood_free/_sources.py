@@ -16,8 +16,9 @@ from pyident.likelihood_free._table import SimulationTable
 
 # A round of this many numbers for each thread stays in the cache.
 _VALUES_PER_THREAD = 200_000
-# How many times longer a round is when only the near simulations leave the compiled loop.
-_FUSED_ROUNDS = 4
+# How many times longer a round is when only the near simulations leave the compiled loop, and when
+# only their offsets do.
+_FUSED_ROUNDS, _OFFSET_ROUNDS = 4, 16
 
 
 class Source(ABC):
@@ -93,7 +94,8 @@ class Simulation(Source):
     def sift(
         self, gauge: Gauge, radius: float, with_parameters: bool = True
     ) -> tuple[Floats, Floats]:
-        n_rows = min(_FUSED_ROUNDS * self._round_rows, self.n_simulations - self._n_used)
+        n_rounds = _FUSED_ROUNDS if with_parameters else _OFFSET_ROUNDS
+        n_rows = min(n_rounds * self._round_rows, self.n_simulations - self._n_used)
         function, prior = self._simulator.quick_function(n_rows), self._prior.compiled_form
         if function and prior and gauge.is_inside and get_config()["engine"] == "native":
             found = _core.simulate_nearby(

@@ -107,6 +107,7 @@ def report(name, outcomes):
 
 
 @pytest.mark.parametrize("name", DESIGNS)
+@pytest.mark.slow
 def test_intervals_bands_and_tests_hold_their_level(name):
     design, rng, outcomes = DESIGNS[name], np.random.default_rng(0), []
     sets = design.sets()
@@ -134,6 +135,7 @@ def test_intervals_bands_and_tests_hold_their_level(name):
         assert rate < min(LEVEL + TOLERANCE, 1) or not design.is_exact, key
 
 
+@pytest.mark.slow
 def test_a_confidence_set_and_a_change_between_samples_hold_their_level():
     design, rng, outcomes = DESIGNS["three quantiles"], np.random.default_rng(0), []
     corners = [s.outline() for s in design.sets()]

@@ -24,6 +24,7 @@ def with_noise(function, noise):
 
 
 @pytest.mark.parametrize("n_statistics", [1, 3])
+@pytest.mark.slow
 def test_the_test_has_exact_size_with_few_skewed_simulations(n_statistics):
     def skewed(theta, rng):
         return theta * rng.exponential(size=(len(theta), n_statistics)).cumsum(axis=1) ** 2
@@ -134,6 +135,7 @@ def test_a_huge_sample_leaves_the_identified_set(make):
     assert_allclose(found.intervals, design.identified_set.intervals, atol=0.003)
 
 
+@pytest.mark.slow
 def test_the_edge_of_the_identified_set_is_covered_under_a_prior_that_shuns_it():
     rng, prior = np.random.default_rng(0), [stats.beta(2, 5), stats.beta(5, 2)]
     model = CalibratedABC(noisy_sum, prior, n_simulations=1000, acceptance_rate=0.2, level=0.8)

@@ -78,6 +78,7 @@ def test_smc_reaches_a_tolerance_that_rejection_cannot():
     assert model.n_simulations_ <= 1_000_000
 
 
+@pytest.mark.slow
 def test_smc_reports_the_precision_that_it_has():
     def mixture(theta, rng):
         return theta[:, 0] + rng.choice([1, 0.1], len(theta)) * rng.standard_normal(len(theta))

@@ -176,7 +176,10 @@ def test_tables_and_plots_are_labelled():
     assert model.plot_historical_decomposition("c").get_ylabel() == "c"
 
 
-@pytest.mark.parametrize("name", ["bayesian_monetary_policy", "topic_concentration"])
+@pytest.mark.parametrize(
+    "name",
+    ["bayesian_monetary_policy", pytest.param("topic_concentration", marks=pytest.mark.slow)],
+)
 def test_the_examples_run(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(ROOT / "examples" / f"{name}.py"))

@@ -308,6 +308,8 @@ def test_it_pickles_and_takes_exogenous_regressors_and_fitted_vars():
     model = BayesianSVAR(MIXED, n_draws=4000, posterior="conditional", random_state=0).fit(results)
     copy = pickle.loads(pickle.dumps(model))
     fixed = np.stack([copy.intercept_, copy.trend_coef_, copy.exog_coef_[..., 0]], axis=1)
-    assert (np.abs(fixed.mean(axis=0) - results.params[:3]) < 0.15 * results.stderr[:3]).all(axis=None)
+    assert (np.abs(fixed.mean(axis=0) - results.params[:3]) < 0.15 * results.stderr[:3]).all(
+        axis=None
+    )
     assert str(copy.summary()) == str(model.summary())
     assert_array_equal(copy.robust(5).lower, model.robust(5).lower)

@@ -145,6 +145,7 @@ def test_a_seed_gives_identical_results_on_1_2_and_7_threads(case):
         assert model.acceptance_rate_ == models[0].acceptance_rate_
 
 
+@pytest.mark.slow
 def test_the_band_keeps_its_promise():
     signs = CASES["one shock"]
     admissible = np.einsum("hvk,dk->dhv", THETA, ROTATIONS.mT.reshape(-1, 4))
