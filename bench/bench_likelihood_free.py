@@ -40,7 +40,7 @@ def by_rows(n_rows, theta, statistics, stream, user_data):
 
 
 def run_elfi(n_draws, batch_size):
-    """Keep the nearest draws. ELFI does not calibrate, and its processes only slow this model."""
+    """Keep the nearest draws, in one process. ELFI does not calibrate."""
     logging.getLogger("elfi").setLevel(logging.ERROR)
     model = elfi.ElfiModel()
     a, b = (elfi.Prior("uniform", 0, 1, model=model, name=name) for name in "ab")
