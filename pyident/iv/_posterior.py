@@ -9,7 +9,7 @@ from numpy.polynomial import Chebyshev
 from numpy.typing import ArrayLike
 from scipy import optimize, special
 
-from pyident._inputs.arguments import check_number, check_probability
+from pyident._inputs.arguments import check_number, check_positive, check_probability
 from pyident._inputs.arrays import as_floats
 from pyident._stored import Stored
 from pyident._typing import Floats
@@ -130,8 +130,7 @@ class Posterior(Stored):
             rejects when the posterior odds of the null are at most this.
         """
         log_prior_odds = special.logit(check_probability(null_probability, "null_probability"))
-        if check_number(loss_ratio, "loss_ratio") <= 0:
-            raise InputError(f"loss_ratio must be positive, but is {loss_ratio}.")
+        check_positive(loss_ratio, "loss_ratio")
         first = _read_hypothesis(null, "null")
         if alternative is None:
             edges = (

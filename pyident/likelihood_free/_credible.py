@@ -10,10 +10,10 @@ import itertools
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.signal import find_peaks, peak_prominences
 from scipy.spatial import KDTree
 
 from pyident._typing import Booleans, Floats
+from pyident._weighted import best_draws
 from pyident.sets import IntervalSet
 
 _MOST_BINS = 4000
@@ -44,9 +44,7 @@ def marginal_set(
     points, where = np.unique(values, return_inverse=True)
     masses = np.bincount(where, weights) / weights.sum()
     if is_discrete or len(points) <= max(min(3 * len(values) ** (1 / 3), len(values) / 2), 1):
-        order = np.argsort(-masses, kind="stable")
-        n_kept = np.searchsorted(np.cumsum(masses[order]), level - 1e-12) + 1
-        return IntervalSet((x, x) for x in points[order[:n_kept]])
+        return IntervalSet((x, x) for x in points[best_draws(masses, masses, level)])
 
     n_bins = int(np.clip(max(size / 5, min(size / 1.5, 600)), 2, _MOST_BINS))
     edges = _quantiles(points, masses, np.linspace(0, 1, n_bins + 1))
@@ -70,6 +68,8 @@ def _quantiles(points: Floats, masses: Floats, shares: Floats) -> Floats:
 
 def _trim(widths: Floats, size: float, n_dropped: int, at_edge: tuple[bool, bool]) -> Booleans:
     """Drop the bins of least density, working inward from the ends and outward from valleys."""
+    from scipy.signal import find_peaks  # slow to import
+
     n_bins, logs = len(widths), np.log(widths)
     noise = np.sqrt(n_bins / size)  # of one bin's log width
     half_window = max(round(0.5 * size**0.65 * noise**2), 1)
@@ -130,6 +130,8 @@ def _smooth(x: Floats, half_window: int, noise: float) -> Floats:
 
 def _climb(sparseness: Floats, rough: Floats, at: int, half_window: int) -> int:
     """Return the lowest point of the valley around ``at``, by the better smoothing."""
+    from scipy.signal import peak_prominences  # slow to import
+
     _, (left,), (right,) = peak_prominences(rough, [at])
     middle = (rough[at] + max(rough[left], rough[right])) / 2
     inside = left + np.flatnonzero(rough[left : right + 1] >= middle)

@@ -1,7 +1,7 @@
 """The range of a function over the parameters that a test does not reject.
 
 Starting points are moved into that set by Gauss-Newton steps on the test's residual. From each, a
-walk then pushes the function up or down, halving its stride at the boundary.
+walk then pushes the function up or down, shortening its stride at the boundary.
 
 Each search is a generator, which yields the parameters that it wants tested and is sent their
 residuals. Running many side by side gives the simulator large batches to share among cores.

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyident._inputs.arguments import position_of
-from pyident._typing import Booleans, Floats
+from pyident._typing import Floats
+from pyident._weighted import best_draws
 
 Axes = Mapping[str, Sequence[Hashable]]
 
@@ -42,15 +43,6 @@ def quantiles(draws: Floats, weights: Floats, shares: ArrayLike) -> Floats:
 
 def equal_tails(draws: Floats, weights: Floats, level: float) -> Floats:
     return quantiles(draws, weights, [(1 - level) / 2, (1 + level) / 2])
-
-
-def best_draws(scores: Floats, weights: Floats, level: float) -> Booleans:
-    """Mark the fewest draws with the highest scores that hold a share ``level`` of the weight."""
-    order = np.argsort(-scores, kind="stable")
-    count = np.searchsorted(np.cumsum(weights[order]), (level - 1e-12) * weights.sum()) + 1
-    chosen = np.zeros(len(scores), dtype=bool)
-    chosen[order[:count]] = True
-    return chosen
 
 
 def joint_ends(draws: Floats, weights: Floats, level: float) -> Floats:

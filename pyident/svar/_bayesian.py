@@ -12,6 +12,7 @@ from pyident._random import draw_seed
 from pyident._summary import Summary
 from pyident._threads import count_threads, one_blas_thread
 from pyident._typing import Floats, ProgressMode, RandomState
+from pyident._weighted import best_draws
 from pyident.exceptions import InputError
 from pyident.sets import Band
 from pyident.svar import _bands, _report
@@ -199,7 +200,7 @@ class BayesianSVAR(PosteriorOutput):
         level, (index, axes) = self._read_level(level), _bands.select(self._axes(), variable, shock)
         posterior, is_recursive = Posterior(*self._posterior), not self.restrictions_
         density = log_response_density(self._structures(), posterior, is_recursive)
-        inside = _bands.best_draws(density, self.weights_, level)
+        inside = best_draws(density, self.weights_, level)
         return ShotgunRegion(self.irf_[index][inside], axes, level, bool(np.ptp(self.weights_) > 0))
 
     def robust(

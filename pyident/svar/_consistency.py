@@ -13,9 +13,7 @@ from pyident.svar._identification import check_shock_count, check_zero_count
 from pyident.svar._plan import Item, Model, Scheme
 
 
-def consistent_scheme(
-    shocks: Mapping[Hashable, list[Item]], model: Model, *, matches: bool = True
-) -> Scheme:
+def consistent_scheme(shocks: Mapping[Hashable, list[Item]], model: Model) -> Scheme:
     """Return the scheme, without zeros that a shock's other zeros imply.
 
     What holds at a random reduced form holds at almost all, so one such form is tried.
@@ -24,7 +22,7 @@ def consistent_scheme(
     check_shock_count(list(shocks), n)
     cholesky = np.eye(n) + np.tril(rng.uniform(-0.5, 0.5, (n, n)), -1) / np.sqrt(n)
     coefficients = np.zeros((model.data.shape[1] - n, n))
-    # Near the identity, rows at distant horizons still differ from each other.
+    # Near a rotation, rows at distant horizons still differ from each other.
     coefficients[: model.lags * n] = rng.uniform(-0.05, 0.05, (model.lags * n, n)) / np.sqrt(
         n * model.lags
     )
@@ -48,7 +46,7 @@ def consistent_scheme(
         if len(basis) < n:
             _check_signs(signs, basis, [item for item in kept[name] if item.is_zero])
 
-    scheme = Scheme(kept, model, matches=matches)
+    scheme = Scheme(kept, model)
     in_order = [scheme.names[i] for i in np.argsort(scheme.positions)]
     columns = np.empty((0, n))
     for j, name in enumerate(in_order):

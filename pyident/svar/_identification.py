@@ -53,17 +53,17 @@ class Identification:
         self.shape = (horizon + 1, n, len(self.names))
         check_shock_count(self.names, n)
 
+        listing = [
+            r._at(h) if isinstance(r, Sign | Zero) else r
+            for r in restrictions
+            for h in r._horizons() or [0]
+        ]
         shocks = []
         for name, items in self.items.items():
             scheme = Scheme({name: [item for item in items if item.kind <= RATIO]}, model)
             table = scheme.table(estimate.cholesky, estimate.coefficients)[0]
             if not (np.abs(table) < 1e300).all():
                 raise InputError("The VAR is explosive, and its restricted responses overflow.")
-            listing = [
-                r._at(h) if isinstance(r, Sign | Zero) else r
-                for r in restrictions
-                for h in r._horizons() or [0]
-            ]
             own = sorted(conditions_in(scheme, table), key=lambda c: listing.index(c.restriction))
             shocks.append(_shock(name, own, n))
         # Most zeros first, as the sampler requires, and then most signs, so that tries fail early.

@@ -17,11 +17,11 @@ from pyident.exceptions import AccuracyWarning, SamplingError, _warn
 from pyident.reference._posterior import POSTERIOR_BLOCK
 from pyident.svar._plan import Model, Scheme
 from pyident.svar._priors import Posterior
+from pyident.svar._sampling import plan_rotations
 
 _BYTES_PER_ROUND = 2**21
 _MOST_BLOCKS = 2**14
 _MOST_DRAWS_PER_EFFECTIVE = 100
-_PATIENCE = 3 * 10**7  # tries after which to give up if none was accepted, unless max_tries is set
 
 
 class Draws(NamedTuple):
@@ -55,7 +55,7 @@ class PosteriorSampler:
             _MOST_DRAWS_PER_EFFECTIVE * n_draws,
             max(physical_bytes() // (3 * bytes_per_draw), n_draws),
         )
-        limit = max_tries or max(10**9, 1000 * n_draws)
+        budget = plan_rotations(n_draws, max_tries or None)
         store, task = (
             _Store(self.posterior, self.scheme, n_draws),
             self._task(self.scheme, self.seed),
@@ -63,7 +63,7 @@ class PosteriorSampler:
         verdicts = np.zeros((len(self.scheme.checks) + 2, 2), dtype=np.int64)
         n_blocks, n_accepted, size = 0, 0, 1
         while store.ess < n_draws and store.size < most_draws:
-            reach = limit if store.size or max_tries else _PATIENCE
+            reach = budget.max_tries if store.size else budget.patience
             blocks = range(n_blocks, min(n_blocks + size, -(-reach // POSTERIOR_BLOCK)))
             if not blocks:
                 break
@@ -104,8 +104,9 @@ class PosteriorSampler:
         parts, n_kept, n_forms, n_tries, n_accepted = [], 0, 0, 0, 0
         verdicts = np.zeros((len(self.scheme.checks) + 2, 2), dtype=np.int64)
         forms, max_rotations = self.each_form(), min(max_rotations, max_tries or max_rotations)
+        budget = plan_rotations(n_draws, max_tries or None)
         while n_kept < n_draws:
-            left = (max_tries or (max(10**9, 1000 * n_draws) if n_kept else _PATIENCE)) - n_tries
+            left = (budget.max_tries if n_kept else budget.patience) - n_tries
             if left <= 0:
                 break
             # Batches grow only as far as the tries that are left seem to allow.

@@ -19,6 +19,10 @@ from pyident.svar._plan import Scheme
 _SHOCKS_WORTH_MATCHING = 4
 
 
+def plan_rotations(n_draws: int, max_tries: int | None) -> Budget:
+    return plan_tries(n_draws, max_tries, default=10**9, patience=3 * 10**7)
+
+
 @dataclass(frozen=True)
 class Sampler:
     problem: Identification
@@ -54,7 +58,7 @@ class Sampler:
         keep, task = widen_by_draws, self._draw_task()
         if self.scheme is None:
             keep, task = widen, self._task("rotation_bands").given(responses=problem.responses)
-        budget = self._budget(n_draws)
+        budget = plan_rotations(n_draws, self.max_tries)
         with Progress(self.progress, "draws") as bar:
             tally = accept_reject(task, budget, keep, self.n_threads, bar)
         if tally.n_kept == 0:
@@ -90,7 +94,7 @@ class Sampler:
                 np.matmul(columns[:, j], weights[j], out=out)
             filled += n_kept
 
-        budget = self._budget(n_draws)
+        budget = plan_rotations(n_draws, self.max_tries)
         with Progress(self.progress, "draws") as bar:
             tally = accept_reject(self._draw_task(), budget, store, self.n_threads, bar)
         if tally.n_kept < n_draws:
@@ -114,9 +118,6 @@ class Sampler:
 
     def _task(self, kernel: str) -> Task:
         return Task(kernel, {"columns": self.problem.columns, "seed": self.seed})
-
-    def _budget(self, n_draws: int) -> Budget:
-        return plan_tries(n_draws, self.max_tries, default=10**9, patience=3 * 10**7)
 
     def _explain(self, tally: Tally, budget: Budget) -> str:
         shortfall = describe_shortfall(tally, budget, "rotation", "met the restrictions")

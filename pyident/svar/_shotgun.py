@@ -10,11 +10,12 @@ from pyident._inputs.arrays import as_floats
 from pyident._plotting import INK
 from pyident._stored import Stored
 from pyident._typing import Booleans, Floats
+from pyident._weighted import best_draws
 from pyident._wording import counted, percent
 from pyident.exceptions import InputError
 from pyident.regions import IsoDrawCurve, iso_draw_curve
 from pyident.sets import Band
-from pyident.svar._bands import Axes, best_draws
+from pyident.svar._bands import Axes
 
 
 class ShotgunRegion(Stored):

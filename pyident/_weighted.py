@@ -1,0 +1,14 @@
+"""Highest-density sets among weighted draws or values."""
+
+import numpy as np
+
+from pyident._typing import Booleans, Floats
+
+
+def best_draws(scores: Floats, weights: Floats, level: float) -> Booleans:
+    """Mark the fewest draws with the highest scores that hold a share ``level`` of the weight."""
+    order = np.argsort(-scores, kind="stable")
+    count = np.searchsorted(np.cumsum(weights[order]), (level - 1e-12) * weights.sum()) + 1
+    chosen = np.zeros(len(scores), dtype=bool)
+    chosen[order[:count]] = True
+    return chosen
