@@ -58,7 +58,9 @@ def test_rotations_for_given_draws(compare):
     posterior = xarray.Dataset({"B": (("chain", "draw", "var", "coeff"), coefficients.mT[None])})
 
     def ours():
-        counts, columns, _, _ = sampler.rotate(cholesky, coefficients, 0, 1, 10_000)
+        counts, columns, _, _ = sampler.rotations(1, 10_000).run_here(
+            range(len(cholesky)), cholesky=cholesky, coefficients=coefficients
+        )
         found = counts > 0
         return Structures(coefficients, cholesky[found], columns, 12, model._cumulative, 1).impact
 

@@ -7,6 +7,7 @@ So it does not matter which thread, process or machine computes a block.
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from numpy.typing import NDArray
 from pyident._config import ENGINES, get_config
 from pyident._progress import Progress
 from pyident._typing import Report
+from pyident._workers import Workers
 
 Arrays = tuple[NDArray[Any], ...]
 
@@ -32,9 +34,16 @@ class Task:
     engine: str = field(default_factory=lambda: get_config()["engine"])
 
     def run(self, blocks: range, n_threads: int = 1, report: Report | None = None) -> Arrays:
+        """Run one round of blocks, on joblib's backend if one is set."""
+        return Runner(self, n_threads).run(blocks, report)
+
+    def run_here(
+        self, blocks: range, n_threads: int = 1, report: Report | None = None, **more: Any
+    ) -> Arrays:
         function: Callable[..., Arrays] = getattr(ENGINES[self.engine], self.kernel)
         return function(
             **self.arguments,
+            **more,
             first_block=blocks.start,
             n_blocks=len(blocks),
             n_threads=n_threads,
@@ -43,6 +52,45 @@ class Task:
 
     def given(self, **arguments: Any) -> "Task":
         return replace(self, arguments={**self.arguments, **arguments})
+
+
+class Runner:
+    """Runs rounds of a task's blocks, on threads or on the workers of joblib's backend."""
+
+    def __init__(self, task: Task, n_threads: int) -> None:
+        self._task, self._n_threads = task, n_threads
+        self._workers = Workers(partial(_run_piece, task), n_threads)
+
+    @property
+    def width(self) -> int:
+        """How many blocks can run at once."""
+        return self._workers.count if self._workers.are_remote else self._n_threads
+
+    def run(
+        self,
+        blocks: range,
+        report: Report | None = None,
+        by_block: Mapping[str, NDArray[Any]] | None = None,
+        **more: Any,
+    ) -> Arrays:
+        """``more`` are small arguments for this round, and ``by_block`` have a row a block."""
+        by_block = by_block or {}
+        if not self._workers.are_remote:
+            return self._task.run_here(blocks, self._n_threads, report, **by_block, **more)
+
+        def arguments(piece: slice) -> tuple[range, dict[str, Any]]:
+            return blocks[piece], more | {name: rows[piece] for name, rows in by_block.items()}
+
+        parts = []
+        for piece, arrays in self._workers.map_slices(len(blocks), arguments):
+            parts.append(arrays)
+            if report is not None:
+                report(piece.stop)
+        return tuple(map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _run_piece(task: Task, blocks: range, more: Mapping[str, Any]) -> Arrays:
+    return task.run_here(blocks, 1, None, **more)
 
 
 @dataclass(frozen=True)
@@ -69,7 +117,7 @@ class Tally:
 
 # Part of what a seed means: a change here changes every sampled result.
 _TRIES_PER_BLOCK = 32_768
-_BYTES_PER_ROUND = 2**21
+_BYTES_PER_WORKER = 2**20  # in one round
 
 
 def accept_reject(
@@ -85,7 +133,7 @@ def accept_reject(
     acceptance rate so far, and after each ``keep(other arrays, n_blocks, n_draws)`` is told how
     many leading blocks and draws are wanted. The sizes of the rounds never affect the result.
     """
-    task = task.given(block_size=_TRIES_PER_BLOCK, max_tries=budget.max_tries)
+    runner = Runner(task.given(block_size=_TRIES_PER_BLOCK, max_tries=budget.max_tries), n_threads)
     tally = Tally()
     first, size = 0, 1
 
@@ -98,7 +146,7 @@ def accept_reject(
         blocks = range(first, min(first + size, -(-reach // _TRIES_PER_BLOCK)))
         if not blocks:
             break
-        counts, *arrays = task.given(limit=needed).run(blocks, n_threads, report)
+        counts, *arrays = runner.run(blocks, report, limit=needed)
 
         # A block that goes past the need runs again at the head of a round, where `limit` cuts it.
         n_blocks = max(int(np.searchsorted(np.cumsum(counts), needed - 1, side="right")), 1)
@@ -111,7 +159,7 @@ def accept_reject(
         report(0)
 
         block_bytes = 64 + sum(array.nbytes for array in arrays) // len(blocks)
-        most = max(_BYTES_PER_ROUND // block_bytes, 4 * n_threads)
+        most = runner.width * max(_BYTES_PER_WORKER // block_bytes, 4)
         size = 1 if n_blocks < len(blocks) else min(_blocks_to_go(tally, budget), most)
     return tally
 

@@ -1,4 +1,5 @@
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextvars import ContextVar
 from typing import Any
 
 from numpy.typing import NDArray
@@ -10,6 +11,7 @@ simd: str
 supported_simd: tuple[str, ...]
 compiler: str
 kernel_table: object
+checkpoint: ContextVar[Callable[[], None] | None]
 
 def uniforms(seed: int, block: int, count: int) -> Floats: ...
 def normals(seed: int, block: int, count: int) -> Floats: ...

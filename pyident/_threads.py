@@ -1,23 +1,30 @@
-"""How many threads to use, ours and BLAS's."""
+"""How many threads to use, and a map over Python's."""
 
 import os
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
-from contextvars import copy_context
+from contextvars import ContextVar, copy_context
 from functools import cache
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import joblib
-from threadpoolctl import ThreadpoolController
 
+from pyident import _core
+from pyident._blas import one_blas_thread, one_openmp_thread
 from pyident._inputs.arguments import check_integer
 from pyident.exceptions import InputError
 
+__all__ = ["count_threads", "is_in_worker", "map_in_order", "one_blas_thread", "one_core"]
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+_SECONDS_TO_STOP = 0.08
+_has_one_core: ContextVar[bool] = ContextVar("pyident_has_one_core", default=False)
 
 
 def count_threads(n_jobs: int | None) -> int:
@@ -27,10 +34,31 @@ def count_threads(n_jobs: int | None) -> int:
     n_jobs = check_integer(n_jobs, "n_jobs", minimum=-4096, maximum=4096)
     if n_jobs == 0:
         raise InputError("n_jobs cannot be 0. Use 1 for one thread, or -1 for every core.")
+    if _has_one_core.get():
+        return 1
     return n_jobs if n_jobs > 0 else max(_usable_cores() + 1 + n_jobs, 1)
 
 
+def is_in_worker() -> bool:
+    """Tell whether this is a Dask task, whose worker runs another on each of its cores."""
+    state = getattr(sys.modules.get("distributed.utils"), "thread_state", None)
+    return hasattr(state, "execution_state")
+
+
+@contextmanager
+def one_core() -> Iterator[None]:
+    """Hold our threads, BLAS's and OpenMP's to one, whatever ``n_jobs`` says."""
+    token = _has_one_core.set(True)
+    try:
+        with one_blas_thread(), one_openmp_thread():
+            yield
+    finally:
+        _has_one_core.reset(token)
+
+
 def _usable_cores() -> int:
+    if is_in_worker():
+        return 1
     affinity = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else None
     cores = _cores_within_quota(affinity)
     cap = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
@@ -48,48 +76,31 @@ def map_in_order(
 ) -> Iterator[Result]:
     """Map on Python threads, for work that releases the GIL. They see the caller's settings.
 
-    Only a few items are under way at once, which bounds the memory and the wait for Ctrl-C.
+    Only a few items are under way at once, which bounds the memory. After an error or Ctrl-C,
+    kernels stop at their next checkpoint. Other code is left to finish its item unwatched.
     """
     if n_threads == 1 or len(items) == 1:
         yield from map(function, items)
         return
-    pool, pending = ThreadPoolExecutor(n_threads), deque[Future[Result]]()
+    pool, pending, stop = ThreadPoolExecutor(n_threads), deque[Future[Result]](), threading.Event()
+
+    def checkpoint() -> None:
+        if stop.is_set():
+            raise CancelledError
+
+    def call(item: Item) -> Result:
+        with one_blas_thread():
+            return function(item)
+
+    context = copy_context()
+    context.run(_core.checkpoint.set, checkpoint)
     try:
-        for item in items:
-            pending.append(pool.submit(copy_context().run, function, item))
-            if len(pending) > 2 * n_threads:
-                yield pending.popleft().result()
-        while pending:
-            yield pending.popleft().result()
+        for i in range(len(items)):
+            ahead = range(i + len(pending), min(i + 2 * n_threads + 1, len(items)))
+            pending.extend(pool.submit(context.copy().run, call, items[j]) for j in ahead)
+            yield pending[0].result()
+            pending.popleft()
     finally:
-        pool.shutdown(cancel_futures=True)
-
-
-class _BlasLimit:
-    """Holds BLAS to one thread while any Python thread asks for that."""
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._holders = 0
-        self._controller: Any = None
-        self._limit: Any = None
-
-    @contextmanager
-    def __call__(self) -> Iterator[None]:
-        with self._lock:
-            if self._holders == 0:
-                self._controller = self._controller or ThreadpoolController()
-                self._limit = self._controller.limit(limits=1, user_api="blas")
-            self._holders += 1
-        try:
-            yield
-        finally:
-            with self._lock:
-                self._holders -= 1
-                if self._holders == 0:
-                    self._limit.restore_original_limits()
-
-
-# On small matrices BLAS's threads gain nothing, make rounding depend on their number, and then
-# spin for milliseconds on the cores that our own threads need next.
-one_blas_thread = _BlasLimit()
+        stop.set()
+        running = [future for future in pending if not future.cancel()]
+        pool.shutdown(wait=not wait(running, _SECONDS_TO_STOP).not_done)

@@ -29,7 +29,8 @@ inline View<double> output(Array& array) {
 }
 
 // Runs the blocks without the GIL. The calling thread takes it back now and then, to let signal
-// handlers raise and to tell `report`, unless that is None, how many blocks are done.
+// handlers raise and to tell `report`, unless that is None, how many blocks are done. Signals reach
+// only the main thread, so others are stopped by a function in the context variable `checkpoint`.
 inline void run(Index n_blocks, int n_threads, const py::object& report,
                 const std::function<void(Worker&)>& kernel) {
   RunOptions options;
@@ -37,6 +38,9 @@ inline void run(Index n_blocks, int n_threads, const py::object& report,
   options.poll = [&report](Index n_done) {
     const py::gil_scoped_acquire gil;
     if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+    const py::object checkpoint =
+        py::module_::import("pyident._core").attr("checkpoint").attr("get")();
+    if (!checkpoint.is_none()) checkpoint();
     if (!report.is_none()) report(n_done);
   };
   const py::gil_scoped_release no_gil;

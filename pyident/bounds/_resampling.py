@@ -7,15 +7,17 @@ directions, without a refit and without an array of draws by observations.
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 
 from pyident._blocks import Task
+from pyident._cached import cached_property
 from pyident._progress import Progress
-from pyident._threads import count_threads, map_in_order, one_blas_thread
+from pyident._threads import count_threads, one_blas_thread
 from pyident._typing import Booleans, Floats, ProgressMode
+from pyident._workers import Workers
 from pyident.bounds._approximation import Segments, moment_maps
 from pyident.bounds._draws import Draws
 from pyident.bounds._first_stage import Fit
@@ -49,9 +51,90 @@ class Refits:
     gaps: list[Floats] = field(default_factory=list)
 
 
+@dataclass
+class _Blocks:
+    """The work on one block of draws. It holds no draw, so that workers get only their own."""
+
+    problem: Problem
+    seed: int
+    engine: str
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        problem = self.problem
+        bare = Problem(problem.sample, problem.settings, problem.layout, problem.fits)
+        return _Blocks, (bare, self.seed, self.engine)
+
+    def refit(self, draws: range) -> tuple[list[Fit], Floats, Booleans]:
+        by_record, by_cell = self._weights.run_here(draws)
+        fits = self.problem.model.fit(by_record, self.problem.fits)
+        failed = np.any([np.broadcast_to(f.get("failed", False), len(draws)) for f in fits], 0)
+        return fits, moment_maps(self.problem.sample, by_cell), failed
+
+    def support(
+        self,
+        directions: Floats,
+        jitter: Floats | None,
+        contacts: list[Contact],
+        draws: range,
+        fits: list[Fit],
+        maps: Floats,
+    ) -> Floats:
+        by_record, by_cell = self._weights.run_here(draws)
+        bounds = self.problem.combine(fits, self._bounds(fits, by_record, contacts))
+        segments = Segments.between(bounds, self.problem.sample.instruments, by_cell)
+        return segments.support(directions @ maps, jitter)
+
+    def crossings(
+        self, contacts: list[Contact], caution: float, draws: range, fits: list[Fit]
+    ) -> Any:
+        bounds = self._bounds(fits, self._weights.run_here(draws)[0], contacts)
+        pairs = zip(bounds, self.problem.tightest, strict=True)
+        return sum(null_crossing(*p, self.problem.model.point_weights, caution) for p in pairs)
+
+    def gap_errors(self, draws: range, fits: list[Fit], failed: Booleans) -> Floats:
+        """Return the sum of squared errors in each candidate's gap, and their number."""
+        candidates = self.problem.model.candidates(fits, self._weights.run_here(draws)[0])
+        sums = []
+        for drawn, (sign, end), gap in zip(
+            _flat(candidates), self.estimates, self.estimated_gaps, strict=True
+        ):
+            errors = gaps(drawn[~failed], end, sign) - gap
+            sums.append([np.nansum(errors**2, axis=0), np.sum(~np.isnan(errors), axis=0)])
+        return np.array(sums)
+
+    @cached_property
+    def estimates(self) -> list[tuple[int, Floats]]:
+        return [(2 * (i % 2) - 1, end[0]) for i, end in enumerate(_flat(self.problem.candidates))]
+
+    @cached_property
+    def estimated_gaps(self) -> list[Floats]:
+        return [gaps(end[None], end, sign)[0] for sign, end in self.estimates]
+
+    def _bounds(self, fits: list[Fit], weights: Floats, contacts: list[Contact]) -> list[Pair]:
+        candidates = self.problem.model.candidates(fits, weights)
+        if not contacts:
+            return [tightest(pair) for pair in candidates]
+        drawn = [c.draws(end) for c, end in zip(contacts, _flat(candidates), strict=True)]
+        return list(zip(drawn[::2], drawn[1::2], strict=True))
+
+    @cached_property
+    def _weights(self) -> Task:
+        sample = self.problem.sample
+        arguments = {
+            "weights": sample.weights,
+            "units": sample.units,
+            "records": sample.records,
+            "cells": sample.cells[sample.records],
+            "counts": (sample.n_units, len(sample.cells), sample.n_cells),
+            "seed": self.seed,
+        }
+        return Task("bootstrap_weights", arguments, self.engine)
+
+
 class Resampler:
     def __init__(self, problem: Problem, refits: Refits) -> None:
         self.problem, self.refits = problem, refits
+        self._blocks = _Blocks(problem, refits.seed, refits.engine)
         # How many standard errors make a gap real. It must grow with the sample, slowly.
         self.caution = float(np.sqrt(np.log(max(problem.sample.n_units, 50))))
 
@@ -63,21 +146,9 @@ class Resampler:
         refits.blocks = [
             range(i, min(i + size, refits.n_draws)) for i in range(0, refits.n_draws, size)
         ]
-
-        def work(block: int) -> tuple[list[Fit], Floats, Booleans]:
-            by_record, by_cell = self._weights(block)
-            fits = problem.model.fit(by_record, problem.fits)
-            failed = np.any(
-                [np.broadcast_to(f.get("failed", False), len(by_cell)) for f in fits], 0
-            )
-            return fits, moment_maps(sample, by_cell), failed
-
-        fits, maps, failed = zip(*self._map(work, range(len(refits.blocks))), strict=True)
-        refits.fits, refits.maps, refits.failed = (
-            list(fits),
-            np.vstack(maps),
-            np.concatenate(failed),
-        )
+        fits, maps, failed = zip(*self._map(self._blocks.refit), strict=True)
+        refits.fits, refits.maps = list(fits), np.vstack(maps)
+        refits.failed = np.concatenate(failed)
         if problem.model.n_candidates > 1:
             refits.gaps = self._standardised_gaps()
 
@@ -99,16 +170,8 @@ class Resampler:
                 for k in (1, 2)
             ]
 
-        contacts = self._contacts(self.caution)
-
-        def work(block: int) -> Floats:
-            by_record, by_cell = self._weights(block)
-            bounds = problem.combine(refits.fits[block], self._bounds(block, by_record, contacts))
-            segments = Segments.between(bounds, problem.sample.instruments, by_cell)
-            draws = refits.blocks[block]
-            return segments.support(directions @ refits.maps[draws.start : draws.stop], jitter)
-
-        draws = np.vstack(list(self._map(work, range(len(refits.blocks)))))[~refits.failed]
+        work = partial(self._blocks.support, directions, jitter, self._contacts(self.caution))
+        draws = np.vstack([*self._map(work, refits.fits, self._cut(refits.maps))])[~refits.failed]
         rounding = problem.rounding[:, None, None] * np.linalg.norm(estimated, axis=1)
         return Draws.around(plain, once, twice, draws, rounding, self.caution)
 
@@ -116,84 +179,39 @@ class Resampler:
         """Return how far the estimated bounds cross, and draws of that if the true ones do not."""
         estimates, weights = self.problem.tightest, self.problem.model.point_weights
         # Bounds cross by chance just when candidates that tie look far apart, so more are kept.
-        contacts = self._contacts(2 * self.caution)
-
-        def work(block: int) -> Any:
-            pairs = zip(
-                self._bounds(block, self._weights(block)[0], contacts), estimates, strict=True
-            )
-            return sum(null_crossing(*pair, weights, self.caution) for pair in pairs)
-
-        draws = np.concatenate(list(self._map(work, range(len(self.refits.blocks)))))
+        work = partial(self._blocks.crossings, self._contacts(2 * self.caution), self.caution)
+        draws = np.concatenate([*self._map(work, self.refits.fits)])
         observed = float(sum(crossing(pair, weights)[0] for pair in estimates))
         return observed * (observed > self.problem.rounding.max()), draws[~self.refits.failed]
 
-    def _bounds(self, block: int, weights: Floats, contacts: list[Contact]) -> list[Pair]:
-        candidates = self.problem.model.candidates(self.refits.fits[block], weights)
-        if not contacts:
-            return [tightest(pair) for pair in candidates]
-        drawn = [c.draws(end) for c, end in zip(contacts, _flat(candidates), strict=True)]
-        return list(zip(drawn[::2], drawn[1::2], strict=True))
-
     def _contacts(self, within: float) -> list[Contact]:
         return [
-            Contact(*self._estimates[i], gap <= within) for i, gap in enumerate(self.refits.gaps)
+            Contact(*self._blocks.estimates[i], gap <= within)
+            for i, gap in enumerate(self.refits.gaps)
         ]
-
-    @cached_property
-    def _estimates(self) -> list[tuple[int, Floats]]:
-        return [(2 * (i % 2) - 1, end[0]) for i, end in enumerate(_flat(self.problem.candidates))]
 
     def _standardised_gaps(self) -> list[Floats]:
-        estimated = [gaps(end[None], end, sign)[0] for sign, end in self._estimates]
-
-        def work(block: int) -> Floats:
-            candidates = self.problem.model.candidates(
-                self.refits.fits[block], self._weights(block)[0]
-            )
-            is_sound = ~self.refits.failed[self.refits.blocks[block]]
-            sums = []
-            for drawn, (sign, end), gap in zip(
-                _flat(candidates), self._estimates, estimated, strict=True
-            ):
-                errors = gaps(drawn[is_sound], end, sign) - gap
-                sums.append([np.nansum(errors**2, axis=0), np.sum(~np.isnan(errors), axis=0)])
-            return np.array(sums)
-
-        blocks = [
-            i for i, draws in enumerate(self.refits.blocks) if draws.start < _DRAWS_FOR_ERRORS
-        ]
-        totals: Any = sum(self._map(work, blocks))
+        refits = self.refits
+        n_blocks = sum(draws.start < _DRAWS_FOR_ERRORS for draws in refits.blocks)
+        inputs = refits.fits[:n_blocks], self._cut(refits.failed)
+        totals: Any = sum(self._map(self._blocks.gap_errors, *inputs))
         rounding = self.problem.rounding.max() or 1e-100
         return [
             gap / (np.sqrt(squares / np.maximum(counts, 1)) + rounding)
-            for gap, (squares, counts) in zip(estimated, totals, strict=True)
+            for gap, (squares, counts) in zip(self._blocks.estimated_gaps, totals, strict=True)
         ]
 
-    def _weights(self, block: int) -> Sequence[Floats]:
-        sample = self.problem.sample
-        arguments = {
-            "weights": sample.weights,
-            "units": sample.units,
-            "records": sample.records,
-            "cells": self._cell_of_observation,
-            "counts": (sample.n_units, len(sample.cells), sample.n_cells),
-            "seed": self.refits.seed,
-        }
-        return Task("bootstrap_weights", arguments, self.refits.engine).run(
-            self.refits.blocks[block]
-        )
+    def _cut(self, by_draw: Any) -> list[Any]:
+        return [by_draw[draws.start : draws.stop] for draws in self.refits.blocks]
 
-    @cached_property
-    def _cell_of_observation(self) -> Any:
-        return self.problem.sample.cells[self.problem.sample.records]
-
-    def _map(self, work: Callable[[int], Result], blocks: Sequence[int]) -> Iterator[Result]:
-        results = map_in_order(work, blocks, count_threads(self.refits.n_jobs))
+    def _map(self, work: Callable[..., Result], *by_block: Sequence[Any]) -> Iterator[Result]:
+        """Call ``work(draws, ...)`` for each block that all of ``by_block`` reach."""
+        calls = list(zip(self.refits.blocks, *by_block, strict=False))
+        results = Workers(work, count_threads(self.refits.n_jobs)).map(calls)
         with one_blas_thread(), Progress(self.refits.progress, "draws") as bar:
-            for block, result in zip(blocks, results, strict=True):
+            for (draws, *_), result in zip(calls, results, strict=True):
                 yield result
-                bar.show(self.refits.blocks[block].stop, self.refits.blocks[blocks[-1]].stop)
+                bar.show(draws.stop, calls[-1][0].stop)
 
 
 def _flat(pairs: list[Pair]) -> list[Floats]:

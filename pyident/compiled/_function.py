@@ -1,8 +1,11 @@
 """A user's compiled function, checked and mapped over rows."""
 
 import ctypes
+import pickle
 import re
+import sys
 import time
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -60,6 +63,17 @@ class CompiledFunction:
         # The first item is where SciPy's own C interface reads the function and its user data.
         self.handle = tuple.__getitem__(self._callable, 0), self._takes_rows, LOOP
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Machine code cannot be sent, so a worker imports it from the module that holds it."""
+        for module_name, module in list(sys.modules.items()):
+            if module_name not in ("__main__", "__mp_main__"):
+                for attribute, value in list(getattr(module, "__dict__", {}).items()):
+                    if value is self._function:
+                        return _imported, (module_name, attribute, self._name)
+        raise pickle.PicklingError(
+            f"The compiled {self._name} must be a global of a module that workers can import."
+        )
+
     def count_outputs(self, row: Floats, streams: Streams) -> int:
         """Find how many values the function writes, by giving it ample room."""
         outputs, n_good, _ = self._call(row[None], _MOST_OUTPUTS, streams, must_fill=False)
@@ -108,6 +122,10 @@ class CompiledFunction:
             n_threads=self._n_threads if is_long else 1,
             report=report,
         )
+
+
+def _imported(module: str, attribute: str, name: str) -> CompiledFunction:
+    return CompiledFunction(getattr(import_module(module), attribute), name, n_threads=1)
 
 
 def _with_input(error: Exception, rows: Floats) -> Exception:

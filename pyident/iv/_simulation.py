@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyident._blocks import Task
+from pyident._blocks import Runner, Task
 from pyident._inputs.arguments import check_choice, check_integer, check_number, check_probability
 from pyident._inputs.arrays import as_floats
 from pyident._progress import Progress
@@ -109,7 +109,7 @@ def _simulate(
         block_size=_DRAWS_PER_BLOCK,
         n_draws=n_draws,
     )
-    blocks, n_threads = range(-(-n_draws // _DRAWS_PER_BLOCK)), count_threads(n_jobs)
+    blocks, runner = range(-(-n_draws // _DRAWS_PER_BLOCK)), Runner(task, count_threads(n_jobs))
     means = np.empty(strengths.shape)
     with Progress(progress, "draws") as bar:
         for i, strength in enumerate(strengths.flat):
@@ -117,7 +117,7 @@ def _simulate(
             def report(n_done: int, earlier: int = i * n_draws) -> None:
                 bar.show(earlier + min(n_done * _DRAWS_PER_BLOCK, n_draws), means.size * n_draws)
 
-            (sums,) = task.given(rho=strength).run(blocks, n_threads, report)
+            (sums,) = runner.run(blocks, report, rho=strength)
             means.flat[i] = sums.sum() / n_draws
             report(len(blocks))
     return means if strengths.ndim else float(means)

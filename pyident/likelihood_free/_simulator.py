@@ -3,16 +3,16 @@
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Protocol
 
-import joblib
 import numpy as np
 
 from pyident._inputs.arrays import as_floats
 from pyident._random import Streams, block_generator
 from pyident._typing import Floats, Report
 from pyident._wording import counted
-from pyident._workers import backend_is_set, can_be_sent
+from pyident._workers import Workers
 from pyident.compiled._function import CompiledFunction, is_compiled
 from pyident.exceptions import AccuracyWarning, InputError, InputTypeError, _warn
 
@@ -76,6 +76,7 @@ class Simulator(Protocol):
     """``n_statistics`` is None until the first call, unless the observed ones have fixed it."""
 
     n_statistics: int | None
+    workers: Workers[Floats]
 
     def __call__(self, theta: Floats, streams: Streams, report: Report | None = None) -> Floats:
         """Return a row of statistics for each row of ``theta``."""
@@ -104,13 +105,21 @@ class _Compiled:
     def __init__(self, function: Any, n_statistics: int | None, n_threads: int) -> None:
         self._function = CompiledFunction(function, "simulator", n_threads)
         self.n_statistics = n_statistics
+        self.workers = Workers(partial(_map_compiled, self._function), n_threads, is_users=True)
 
     def __call__(self, theta: Floats, streams: Streams, report: Report | None = None) -> Floats:
         assert self.n_statistics is not None
-        return self._function.map(theta, self.n_statistics, streams, report)[0]
+        if not self.workers.are_remote:
+            return self._function.map(theta, self.n_statistics, streams, report)[0]
+        statistics = np.empty((len(theta), self.n_statistics))
+        for n_done in _fill(statistics, self.workers, theta, streams):
+            if report is not None:
+                report(n_done)
+        return statistics
 
     def quick_function(self, n_rows: int) -> CompiledFunction | None:
-        return self._function if self._function.seconds_per_row * n_rows < _INSTANT else None
+        is_quick = self._function.seconds_per_row * n_rows < _INSTANT
+        return self._function if is_quick and not self.workers.are_remote else None
 
     def check(self, theta: Floats, seed: int) -> None:
         streams = Streams(seed, len(theta))
@@ -122,7 +131,8 @@ class _Compiled:
             )
         self.n_statistics = n_written
         first, was_read = self._function.map(theta, n_written, streams)
-        _warn_of_randomness(first, self(theta, streams), was_read, "its stream")
+        second = self._function.map(theta, n_written, streams)[0]
+        _warn_of_randomness(first, second, was_read, "its stream")
 
 
 class _Python:
@@ -134,16 +144,20 @@ class _Python:
         self._function, self.n_statistics = function, n_statistics
         self._n_threads, self._n_planned = n_threads, n_planned
         self._n_rows, self._seconds = 0, 0.0
-        self._uses_workers = backend_is_set()
-        self._may_use_workers = n_threads > 1
+        self.workers = Workers(partial(_simulate_block, function), n_threads, is_users=True)
+        self._may_use_processes = n_threads > 1 and self.workers.count == 1
 
     def __call__(self, theta: Floats, streams: Streams, report: Report | None = None) -> Floats:
         assert self.n_statistics is not None
-        statistics, blocks = np.empty((len(theta), self.n_statistics)), streams.blocks(len(theta))
-        for i, result in enumerate(self._results(theta, streams.seed, blocks)):
-            statistics[blocks[i][1]] = result
-            if report is not None:
-                report(i + 1)
+        statistics, first = np.empty((len(theta), self.n_statistics)), 0
+        while first < len(theta):
+            rows = slice(first, first + streams.block_rows if self._may_use_processes else None)
+            start, n_before = time.perf_counter(), first // streams.block_rows
+            for n_done in _fill(statistics[rows], self.workers, theta[rows], streams.after(first)):
+                if report is not None:
+                    report(n_before + n_done)
+            first += len(theta[rows])
+            self._note_time(len(theta[rows]), time.perf_counter() - start)
         return statistics
 
     def quick_function(self, n_rows: int) -> CompiledFunction | None:
@@ -158,38 +172,37 @@ class _Python:
         was_read = has_children or rng.bytes(16) != block_generator(seed, 0).bytes(16)
         _warn_of_randomness(first, second, was_read, "rng")
 
-    def _results(
-        self, theta: Floats, seed: int, blocks: list[tuple[int, slice]]
-    ) -> Iterator[Floats]:
-        calls = [(self._function, theta[rows], seed, i, self.n_statistics) for i, rows in blocks]
-        while calls and not self._uses_workers:
-            start = time.perf_counter()
-            result = _simulate_block(*calls.pop(0))
-            self._note_time(len(result), time.perf_counter() - start)
-            yield result
-        if calls:
-            n_jobs = None if backend_is_set() and _configured_jobs() else self._n_threads
-            parallel = joblib.Parallel(n_jobs, return_as="generator", max_nbytes=None)
-            yield from parallel(joblib.delayed(_simulate_block)(*call) for call in calls)
-
     def _note_time(self, n_rows: int, seconds: float) -> None:
         self._n_rows, self._seconds = self._n_rows + n_rows, self._seconds + seconds
         per_row = self._seconds / self._n_rows
         if (
-            self._may_use_workers
+            self._may_use_processes
             and self._seconds > 0.1
             and per_row > _SECONDS_PER_ROW_WORTH_SENDING
             and per_row * (self._n_planned - self._n_rows) > _SECONDS_WORTH_WORKERS
         ):
-            self._may_use_workers = self._uses_workers = can_be_sent(self._function)
+            self._may_use_processes = False
+            if not self.workers.are_remote:
+                self.workers.use_processes(self._n_threads)
 
 
-def _configured_jobs() -> bool:
-    return joblib.parallel.get_active_backend()[1] not in (None, 1)
+def _fill(out: Floats, workers: Workers[Floats], theta: Floats, streams: Streams) -> Iterator[int]:
+    """Simulate block by block, and yield how many are done."""
+    blocks = streams.blocks(len(theta))
+    calls = [(theta[rows], streams.seed, number, out.shape[1]) for number, rows in blocks]
+    for i, statistics in enumerate(workers.map(calls)):
+        out[blocks[i][1]] = statistics
+        yield i + 1
+
+
+def _map_compiled(
+    function: CompiledFunction, theta: Floats, seed: int, block: int, n_statistics: int
+) -> Floats:
+    return function.map(theta, n_statistics, Streams(seed, len(theta), block))[0]
 
 
 def _simulate_block(
-    function: Any, theta: Floats, seed: int, block: int, n_statistics: int | None
+    function: Any, theta: Floats, seed: int, block: int, n_statistics: int
 ) -> Floats:
     return _simulate(function, theta, block_generator(seed, block), n_statistics)
 

@@ -79,7 +79,8 @@ class Simulation(Source):
         # Short runs have slow simulators, so they too get many blocks. Part of what a seed means.
         self._block_rows = min(max(1 << max(n_simulations // 64, 1).bit_length() - 1, 16), 8192)
         block_values = self._block_rows * (len(prior.names) + (simulator.n_statistics or 1))
-        n_blocks = n_threads * max(_VALUES_PER_THREAD // block_values, 4)
+        width = max(simulator.workers.count, n_threads)
+        n_blocks = width * max(_VALUES_PER_THREAD // block_values, 4)
         self._round_rows = n_blocks * self._block_rows
 
     def table(self) -> SimulationTable:

@@ -56,7 +56,8 @@ class MonteCarloTest:
     def residuals(self, candidates: Floats) -> Floats:
         """Return a row for each candidate. It is infinite if no simulation there is valid."""
         size = self._streams.block_rows
-        per_call = max(_VALUES_PER_CALL // (size * (candidates.shape[1] + len(self._observed))), 2)
+        per_call = _VALUES_PER_CALL // (size * (candidates.shape[1] + len(self._observed)))
+        per_call = max(per_call, self._simulator.workers.count, 2)
         residuals = np.empty((len(candidates), len(self._observed)))
         residual = self._between_tails if len(self._observed) == 1 else self._in_ellipsoid
         with np.errstate(all="ignore"):  # the search visits parameters far outside the prior's bulk

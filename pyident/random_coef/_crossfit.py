@@ -1,5 +1,6 @@
 """The sieve's coefficients from any learner, by repeated sample splitting: section 3.2."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,12 +11,15 @@ from sklearn.utils import get_tags
 
 from pyident._inputs.treatment import Treated
 from pyident._progress import Progress
+from pyident._threads import count_threads
 from pyident._typing import Floats, Integers
+from pyident._workers import Workers
 from pyident.exceptions import InputError
 from pyident.random_coef._demeaning import Demeaned
 from pyident.random_coef._forests import ForestSettings
 from pyident.random_coef._means import fit_means
 from pyident.random_coef._sieve import Sieve
+from pyident.random_coef._spread import Spread
 
 _N_NODES = 32
 
@@ -78,45 +82,76 @@ def fit_crossfit(
     forests: ForestSettings,
 ) -> Crossfit:
     """Learn the means on one half and T on the other. Every second split swaps the halves."""
-    (y, w), rng, spreads = demeaned.standardise(data.y, data.w), forests.rng, data.features.std(0)
+    (y, w), spreads = demeaned.standardise(data.y, data.w), data.features.std(0)
     scaler = np.array([data.features.mean(axis=0), np.where(np.ptp(data.features, 0), spreads, 1)])
-    features = (data.features - scaler[0]) / scaler[1]
-    small = replace(forests, n_trees=max(forests.n_trees // 5, 20), progress=False)
-
-    def predict_means(first: Integers, second: Integers) -> tuple[Floats, Floats]:
-        """Return E[y | X, W] and E[W | X] at the second rows, as learned from the first."""
-        if learner is None:
-            means = fit_means(features[first], y[first], w[first], small, demeaned.means)
-            line = means.line(features[second])
-            return line.at(w[second]), line.centre
-        both, centre = np.column_stack([features, w]), np.zeros(len(second))
-        if demeaned.orthogonalizes:
-            centre = _fresh(learner, rng).fit(features[first], w[first]).predict(features[second])
-        fitted = _fresh(learner, rng).fit(both[first], y[first]).predict(both[second])
-        return np.ravel(fitted), np.ravel(centre)
-
-    def learner_of_t() -> Any:
-        if learner is None:
-            return small.regression(small.n_trees, small.min_leaf or 5)
-        model = _fresh(learner, rng)
-        is_ready = hasattr(model, "__sklearn_tags__") and get_tags(model).target_tags.multi_output
-        return model if is_ready else MultiOutputRegressor(model)
-
-    spread = demeaned.spreads.at(None)
-    halves = [np.array_split(rng.permutation(len(y)), 2) for _ in range(n_splits // 2)]
-    splits, learners, seen = [pair[::way] for pair in halves for way in (1, -1)], [], []
+    fit_split = _SplitFitter(
+        sieve,
+        (data.features - scaler[0]) / scaler[1],
+        y,
+        w,
+        demeaned.spreads.at(None),
+        demeaned.orthogonalizes,
+        demeaned.means.leaves,
+        learner,
+        replace(forests, n_trees=max(forests.n_trees // 5, 20), progress=False),
+    )
+    halves = [np.array_split(forests.rng.permutation(len(y)), 2) for _ in range(n_splits // 2)]
+    splits = [pair[::way] for pair in halves for way in (1, -1)]
+    calls = [(*split, int(forests.rng.integers(2**63))) for split in splits]
+    learners, seen = [], []
     with Progress(forests.progress, "splits") as bar:
-        for first, second in splits:
-            fitted, centre = predict_means(first, second)
-            own_w = w[second] - demeaned.orthogonalizes * centre
-            own_w, errors = spread.take(second).standardise(own_w, y[second] - fitted)
+        for fitted, own_w in Workers(fit_split, sieve.n_threads, is_users=True).map(calls):
+            learners.append(fitted)
             seen.append(own_w)
-            t = sieve.t(own_w, errors)
-            learners.append(learner_of_t().fit(np.column_stack([features[second], own_w]), t))
             bar.show(len(learners), n_splits)
     shares = (np.arange(_N_NODES) + 0.5) / _N_NODES
     nodes = np.quantile(np.concatenate(seen), shares, method="inverted_cdf")
     return Crossfit(learners, [first for first, _ in splits], nodes, data.features, scaler)
+
+
+@dataclass(frozen=True)
+class _SplitFitter:
+    sieve: Sieve
+    features: Floats
+    y: Floats
+    w: Floats
+    spread: Spread
+    orthogonalizes: bool
+    leaves: Sequence[int]
+    learner: Any
+    forests: ForestSettings
+
+    def __call__(self, first: Integers, second: Integers, seed: int) -> tuple[Any, Floats]:
+        """Return the learner of T on the second rows, and the w that it saw."""
+        forests = replace(self.forests, rng=np.random.default_rng(seed))
+        fitted, centre = self._predict_means(first, second, forests)
+        w = self.w[second] - self.orthogonalizes * centre
+        w, errors = self.spread.take(second).standardise(w, self.y[second] - fitted)
+        t = replace(self.sieve, n_threads=count_threads(forests.n_jobs)).t(w, errors)
+        return self._learner_of_t(forests).fit(np.column_stack([self.features[second], w]), t), w
+
+    def _predict_means(
+        self, first: Integers, second: Integers, forests: ForestSettings
+    ) -> tuple[Floats, Floats]:
+        """Return E[y | X, W] and E[W | X] at the second rows, as learned from the first."""
+        features, y, w = self.features, self.y, self.w
+        if self.learner is None:
+            means = fit_means(features[first], y[first], w[first], forests, self.leaves)
+            line = means.line(features[second])
+            return line.at(w[second]), line.centre
+        both, centre = np.column_stack([features, w]), np.zeros(len(second))
+        if self.orthogonalizes:
+            model = _fresh(self.learner, forests.rng).fit(features[first], w[first])
+            centre = model.predict(features[second])
+        fitted = _fresh(self.learner, forests.rng).fit(both[first], y[first]).predict(both[second])
+        return np.ravel(fitted), np.ravel(centre)
+
+    def _learner_of_t(self, forests: ForestSettings) -> Any:
+        if self.learner is None:
+            return forests.regression(forests.n_trees, forests.min_leaf or 5)
+        model = _fresh(self.learner, forests.rng)
+        is_ready = hasattr(model, "__sklearn_tags__") and get_tags(model).target_tags.multi_output
+        return model if is_ready else MultiOutputRegressor(model)
 
 
 def _fresh(learner: Any, rng: np.random.Generator) -> Any:

@@ -1,5 +1,6 @@
 """The conditional means of the intercept and the slope: section 3.2."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,6 +40,11 @@ class Means:
     residuals: Floats  # of y and w
     precisions: Floats
 
+    @property
+    def leaves(self) -> list[int]:
+        forests = [*self.centring, self.forest] if self.forest else []
+        return [forest.min_samples_leaf for forest in forests]
+
     def line(self, points: Floats | None) -> Line:
         """Without points, return each row's own, from the trees that did not see it."""
         count = len(self.precisions if points is None else points)
@@ -76,18 +82,16 @@ def fit_means(
     y: Floats,
     w: Floats,
     settings: ForestSettings,
-    like: Means | None = None,
+    sizes: Sequence[int] = (),
 ) -> Means:
     """Fit the two centring forests, and then the causal forest.
 
-    Each forest's leaf size is that of its counterpart in ``like``, or else the one with the least
-    out-of-bag error. Noise in the means would otherwise pass for spread in the coefficients.
+    Each forest's leaf size is that in ``sizes``, or else the one with the least out-of-bag
+    error. Noise in the means would otherwise pass for spread in the coefficients.
     """
     pair, centring, forest = np.column_stack([y, w]), [], None
     residuals = pair - pair.mean(axis=0)
-    leaves = [_LEAVES] * 3
-    if like and like.forest:
-        leaves = [(f.min_samples_leaf,) for f in (*like.centring, like.forest)]
+    leaves = [(size,) for size in sizes] if sizes else [_LEAVES] * 3
     for j in range(2 if features.shape[1] else 0):
         forests = [
             settings.regression(settings.n_trees // 5, k).fit(features, pair[:, j])

@@ -1,30 +1,25 @@
 """The band of a region that the user describes with functions."""
 
 from collections.abc import Callable
-from itertools import count
 from typing import Any
 
 import numpy as np
 from scipy import LowLevelCallable
 
-from pyident._blocks import Tally
-from pyident._inputs.frames import is_frame
+from pyident._blocks import Budget, Tally
 from pyident._progress import Progress
-from pyident._random import block_generator, draw_seed
+from pyident._random import draw_seed
 from pyident._threads import count_threads
-from pyident._typing import Floats, ProgressMode, RandomState
-from pyident.compiled._function import is_compiled
-from pyident.exceptions import AccuracyWarning, InputError, InputTypeError, SamplingError, _warn
+from pyident._typing import ProgressMode, RandomState
+from pyident._workers import Workers
+from pyident.exceptions import AccuracyWarning, InputError, SamplingError, _warn
 from pyident.regions._bounds import Bound
-from pyident.regions._compiled import as_python
 from pyident.regions._guarantee import Accuracy, describe_shortfall, plan_tries
-from pyident.regions._ranges import Axes, ranges, read_draws
+from pyident.regions._proposals import Found, Proposals
+from pyident.regions._ranges import Axes
 from pyident.sets import Band
 
-# Blocks start small, so that a costly `accept` is not run far more often than is needed.
-_FIRST_BLOCK, _LARGEST_BLOCK = 256, 8192
-# Compiled functions share each block among threads.
-_LARGEST_COMPILED_BLOCK = 131_072
+_MOST_BLOCKS_PER_WORKER = 256  # in one round
 
 
 def learn_band(
@@ -72,7 +67,8 @@ def learn_band(
         10 million if none was accepted.
     random_state : int, Generator, RandomState or None
     n_jobs : int or None
-        Threads for ranges and compiled functions. Python functions run on the calling thread.
+        Threads for ranges and compiled functions. Python functions run on the calling thread,
+        or on the workers of a backend that ``joblib.parallel_config`` names.
     progress : bool or "auto"
 
     Examples
@@ -87,74 +83,77 @@ def learn_band(
     """
     accuracy = Accuracy(epsilon, delta, n_draws, bound)
     seed, n_threads = draw_seed(random_state), count_threads(n_jobs)
-    largest = _LARGEST_BLOCK
-    if is_compiled(propose) and is_compiled(accept):
-        largest = _LARGEST_COMPILED_BLOCK
-    propose, accept, functional = as_python(propose, accept, functional, seed, n_threads)
-    source = "The result of " + ("propose" if functional is None else "functional")
-
-    # The number of draws depends on the band's size, which the first accepted draw reveals.
-    budget = plan_tries(1, max_tries, default=10**8, patience=10**7)
-    tally, lower, upper = Tally(), np.empty(0), np.empty(0)
-    axes: Axes = None
+    proposals = Proposals(propose, accept, functional, accuracy, seed, n_threads)
+    workers, search = Workers(proposals, n_threads, is_users=True), _Search(proposals, max_tries)
     with Progress(progress, "draws") as bar:
-        for block in count():
-            left = (budget.max_tries if tally.n_kept else budget.patience) - tally.n_tries
-            if left <= 0 or tally.n_kept == budget.n_draws:
-                break
-            size = min(_FIRST_BLOCK << min(block, 16), largest, left)
-            inside = _accepted(propose, accept, size, block_generator(seed, block))
-            tally.n_tries += size
-            tally.n_accepted += len(inside)
-            if len(inside):
-                values, axes = _values(inside, functional, source, lower if tally.n_kept else None)
-                if tally.n_kept == 0:
-                    wanted = accuracy.draws_for(values[0].size)
-                    budget = plan_tries(wanted, max_tries, default=10**8, patience=10**7)
-                    lower = upper = values[0].copy()
-                values = values[: budget.n_draws - tally.n_kept]
-                low, high = ranges(values, source, n_threads)
-                lower, upper = np.minimum(lower, low), np.maximum(upper, high)
-                tally.n_kept += len(values)
-            bar.show(tally.n_kept, budget.n_draws if tally.n_kept else None)
+        while calls := search.plan(workers.count):
+            for (_, size, _), found in zip(calls, list(workers.map(calls)), strict=True):
+                if not search.take(size, found):
+                    break
+            bar.show(search.tally.n_kept, search.budget.n_draws if search.tally.n_kept else None)
 
+    tally, budget = search.tally, search.budget
     if tally.n_kept < budget.n_draws:
         message = describe_shortfall(tally, budget, "proposal", "passed accept")
         message += " Propose closer to the region, or raise max_tries."
         if tally.n_kept == 0:
             raise SamplingError(message)
         _warn(f"{message} The band has a weaker guarantee than was asked for.", AccuracyWarning)
-    return accuracy.band(lower, upper, axes, tally.n_kept, tally.n_kept == budget.n_draws)
+    is_complete = tally.n_kept == budget.n_draws
+    return accuracy.band(search.lower, search.upper, search.axes, tally.n_kept, is_complete)
 
 
-def _accepted(propose: Any, accept: Any, size: int, rng: np.random.Generator) -> Any:
-    proposals = propose(size, rng)
-    if is_frame(proposals):
-        raise InputTypeError("propose must return an array. Only functional may return a frame.")
-    theta = np.asarray(proposals)
-    if theta.shape[:1] != (size,):
-        raise InputError(
-            f"propose({size}, rng) must return a row for each of the {size} proposals, but "
-            f"returned shape {theta.shape}."
-        )
-    verdicts = np.asarray(accept(theta))
-    if verdicts.shape not in ((size,), (size, 1)) or verdicts.dtype != np.bool_:
-        raise InputError(
-            f"accept must return one bool for each of the {size} proposals, but returned "
-            f"{verdicts.dtype} with shape {verdicts.shape}."
-        )
-    return theta.compress(verdicts.ravel(), axis=0)
+class _Search:
+    """Takes blocks in order. One that ran ahead counts only if it would have run the same alone."""
 
+    def __init__(self, proposals: Proposals, max_tries: int | None) -> None:
+        self._proposals, self._max_tries, self._block = proposals, max_tries, 0
+        # The number of draws depends on the band's size, which the first accepted draw reveals.
+        self.tally, self.budget = Tally(), self._budget(1)
+        self.lower, self.upper = np.empty(0), np.empty(0)
+        self.axes: Axes = None
 
-def _values(
-    theta: Any, functional: Any, source: str, earlier: Floats | None
-) -> tuple[Floats, Axes]:
-    values, axes = read_draws(theta if functional is None else functional(theta), source)
-    values = values[:, None] if values.ndim == 1 else values
-    row_shape = values.shape[1:] if earlier is None else earlier.shape
-    if values.shape != (len(theta), *row_shape) or values.size == 0:
-        raise InputError(
-            f"{source} must have a row for each of the {len(theta)} accepted parameters, and rows "
-            f"of one size throughout, but has shape {values.shape}."
-        )
-    return values, axes
+    def plan(self, n_workers: int) -> list[tuple[int, int, int]]:
+        """Return the arguments of the next blocks, or none at the end."""
+        tally, calls = self.tally, list[tuple[int, int, int]]()
+        left, needed = self._tries_left(), self.budget.n_draws - tally.n_kept
+        expected = needed * tally.n_tries / (tally.n_accepted + 1)
+        for i in range(_MOST_BLOCKS_PER_WORKER * n_workers if n_workers > 1 else 1):
+            if left <= 0 or needed == 0 or (calls and expected <= 0):
+                break
+            size = min(self._proposals.block_size(self._block + i), left)
+            calls.append((self._block + i, size, tally.n_kept))
+            left, expected = left - size, expected - size
+        return calls
+
+    def take(self, size: int, found: Found | None) -> bool:
+        """Return False if the block must run again, now that more is known."""
+        tally = self.tally
+        is_same = size == min(self._proposals.block_size(self._block), self._tries_left())
+        if not is_same or tally.n_kept == self.budget.n_draws:
+            return False
+        if found is not None:
+            if tally.n_kept == 0:
+                self.budget = self._budget(found.n_wanted)
+                self.lower, self.upper, self.axes = found.lower, found.upper, found.axes
+            if found.lower.shape != self.lower.shape:
+                raise InputError(
+                    f"{self._proposals.source} must have rows of one size throughout, but has "
+                    f"shape {self.lower.shape} and then {found.lower.shape}."
+                )
+            if found.n_kept > self.budget.n_draws - tally.n_kept:
+                return False
+            self.lower = np.minimum(self.lower, found.lower)
+            self.upper = np.maximum(self.upper, found.upper)
+            tally.n_accepted += found.n_accepted
+            tally.n_kept += found.n_kept
+        tally.n_tries += size
+        self._block += 1
+        return True
+
+    def _tries_left(self) -> int:
+        budget, tally = self.budget, self.tally
+        return (budget.max_tries if tally.n_kept else budget.patience) - tally.n_tries
+
+    def _budget(self, n_draws: int) -> Budget:
+        return plan_tries(n_draws, self._max_tries, default=10**8, patience=10**7)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyident._blocks import Task
+from pyident._blocks import Runner, Task
 from pyident._memory import physical_bytes
 from pyident._progress import Progress
 from pyident._random import split_seed
@@ -20,7 +20,7 @@ from pyident.svar._priors import Posterior
 from pyident.svar._sampling import plan_rotations
 
 _BYTES_PER_ROUND = 2**21
-_MOST_BLOCKS = 2**14
+_MOST_BLOCKS = 2**13
 _MOST_DRAWS_PER_EFFECTIVE = 100
 
 
@@ -56,10 +56,8 @@ class PosteriorSampler:
             max(physical_bytes() // (3 * bytes_per_draw), n_draws),
         )
         budget = plan_rotations(n_draws, max_tries or None)
-        store, task = (
-            _Store(self.posterior, self.scheme, n_draws),
-            self._task(self.scheme, self.seed),
-        )
+        store = _Store(self.posterior, self.scheme, n_draws)
+        runner = Runner(self._task(self.scheme, self.seed), self.n_threads)
         verdicts = np.zeros((len(self.scheme.checks) + 2, 2), dtype=np.int64)
         n_blocks, n_accepted, size = 0, 0, 1
         while store.ess < n_draws and store.size < most_draws:
@@ -67,7 +65,7 @@ class PosteriorSampler:
             blocks = range(n_blocks, min(n_blocks + size, -(-reach // POSTERIOR_BLOCK)))
             if not blocks:
                 break
-            counts, records, seen = task.run(blocks, self.n_threads)
+            counts, records, seen = runner.run(blocks)
             n_taken = store.add(records[: most_draws - store.size])
             # Blocks past the last draw do not count, so the sizes of rounds never show.
             is_last = store.ess >= n_draws or store.size == most_draws
@@ -79,7 +77,7 @@ class PosteriorSampler:
             progress.show(int(store.ess), n_draws)
             to_go = (n_draws - store.ess) * n_blocks / (store.ess + 3)
             room = _BYTES_PER_ROUND * n_blocks / (records.shape[1] * 8 * (n_accepted + 1))
-            size = max(int(min(to_go, room * self.n_threads, _MOST_BLOCKS)), self.n_threads)
+            size = max(int(min(to_go, min(room, _MOST_BLOCKS) * runner.width)), runner.width)
 
         n_tries = n_blocks * POSTERIOR_BLOCK
         if store.size == 0:
@@ -105,6 +103,7 @@ class PosteriorSampler:
         verdicts = np.zeros((len(self.scheme.checks) + 2, 2), dtype=np.int64)
         forms, max_rotations = self.each_form(), min(max_rotations, max_tries or max_rotations)
         budget = plan_rotations(n_draws, max_tries or None)
+        runner = Runner(self.rotations(1, max_rotations), self.n_threads)
         while n_kept < n_draws:
             left = (budget.max_tries if n_kept else budget.patience) - n_tries
             if left <= 0:
@@ -112,19 +111,18 @@ class PosteriorSampler:
             # Batches grow only as far as the tries that are left seem to allow.
             size = min(n_draws - n_kept, n_forms, left * n_forms // (n_tries + 1), POSTERIOR_BLOCK)
             cholesky, coefficients = take_forms(forms, size + 1)
-            counts, columns, tries, seen = self.rotate(
-                cholesky, coefficients, n_forms, 1, max_rotations
+            counts, columns, tries, seen = runner.run(
+                range(n_forms, n_forms + size + 1),
+                by_block={"cholesky": cholesky, "coefficients": coefficients},
             )
             found = np.flatnonzero(counts)[: n_draws - n_kept]
-            parts.append(
-                Draws(
-                    np.ones(len(found)), cholesky[found], columns[: len(found)], coefficients[found]
-                )
-            )
+            columns = columns[: len(found), self.scheme.positions]
+            parts.append(Draws(np.ones(len(found)), cholesky[found], columns, coefficients[found]))
             n_kept += len(found)
             n_used = int(found[-1]) + 1 if n_kept == n_draws else len(counts)
             n_forms, n_tries = n_forms + n_used, n_tries + int(tries[:n_used].sum())
-            n_accepted, verdicts = n_accepted + int(counts[:n_used].sum()), verdicts + seen
+            n_accepted += int(counts[:n_used].sum())
+            verdicts += seen.sum(axis=0)
             progress.show(n_kept, n_draws)
         if n_kept == 0:
             raise self._nothing(n_tries, verdicts)
@@ -143,7 +141,7 @@ class PosteriorSampler:
         empty = Scheme({}, self.model)
         task, n_empty = self._task(empty, split_seed(self.seed, 2)[0]), 0
         for block in range(2**62):
-            records = task.run(range(block, block + 1))[1]
+            records = task.run_here(range(block, block + 1))[1]
             n_empty = 0 if len(records) else n_empty + 1
             if n_empty > 200:
                 raise SamplingError(
@@ -153,20 +151,15 @@ class PosteriorSampler:
             draws = _split(records, self.posterior, 0)
             yield from zip(draws.cholesky, draws.coefficients, strict=True)
 
-    def rotate(
-        self, cholesky: Floats, coefficients: Floats, first: int, n_each: int, max_rotations: int
-    ) -> tuple[Integers, Floats, Integers, Integers]:
-        """Seek ``n_each`` rotations of each reduced form. ``first`` numbers their streams."""
-        arguments = {"plan": self.scheme.plan, "cholesky": cholesky, "coefficients": coefficients}
-        task = Task("rotate_forms", arguments).given(
+    def rotations(self, n_each: int, max_rotations: int) -> Task:
+        """A block seeks ``n_each`` rotations of its own ``cholesky`` and ``coefficients``."""
+        return Task("rotate_forms", {"plan": self.scheme.plan}).given(
             seed=split_seed(self.seed, 2)[1],
             block_size=max_rotations,
             max_tries=2**62,
             limit=n_each,
             stops_early=True,
         )
-        counts, columns, tries, seen = task.run(range(first, first + len(cholesky)), self.n_threads)
-        return counts, columns[:, self.scheme.positions], tries, seen.sum(axis=0)
 
     def _task(self, scheme: Scheme, seed: int) -> Task:
         arguments = {"plan": scheme.plan, "posterior": self.posterior, "seed": seed}

@@ -1,27 +1,30 @@
 """Inference under every prior on the rotation (Giacomini and Kitagawa, 2021)."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from pyident._blocks import Task
 from pyident._inputs.arguments import check_probability
 from pyident._progress import Progress
 from pyident._stored import Stored
 from pyident._summary import Summary
-from pyident._threads import map_in_order
-from pyident._typing import Floats
+from pyident._typing import Floats, Integers
 from pyident._wording import counted, percent
+from pyident._workers import Workers
 from pyident.exceptions import AccuracyWarning, SamplingError, _warn
 from pyident.regions import required_draws
 from pyident.sets import Band
 from pyident.svar._bands import Axes, shortest_cover
 from pyident.svar._cones import Region
 from pyident.svar._exact import conditions_in, region_ends
+from pyident.svar._plan import Model, Scheme
 from pyident.svar._posterior import PosteriorSampler, take_forms, warn_if_too_few_rotations
 from pyident.svar._structural import Structures
 
 _MOST_FORMS_PER_DRAW = 100
-_FORMS_PER_BATCH = 32
+_FORMS_PER_ROUND, _FORMS_PER_CALL = 4096, 8
 
 
 class RobustPosterior(Stored):
@@ -91,18 +94,23 @@ def identified_sets(
     progress: Progress,
 ) -> tuple[Floats, float]:
     """Return the ends of the first ``n_draws`` sets that are not empty, and their share of all."""
-    model, sets, n_forms = sampler.model, list[Floats](), 0
-    search = (
-        _Exact(sampler) if n_rotations is None else _Sampled(sampler, n_rotations, max_rotations)
-    )
-    forms = sampler.each_form()
-    while len(sets) < n_draws and n_forms < _MOST_FORMS_PER_DRAW * (n_draws if sets else 20):
-        cholesky, coefficients = take_forms(forms, min(_FORMS_PER_BATCH, n_draws - len(sets)))
-        batch = Structures.recursive(coefficients, cholesky, model.lags, model.cumulative, 1)
-        responses = batch.responses(horizon).reshape(len(cholesky), -1, len(model.variables))
-        sets += search(batch, responses, n_forms)
-        n_forms += len(cholesky)
-        progress.show(len(sets), n_draws)
+    rotations = None if n_rotations is None else sampler.rotations(n_rotations, max_rotations)
+    search = _Search(sampler.scheme, sampler.model, horizon, rotations)
+    workers = Workers(search, sampler.n_threads)
+    forms, sets, effort, n_forms = sampler.each_form(), list[Floats](), np.zeros(3, np.int64), 0
+    while True:
+        n_left = _MOST_FORMS_PER_DRAW * (n_draws if sets else 20) - n_forms
+        if (size := min(n_draws - len(sets), n_left, _FORMS_PER_ROUND)) <= 0:
+            break
+        calls = [
+            (n_forms + first, *take_forms(forms, min(_FORMS_PER_CALL, size - first)))
+            for first in range(0, size, _FORMS_PER_CALL)
+        ]
+        for found, counts in workers.map(calls):
+            sets += found
+            effort += counts
+            progress.show(len(sets), n_draws)
+        n_forms += size
     if not sets:
         raise SamplingError(f"The restrictions could hold in none of {n_forms:,} reduced forms.")
     if len(sets) < n_draws:
@@ -111,9 +119,18 @@ def identified_sets(
             "the robust band rests on that many.",
             AccuracyWarning,
         )
-    if isinstance(search, _Sampled):
-        search.check(len(sets), n_forms)
-    shape = len(sets), 2, horizon + 1, len(model.variables), -1
+    if n_rotations is not None:
+        n_accepted, n_tries, n_short = effort.tolist()
+        warn_if_too_few_rotations(len(sets), n_forms, n_accepted / n_tries, max_rotations)
+        # A few sets are always thin, since the posterior reaches those that are empty.
+        if n_short > 0.1 * len(sets):
+            _warn(
+                f"{n_short:,} of {counted(len(sets), 'identified set')} got fewer than the "
+                f"{n_rotations:,} rotations that the guarantee needs, so the robust band "
+                "may be too narrow. Raise max_rotations or epsilon.",
+                AccuracyWarning,
+            )
+    shape = len(sets), 2, horizon + 1, len(sampler.model.variables), -1
     return np.reshape(sets, shape), len(sets) / n_forms
 
 
@@ -123,54 +140,41 @@ def rotations_needed(sampler: PosteriorSampler, epsilon: float, delta: float) ->
     return None if len(sampler.scheme.names) == 1 and sampler.scheme.is_linear else needed
 
 
-class _Exact:
-    def __init__(self, sampler: PosteriorSampler) -> None:
-        self._scheme, self._n_threads = sampler.scheme, sampler.n_threads
+@dataclass(frozen=True)
+class _Search:
+    """Finds the ends of the sets that are not empty: from rotations, or without them exactly."""
 
-    def __call__(self, batch: Structures, responses: Floats, first: int) -> list[Floats]:
-        tables = self._scheme.table(batch.cholesky, batch.coefficients)
+    scheme: Scheme
+    model: Model
+    horizon: int
+    rotations: Task | None
 
-        def solve(i: int) -> Floats | None:
-            region = Region(conditions_in(self._scheme, tables[i]), responses.shape[2])
-            return region_ends(region, responses[i], 1)
+    def __call__(
+        self, first: int, cholesky: Floats, coefficients: Floats
+    ) -> tuple[list[Floats], Integers]:
+        """Count also the rotations accepted, those tried, and the sets that got too few."""
+        model = self.model
+        batch = Structures.recursive(coefficients, cholesky, model.lags, model.cumulative, 1)
+        responses = batch.responses(self.horizon).reshape(len(cholesky), -1, len(model.variables))
+        if self.rotations is None:
+            sets = map(self._exact, self.scheme.table(cholesky, coefficients), responses)
+            return [ends for ends in sets if ends is not None], np.zeros(3, np.int64)
 
-        results = map_in_order(solve, range(len(tables)), self._n_threads)
-        return [ends for ends in results if ends is not None]
-
-
-class _Sampled:
-    def __init__(self, sampler: PosteriorSampler, n_rotations: int, max_rotations: int) -> None:
-        self._sampler, self._n_rotations, self._max_rotations = sampler, n_rotations, max_rotations
-        self._n_short = self._n_accepted = self._n_tries = 0
-
-    def __call__(self, batch: Structures, responses: Floats, first: int) -> list[Floats]:
-        counts, columns, tries, _ = self._sampler.rotate(
-            batch.cholesky, batch.coefficients, first, self._n_rotations, self._max_rotations
+        counts, columns, tries, _ = self.rotations.run_here(
+            range(first, first + len(cholesky)), cholesky=cholesky, coefficients=coefficients
         )
-        self._n_short += int(np.sum((counts > 0) & (counts < self._n_rotations)))
-        self._n_accepted, self._n_tries = (
-            self._n_accepted + int(counts.sum()),
-            self._n_tries + int(tries.sum()),
-        )
-        sets = []
-        groups = np.split(columns, np.cumsum(np.minimum(counts, self._n_rotations))[:-1])
-        for rows, rotations in zip(responses, groups, strict=True):
-            if len(rotations):
-                values = (rotations.reshape(-1, rows.shape[1]) @ rows.T).reshape(
-                    len(rotations), -1, len(rows)
-                )
-                sets.append(np.array([values.min(axis=0).T, values.max(axis=0).T]))
-        return sets
+        wanted = self.rotations.arguments["limit"]
+        firsts = np.cumsum(np.minimum(counts, wanted))[:-1]
+        groups = zip(np.split(columns[:, self.scheme.positions], firsts), responses, strict=True)
+        effort = counts.sum(), tries.sum(), np.sum((counts > 0) & (counts < wanted))
+        return [_ends_over(drawn, rows) for drawn, rows in groups if len(drawn)], np.array(effort)
 
-    def check(self, n_sets: int, n_forms: int) -> None:
-        warn_if_too_few_rotations(
-            n_sets, n_forms, self._n_accepted / self._n_tries, self._max_rotations
-        )
-        # A few sets are always thin, since the posterior reaches those that are empty.
-        if self._n_short > 0.1 * n_sets:
-            _warn(
-                f"{self._n_short:,} of {counted(n_sets, 'identified set')} got fewer than the "
-                f"{self._n_rotations:,} rotations that the guarantee needs, so the robust band "
-                "may be too narrow. Raise max_rotations or epsilon.",
-                AccuracyWarning,
-            )
+    def _exact(self, table: Floats, responses: Floats) -> Floats | None:
+        region = Region(conditions_in(self.scheme, table), responses.shape[1])
+        return region_ends(region, responses, 1)
+
+
+def _ends_over(rotations: Floats, responses: Floats) -> Floats:
+    values = rotations.reshape(-1, responses.shape[1]) @ responses.T
+    values = values.reshape(len(rotations), -1, len(responses))
+    return np.array([values.min(axis=0).T, values.max(axis=0).T])

@@ -123,7 +123,7 @@ class Sampler:
         shortfall = describe_shortfall(tally, budget, "rotation", "met the restrictions")
         if self.scheme is not None:
             replay = self._draw_task().given(block_size=2**20, max_tries=2**20, limit=0)
-            return f"{shortfall} {self.scheme.blame(replay.run(range(1))[3][0])}"
+            return f"{shortfall} {self.scheme.blame(replay.run_here(range(1))[3][0])}"
         message = f"{shortfall} {blame(self.problem, self.seed)}"
         if len(self.problem.shocks) == 1:
             return f"{message} The set is not empty, and n_draws=0 gives its exact band."

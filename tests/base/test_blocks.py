@@ -1,13 +1,8 @@
 import os
-import signal
-import threading
 import time
-from concurrent.futures import ThreadPoolExecutor
 
-import joblib
 import numpy as np
 import pytest
-import threadpoolctl
 from numpy.testing import assert_array_equal
 
 from pyident import SignRestrictedVAR, _blocks, _progress
@@ -28,15 +23,6 @@ def band_task(**arguments):
     )
 
 
-def test_blocks_sent_to_other_processes_join_into_the_local_result(engine):
-    task = band_task()
-    parts = joblib.Parallel(n_jobs=2)(
-        joblib.delayed(task.run)(blocks) for blocks in (range(3), range(3, 4), range(4, 9))
-    )
-    for whole, pieces in zip(task.run(range(9), 2), zip(*parts, strict=True), strict=True):
-        assert_array_equal(whole, np.concatenate(pieces))
-
-
 def test_the_sizes_of_rounds_do_not_change_the_result(monkeypatch):
     model = SignRestrictedVAR(SIGNS, n_draws=100_000, random_state=0)
     usual, n_tries = model.fit(Y).band_, model.n_tries_
@@ -55,20 +41,6 @@ def test_an_error_in_the_progress_report_stops_the_run_and_reaches_the_caller(n_
         band_task(block_size=2**50).run(range(8), n_threads, report)
 
 
-@pytest.mark.parametrize("n_jobs", [1, 3])
-def test_ctrl_c_stops_a_fit_that_would_take_days_and_keeps_the_last_result(n_jobs):
-    model = SignRestrictedVAR(SIGNS, n_jobs=n_jobs).fit(Y)
-    band = model.band_
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-    threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start()
-    try:
-        with pytest.raises(KeyboardInterrupt):
-            model.set_params(n_draws=10**13).fit(Y)
-    finally:
-        signal.signal(signal.SIGINT, previous)
-    assert model.band_ is band
-
-
 def test_ctrl_c_reaches_into_a_block():
     code = """
 import os, signal, threading, numpy as np
@@ -82,17 +54,6 @@ except KeyboardInterrupt:
     print("stopped")
 """
     assert run_python(code).stdout == "stopped\n"
-
-
-def test_fits_in_several_python_threads_agree_and_leave_blas_as_it_was():
-    def fit(_):
-        return SignRestrictedVAR(SIGNS, random_state=0).fit(Y).band_.upper
-
-    before = threadpoolctl.threadpool_info()
-    with ThreadPoolExecutor(4) as pool:
-        for upper in pool.map(fit, range(12)):
-            assert_array_equal(upper, fit(None))
-    assert threadpoolctl.threadpool_info() == before
 
 
 def test_n_jobs_honours_omp_num_threads_unless_it_is_explicit(monkeypatch):

@@ -1,0 +1,148 @@
+"""Ctrl-C, and errors in users' functions. How soon a call stops is measured in bench/."""
+
+import os
+import signal
+import threading
+import time
+from contextlib import contextmanager
+
+import numpy as np
+import pytest
+import workloads
+from sklearn.linear_model import LinearRegression
+from sklearn.preprocessing import FunctionTransformer
+
+import pyident
+from pyident import _core, datasets
+from pyident._threads import map_in_order
+
+from helpers import FLAT, noisy_sum, simulate_brackets
+
+
+@contextmanager
+def interrupted(after=0.15):
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    timer = threading.Timer(after, os.kill, (os.getpid(), signal.SIGINT))
+    try:
+        with pytest.raises(KeyboardInterrupt):  # noqa: PT012
+            timer.start()
+            yield
+    finally:
+        timer.cancel()
+        signal.signal(signal.SIGINT, previous)
+
+
+def wait_for_threads(before):
+    for thread in set(threading.enumerate()) - before:
+        thread.join(30)
+    return set(threading.enumerate()) <= before
+
+
+@pytest.mark.parametrize("name", workloads.JOBS)
+def test_ctrl_c_stops_a_long_job_and_the_next_is_unharmed(name):
+    expected, threads = workloads.run(name), set(threading.enumerate())
+    with interrupted():
+        workloads.run(name, 1000)
+    assert wait_for_threads(threads)
+    workloads.assert_same(workloads.run(name), expected)
+
+
+def test_ctrl_c_stops_kernels_on_other_python_threads():
+    none, threads = np.empty((0, 3)), set(threading.enumerate())
+
+    def endless(_):
+        columns = [(none, np.eye(3), none)]
+        _core.rotation_bands(columns, np.eye(3), 0, 2**50, 2**60, 1, 0, 1, 1, None)
+
+    with interrupted():
+        list(map_in_order(endless, range(9), 2))
+    assert wait_for_threads(threads)
+
+
+def test_ctrl_c_does_not_wait_for_users_code_on_other_threads():
+    release, finished = threading.Event(), []
+    with interrupted():
+        list(map_in_order(lambda _: finished.append(release.wait(60)), range(9), 2))
+    assert not finished
+    release.set()
+
+
+DATA = datasets.make_random_coefficients(600, random_state=0)
+TREATED = DATA.X, DATA.y, DATA.W
+COUNTS = np.random.default_rng(0).poisson(5, (30, 12))
+REFITS = {
+    "SignRestrictedVAR": ([workloads.SIGNS], [workloads.Y], {"n_draws": 10**13}),
+    "BayesianSVAR": ([workloads.SIGNS], [workloads.Y], {"n_draws": 2 * 10**6, "horizon": 0}),
+    "CalibratedABC": ([noisy_sum, FLAT], [0.6], {"n_simulations": 10**12}),
+    "FactorizationRange": ([2, lambda B, _: B[0], 5], [COUNTS], {"n_restarts": 10**6}),
+    "HonestForestRegressor": ([], TREATED[:2], {"n_estimators": 10**5}),
+    "CausalForest": ([], TREATED, {"n_estimators": 10**5}),
+    "RandomCoefficientDensity": ([], TREATED, {"n_estimators": 10**5}),
+    "RandomCoefficientDensityCV": ([], TREATED, {"n_estimators": 10**5}),
+}
+
+
+@pytest.mark.parametrize("name", REFITS)
+@pytest.mark.filterwarnings("ignore::pyident.exceptions.AccuracyWarning")
+def test_an_interrupted_fit_leaves_the_last_result_whole(name):
+    arguments, data, longer = REFITS[name]
+    model = getattr(pyident, name)(*arguments, random_state=0).fit(*data).set_params(**longer)
+    before = dict(vars(model))
+    with interrupted():
+        model.fit(*data)
+    assert vars(model).keys() == before.keys()
+    assert all(value is before[key] for key, value in vars(model).items())
+
+
+class Boom(Exception):
+    pass
+
+
+def fails_later(function, n_calls):
+    calls = iter(range(n_calls))
+
+    def wrapped(*arguments, **options):
+        time.sleep(0.001)
+        if next(calls, None) is None:
+            raise Boom
+        return function(*arguments, **options)
+
+    return wrapped
+
+
+def failing_regressor(n_calls):
+    fit = fails_later(LinearRegression.fit, n_calls)
+
+    class Regressor(LinearRegression):
+        def fit(self, X, y, sample_weight=None):
+            return fit(self, X, y, sample_weight)
+
+    return Regressor()
+
+
+X, Y, _ = simulate_brackets()
+DISC = {"propose": lambda m, rng: rng.random((m, 2)), "accept": lambda x: x[:, 0] < 0.5}
+USERS_CODE = {
+    "propose": lambda: pyident.learn_band(fails_later(DISC["propose"], 1), DISC["accept"]),
+    "accept": lambda: pyident.learn_band(DISC["propose"], fails_later(DISC["accept"], 1)),
+    "functional": lambda: pyident.learn_band(**DISC, functional=fails_later(np.sin, 1)),
+    "topics": lambda: pyident.FactorizationRange(2, fails_later(lambda B, _: B, 3)).fit(COUNTS),
+    "simulator": lambda: pyident.CalibratedABC(fails_later(noisy_sum, 5), FLAT).fit(0.6),
+    "basis": lambda: pyident.IntervalRegressor(
+        basis=FunctionTransformer(fails_later(np.sin, 0))
+    ).fit(X, Y),
+    "regressor": lambda: (
+        pyident.BestLinearApproximation(failing_regressor(9), LinearRegression(), n_jobs=3)
+        .fit(X, Y)
+        .bootstrap(99)
+    ),
+    "learner": lambda: pyident.RandomCoefficientDensity(
+        method="crossfit", learner=failing_regressor(3), n_estimators=80
+    ).fit(*TREATED),
+}
+
+
+@pytest.mark.parametrize("name", USERS_CODE)
+def test_an_error_in_users_code_reaches_the_caller_as_it_is(name):
+    with pytest.raises(Boom):
+        USERS_CODE[name]()
