@@ -1,6 +1,7 @@
 """Builds the compiled modules. Everything else about the package is in pyproject.toml."""
 
 import os
+import shutil
 import sys
 from pathlib import Path
 
@@ -8,10 +9,22 @@ import numpy
 from Cython.Build import cythonize
 from pybind11.setup_helpers import ParallelCompile, Pybind11Extension
 from setuptools import Extension, setup
+from setuptools.command.build_py import build_py
 
 
 def files(folder: str, pattern: str) -> list[str]:
     return sorted(path.as_posix() for path in Path(folder).rglob(pattern))
+
+
+class BuildWithHeaders(build_py):
+    """Adds the C++ headers to the package. An editable install reads them where they lie."""
+
+    def run(self) -> None:
+        super().run()
+        if not self.editable_mode:
+            target = Path(self.build_lib, "pyident", "include")
+            shutil.rmtree(target, ignore_errors=True)
+            shutil.copytree("csrc/include", target)
 
 
 # No -march and no -ffast-math: csrc/dispatch sets each target, and the maths needs IEEE rules.
@@ -19,6 +32,13 @@ def files(folder: str, pattern: str) -> list[str]:
 FLAGS = ["-std=c++17", "-O3", "-g0", "-ffp-contract=fast", "-fno-math-errno", "-pthread"]
 if sys.platform == "darwin":
     FLAGS.append("-mmacosx-version-min=10.14")  # for aligned operator new
+
+LINK_FLAGS = ["-pthread"]
+if sanitizers := os.environ.get("PYIDENT_SANITIZE"):
+    LINK_FLAGS.append(f"-fsanitize={sanitizers}")
+    FLAGS += [f"-fsanitize={sanitizers}", "-fno-sanitize-recover=all", "-O1", "-g1"]
+    # Python's own flags define signed overflow, which would hide it.
+    FLAGS += ["-fno-wrapv", "-fstrict-overflow"]
 
 WARNINGS = ["-Wall", "-Wextra"]
 if os.environ.get("PYIDENT_WERROR") == "1":
@@ -33,7 +53,7 @@ core = Pybind11Extension(
     include_dirs=INCLUDES,
     depends=HEADERS,
     extra_compile_args=FLAGS + WARNINGS,
-    extra_link_args=["-pthread"],
+    extra_link_args=LINK_FLAGS,
 )
 
 cython_modules = [
@@ -45,7 +65,7 @@ cython_modules = [
         depends=HEADERS,
         define_macros=[("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")],
         extra_compile_args=FLAGS + WARNINGS,
-        extra_link_args=["-pthread"],
+        extra_link_args=LINK_FLAGS,
     )
     for source in files("pyident", "*.pyx")
 ]
@@ -53,5 +73,6 @@ cython_modules = [
 with ParallelCompile("PYIDENT_BUILD_JOBS"):
     setup(
         ext_modules=[core, *cythonize(cython_modules, build_dir="build/cython", language_level=3)],
+        cmdclass={"build_py": BuildWithHeaders},
         options={"build_ext": {"parallel": 2}},
     )

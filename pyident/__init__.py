@@ -24,6 +24,7 @@ from pyident import (
     svar,
 )
 from pyident._config import config_context, get_config, show_config
+from pyident._headers import get_include
 from pyident._version import __version__
 from pyident.bounds import (
     BestLinearApproximation,
@@ -87,6 +88,7 @@ __all__ = [
     "exceptions",
     "forest",
     "get_config",
+    "get_include",
     "iv",
     "learn_band",
     "likelihood_free",

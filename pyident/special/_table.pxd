@@ -16,6 +16,7 @@ cdef extern from "dispatch/kernels.hpp" namespace "pyident" nogil:
         void sphere_slopes(const double*, const double*, double*, Index)
         void stiefel_integrals(const double*, const double*, const double*, double*, Index)
         void hermite_functions(const double*, const double*, double*, Index)
+        void hermite_bases(const double*, Index, Index, double*, Index)
 
 
 cdef extern from "<fenv.h>" nogil:
