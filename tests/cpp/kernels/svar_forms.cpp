@@ -1,0 +1,124 @@
+// The kernels that draw or are given many reduced forms.
+#include "kernels/tour.hpp"
+
+namespace pyident::tests {
+namespace {
+
+using svar::Check;
+using svar::Plan;
+using svar::Row;
+
+constexpr Index n = 3, lags = 2, n_regressors = n * lags + 1, n_blocks = 4;
+constexpr double metric[n] = {1.0, 0.5, 2.0};
+constexpr double patterns[2 * n] = {1, 1, 0, 1, -1, 0};
+
+Doubles lower_triangle(Tour& tour, Index size, double scale) {
+  Doubles root = tour.uniform(size, size, -0.3 * scale, 0.3 * scale);
+  for (Index i = 0; i < size; ++i) {
+    root[i][i] += scale;
+    std::fill(root[i] + i + 1, root[i + 1], 0.0);
+  }
+  return root;
+}
+
+Plan two_shocks(ConstView data) {
+  Plan plan;
+  plan.n = n, plan.lags = lags, plan.n_named = 2, plan.n_stored = n;
+  for (Index i = 0; i < n; ++i) plan.rows.push_back({Row::response, i, 0});
+  plan.zeros.resize(2);
+  plan.patterns = {nullptr, 0, n}, plan.data = data, plan.metric = metric;
+  return plan;
+}
+
+Plan with_zeros_and_narratives(ConstView data) {
+  Plan plan = two_shocks(data);
+  plan.rows.insert(plan.rows.end(), {{Row::long_run, 1, 0},
+                                     {Row::coefficient, 0, 0},
+                                     {Row::cumulative, 0, 2},
+                                     {Row::response, 2, 0},
+                                     {Row::response, 2, 1},
+                                     {Row::shock, 0, 0},
+                                     {Row::shock, 0, 1}});
+  plan.n_stored = 5;
+  plan.zeros[0] = {3};
+  plan.checks = {{Check::sign, 0, 4, 0, 1, -1, {1}},
+                 {Check::sign, 0, 5, 0, 1, -1, {1}},
+                 {Check::ratio, 1, 0, 1, 1, -1, {1, 3, -1, 3}},
+                 {Check::share, 1, 6, 0, 2, -1, {0.05, 0.95}},
+                 {Check::sign, 1, 8, 0, 1, 0, {1}},
+                 {Check::largest, 1, 6, 8, 2, 0, {}}};
+  return plan;
+}
+
+Plan with_matched_patterns(ConstView data) {
+  Plan plan = two_shocks(data);
+  plan.patterns = {patterns, 2, n};
+  return plan;
+}
+
+void rotations(Tour& tour, const Plan& plan) {
+  std::vector<std::atomic<std::int64_t>> verdicts(2 * (plan.checks.size() + 2));
+  const Doubles mean = tour.uniform(n_regressors, n, -0.4, 0.4);
+  const Doubles root = lower_triangle(tour, n_regressors, 0.1), scale = lower_triangle(tour, n, 6);
+  std::vector<Values> records(n_blocks);
+  tour.run(&Kernels::posterior_draws, n_blocks,
+           {plan, {mean, root, scale, 40}, true, 1, 2, records.data(), verdicts.data()});
+  for (const Values& block : records) tour.record("posterior_draws", block);
+  tour.record("posterior_draws", verdicts);
+
+  std::vector<Values> columns(n_blocks);
+  Integers n_accepted(1, n_blocks), n_tries(1, n_blocks);
+  tour.run(&Kernels::rotate_forms, n_blocks,
+           {plan,
+            {scale.data(), 1, n * n},
+            {mean.data(), 1, n_regressors * n},
+            1,
+            2,
+            1000,
+            5501,
+            20,
+            false,
+            n_accepted.data(),
+            n_tries.data(),
+            columns.data(),
+            verdicts.data()});
+  for (const Values& block : columns) tour.record("rotate_forms", block);
+  tour.record("rotate_forms", n_accepted);
+  tour.record("rotate_forms", n_tries);
+  tour.record("rotate_forms", verdicts);
+}
+
+void paths(Tour& tour) {
+  constexpr Index n_draws = 131, n_paths = 2;
+  const Doubles coefficients = tour.uniform(n_draws, n_regressors * n, -0.4, 0.4);
+  const Doubles inputs = tour.uniform(n_draws, 2 * n * n_paths);
+  const std::int64_t is_cumulative[n] = {0, 1, 0};
+  Doubles outputs(n_draws, 7 * n * n_paths);
+  tour.run(&Kernels::filter_paths, blocks_of(n_draws, svar::FilterJob::block_rows),
+           {coefficients, inputs, n, lags, n_paths, is_cumulative, outputs});
+  tour.record("filter_paths", outputs);
+}
+
+void bootstrap(Tour& tour) {
+  constexpr Index n_periods = 49, n_draws = n_blocks * svar::BootstrapJob::block_rows;
+  const Doubles coefficients = tour.uniform(n * lags, n, -0.3, 0.3), start = tour.uniform(lags, n);
+  const Doubles drift(n, Values(n_periods * n, 0.2)), constant(1, Values(n_periods, 1.0 / 7));
+  const Doubles residuals = tour.uniform(n_periods, n);
+  Doubles drawn(n_draws, n * lags * n), cholesky(n_draws, n * n);
+  tour.run(&Kernels::bootstrap_forms, n_blocks,
+           {coefficients, start, drift, constant, residuals, 1, 2, drawn, cholesky});
+  tour.record("bootstrap_forms", drawn);
+  tour.record("bootstrap_forms", cholesky);
+}
+
+}  // namespace
+
+void visit_svar_forms(Tour& tour) {
+  const Doubles data = tour.uniform(2, n_regressors + n);
+  rotations(tour, with_zeros_and_narratives(data));
+  rotations(tour, with_matched_patterns(data));
+  paths(tour);
+  bootstrap(tour);
+}
+
+}  // namespace pyident::tests
