@@ -1,0 +1,49 @@
+# What the steps share. Each starts in its own copy of the source, with SCRATCH as a folder for its
+# other files, and WORK as the folder that holds those of all steps.
+set -euo pipefail
+
+cores=$(getconf _NPROCESSORS_ONLN)
+
+say() { printf '\n== %s\n' "$*"; }
+
+# need COMMAND PACKAGE installs the Debian package if the command is missing.
+need() {
+  if command -v "$1" >/dev/null; then return; fi
+  local apt=(env DEBIAN_FRONTEND=noninteractive apt-get -qq)
+  if [ "$(id -u)" != 0 ]; then apt=(sudo "${apt[@]}"); fi
+  "${apt[@]}" update
+  "${apt[@]}" install -y --no-install-recommends "$2" >/dev/null
+}
+
+new_environment() {
+  python3 -m venv "$1"
+  export PATH=$1/bin:$PATH
+}
+
+# Installs groups of requirements from pyproject.toml, without building pyident.
+install_requirements() {
+  python3 .ci/requirements.py "$@" >"$SCRATCH/requirements.txt"
+  pip install -q -r "$SCRATCH/requirements.txt"
+}
+
+# Borrows the environment of the step `tests` if that has run, which saves installing it again.
+use_test_requirements() {
+  if [ -d "$WORK/tests/source/.venv" ]; then
+    export PATH=$WORK/tests/source/.venv/bin:$PATH
+  else
+    new_environment "$SCRATCH/venv"
+    install_requirements run test
+  fi
+}
+
+# build_cpp_tests FOLDER [make's arguments]
+build_cpp_tests() {
+  need make make
+  make -s -C tests/cpp -j"$cores" BUILD="$1" "${@:2}"
+}
+
+# The sanitizers of GCC before 14 cannot start where Linux randomises addresses very widely.
+sanitized() {
+  if setarch -R true 2>/dev/null; then set -- setarch -R "$@"; fi
+  timeout 1200 "$@"
+}
