@@ -37,5 +37,9 @@ def single_axes(ax: Any, figsize: tuple[float, float] = (5.0, 3.5)) -> Any:
 
 
 def plain(label: object) -> str:
-    """Keep matplotlib from reading a name with dollar signs as mathematics."""
-    return str(label).replace("$", r"\$")
+    """Keep matplotlib from reading dollar signs as mathematics, and from hiding a name.
+
+    A legend leaves out a label that starts with an underscore.
+    """
+    text = str(label).replace("$", r"\$")
+    return f"\N{ZERO WIDTH SPACE}{text}" if text.startswith("_") else text

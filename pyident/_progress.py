@@ -4,6 +4,7 @@ import sys
 import time
 from typing import Any, Self
 
+from pyident._inputs.arguments import is_among
 from pyident._typing import ProgressMode
 from pyident.exceptions import InputError
 
@@ -14,7 +15,7 @@ class Progress:
     """Shows at once for True, and for "auto" after two seconds in a terminal or notebook."""
 
     def __init__(self, mode: ProgressMode, unit: str) -> None:
-        if mode not in (True, False, "auto"):
+        if not is_among(mode, (True, False, "auto")):
             raise InputError(f'progress must be True, False or "auto", not {mode!r}.')
         self._enabled = _someone_is_watching() if mode == "auto" else bool(mode)
         self._due = time.monotonic() + (_DELAY if mode == "auto" else 0.0)

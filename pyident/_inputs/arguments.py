@@ -1,11 +1,13 @@
 """Checks of scalar arguments."""
 
 import math
-from collections.abc import Hashable, Sequence
+import sys
+from collections.abc import Hashable, Iterable, Sequence
 from numbers import Integral, Real
 from typing import Any, TypeGuard, TypeVar
 
 import numpy as np
+from scipy import sparse
 
 from pyident._wording import listed, quoted, suggestion
 from pyident.exceptions import InputError, InputTypeError
@@ -17,9 +19,24 @@ def is_integer(value: object) -> TypeGuard[int]:
     return isinstance(value, Integral) and not isinstance(value, bool)
 
 
+def is_several(value: Any) -> bool:
+    """Tell whether this is a collection, as against one name or number."""
+    return bool(np.iterable(value)) and not (isinstance(value, str) or sparse.issparse(value))
+
+
+def is_among(key: Any, names: Iterable[Hashable]) -> bool:
+    """Compare by hash, since == between a NumPy number and a tuple gives an array."""
+    try:
+        return key in set(names)
+    except TypeError:
+        return False
+
+
 def check_number(value: Any, name: str, *, minimum: float = -math.inf) -> float:
     if isinstance(value, bool) or not isinstance(value, Real):
         raise InputTypeError(f"{name} must be a number, not {value!r}.")
+    if is_integer(value) and abs(int(value)) > sys.float_info.max:
+        raise InputError(f"{name} is too large for a float.")
     if not math.isfinite(value):
         raise InputError(f"{name} must be finite, but is {value}.")
     if float(value) < minimum:
@@ -37,9 +54,9 @@ def check_integer(value: Any, name: str, *, minimum: int, maximum: int = 2**62) 
     """Accept whole floats too, since ``1e6`` is how people write a million."""
     if not (is_integer(value) or check_number(value, name).is_integer()):
         raise InputError(f"{name} must be a whole number, but is {value}.")
-    if value < minimum:
+    if int(value) < minimum:
         raise InputError(f"{name} must be at least {minimum:,}, but is {value}.")
-    if value > maximum:
+    if int(value) > maximum:
         raise InputError(f"{name} must be at most {maximum:,}, but is {value}.")
     return int(value)
 
@@ -66,8 +83,8 @@ def check_flag(value: Any, name: str) -> bool:
 
 def position_of(key: Any, names: Sequence[Hashable], what: str, context: str = "") -> int:
     """Find ``key`` among ``names``. An integer that is no name is a position."""
-    if isinstance(key, Hashable) and key in names:
-        return names.index(key)
+    if is_among(key, names):
+        return {name: j for j, name in reversed(list(enumerate(names)))}[key]
     if is_integer(key) and -len(names) <= key < len(names):
         return int(key) % len(names)
     raise InputError(f"{context}There is no {what} {quoted(key)}. {suggestion(key, names)}")

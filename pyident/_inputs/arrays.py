@@ -2,11 +2,14 @@
 
 from typing import Any
 
+import narwhals.stable.v2 as nw
 import numpy as np
+from narwhals import dependencies
 from numpy.typing import NDArray
 from scipy import sparse
 
 from pyident._typing import Floats
+from pyident._wording import quoted
 from pyident.exceptions import InputError, InputTypeError
 
 
@@ -19,7 +22,7 @@ def as_numbers(data: Any, argument: str) -> NDArray[Any]:
     """Return ``data`` in a dtype that kernels read, in place if it can. Masked values are NaN."""
     if data is None:
         raise InputTypeError(f"{argument} is None. Pass an array, a list or a data frame.")
-    if hasattr(data, "collect"):
+    if callable(getattr(data, "collect", None)):
         raise InputTypeError(f"{argument} is a lazy frame. Call its collect() first.")
     if sparse.issparse(data):
         raise InputTypeError(f"{argument} is sparse. Pass a dense array, from `toarray()`.")
@@ -27,6 +30,8 @@ def as_numbers(data: Any, argument: str) -> NDArray[Any]:
         array = np.asarray(data)
     except ValueError as error:
         raise InputError(f"The rows of {argument} differ in length.") from error
+    except TypeError as error:
+        raise InputTypeError(f"{argument} must hold numbers: {error}") from error
     if array.dtype.kind == "c":
         raise InputError(f"Complex data not supported: {argument} must hold real numbers.")
     if array.dtype.kind not in "biufO":
@@ -34,15 +39,56 @@ def as_numbers(data: Any, argument: str) -> NDArray[Any]:
         raise InputError(
             f"{argument} holds {held}. Pass numbers, or a data frame if columns differ in kind."
         )
-    if array.dtype.kind == "O" and (text := [x for x in array.flat if isinstance(x, str)]):
-        raise InputError(f"{argument} holds text, such as {text[0]!r}. Convert it to numbers.")
-    try:
-        values = array if is_plain(array.dtype) else array.astype(np.float64)
-    except (TypeError, ValueError) as error:
-        raise InputTypeError(f"{argument} must hold numbers: {error}.") from error
+    if array.dtype.kind == "O":
+        array = _check_objects(array, column_names(data), argument)
+    values = array if is_plain(array.dtype) else _converted(array, argument)
     if isinstance(data, np.ma.MaskedArray):
         return np.where(np.ma.getmaskarray(data), np.nan, values)
     return values if values.flags.aligned else values.copy()
+
+
+def column_names(data: Any) -> list[Any] | None:
+    """Return the names of a frame's columns. Those of anything else are None."""
+    if not dependencies.is_into_dataframe(data):
+        return None
+    return list(
+        data.columns if dependencies.is_pandas_dataframe(data) else nw.from_native(data).columns
+    )
+
+
+def _check_objects(array: NDArray[Any], names: list[Any] | None, argument: str) -> NDArray[Any]:
+    """Refuse what float() would misread, and write every kind of missing value as NaN."""
+    if all(issubclass(kind, float | int) for kind in set(map(type, array.flat))):
+        return array
+    for i, cell in enumerate(array.flat):
+        if isinstance(cell, str | bytes | complex | np.complex64 | np.datetime64 | np.timedelta64):
+            if names is not None:
+                argument = f"Column {quoted(names[i % len(names)])} of {argument}"
+            held = "text" if isinstance(cell, str | bytes) else f"a {type(cell).__name__}"
+            raise InputError(f"{argument} holds {held}, such as {cell!r}. Convert it to numbers.")
+    return np.where(np.reshape(list(map(is_missing, array.flat)), array.shape), np.nan, array)
+
+
+def _converted(array: NDArray[Any], argument: str) -> Floats:
+    try:
+        with np.errstate(over="raise"):
+            return array.astype(np.float64)
+    except (OverflowError, FloatingPointError) as error:
+        raise InputError(f"{argument} has a number too large for float64. Rescale it.") from error
+    except (TypeError, ValueError) as error:
+        raise InputTypeError(f"{argument} must hold numbers: {error}.") from error
+
+
+def is_missing(cell: Any) -> bool:
+    """Tell whether this is None, NaN, NaT or pandas's NA."""
+    if cell is None or type(cell).__name__ == "NAType":
+        return True
+    differs = cell != cell
+    return differs is True or differs is np.True_
+
+
+def is_blank(cell: object) -> bool:
+    return not cell.strip() if isinstance(cell, str) else is_missing(cell)
 
 
 def is_plain(dtype: Any) -> bool:

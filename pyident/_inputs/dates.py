@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pyident._inputs.frames import is_date
+from pyident._inputs.frames import FrameColumn, is_date
 
 Dates = NDArray[np.datetime64]
 
@@ -79,6 +79,15 @@ def parse_dates(cells: Sequence[Any]) -> Dates:
     if is_zoned and len({cell.time() for cell in cells}) > 1:
         cells = [cell.astimezone(datetime.UTC) for cell in cells]
     return np.array([parse_date(cell) for cell in cells], dtype="datetime64[us]")
+
+
+def dates_the_rows(column: FrameColumn) -> bool:
+    """Tell whether a column does what an index would: it has a date for each row, in order."""
+    if len(column.levels or ()) < len(column.values) or not resemble_dates(column.levels or ()):
+        return False
+    dates = parse_dates(column.cells())
+    steps = np.diff(dates).astype(np.int64)
+    return not np.isnat(dates).any() and bool((steps > 0).all() or (steps < 0).all())
 
 
 def first_gap(dates: Dates) -> int | None:

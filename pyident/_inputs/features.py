@@ -1,15 +1,19 @@
 """X as dense, named columns of numbers, in fit and afterwards."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import narwhals.stable.v2 as nw
 import numpy as np
 from scipy import sparse
 
+from pyident._inputs.arrays import as_numbers
 from pyident._inputs.frames import is_frame
+from pyident._inputs.magnitudes import check_sizes, sizes_of
 from pyident._inputs.regressors import Encoding, Regressors, read_regressors
+from pyident._limits import COLUMNS
+from pyident._memory import check_memory
 from pyident._typing import Floats
 from pyident._wording import listed, quoted
 from pyident.exceptions import InputError
@@ -35,10 +39,9 @@ class Columns:
 
 
 def read_x(data: Any, argument: str = "X") -> Regressors:
-    if (
-        not is_frame(data)
-        and len(getattr(data, "shape", None) or np.asarray(data, object).shape) == 1
-    ):
+    if not (is_frame(data) or sparse.issparse(data)):
+        data = as_numbers(data, argument)
+    if not is_frame(data) and data.ndim == 1:
         raise InputError(
             f"{argument} must have a column for each regressor, but has one dimension. Reshape "
             f"your data with {argument}.reshape(-1, 1) if it is one regressor, or (1, -1) if it "
@@ -51,14 +54,21 @@ def encode(columns: Regressors, encoding: Encoding | None = None) -> Columns:
     if encoding is None:
         encoding = columns.learn_encoding(intercept=True, keep_unused=False)
     names, parts = columns.encode(encoding)
+    COLUMNS.check(len(names), f"With its indicators, the number of columns of {columns.argument}")
+    check_memory(
+        2 * len(names) * columns.n_rows,
+        f"The {len(names):,} dense columns of {columns.argument}",
+        "Use fewer rows, columns or categories.",
+    )
     values, first = np.empty((len(names), columns.n_rows)), 0
     for part in parts:
         values[first : first + part.shape[1]] = (
             part.toarray() if sparse.issparse(part) else part
         ).T
         first += part.shape[1]
-    if not np.isfinite(values).all():
+    if not np.isfinite(sizes := sizes_of(values)).all():
         columns.check_finite()
+    check_sizes(sizes, names, columns.argument, is_new=columns.is_new)
     return Columns(names, values)
 
 
@@ -83,7 +93,7 @@ def match_columns(
             f"The feature names of {X.argument} must be those seen in fit, in the same order: "
             f"{listed(map(quoted, names))}."
         )
-    return X.renamed(names) if had_names else X
+    return replace(X.renamed(names) if had_names else X, is_new=True)
 
 
 def note_features(estimator: Any, names: Sequence[Hashable], had_names: bool) -> None:
@@ -106,7 +116,7 @@ class FeatureLayout:
     @classmethod
     def learn(cls, X: Regressors, taken: Sequence[int] = ()) -> "FeatureLayout":
         """Every level of a category gets an indicator, so that a tree can split any one off."""
-        positions = [j for j in X.positions if j not in taken]
+        positions = [j for j in X.data_positions if j not in taken]
         encoding = X.select(positions).learn_encoding(intercept=True, keep_unused=False)
         every = {name: (levels, int(len(levels) == 2)) for name, (levels, _) in encoding.items()}
         return cls(X.names, X.is_frame, positions, every)

@@ -1,8 +1,6 @@
 """The columns of a pandas or polars frame, each as numbers, categories or dates."""
 
 import datetime
-import re
-from collections import Counter
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
@@ -12,16 +10,14 @@ from typing import Any
 import narwhals.stable.v2 as nw
 import numpy as np
 from narwhals import dependencies
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from pyident._inputs.arrays import as_numbers, is_plain
+from pyident._inputs.arrays import as_floats, as_numbers, column_names, is_plain
+from pyident._inputs.headers import check_names, warn_of_row_numbers
+from pyident._inputs.text import read_text
 from pyident._typing import Floats
-from pyident._wording import listed, quoted
-from pyident.exceptions import DataWarning, InputError, InputTypeError, _warn
-
-_NUMBER = re.compile(r"[-+−(]?\s*[$€£¥]?\s*[-+−]?[.,]?\d[\d.,'\s]*([eE][-+]?\d+)?\s*[%$€£¥]?\)?")
-_MISSING = {"", ".", "..", "-", "--", "?", "na", "n/a", "n.a.", "nan", "null", "#n/a", "#value!"}
-_ROW_NUMBERS = re.compile(r"(Unnamed: \d+|index|level_0|)")
+from pyident._wording import quoted
+from pyident.exceptions import InputTypeError
 
 
 @dataclass(frozen=True)
@@ -54,6 +50,11 @@ def is_frame(data: object) -> bool:
     )
 
 
+def is_categorical(data: Any) -> bool:
+    series = nw.from_native(data, series_only=True, pass_through=True)
+    return isinstance(getattr(series, "dtype", None), nw.Categorical | nw.Enum)
+
+
 def is_date(value: object) -> bool:
     return isinstance(value, datetime.date | np.datetime64) or type(value).__name__ == "Period"
 
@@ -61,6 +62,16 @@ def is_date(value: object) -> bool:
 def pandas_index(data: Any) -> Any:
     is_pandas = dependencies.is_pandas_dataframe(data) or dependencies.is_pandas_series(data)
     return data.index if is_pandas else None
+
+
+def in_order(data: Any, names: Sequence[Hashable], argument: str) -> Floats:
+    """Read numbers. If their last axis is labelled by just these names, follow the names' order."""
+    values = as_floats(data, argument)
+    labels = column_names(data) if values.ndim == 2 else pandas_index(data)
+    if labels is None or len(labels) != len(names) or set(labels) != set(names):
+        return values
+    places = {label: j for j, label in enumerate(labels)}
+    return values[..., [places[name] for name in names]]
 
 
 def read_columns(data: Any, argument: str) -> list[FrameColumn]:
@@ -84,46 +95,38 @@ def read_columns(data: Any, argument: str) -> list[FrameColumn]:
     else:
         named = [(s.name, s) for s in nw.from_native(data, eager_only=True).iter_columns()]
 
-    if repeated := [name for name, n in Counter(name for name, _ in named).items() if n > 1]:
-        raise InputError(
-            f"{argument} has more than one column named {listed(map(quoted, repeated))}. "
-            "Rename or drop the duplicates."
-        )
+    check_names([name for name, _ in named], argument)
     columns = [_read(name, series, argument) for name, series in named]
-    for column in filter(_numbers_the_rows, columns):
-        _warn(
-            f"Column {quoted(column.name)} of {argument} looks like row numbers, and is used as "
-            "data. Drop it, or read the file with index_col=0.",
-            DataWarning,
-        )
+    for column in columns:
+        if column.levels is None:
+            warn_of_row_numbers(column.name, column.values, argument)
     return columns
 
 
 def _read(name: Hashable, native: Any, argument: str) -> FrameColumn:
     if isinstance(native, np.ndarray):
         return FrameColumn(name, native)
+    where = f"Column {quoted(name)} of {argument}"
     if isinstance(native.dtype, np.dtype) and native.dtype.kind in "biuf":
-        return FrameColumn(name, as_numbers(native.to_numpy(), argument))
+        return FrameColumn(name, as_numbers(native.to_numpy(), where))
     series = nw.from_native(native, series_only=True)
     if series.dtype.is_numeric() or series.dtype == nw.Boolean:
         if series.dtype == nw.Decimal or series.null_count():
             series = series.cast(nw.Float64)
-        return FrameColumn(name, as_numbers(series.to_numpy(), argument))
+        return FrameColumn(name, as_numbers(series.to_numpy(), where))
 
     missing = series.is_null().to_numpy()
     present = series.drop_nulls().to_list()
-    where = f"Column {quoted(name)} of {argument}"
     if isinstance(series.dtype, nw.Categorical | nw.Enum):
         declared = getattr(native.dtype, "categories", [])
         levels = list(declared) or sorted(set(present))
     elif all(isinstance(cell, Real | Decimal | np.bool_) for cell in present):
-        return FrameColumn(name, _spread(present, missing))
+        return FrameColumn(name, _spread(as_floats(present, where), missing))
     elif all(map(is_date, present)):
         levels = list(dict.fromkeys(present))
     elif all(isinstance(cell, str | Real) for cell in present):
-        present = [str(cell) for cell in present]
-        _refuse_numbers_as_text(present, where)
-        levels = sorted(set(present))
+        positions, texts = read_text(list(map(str, present)), where)
+        return FrameColumn(name, _spread(positions, missing), texts)
     else:
         odd = next(cell for cell in present if not isinstance(cell, str | Real))
         raise InputTypeError(
@@ -134,37 +137,7 @@ def _read(name: Hashable, native: Any, argument: str) -> FrameColumn:
     return FrameColumn(name, _spread([codes[cell] for cell in present], missing), tuple(levels))
 
 
-def _spread(present: Sequence[Any], missing: NDArray[np.bool_]) -> Floats:
+def _spread(present: ArrayLike, missing: NDArray[np.bool_]) -> Floats:
     values = np.full(len(missing), np.nan)
     values[~missing] = present
     return values
-
-
-def _refuse_numbers_as_text(cells: list[str], where: str) -> None:
-    counts = Counter(cells)
-    numbers = [cell for cell in counts if _NUMBER.fullmatch(cell.strip())]
-    n_numbers = sum(counts[cell] for cell in numbers)
-    n_blank = sum(n for cell, n in counts.items() if cell.strip().casefold() in _MISSING)
-    if numbers and 2 * n_numbers >= len(cells) - n_blank:
-        example = next((cell for cell in counts if not _is_float(cell)), numbers[0])
-        raise InputError(
-            f"{where} is text that looks like numbers, such as {example!r}. Convert it to numbers "
-            "(read_csv has decimal=, thousands= and na_values=), or make it categorical if it "
-            "holds codes."
-        )
-
-
-def _is_float(text: str) -> bool:
-    try:
-        float(text)
-    except ValueError:
-        return False
-    return True
-
-
-def _numbers_the_rows(column: FrameColumn) -> bool:
-    return (
-        column.levels is None
-        and _ROW_NUMBERS.fullmatch(str(column.name)) is not None
-        and bool(np.all(np.diff(column.values) >= 1) and np.all(column.values % 1 == 0))
-    )

@@ -9,6 +9,7 @@ from narwhals import dependencies
 from sklearn.exceptions import DataConversionWarning
 
 from pyident._inputs.frames import is_frame, pandas_index
+from pyident._inputs.magnitudes import check_sizes, sizes_of
 from pyident._inputs.table import Table, read_table
 from pyident._typing import Floats
 from pyident._wording import counted, listed
@@ -69,6 +70,7 @@ def read_intervals(y: Any) -> Intervals:
         np.where(np.isnan(upper), np.inf, upper),
     )
     check_order(lower, upper, "y", labels)
+    check_sizes(np.maximum(_finite_size(lower), _finite_size(upper)), [name], "y")
     return Intervals(name, lower, upper, labels)
 
 
@@ -86,6 +88,11 @@ def check_order(lower: Floats, upper: Floats, what: str, row_labels: Any) -> Non
             f"{what} is infinite {place(int(row))}, as the logarithm of zero would be. "
             "Write NaN for a value that is missing."
         )
+
+
+def _finite_size(ends: Floats) -> Floats:
+    size = sizes_of(ends)
+    return size if size < np.inf else sizes_of(ends[np.isfinite(ends)])
 
 
 def _read_ends(y: Any) -> Table:

@@ -8,9 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.exceptions import DataConversionWarning
 
-from pyident._inputs.frames import is_frame, pandas_index
+from pyident._inputs.arrays import is_blank
+from pyident._inputs.frames import is_categorical, is_frame, pandas_index
 from pyident._inputs.table import Table, read_table
-from pyident.exceptions import InputError
+from pyident._inputs.text import refuse_marks_for_missing
+from pyident._wording import quoted
+from pyident.exceptions import InputError, InputTypeError
 
 
 @dataclass(frozen=True)
@@ -28,8 +31,7 @@ def read_numbers(data: Any, argument: str) -> PerRow:
     table = read_table(data, argument, argument)
     if len(table.columns) != 1:
         raise InputError(f"{argument} must be one column, but has {len(table.columns)}.")
-    table.check_numeric("It must hold numbers.")
-    table.check_finite()
+    table.check_numbers()
     name = str(table.names[0]) if is_frame(data) else argument
     return PerRow(name, table.columns[0].values.astype(float, copy=False), table.row_labels)
 
@@ -54,18 +56,34 @@ def read_weights(sample_weight: Any) -> PerRow:
 
 def read_groups(groups: Any) -> PerRow:
     """Number the labels, which may be of any kind."""
-    labels = np.asarray(groups)
+    try:
+        labels = np.asarray(groups)
+    except ValueError as error:
+        raise InputError("groups must be one label for each row.") from error
     labels = labels[:, 0] if labels.shape[1:] == (1,) else labels
     if labels.ndim != 1:
         raise InputError(f"groups must be one label for each row, but has shape {labels.shape}.")
     if labels.dtype.kind == "O":
-        known: dict[Any, int] = {}
-        codes = np.array([known.setdefault(label, len(known)) for label in labels], dtype=np.intp)
-        # Neither NaN nor pandas's NA equals itself.
-        is_missing = np.array([label is None or str(label == label) != "True" for label in known])
+        distinct, codes = _number_objects(labels)
     else:
         distinct, codes = np.unique(labels, return_inverse=True)
-        is_missing = distinct != distinct
-    for row in np.flatnonzero(is_missing[codes])[:1]:
-        raise InputError(f"groups has a missing value in row {row}. Fill in or drop such rows.")
+    name = getattr(groups, "name", None)
+    where = "groups" if name in (None, "") else f"Column {quoted(name)} of groups"
+    if labels.dtype.kind in "OUT":
+        is_absent = np.array(list(map(is_blank, distinct)), dtype=bool)
+        if not is_categorical(groups):
+            refuse_marks_for_missing(distinct, where)
+    else:
+        is_absent = distinct != distinct
+    for row in np.flatnonzero(is_absent[codes])[:1]:
+        raise InputError(f"{where} has a missing value in row {row}. Fill in or drop such rows.")
     return PerRow("groups", codes, pandas_index(groups))
+
+
+def _number_objects(labels: NDArray[Any]) -> tuple[Any, NDArray[np.intp]]:
+    known: dict[Any, int] = {}
+    try:
+        codes = [known.setdefault(label, len(known)) for label in labels]
+    except TypeError as error:
+        raise InputTypeError(f"groups must hold numbers or text: {error}.") from error
+    return list(known), np.array(codes, dtype=np.intp)

@@ -1,6 +1,6 @@
 """Columns of a regression, left in their own memory and dtype."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import Any, TypeAlias
@@ -8,10 +8,14 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy import sparse
 
-from pyident._inputs.arguments import position_of
+from pyident._inputs.arguments import is_several, position_of
 from pyident._inputs.arrays import as_numbers
+from pyident._inputs.dates import dates_the_rows
 from pyident._inputs.frames import FrameColumn, is_frame, pandas_index, read_columns
-from pyident._inputs.table import Table
+from pyident._inputs.magnitudes import check_sizes, sizes_of
+from pyident._inputs.table import Table, check_levels
+from pyident._limits import COLUMNS
+from pyident._typing import Floats
 from pyident._wording import listed, quoted
 from pyident.exceptions import InputError
 
@@ -32,6 +36,7 @@ class Regressors:
     n_rows: int
     row_labels: Any
     positions: Sequence[int]
+    is_new: bool = False  # whether these rows come after a fit
 
     @property
     def names(self) -> list[Hashable]:
@@ -41,13 +46,21 @@ class Regressors:
     def is_frame(self) -> bool:
         return isinstance(self.source, list)
 
+    @property
+    def data_positions(self) -> list[int]:
+        """All but a column of dates that stands in for an index."""
+        if not self.is_frame or len(self.positions) == 1:
+            return list(self.positions)
+        dated = [j for j in self.positions if dates_the_rows(self.source[j])]
+        return [j for j in self.positions if [j] != dated]
+
     def find(self, keys: Any, argument: str) -> list[int]:
         """Return the positions of a column, several, or a slice of them."""
         if isinstance(keys, slice):
             if not all(end is None or isinstance(end, int) for end in (keys.start, keys.stop)):
                 raise InputError(f"A slice in {argument} must be of positions, not {keys}.")
             return list(range(len(self.all_names))[keys])
-        if isinstance(keys, str) or not isinstance(keys, Iterable):
+        if not is_several(keys):
             keys = [] if keys is None else [keys]
         context = f"In {argument}: "
         return list(dict.fromkeys(position_of(k, self.all_names, "column", context) for k in keys))
@@ -68,8 +81,9 @@ class Regressors:
                         f"Column {quoted(column.name)} of {self.argument} holds dates. Drop it, or "
                         "convert it to numbers or to categories of text."
                     )
-                levels = (column if keep_unused else column.without_unused_levels()).levels
-                encoding[column.name] = levels or (), int(intercept or bool(encoding))
+                column = column if keep_unused else column.without_unused_levels()
+                check_levels(column, self.argument)
+                encoding[column.name] = column.levels or (), int(intercept or bool(encoding))
         return encoding
 
     def encode(self, encoding: Encoding) -> tuple[list[Hashable], list[Part]]:
@@ -110,6 +124,12 @@ class Regressors:
                 column = FrameColumn(self.all_names[j], self.source[:, [j]].toarray()[:, 0])
             self._table(column).check_finite()
 
+    def check_values(self) -> None:
+        """Name the first column that is not finite, or too large or small. This reads it all."""
+        if not np.isfinite(sizes := self._sizes()).all():
+            self.check_finite()
+        check_sizes(sizes, self.names, self.argument, is_new=self.is_new)
+
     def describe(self, row: int) -> str:
         """Give one row's values, as in "kids = 2"."""
         if not self.is_frame:
@@ -123,6 +143,16 @@ class Regressors:
             ]
         return ", ".join(f"{name} = {cell}" for name, cell in zip(self.names, cells, strict=True))
 
+    def _sizes(self) -> Floats:
+        if self.is_frame:
+            return np.array([sizes_of(self.source[j].values) for j in self.positions])
+        if not sparse.issparse(self.source):
+            return sizes_of(self.source.T)[list(self.positions)]
+        sizes = np.zeros(self.source.shape[1])
+        with np.errstate(invalid="ignore"):
+            np.maximum.at(sizes, self.source.indices, np.abs(self.source.data.astype(float)))
+        return sizes[list(self.positions)]
+
     def _table(self, column: FrameColumn) -> Table:
         return Table(self.argument, [column], self.n_rows, self.row_labels)
 
@@ -133,7 +163,9 @@ class Regressors:
         self._table(column).check_finite()
         known = {level: code for code, level in enumerate(levels)}
         own = column.levels or ()
-        codes = np.array([known.get(level, -1) for level in own])[column.values.astype(np.intp)]
+        codes = np.array([known.get(level, -1) for level in own], int)[
+            column.values.astype(np.intp)
+        ]
         for row in np.flatnonzero(codes < 0)[:1]:
             raise InputError(
                 f"Column {quoted(column.name)} of {self.argument} has the new category "
@@ -152,6 +184,8 @@ def _runs(positions: Sequence[int]) -> list[slice]:
 
 def read_regressors(data: Any, argument: str, prefix: str) -> Regressors:
     """Read a frame, series, array, list or sparse matrix. One dimension is one column."""
+    for n_columns in (getattr(data, "shape", None) or ())[1:2]:
+        COLUMNS.check(n_columns, f"The number of columns of {argument}")
     if is_frame(data):
         columns = read_columns(data, argument)
         names = [column.name for column in columns]

@@ -14,6 +14,7 @@ from pyident._inputs.dates import (
 )
 from pyident._inputs.table import Table, check_same_rows, read_table
 from pyident._inputs.time_index import split_off_dates
+from pyident._limits import VARIABLES
 from pyident.exceptions import DataWarning, InputError, _warn
 
 
@@ -54,8 +55,10 @@ def read_series(Y: Any, exog: Any, *, intercept: bool) -> TimeSeries:
     endog.check_numeric("Each series must be numeric: drop this column, or pass it in exog.")
     if not endog.columns:
         raise InputError("Y has no columns of numbers.")
-    endog.check_finite()
-    regressors.check_finite()
+    VARIABLES.check(len(endog.columns), "The number of variables in Y")
+    for table in (endog, regressors):
+        table.check_finite()
+        table.check_magnitudes()
     return TimeSeries(endog, regressors.with_indicators(intercept=intercept), dates)
 
 

@@ -8,9 +8,15 @@ import numpy as np
 
 from pyident._inputs.arrays import as_floats
 from pyident._inputs.frames import FrameColumn, is_frame, pandas_index, read_columns
+from pyident._inputs.magnitudes import check_sizes, sizes_of
+from pyident._limits import LEVELS
+from pyident._memory import check_memory
 from pyident._typing import Floats
 from pyident._wording import counted, quoted
 from pyident.exceptions import InputError
+
+# So few rows may well all be in different categories.
+_FEW_ROWS = 20
 
 
 @dataclass(frozen=True)
@@ -47,12 +53,27 @@ class Table:
                 continue
             rows = np.flatnonzero(~finite)
             is_nan = np.isnan(column.values[rows[0]])
+            if is_nan and 1 < len(rows) == self.n_rows:
+                raise InputError(
+                    f"Column {quoted(column.name)} of {self.argument} has a missing value (NaN) "
+                    "in every row. Drop it."
+                )
             more = f", and {counted(len(rows) - 1, 'more', 'more')}" if len(rows) > 1 else ""
             raise InputError(
                 f"Column {quoted(column.name)} of {self.argument} has "
                 f"{'a missing value (NaN)' if is_nan else 'an infinite value'} "
                 f"{self.place(int(rows[0]))}{more}. Fill in or drop such rows."
             )
+
+    def check_magnitudes(self) -> None:
+        sizes = [sizes_of(column.values) for column in self.columns]
+        check_sizes(np.array(sizes), self.names, self.argument)
+
+    def check_numbers(self) -> None:
+        """Refuse all but finite numbers of moderate size."""
+        self.check_numeric("It must hold numbers.")
+        self.check_finite()
+        self.check_magnitudes()
 
     def check_numeric(self, remedy: str) -> None:
         for column in self.columns:
@@ -74,11 +95,28 @@ class Table:
                 columns.append(column)
                 continue
             column = column.without_unused_levels()
+            check_levels(column, self.argument)
+            check_memory(
+                self.n_rows * len(column.levels or ()),
+                f"The indicators of {quoted(column.name)}",
+                "Merge some categories.",
+            )
             for code, level in list(enumerate(column.levels or ()))[int(intercept) :]:
                 indicator = np.where(np.isnan(column.values), np.nan, column.values == code)
                 columns.append(FrameColumn(f"{column.name}[{level}]", indicator))
             intercept = True
         return self.with_columns(columns)
+
+
+def check_levels(column: FrameColumn, argument: str) -> None:
+    """Refuse a column of categories that cannot become indicators."""
+    n_levels, where = len(column.levels or ()), f"{quoted(column.name)} of {argument}"
+    LEVELS.check(n_levels, f"The number of categories in column {where}")
+    if _FEW_ROWS < n_levels == len(column.values) == len(np.unique(column.values)):
+        raise InputError(
+            f"Column {where} has another value in every row, such as {column.cells()[0]!r}, so it "
+            "labels the rows and has no categories. Drop it, or make it the index."
+        )
 
 
 def read_table(data: Any, argument: str, prefix: str) -> Table:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from pyident._inputs.empty_rows import without_empty_rows
 from pyident._inputs.features import FeatureLayout, encode, read_x
 from pyident._inputs.per_row import read_numbers, read_outcome
 from pyident._inputs.regressors import Regressors
@@ -38,6 +39,7 @@ def find_treatment(X: Regressors, treatment: Any, W: Any) -> list[int]:
 
 def read_treated(data: Any, y: Any, W: Any, treatment: Any) -> Treated:
     """``data`` is X, and may be None for no controls."""
+    y, data, W = without_empty_rows(y, data, W)
     outcome = read_outcome(y)
     X = read_x(np.empty((outcome.n_rows, 0)) if data is None else data)
     if not X.names and treatment is not None:

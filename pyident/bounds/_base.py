@@ -5,18 +5,21 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.exceptions import NotFittedError
-from sklearn.metrics import r2_score
 
 from pyident import _core
 from pyident._config import get_config, kernel
-from pyident._inputs.arguments import check_choice, check_integer
+from pyident._inputs.arguments import check_choice
 from pyident._inputs.features import note_features
 from pyident._inputs.intervals import read_intervals
+from pyident._limits import BOUNDS_DRAWS
+from pyident._memory import check_memory
 from pyident._random import draw_seed
+from pyident._score import r_squared_among
 from pyident._stored import Stored
 from pyident._summary import Summary
 from pyident._threads import count_threads, one_blas_thread
 from pyident._typing import Floats, ProgressMode, RandomState
+from pyident._wording import counted
 from pyident.bounds import _directions, _report
 from pyident.bounds._bootstrap import Bootstrap
 from pyident.bounds._contrast import Contrast
@@ -67,6 +70,7 @@ class BoundsEstimator(Stored, BaseEstimator):  # type: ignore[misc]
         """
         problem = self._problem()
         rows = _directions.prediction_rows(problem, X, "X", type(self).__name__)
+        _check_room(problem.settings, len(rows))
         numbers, firsts = kernel(_core.distinct_rows)(rows.T)
         ends = self._support(problem, rows[firsts]).transpose(0, 2, 1)[:, numbers] * [-1, 1]
         return np.asarray(ends if problem.settings.has_axis else ends[0])
@@ -129,8 +133,11 @@ class BoundsEstimator(Stored, BaseEstimator):  # type: ignore[misc]
             Whether to jitter discrete regressors in the directions that need it.
         """
         problem = self._problem()
+        n, sample = BOUNDS_DRAWS.read(n, "n", minimum=2), problem.sample
+        per_draw = problem.moment_map.size + 2 * len(problem.settings.at) * len(sample.basis)
+        check_memory(2 * n * per_draw, f"{n:,} bootstrap draws", BOUNDS_DRAWS.remedy)
         refits = Refits(
-            n_draws=check_integer(n, "n", minimum=2, maximum=10**7),
+            n_draws=n,
             jitter=check_choice(jitter, "jitter", ("auto", True, False)) is not False,
             seed=draw_seed(self.random_state if random_state is None else random_state),
             engine=get_config()["engine"],
@@ -173,6 +180,7 @@ class BoundsEstimator(Stored, BaseEstimator):  # type: ignore[misc]
         rows = read_rows(given, self._roles(), settings)
         with one_blas_thread():
             problem = Problem(self._sample(rows), settings, rows.layout)
+            _check_room(settings, problem.sample.n_cells)
             if any(np.any(fit.get("failed", False)) for fit in problem.fits):
                 raise InputError("The first stage did not converge. Use a smaller basis.")
             cautions = _report.cautions(problem)
@@ -227,6 +235,11 @@ class BoundsRegressor(RegressorMixin, BoundsEstimator):  # type: ignore[misc]
         if settings.has_axis or settings.functional == "distribution":
             raise InputError("score needs a mean or a single quantile.")
         known = np.isfinite(outcome.lower) & np.isfinite(outcome.upper)
-        weights = known * (1.0 if sample_weight is None else np.asarray(sample_weight))
         middles = np.where(known, outcome.lower, 0) / 2 + np.where(known, outcome.upper, 0) / 2
-        return float(r2_score(middles, self.predict(X), sample_weight=weights))
+        return r_squared_among(X, self.predict(X), outcome, middles, known, sample_weight)
+
+
+def _check_room(settings: Settings, n_rows: int) -> None:
+    """Two bounds are held for each row and each value of ``at``, with their working copies."""
+    what = f"Bounds for {n_rows:,} rows at {counted(len(settings.at), 'value')} of `at`"
+    check_memory(6 * n_rows * len(settings.at), what, "Use fewer rows or a coarser grid.")

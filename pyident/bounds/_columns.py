@@ -45,9 +45,10 @@ class Layout:
         if any(end.learn_encoding(intercept=True, keep_unused=True) for end in pair):
             raise InputError("The ends of the bracketed regressor must be numbers.")
         try:
-            ends = np.vstack([encode(end, {}).values for end in pair])
+            X.select(self.bracket[:2]).check_finite()
         except InputError as error:
             raise InputError(f"{error} Close an open bracket at a plausible value.") from None
+        ends = np.vstack([encode(end, {}).values for end in pair])
         check_order(ends[0], ends[1], quoted(self.bracket[2]), X.row_labels)
         return ends
 
@@ -88,7 +89,7 @@ def point_between(ends: Floats, position: float) -> Floats:
 
 
 def learn_layout(X: Regressors, data: Any, taken: Sequence[int], bracket: Bracket | None) -> Layout:
-    plain = [j for j in X.positions if j not in taken]
+    plain = [j for j in X.data_positions if j not in taken]
     encoding = X.select(plain).learn_encoding(intercept=True, keep_unused=False)
     return Layout(X.names, library_of(data), plain, encoding, bracket)
 

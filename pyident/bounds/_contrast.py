@@ -4,7 +4,9 @@ from typing import Any, Literal
 
 import numpy as np
 
-from pyident._inputs.arrays import as_floats
+from pyident._inputs.magnitudes import (
+    as_moderate,
+)
 from pyident._plotting import plain, single_axes
 from pyident._stored import Stored, fields_of
 from pyident._summary import Summary
@@ -117,9 +119,7 @@ class Contrast(Stored):
 def null_ends(null: Any, shape: tuple[int, ...]) -> Floats:
     """Return a band's or a point's support values along the axes, with the two ends last."""
     is_band = isinstance(null, Band)
-    ends = (null.lower, null.upper) if is_band else (as_floats(null, "null"),) * 2
-    if not is_band and not np.isfinite(ends[0]).all():
-        raise InputError("null has a missing or infinite value.")
+    ends = (null.lower, null.upper) if is_band else (as_moderate(null, "null"),) * 2
     try:
         return np.stack(
             [np.broadcast_to(-ends[0], shape), np.broadcast_to(ends[1], shape)], axis=-1

@@ -1,6 +1,6 @@
 """The directions in which a support function is wanted."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,9 @@ from pyident import _core
 from pyident._inputs.arguments import check_number, position_of
 from pyident._inputs.arrays import as_floats
 from pyident._inputs.frames import pandas_index
+from pyident._inputs.magnitudes import (
+    check_moderate,
+)
 from pyident._typing import Floats
 from pyident._wording import listed, quoted
 from pyident.bounds._problem import Problem
@@ -35,12 +38,11 @@ def find_coefficients(problem: Problem, keys: Any) -> list[int]:
 def combination(problem: Problem, weights: Any) -> tuple[Floats, str]:
     """Read a coefficient's name, a mapping from names to weights, or a weight for each."""
     names = problem.sample.names
-    if (labels := pandas_index(weights)) is not None and not isinstance(labels[0], int):
+    if (labels := pandas_index(weights)) is not None and (labels.dtype.kind not in "iu"):
         weights = dict(weights)
     if isinstance(weights, Mapping) or not np.iterable(weights) or isinstance(weights, str):
         direction = np.zeros(len(names))
-        given: Mapping[Hashable, Any] = weights if isinstance(weights, Mapping) else {weights: 1}
-        for key, weight in given.items():
+        for key, weight in weights.items() if isinstance(weights, Mapping) else [(weights, 1)]:
             direction[find_coefficient(problem, key)] += check_number(
                 weight, f"The weight of {quoted(key)}"
             )
@@ -50,6 +52,7 @@ def combination(problem: Problem, weights: Any) -> tuple[Floats, str]:
             raise InputError(
                 f"weights needs a finite number for each of {listed(map(quoted, names))}."
             )
+    check_moderate(direction, "weights")
     terms = [
         f"{'-' if weight < 0 else '+'} {'' if abs(weight) == 1 else f'{abs(weight):.4g} '}{name}"
         for name, weight in zip(names, direction, strict=True)

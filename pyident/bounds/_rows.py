@@ -8,6 +8,7 @@ import numpy as np
 from pyident import _core
 from pyident._config import kernel
 from pyident._inputs.arguments import check_number
+from pyident._inputs.empty_rows import without_empty_rows
 from pyident._inputs.features import Columns, encode, read_x
 from pyident._inputs.intervals import Intervals, read_intervals
 from pyident._inputs.per_row import read_groups, read_weights
@@ -53,6 +54,9 @@ class Rows:
 
 def read_rows(given: dict[str, Any], roles: Roles, settings: Settings) -> Rows:
     """``given`` holds X, y, and whichever of Z, W, sample_weight and groups were passed."""
+    # An outcome that is empty is an observation, unless something else in its row is empty too.
+    if any(data is not None for name, data in given.items() if name != "y"):
+        given = dict(zip(given, without_empty_rows(*given.values()), strict=True))
     y = read_intervals(given["y"])
     data = np.empty((y.n_rows, 0)) if given["X"] is None else given["X"]
     X, bracket = (
@@ -87,7 +91,7 @@ def read_rows(given: dict[str, Any], roles: Roles, settings: Settings) -> Rows:
         layout,
         y.name,
         layout.covariates(X).take(used),
-        None if Z is None else encode(Z).take(used),
+        None if Z is None else encode(Z.select(Z.data_positions)).take(used),
         layout.ends(X)[:, used],
         lower,
         upper,

@@ -15,6 +15,8 @@ from sklearn.base import clone
 from pyident import _core
 from pyident._config import kernel
 from pyident._inputs.features import Columns
+from pyident._limits import BASIS_TERMS
+from pyident._memory import check_memory
 from pyident._typing import Booleans, Floats, Integers
 from pyident._wording import counted, listed, quoted
 from pyident.bounds._rows import Rows
@@ -183,8 +185,18 @@ def _expand(basis: Any, features: Columns, leaders: Integers, library: str | Non
             "basis must be a scikit-learn transformer, such as PolynomialFeatures(2) or "
             f"SplineTransformer(), not {basis!r}."
         )
-    terms = clone(basis).fit(features.to_input(library)).transform(at_cells.to_input(library))
+    fitted = clone(basis).fit(features.to_input(library))
+    # Polynomials and splines tell their size before any term is computed.
+    size = getattr(fitted, "n_output_features_", getattr(fitted, "n_features_out_", 0))
+    _check_basis(size, len(leaders))
+    terms = fitted.transform(at_cells.to_input(library))
+    _check_basis(np.shape(terms)[-1], len(leaders))
     terms = np.asarray(terms.toarray() if sparse.issparse(terms) else terms, dtype=float)
     if len(terms) != len(leaders) or not np.isfinite(terms).all():
         raise InputError("basis must give a row of finite numbers for each row of X.")
     return np.vstack([at_cells.values, terms.T])
+
+
+def _check_basis(n_terms: int, n_cells: int) -> None:
+    BASIS_TERMS.check(n_terms, "The number of terms in basis")
+    check_memory(3 * n_terms * n_cells, f"The {n_terms:,} terms of basis", BASIS_TERMS.remedy)

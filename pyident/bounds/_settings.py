@@ -7,6 +7,11 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from pyident._inputs.arguments import check_choice, check_flag, check_number, check_probability
+from pyident._inputs.arrays import as_floats
+from pyident._inputs.magnitudes import (
+    check_moderate,
+)
+from pyident._limits import THRESHOLDS
 from pyident._wording import quoted, suggestion
 from pyident.exceptions import InputError, InputTypeError
 
@@ -78,6 +83,7 @@ def _read_at(at: Any, functional: str) -> tuple[tuple[float, ...], bool]:
     if at is None and functional == "distribution":
         raise InputError('functional="distribution" needs `at`: one threshold of y, or several.')
     values = list(at) if has_axis else [0.5 if at is None else at]
+    THRESHOLDS.check(len(values), "The number of values in `at`")
     check = check_probability if functional == "quantile" else check_number
     name = "A quantile in `at`" if functional == "quantile" else "A threshold in `at`"
     # Rounding makes the labels of np.arange(0.1, 1, 0.1) those that a user would type.
@@ -95,8 +101,8 @@ def _read_range(y_range: Any) -> tuple[float, float]:
         raise InputTypeError(
             f"y_range must be (floor, ceiling), with None for an end not known, not {y_range!r}."
         )
-    floor = -np.inf if ends[0] is None else float(ends[0])
-    ceiling = np.inf if ends[1] is None else float(ends[1])
+    ends = [-np.inf if ends[0] is None else ends[0], np.inf if ends[1] is None else ends[1]]
+    floor, ceiling = check_moderate(as_floats(ends, "y_range"), "y_range").tolist()
     if not floor < ceiling:
         raise InputError(f"y_range must have its floor below its ceiling, but is {y_range!r}.")
     return floor, ceiling
@@ -138,5 +144,5 @@ def read_assumptions(assume: Any, selection: Any) -> dict[str, Any]:
 
 
 def _is_pair(item: Any) -> bool:
-    is_sequence = isinstance(item, tuple | list | np.ndarray)
+    is_sequence = isinstance(item, tuple | list | np.ndarray) and np.iterable(item)
     return is_sequence and len(item) == 2 and all(isinstance(share, Real) for share in item)

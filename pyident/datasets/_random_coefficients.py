@@ -8,7 +8,13 @@ from numpy.typing import ArrayLike
 from scipy import special, stats
 
 from pyident._inputs.arguments import check_choice, check_integer
-from pyident._inputs.arrays import as_floats
+from pyident._inputs.magnitudes import (
+    as_moderate,
+    check_sizes,
+    sizes_of,
+)
+from pyident._inputs.points import read_pair
+from pyident._memory import check_memory
 from pyident._random import draw_seed
 from pyident._stored import Stored
 from pyident._typing import Floats, RandomState
@@ -49,7 +55,7 @@ class RandomCoefficientData(Stored):
     def slope_density(self, b: ArrayLike, X: ArrayLike) -> Floats:
         """Return the true density of B1, with a row for each row of X and a column for each b."""
         x = _points(X)
-        a = as_floats(b, "b").ravel() - _location(x)[:, None]
+        a = as_moderate(b, "b").ravel() - _location(x)[:, None]
         if self.design == "skewed":
             return np.asarray(_SKEWED.pdf(a))
         share = _second_share(x, self.design)[:, None]
@@ -59,9 +65,11 @@ class RandomCoefficientData(Stored):
 
     def density(self, b0: ArrayLike, b1: ArrayLike, X: ArrayLike) -> Floats:
         """Return the true joint density. After an axis for X, b0 and b1 are broadcast together."""
-        first, second = np.broadcast_arrays(as_floats(b0, "b0"), as_floats(b1, "b1"))
+        first, second = read_pair(b0, b1)
         intercept = stats.norm.pdf(first.ravel() - np.sin(_points(X)[:, :1]))
-        return np.asarray(intercept * self.slope_density(second, X)).reshape(-1, *first.shape)
+        return np.asarray(intercept * self.slope_density(second, X)).reshape(
+            len(intercept), *first.shape
+        )
 
     def __repr__(self) -> str:
         return f"<RandomCoefficientData: design {self.design}, {len(self.y):,} rows>"
@@ -95,7 +103,9 @@ def make_random_coefficients(
         check_choice(design, "design", (1, 2, "skewed")),
     )
     rng = np.random.default_rng(draw_seed(random_state))
-    X = rng.standard_normal((n, check_integer(n_features, "n_features", minimum=3)))
+    n_features = check_integer(n_features, "n_features", minimum=3)
+    check_memory(n * (n_features + 8), f"{n:,} rows of {n_features:,} features", "Ask for fewer.")
+    X = rng.standard_normal((n, n_features))
     W = 1 + X[:, 2] + (1 + X[:, 2] ** 2) * rng.standard_normal(n)
     is_second, normal = rng.uniform(size=n) < _second_share(X, design), rng.standard_normal(n)
     mixture = np.where(is_second, 1.5 + 0.5**0.5 * normal, normal - 1.5)
@@ -105,9 +115,10 @@ def make_random_coefficients(
 
 
 def _points(X: ArrayLike) -> Floats:
-    x = np.atleast_2d(as_floats(X, "X"))
+    x = np.atleast_2d(as_moderate(X, "X"))
     if x.ndim > 2 or x.shape[1] < 3:
         raise InputError(f"X must have three or more columns, but has shape {x.shape}.")
+    check_sizes(sizes_of(x.T), [f"x{j}" for j in range(x.shape[1])], "X", is_new=True)
     return x
 
 

@@ -10,6 +10,9 @@ from sklearn.exceptions import NotFittedError
 
 from pyident._inputs.arrays import as_floats
 from pyident._inputs.features import FeatureLayout, note_features
+from pyident._inputs.magnitudes import check_moderate
+from pyident._limits import TREES
+from pyident._memory import check_memory
 from pyident._plotting import INK, plain, single_axes
 from pyident._stored import Stored, fields_of
 from pyident._summary import Summary, TextTable
@@ -38,6 +41,7 @@ class Forest(Stored, BaseEstimator):  # type: ignore[misc]
             or not np.isfinite(given).all()
         ):
             raise InputError(f"values must be finite, with {len(trees.features):,} rows as in fit.")
+        check_moderate(given, "values")
         means = self._average(None if X is None else self._points(X), given.reshape(len(given), -1))
         return means.reshape(-1, *given.shape[1:])
 
@@ -123,6 +127,8 @@ class Forest(Stored, BaseEstimator):  # type: ignore[misc]
             raise InputError(
                 "Standard errors need at least 20 trees, and are noisy with under 500."
             )
+        if not len(points):
+            return np.empty(0)
         parts = [
             little_bags_variance(
                 scores(trees.average(x, values, n_threads, True).reshape(-1, *shape))
@@ -138,6 +144,12 @@ def check_features(features: Floats) -> Floats:
             f"X has 0 feature(s) (shape={features.shape}) while a minimum of 1 is required."
         )
     return features
+
+
+def check_trees(n_estimators: Any, n_rows: int) -> None:
+    """A tree takes about four bytes for each row."""
+    n_trees = TREES.read(n_estimators, "n_estimators", minimum=1)
+    check_memory(n_trees * n_rows // 2, f"{n_trees:,} trees on {n_rows:,} rows", "Use fewer trees.")
 
 
 def _chunks(points: Floats, width: int) -> list[Floats]:

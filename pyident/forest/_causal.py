@@ -11,7 +11,7 @@ from pyident._random import draw_seed
 from pyident._typing import Floats, ProgressMode, RandomState
 from pyident._wording import percent
 from pyident.exceptions import AccuracyWarning, InputError, _warn
-from pyident.forest._base import Forest, check_features
+from pyident.forest._base import Forest, check_features, check_trees
 from pyident.forest._regression import HonestForestRegressor
 from pyident.forest._trees import grow
 
@@ -80,6 +80,7 @@ class CausalForest(Forest):
         if self.treatment is not None and len(data.layout.names) == 1:
             raise InputError("X has 1 feature(s), which is the treatment. A forest needs controls.")
         features, pair = check_features(data.features), np.column_stack([data.y, data.w])
+        check_trees(self.n_estimators, len(pair))
         if len(pair) >= 4:
             check_varies(data.w)
         rng, centring = np.random.default_rng(draw_seed(self.random_state)), []
@@ -106,7 +107,7 @@ class CausalForest(Forest):
         """
         points, moments = self._points(X), self._moments()
         slopes = self._slopes(self._average(points, moments))
-        if not return_std:
+        if not check_flag(return_std, "return_std"):
             return slopes
 
         def influence(leaf_means: Floats) -> Floats:

@@ -5,11 +5,14 @@ from typing import Any, Self
 import numpy as np
 from sklearn.base import MultiOutputMixin, RegressorMixin
 
+from pyident._inputs.arguments import check_flag
+from pyident._inputs.empty_rows import without_empty_rows
 from pyident._inputs.features import FeatureLayout, read_x
 from pyident._inputs.table import check_same_rows, read_table
+from pyident._score import r_squared
 from pyident._typing import Floats, ProgressMode, RandomState
 from pyident.exceptions import InputError
-from pyident.forest._base import Forest, check_features
+from pyident.forest._base import Forest, check_features, check_trees
 from pyident.forest._trees import grow
 
 
@@ -74,10 +77,11 @@ class HonestForestRegressor(MultiOutputMixin, RegressorMixin, Forest):  # type: 
         """Grow the trees. ``y`` may have many columns, and categories in X become indicators."""
         if y is None:
             raise InputError("This estimator requires y to be passed, but the target y is None.")
+        y, X = without_empty_rows(y, X)
         columns, outcomes = read_x(X), read_table(y, "y", "y")
         check_same_rows({"X": columns, "y": outcomes})
-        outcomes.check_numeric("It must hold numbers.")
-        outcomes.check_finite()
+        outcomes.check_numbers()
+        check_trees(self.n_estimators, columns.n_rows)
         if not outcomes.columns:
             raise InputError("y has no columns.")
         layout, values = FeatureLayout.learn(columns), outcomes.to_array()
@@ -97,10 +101,14 @@ class HonestForestRegressor(MultiOutputMixin, RegressorMixin, Forest):  # type: 
         """
         points = self._points(X)
         means = self._average(points, self._values).reshape(-1, *self._shape)
-        if not return_std:
+        if not check_flag(return_std, "return_std"):
             return means
         variances = self._variances(points, self._values, lambda leaf_means: leaf_means)
         return means, np.sqrt(variances).reshape(means.shape)
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Return the R² of `predict`, averaged over the columns of y."""
+        return r_squared(X, np.asarray(self.predict(X)), y, sample_weight)
 
     def oob_predict(self) -> Floats:
         """Predict each row of fit from the trees that did not see it."""

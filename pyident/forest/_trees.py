@@ -11,6 +11,7 @@ from pyident import _core
 from pyident._blocks import Task
 from pyident._config import kernel
 from pyident._inputs.arguments import check_integer, check_number
+from pyident._limits import TREES
 from pyident._progress import Progress
 from pyident._random import draw_seed
 from pyident._threads import count_threads
@@ -59,7 +60,7 @@ class Trees:
 def grow(forest: Any, features: Floats, outcomes: Floats, *, is_causal: bool) -> Trees:
     """Grow the trees that an estimator's arguments ask for."""
     n, p = features.shape
-    n_trees = check_integer(forest.n_estimators, "n_estimators", minimum=1, maximum=10**6)
+    n_trees = TREES.read(forest.n_estimators, "n_estimators", minimum=1)
     share = check_number(forest.max_samples, "max_samples")
     if not 0 < share <= 0.5:
         raise InputError(f"max_samples must be above 0 and at most 0.5, but is {share:g}.")
@@ -91,8 +92,8 @@ def grow(forest: Any, features: Floats, outcomes: Floats, *, is_causal: bool) ->
 def _count_tried(max_features: Any, p: int) -> int:
     if max_features is None:
         return min(int(np.sqrt(p)) + 20, p)
-    if isinstance(max_features, float) and 0 < max_features <= 1:
-        return max(int(max_features * p), 1)
+    if isinstance(max_features, float | np.floating) and 0 < max_features <= 1:
+        return max(int(float(max_features) * p), 1)
     return min(check_integer(max_features, "max_features", minimum=1), p)
 
 

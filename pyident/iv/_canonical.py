@@ -9,6 +9,10 @@ from scipy import linalg, special
 
 from pyident._inputs.arguments import check_choice, check_number, check_probability
 from pyident._inputs.arrays import as_floats
+from pyident._inputs.magnitudes import (
+    as_moderate,
+    check_moderate,
+)
 from pyident._stored import Stored
 from pyident._typing import Floats
 from pyident.exceptions import InputError
@@ -85,7 +89,7 @@ class CanonicalForm(Stored):
 
     def direction(self, beta: ArrayLike) -> Floats:
         """Return the φ of a coefficient, or of each of an array of them, along a last axis."""
-        values = as_floats(beta, "beta")
+        values = check_moderate(as_floats(beta, "beta"), "beta")
         if np.isnan(values).any():
             raise InputError("beta has a missing value (NaN).")
         (a, _), (b, c) = self._root()
@@ -168,11 +172,9 @@ def canonical_form(reduction: Reduction, covariance: Any) -> CanonicalForm:
 
 
 def _read_array(data: Any, name: str, shape: tuple[int, ...]) -> Floats:
-    values = as_floats(data, name)
+    values = as_moderate(data, name)
     if values.shape != shape:
         raise InputError(f"{name} must have shape {shape}, but has {values.shape}.")
-    if not np.isfinite(values).all():
-        raise InputError(f"{name} has a missing or infinite value.")
     return values.copy()
 
 

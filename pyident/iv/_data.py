@@ -8,12 +8,16 @@ from pyident._inputs.features import match_columns, read_x
 from pyident._inputs.per_row import PerRow, read_groups, read_outcome, read_weights
 from pyident._inputs.regressors import Encoding, Part, Regressors, read_regressors
 from pyident._inputs.table import check_same_rows
+from pyident._limits import COLUMNS
+from pyident._memory import check_memory
 from pyident._typing import ProgressMode
 from pyident._wording import listed, quoted
 from pyident.exceptions import InputError
 from pyident.iv._design import Design
 
 ROLES = ("controls", "instruments", "endogenous")
+# About as many as a fit holds at once, each with a row and a column for every column of the data.
+_SQUARE_MATRICES = 8
 
 
 @dataclass(frozen=True)
@@ -36,10 +40,9 @@ class Sample:
     groups: PerRow | None
     inputs: dict[str, Regressors]
 
-    def explain_non_finite(self) -> InputError:
+    def check_values(self) -> None:
         for regressors in self.inputs.values():
-            regressors.check_finite()
-        return InputError("The data are too large for their squares to be finite. Rescale them.")
+            regressors.check_values()
 
 
 def read_inputs(X: Any, Z: Any, C: Any) -> dict[str, Regressors]:
@@ -65,7 +68,7 @@ def learn_layout(
             "is its own instrument already."
         )
     taken = {*named["controls"], *named["instruments"]}
-    named["endogenous"] = [j for j in X.positions if j not in taken]
+    named["endogenous"] = [j for j in X.data_positions if j not in taken]
     if not named["endogenous"]:
         raise InputError(
             "instruments and controls take every column of X. Leave an endogenous one."
@@ -80,10 +83,9 @@ def learn_layout(
     sources: dict[str, list[tuple[str, list[int], Encoding]]] = {role: [] for role in ROLES}
     spans_constant = intercept
     for role, own_argument in zip(ROLES, ("C", "Z", None), strict=True):
-        chosen = [
-            X.select(named[role]),
-            *([inputs[own_argument]] if own_argument in inputs else []),
-        ]
+        chosen = [X.select(named[role])]
+        if own_argument in inputs:
+            chosen.append(inputs[own_argument].select(inputs[own_argument].data_positions))
         covered = spans_constant
         for columns in chosen:
             encoding = columns.learn_encoding(intercept=covered, keep_unused=streaming)
@@ -137,6 +139,13 @@ def read_sample(
 
     encoded = {role: encode(inputs, layout, role) for role in ROLES}
     parts = [part for _, role_parts in encoded.values() for part in role_parts]
+    n_columns = sum(len(role_names) for role_names, _ in encoded.values())
+    COLUMNS.check(n_columns, "With their indicators, the number of columns of X, Z and C")
+    check_memory(
+        _SQUARE_MATRICES * n_columns**2,
+        f"The cross-products of {n_columns:,} columns",
+        "Use fewer columns or categories.",
+    )
     weights = per_row["sample_weight"].values if "sample_weight" in per_row else None
     design = Design(
         [*parts, per_row["y"].values[:, None]], inputs["X"].n_rows, weights, n_threads, progress

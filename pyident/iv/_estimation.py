@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from pyident._inputs.arguments import check_choice, check_flag, check_number
+from pyident._limits import DATA_MAGNITUDE
 from pyident._typing import Floats, Integers
 from pyident.exceptions import DataWarning, InputError, _warn
 from pyident.iv._data import Sample
@@ -28,7 +29,7 @@ class Settings:
         return cls(
             check_choice(model.method, "method", ("liml", "2sls", "fuller"))
             if isinstance(model.method, str)
-            else check_number(model.method, "method"),
+            else check_number(model.method, "method", minimum=-DATA_MAGNITUDE),
             check_choice(model.cov_type, "cov_type", ("classical", "robust", "cluster")),
             check_flag(model.fit_intercept, "fit_intercept"),
             check_number(model.fuller_alpha, "fuller_alpha", minimum=0),

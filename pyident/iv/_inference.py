@@ -11,6 +11,9 @@ import numpy as np
 from pyident._inputs.arguments import check_choice, check_probability, position_of
 from pyident._inputs.arrays import as_floats
 from pyident._inputs.frames import pandas_index
+from pyident._inputs.magnitudes import (
+    check_moderate,
+)
 from pyident._typing import Floats
 from pyident._wording import counted, listed, quoted
 from pyident.exceptions import AccuracyWarning, InputError, _warn
@@ -37,7 +40,7 @@ def read_beta(beta: Any, sizes: Sequence[int]) -> Floats:
     if values.ndim != 1 or len(values) not in sizes or not np.isfinite(values).all():
         several = f", or {max(sizes)} for all endogenous regressors" if max(sizes) > 1 else ""
         raise InputError(f"beta must be one finite number{several}, not {beta!r}.")
-    return values
+    return check_moderate(values, "beta")
 
 
 @dataclass(frozen=True)

@@ -45,7 +45,7 @@ def statistic(spectrum: Spectrum, beta: Floats, parameter: int | None) -> float:
 
 def acceptance_set(spectrum: Spectrum, critical: float, parameter: int) -> IntervalSet:
     """Join the pieces around the eigenvectors, at each of which the statistic is 0."""
-    eigenvalues = _eigenvalues(spectrum)
+    eigenvalues, critical = _eigenvalues(spectrum), max(critical, 1e-20)
     reach = np.sqrt(critical * eigenvalues)
     if np.any((eigenvalues + reach)[:-1] >= (eigenvalues - reach)[1:]):
         return WHOLE_LINE

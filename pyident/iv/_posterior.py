@@ -95,10 +95,10 @@ class Posterior(Stored):
 
         This is the loss (7.5), and the set is where `density` is at least ``length_cost``.
         """
-        if check_number(length_cost, "length_cost", minimum=0) == 0:
+        if (cost := check_number(length_cost, "length_cost", minimum=0)) == 0:
             return WHOLE_LINE
         curve = self._curve()
-        floor = math.log(4 * length_cost) + curve.log_integral(0.0, _QUARTER)
+        floor = math.log(4 * cost) + curve.log_integral(0.0, _QUARTER)
 
         def surplus(angle: float) -> float:
             return float(curve.log_likelihood(np.array([angle]))[0] - floor)

@@ -9,6 +9,9 @@ from scipy import special
 
 from pyident._config import kernel
 from pyident._inputs.arrays import as_floats
+from pyident._inputs.magnitudes import (
+    check_moderate,
+)
 from pyident._typing import Floats
 from pyident.exceptions import InputError, InputTypeError
 from pyident.special import log_sphere_integral
@@ -119,4 +122,5 @@ def _read_atoms(prior: Any) -> tuple[Floats, Floats]:
     both = np.concatenate([values, weights], axis=None)
     if values.ndim != 1 or not (np.isfinite(both).all() and (both >= 0).all() and weights.any()):
         raise InputError("The prior on rho needs finite values and weights, none of them negative.")
+    check_moderate(both, "prior")
     return values[weights > 0], np.log(weights[weights > 0] / weights.sum())

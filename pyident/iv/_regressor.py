@@ -6,10 +6,12 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.exceptions import NotFittedError
-from sklearn.metrics import r2_score
 
+from pyident._inputs.empty_rows import without_empty_rows
 from pyident._inputs.features import note_features
 from pyident._inputs.table import check_same_rows
+from pyident._limits import DATA_MAGNITUDE
+from pyident._score import r_squared
 from pyident._stored import Stored, fields_of
 from pyident._summary import Summary
 from pyident._threads import count_threads, one_blas_thread
@@ -39,7 +41,7 @@ class _IfClassical:
         self._method = method
 
     def __get__(self, model: Any, owner: type) -> Any:
-        if model is not None and model.cov_type in ("robust", "cluster"):
+        if model is not None and str(model.cov_type) in ("robust", "cluster"):
             raise _NeedsOnePass(
                 f'partial_fit needs cov_type="classical": "{model.cov_type}" takes a second pass '
                 "over the rows. For data larger than memory, give fit memory-mapped arrays."
@@ -199,7 +201,7 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
         _data.check_layout(inputs, layout, "XC")
         check_same_rows(inputs)
         for regressors in inputs.values():
-            regressors.check_finite()
+            regressors.check_values()
         parts = [
             p for role in ("endogenous", "controls") for p in _data.encode(inputs, layout, role)[1]
         ]
@@ -210,7 +212,7 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, *, C: Any = None) -> float:
         """Return the R² of `predict`. It is no guide to the choice of an IV estimator."""
-        return float(r2_score(y, self.predict(X, C), sample_weight=sample_weight))
+        return r_squared(X, self.predict(X, C), y, sample_weight)
 
     def test(
         self, beta: Any = 0.0, method: Method | None = None, *, parameter: Hashable = None
@@ -307,6 +309,7 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
     def _read(
         self, X: Any, y: Any, Z: Any, C: Any, sample_weight: Any, groups: Any, *, streaming: bool
     ) -> _data.Sample:
+        y, X, Z, C, sample_weight, groups = without_empty_rows(y, X, Z, C, sample_weight, groups)
         inputs = _data.read_inputs(X, Z, C)
         if streaming and hasattr(self, "_layout"):
             layout = _data.Layout(**self._layout)
@@ -401,5 +404,10 @@ def _check_some(n_obs: float) -> float:
 def _factorise(sample: _data.Sample) -> Floats:
     triangle = triangular_factor(sample.design)
     if triangle is None:
-        raise sample.explain_non_finite()
+        sample.check_values()
+        raise InputError("The data are too large for their squares to be finite. Rescale them.")
+    # The triangle shows which data are moderate, which saves a pass over them.
+    sizes = np.abs(triangle).max(axis=0) / abs(triangle[0, 0])
+    if not np.all((sizes > DATA_MAGNITUDE**-0.5) & (sizes < DATA_MAGNITUDE**0.5)):
+        sample.check_values()
     return triangle

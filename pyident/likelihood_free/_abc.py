@@ -7,6 +7,7 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.utils.validation import check_is_fitted
 
 from pyident._inputs.arguments import check_choice, check_integer, check_probability
+from pyident._memory import check_memory
 from pyident._progress import Progress
 from pyident._random import draw_seed, split_seed
 from pyident._stored import Stored
@@ -32,7 +33,7 @@ from pyident.likelihood_free._sequential import family_size, sample_sequentially
 from pyident.likelihood_free._settings import Settings, read_settings
 from pyident.likelihood_free._simulator import read_simulator
 from pyident.likelihood_free._sources import Simulation, Stock
-from pyident.likelihood_free._table import SimulationTable, read_simulations
+from pyident.likelihood_free._table import SimulationTable, in_order_of, read_simulations
 from pyident.likelihood_free._target import Target, read_target
 from pyident.likelihood_free._test import MonteCarloTest, default_ranks
 from pyident.sets import IntervalSet
@@ -170,7 +171,7 @@ class CalibratedABC(Stored, BaseEstimator):  # type: ignore[misc]
         table : SimulationTable or (parameters, statistics), optional
             Independent simulations from the prior, in random order, to use in place of new ones.
         """
-        observed, prior = read_observed(observed), Prior(self.prior)
+        observed, prior = read_observed(in_order_of(table, observed)), Prior(self.prior)
         settings, seed = read_settings(self, len(observed)), draw_seed(self.random_state)
         if y is not None:
             _warn("The second argument of fit is ignored. Pass simulations as table=.", DataWarning)
@@ -195,6 +196,11 @@ class CalibratedABC(Stored, BaseEstimator):  # type: ignore[misc]
         count = check_integer(self.n_simulations, "n_simulations", minimum=1)
         seed, n_threads = draw_seed(self.random_state), count_threads(self.n_jobs)
         prior, simulator = Prior(self.prior), read_simulator(self.simulator, None, n_threads, count)
+        check_memory(
+            count * (len(prior.names) + 1),
+            f"{count:,} simulations",
+            "Lower n_simulations, or call fit, which stores only the draws that it keeps.",
+        )
         with Progress(self.progress, "simulations") as progress:
             return Simulation(prior, simulator, count, seed, n_threads, progress).table()
 
@@ -324,6 +330,10 @@ class CalibratedABC(Stored, BaseEstimator):  # type: ignore[misc]
                 raise InputError('sampler="smc" runs its own simulations, and cannot use a table.')
             stock = Stock(read_simulations(table, prior, len(observed)))
             return reject(stock, observed, prior, settings, n_threads)
+        n_kept = settings.n_particles
+        if not settings.is_sequential:
+            n_kept = min(int(count * (settings.acceptance_rate or 0)), settings.max_draws)
+        check_memory(n_kept * (len(prior.names) + 2), f"{n_kept:,} draws", "Keep fewer.")
         simulator = read_simulator(self.simulator, len(observed), n_threads, count)
         if settings.is_sequential:
             return sample_sequentially(

@@ -8,6 +8,11 @@ from scipy import stats
 from pyident import _core
 from pyident._config import kernel
 from pyident._inputs.arrays import as_floats
+from pyident._inputs.magnitudes import (
+    check_each,
+    check_moderate,
+)
+from pyident._limits import VALUE_MAGNITUDE
 from pyident._typing import Floats
 from pyident._wording import counted
 from pyident.exceptions import DataWarning, InputError, SamplingError, _warn
@@ -41,7 +46,7 @@ def read_observed(observed: Any) -> Floats:
     values = values.ravel().copy()
     if bad := np.flatnonzero(~np.isfinite(values)).tolist():
         raise InputError(f"observed must be finite, but statistic {bad[0]} is {values[bad[0]]}.")
-    return values
+    return check_moderate(values, "observed")
 
 
 def read_scale(scale: Any, n_statistics: int) -> Floats | None:
@@ -56,7 +61,7 @@ def read_scale(scale: Any, n_statistics: int) -> Floats | None:
             f"scale must be positive, with one number for each of the "
             f"{counted(n_statistics, 'statistic')}, but is {scale!r}."
         )
-    return np.broadcast_to(values, n_statistics).copy()
+    return np.broadcast_to(check_each(values, "scale"), n_statistics).copy()
 
 
 def robust_scale(statistics: Floats) -> Floats:
@@ -64,12 +69,13 @@ def robust_scale(statistics: Floats) -> Floats:
     finite = statistics[np.isfinite(statistics).all(axis=1)]
     if not len(finite):
         raise all_invalid(len(statistics))
+    finite = finite.clip(-VALUE_MAGNITUDE, VALUE_MAGNITUDE)
     deviations = np.abs(finite - np.median(finite, axis=0))
     scale = np.median(deviations, axis=0) / stats.norm.ppf(0.75)
     # A statistic that is mostly one value has no median deviation, and a constant has no other.
     for fallback in (deviations.mean(axis=0), np.abs(finite[0]), 1.0):
         scale = np.where(scale > 0, scale, fallback)
-    return np.asarray(scale)
+    return check_each(scale, "The spread of the simulated statistics")
 
 
 def all_invalid(n_simulations: int) -> SamplingError:

@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from pyident._inputs.frames import is_frame
+from pyident._inputs.arrays import column_names
+from pyident._inputs.empty_rows import without_empty_rows
+from pyident._inputs.frames import in_order, is_frame
 from pyident._inputs.table import check_same_rows, read_table
 from pyident._stored import Stored
 from pyident._typing import Floats
@@ -49,6 +51,13 @@ def _check_inside(table: SimulationTable, prior: Prior) -> None:
                 )
 
 
+def in_order_of(table: Any, observed: Any) -> Any:
+    """Match the labels of the observed statistics with the columns of the simulated ones."""
+    is_pair = isinstance(table, SimulationTable) or (isinstance(table, tuple | list) and table)
+    names = column_names([*table][-1]) if is_pair else None
+    return observed if names is None else in_order(observed, names, "observed")
+
+
 def read_simulations(table: Any, prior: Prior, n_statistics: int) -> SimulationTable:
     """Read a pair of arrays or frames. A frame that has the prior's names is matched by them."""
     if not isinstance(table, SimulationTable) and not (
@@ -57,6 +66,7 @@ def read_simulations(table: Any, prior: Prior, n_statistics: int) -> SimulationT
         raise InputTypeError(
             "table must be the result of simulate(), or a pair (parameters, statistics)."
         )
+    table = without_empty_rows(*table) if any(map(is_frame, table)) else table
     labels = "table's parameters", "table's statistics"
     parts = {name: read_table(part, name, "x") for name, part in zip(labels, table, strict=True)}
     check_same_rows(parts)

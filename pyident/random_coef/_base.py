@@ -4,14 +4,20 @@ from collections.abc import Callable, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
+from scipy import sparse
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
 from pyident._inputs.arguments import check_flag, check_probability
-from pyident._inputs.arrays import as_floats
+from pyident._inputs.arrays import as_floats, as_numbers
 from pyident._inputs.features import FeatureLayout, note_features
 from pyident._inputs.frames import is_frame, pandas_index
+from pyident._inputs.magnitudes import (
+    check_moderate,
+)
+from pyident._inputs.points import read_pair
 from pyident._inputs.treatment import Treated, read_treated
+from pyident._memory import check_memory
 from pyident._plotting import GREY, plain, single_axes
 from pyident._stored import Stored, fields_of
 from pyident._summary import Summary, TextTable, number_format
@@ -75,16 +81,12 @@ class Density(Stored, BaseEstimator):  # type: ignore[misc]
         The first axis is for the rows of X. ``b0`` and ``b1`` are broadcast together for the
         others, so ``density(b0[:, None], b1, X)`` is on a grid.
         """
-        try:
-            pair = np.broadcast_arrays(as_floats(b0, "b0"), as_floats(b1, "b1"))
-        except ValueError as error:
-            raise InputError(
-                f"b0 and b1 do not match. For a grid, pass b0[:, None]. {error}"
-            ) from None
+        pair = read_pair(b0, b1)
         first, second = (
             _read_values(b.ravel(), name) for b, name in zip(pair, ("b0", "b1"), strict=True)
         )
         fit, points = self._fit(), self._points(X)
+        _check_room(2 * len(points), len(first))
         with one_blas_thread():
             values = joint_density(fit, first, second, points, check_flag(proper, "proper"))
         return values.reshape(len(points), *pair[0].shape)
@@ -265,20 +267,29 @@ class Density(Stored, BaseEstimator):  # type: ignore[misc]
 
     def _by_row(self, X: Any, width: int, function: Callable[[Curves], Floats]) -> Floats:
         fit, points = self._fit(), self._points(X)
+        _check_room(len(points), width)
         with one_blas_thread():
             return np.vstack([function(curves) for curves in fit.curves(points).in_chunks(width)])
+
+
+def _check_room(n_rows: int, n_values: int) -> None:
+    what = f"{n_values:,} values at each row of X"
+    check_memory(2 * n_rows * n_values, what, "Pass fewer rows at a time, or a coarser grid.")
 
 
 def _read_values(values: Any, name: str) -> Floats:
     array = np.atleast_1d(as_floats(values, name))
     if array.ndim != 1 or not array.size or not np.isfinite(array).all():
         raise InputError(f"{name} must be a finite number, or a list of them.")
-    return array
+    return check_moderate(array, name)
 
 
 def _as_row(x: Any) -> Any:
     """Take a flat list as one row."""
-    return x if x is None or is_frame(x) or np.ndim(x) != 1 else np.asarray(x)[None]
+    if x is None or is_frame(x) or sparse.issparse(x):
+        return x
+    values = as_numbers(x, "X")
+    return values[None] if values.ndim == 1 else values
 
 
 def _from_pandas_row(x: Any, layout: FeatureLayout) -> Any:

@@ -6,6 +6,7 @@ import numpy as np
 
 from pyident._inputs.arguments import check_choice, check_integer, check_number
 from pyident._inputs.treatment import read_treated
+from pyident._limits import SIEVE_SIZE
 from pyident._threads import count_threads, one_blas_thread
 from pyident._typing import ProgressMode, RandomState
 from pyident.exceptions import InputError, InputTypeError
@@ -141,7 +142,7 @@ def read_sizes(n_basis: Any) -> tuple[int, int]:
         raise InputError(
             f"n_basis must be a pair, for the intercept and the slope, not {n_basis!r}."
         )
-    first, second = (check_integer(size, "n_basis", minimum=1, maximum=30) for size in n_basis)
+    first, second = (SIEVE_SIZE.read(size, "n_basis", minimum=1) for size in n_basis)
     return first, second
 
 

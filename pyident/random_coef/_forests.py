@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from pyident._inputs.arguments import check_integer
+from pyident._limits import TREES
 from pyident._random import draw_seed
 from pyident._typing import ProgressMode
 from pyident.forest import CausalForest, HonestForestRegressor
@@ -26,7 +27,7 @@ class ForestSettings:
     def read(cls, estimator: Any) -> "ForestSettings":
         leaf = estimator.min_samples_leaf
         return cls(
-            check_integer(estimator.n_estimators, "n_estimators", minimum=1, maximum=10**6),
+            TREES.read(estimator.n_estimators, "n_estimators", minimum=1),
             None if leaf is None else check_integer(leaf, "min_samples_leaf", minimum=1),
             np.random.default_rng(draw_seed(estimator.random_state)),
             estimator.n_jobs,

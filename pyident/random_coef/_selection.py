@@ -5,7 +5,7 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
-from pyident._inputs.arguments import check_number
+from pyident._inputs.arguments import check_number, is_several
 from pyident._inputs.treatment import read_treated
 from pyident._threads import count_threads, one_blas_thread
 from pyident._typing import Floats, ProgressMode, RandomState
@@ -72,9 +72,9 @@ class RandomCoefficientDensityCV(Density):
     def fit(self, X: Any, y: Any, W: Any = None) -> Self:
         """Score every candidate, and keep the one chosen."""
         sizes = sorted(
-            {read_sizes((self.n_intercept_basis, k)) for k in np.ravel(self.n_slope_basis)}
+            {read_sizes((self.n_intercept_basis, k)) for k in _listed(self.n_slope_basis)}
         )
-        sigmas = sorted(set(map(read_sigma, np.ravel(self.sigma_t))))
+        sigmas = sorted(set(map(read_sigma, _listed(self.sigma_t))))
         if not (sizes and sigmas):
             raise InputError("n_slope_basis and sigma_t must each hold at least one candidate.")
         forests = ForestSettings.read(self)
@@ -93,6 +93,10 @@ class RandomCoefficientDensityCV(Density):
             self._keep(Fit(demeaned, chosen, shape), data, w)
         self.n_basis_, self.sigma_t_, self.cv_results_ = chosen.sizes, chosen.sigma_t, results
         return self
+
+
+def _listed(candidates: Any) -> list[Any]:
+    return list(candidates) if is_several(candidates) else [candidates]
 
 
 def _held_out_scores(shape: Local, grid: list[list[Sieve]], frequency: Floats) -> Floats:

@@ -10,9 +10,16 @@ from sklearn.utils.validation import check_is_fitted
 
 from pyident._blocks import Task
 from pyident._inputs.arguments import check_integer, check_number
-from pyident._inputs.arrays import as_floats
+from pyident._inputs.arrays import as_floats, as_numbers
+from pyident._inputs.empty_rows import without_empty_rows
 from pyident._inputs.frames import is_frame
+from pyident._inputs.magnitudes import (
+    check_each,
+    check_moderate,
+)
 from pyident._inputs.table import read_table
+from pyident._limits import VALUE_MAGNITUDE
+from pyident._memory import check_memory
 from pyident._plotting import INK, single_axes
 from pyident._progress import Progress
 from pyident._random import draw_seed
@@ -123,6 +130,7 @@ class FactorizationRange(Stored, BaseEstimator):  # type: ignore[misc]
         matrix, weights = _read_counts(counts, weights)
         task, n_threads = self._task(matrix, weights.sum()), count_threads(self.n_jobs)
 
+        check_memory(20 * n_restarts, f"The results of {n_restarts:,} starts", "Ask for fewer.")
         values: list[Floats] = []
         losses, n_iter, best = np.full(n_restarts, np.inf), np.zeros(n_restarts, dtype=int), None
         with Progress(self.progress, "starts") as progress, one_blas_thread():
@@ -193,10 +201,14 @@ class FactorizationRange(Stored, BaseEstimator):  # type: ignore[misc]
 def _read_counts(counts: Any, weights: Any) -> tuple[Any, Floats]:
     """Return w P as compressed rows, and w."""
     if is_frame(counts):
-        table = read_table(counts, "counts", "x")
+        table = read_table(without_empty_rows(counts)[0], "counts", "x")
         table.check_numeric("Put the terms in the index, or drop this column.")
+        table.check_finite()
         counts = table.to_array()
-    counts = counts if sparse.issparse(counts) else as_floats(counts, "counts")
+    if sparse.issparse(counts):
+        as_numbers(np.empty(0, counts.dtype), "counts")
+    else:
+        counts = as_floats(counts, "counts")
     if counts.ndim != 2 or 0 in counts.shape:
         raise InputError(f"counts must be terms by documents, but has shape {counts.shape}.")
     matrix = sparse.csr_array(counts, dtype=np.float64, copy=True)
@@ -208,6 +220,7 @@ def _read_counts(counts: Any, weights: Any) -> tuple[Any, Floats]:
             f"counts has {matrix.data[at]} in row {row}, column {matrix.indices[at]}. Counts must "
             "be finite and not negative."
         )
+    check_moderate(matrix.data, "counts")
     lengths = matrix.sum(axis=0)
     for empty in np.flatnonzero(lengths == 0)[:1]:
         raise InputError(f"Column {empty} of counts is a document with no terms. Drop it.")
@@ -216,7 +229,11 @@ def _read_counts(counts: Any, weights: Any) -> tuple[Any, Floats]:
         raise InputError(
             f"weights must be {len(lengths):,} positive numbers, one for each document."
         )
-    matrix.data *= (weights / lengths)[matrix.indices]
+    check_each(lengths, "The sum of a column of counts")
+    # So small a share of a document changes no digit of the loss, and its logarithm could overflow.
+    matrix.data[matrix.data < lengths[matrix.indices] / VALUE_MAGNITUDE] = 0
+    matrix.eliminate_zeros()
+    matrix.data *= (check_each(weights, "weights") / lengths)[matrix.indices]
     return matrix, weights
 
 

@@ -4,12 +4,16 @@ from typing import Any, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
+from pyident._inputs.empty_rows import without_empty_rows
+from pyident._inputs.features import note_features
+from pyident._inputs.frames import is_frame
 from pyident._stored import Stored
 from pyident._summary import Summary
 from pyident._threads import count_threads
 from pyident._typing import Floats, Integers
+from pyident._wording import listed, quoted
 from pyident.exceptions import InputError
 from pyident.regions._bounds import Bound, guaranteed_epsilon
 from pyident.regions._ranges import Axes, ranges, read_draws
@@ -81,7 +85,7 @@ class BandLearner(Stored, BaseEstimator):  # type: ignore[misc]
         return self.band_.plot(ax, **options)
 
     def _learn(self, X: Any, earlier: Band | None) -> Self:
-        draws, axes = self._read(X, earlier)
+        draws, axes = self._read(without_empty_rows(X)[0] if is_frame(X) else X, earlier)
         lower, upper = ranges(draws, "X", count_threads(self.n_jobs))
         n_draws = len(draws)
         if earlier is not None:
@@ -90,7 +94,7 @@ class BandLearner(Stored, BaseEstimator):  # type: ignore[misc]
             n_draws += self.n_draws_
         epsilon = guaranteed_epsilon(n_draws, self.delta, lower.size, bound=self.bound)
         if earlier is None:
-            validate_data(self, X if axes else draws, skip_check_array=True)
+            note_features(self, axes["coordinate"] if axes else range(len(lower)), bool(axes))
         self.band_: Band = Band(
             lower, upper, axes, n_draws=n_draws, epsilon=epsilon, delta=self.delta
         )
@@ -98,8 +102,6 @@ class BandLearner(Stored, BaseEstimator):  # type: ignore[misc]
         return self
 
     def _read(self, X: Any, band: Band | None) -> tuple[Floats, Axes]:
-        if band is not None and hasattr(X, "columns"):
-            validate_data(self, X, skip_check_array=True, reset=False)
         draws, axes = read_draws(X, "X")
         if draws.ndim < 2:
             raise InputError(
@@ -117,7 +119,12 @@ class BandLearner(Stored, BaseEstimator):  # type: ignore[misc]
                 f"X has {found} features, but BandLearner is expecting {expected} features "
                 "as input."
             )
-        names, known = (axes or {}).get("coordinate", []), band and band.axes.get("coordinate")
-        if known and set(names) == set(known) and tuple(names) != known:
-            raise InputError("The columns of X must be in the order that they had in fit.")
+        if axes and band is not None:
+            names, known = tuple(axes["coordinate"]), band.axes["coordinate"]
+            # After a fit to an array, the only labels that can be wrong are positions.
+            if names != known and (known != tuple(range(len(known))) or set(names) == set(known)):
+                raise InputError(
+                    "The feature names of X must be those seen in fit, in the order that they had: "
+                    f"{listed(map(quoted, known))}."
+                )
         return draws, axes

@@ -8,6 +8,7 @@ import numpy as np
 from pyident import _core
 from pyident._config import kernel
 from pyident._inputs.arrays import as_floats
+from pyident._inputs.dates import dates_the_rows
 from pyident._inputs.frames import is_frame
 from pyident._inputs.table import read_table
 from pyident._typing import Floats
@@ -23,6 +24,9 @@ def read_draws(draws: Any, argument: str) -> tuple[Floats, Axes]:
     if not is_frame(draws):
         return as_floats(draws, argument), None
     table = read_table(draws, argument, "x")
+    dated = [column for column in table.columns if dates_the_rows(column)]
+    if len(dated) == 1 < len(table.columns):
+        table = table.with_columns([column for column in table.columns if column is not dated[0]])
     table.check_numeric("A band is made of numbers: drop this column.")
     table.check_finite()
     return table.to_array(), {"coordinate": table.names}

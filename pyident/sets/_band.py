@@ -7,15 +7,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyident._inputs.arguments import check_integer, check_number, check_probability
+from pyident._inputs.arguments import (
+    check_integer,
+    check_number,
+    check_probability,
+    is_among,
+    is_several,
+)
 from pyident._inputs.arrays import as_floats
-from pyident._inputs.frames import pandas_index
+from pyident._inputs.frames import in_order, pandas_index
 from pyident._optional import import_extra
 from pyident._stored import Stored
 from pyident._summary import Summary
 from pyident._typing import Booleans, Floats
 from pyident._wording import counted, quoted, suggestion
-from pyident.exceptions import InputError
+from pyident.exceptions import InputError, InputTypeError
 from pyident.sets._band_plot import plot_band
 from pyident.sets._band_table import band_tables
 
@@ -65,12 +71,17 @@ class Band(Stored):
             names = ["coordinate"] if self.lower.ndim == 1 else []
             names = names or [f"axis_{i}" for i in range(self.lower.ndim)]
             axes = dict(zip(names, map(range, self.shape), strict=True))
+        if not isinstance(axes, Mapping) or not all(map(np.iterable, axes.values())):
+            raise InputTypeError(
+                f"axes must be a dict from names to lists of labels, not {axes!r}."
+            )
         self.axes = {name: tuple(labels) for name, labels in axes.items()}
         if (lengths := tuple(map(len, self.axes.values()))) != self.shape:
             raise InputError(f"The axes have {lengths} labels, but the shape is {self.shape}.")
 
-        if (n_draws, epsilon, delta) != (None, None, None):
+        if any(part is not None for part in (n_draws, epsilon, delta)):
             n_draws = check_integer(n_draws, "n_draws", minimum=1)
+            epsilon = check_number(epsilon, "epsilon")
             epsilon = 1.0 if epsilon == 1 else check_probability(epsilon, "epsilon")
             delta = check_probability(delta, "delta")
         self.n_draws, self.epsilon, self.delta = n_draws, epsilon, delta
@@ -111,7 +122,7 @@ class Band(Stored):
         -------
         A bool for one point, and an array of them for many.
         """
-        points = self._in_own_order(x)
+        points = in_order(x, [(), *self.axes.values()][-1], "x")
         if points.shape == () and self.shape == (1,):
             points = points[None]
         n_leading = points.ndim - self.lower.ndim
@@ -124,14 +135,6 @@ class Band(Stored):
         inside = (points >= self.lower - slack) & (points <= self.upper + slack)
         result = np.all(inside, axis=tuple(range(n_leading, points.ndim)))
         return np.asarray(result) if n_leading else bool(result)
-
-    def _in_own_order(self, x: Any) -> Floats:
-        points = as_floats(x, "x")
-        labels = getattr(x, "columns", pandas_index(x))
-        own = list(self.axes.values())[-1] if self.axes else ()
-        if labels is None or len(labels) != len(own) or set(labels) != set(own):
-            return points
-        return points[..., [list(labels).index(label) for label in own]]
 
     def __contains__(self, x: ArrayLike) -> bool:
         inside = self.contains(x)
@@ -149,11 +152,10 @@ class Band(Stored):
             if name not in axes:
                 raise InputError(f"There is no axis {quoted(name)}. {suggestion(name, axes)}")
             known, axis = axes[name], list(axes).index(name)
-            is_many = np.iterable(wanted) and not isinstance(wanted, str)
-            is_many = is_many and not (isinstance(wanted, tuple) and wanted in known)
+            is_many = is_several(wanted) and not is_among(wanted, known)
             chosen = list(wanted) if is_many else [wanted]
             for label in chosen:
-                if label not in known:
+                if not is_among(label, known):
                     hint = suggestion(label, known)
                     raise InputError(f"There is no {name} {quoted(label)}. {hint}")
             positions = [known.index(label) for label in chosen]
@@ -174,7 +176,13 @@ class Band(Stored):
             pandas.Index(labels, name=name, tupleize_cols=False)
             for name, labels in self.axes.items()
         ]
-        index = pandas.MultiIndex.from_product(levels) if levels[1:] else next(iter(levels), None)
+        index = next(iter(levels), None)
+        if levels[1:]:
+            # from_product would sort the labels, and tuples have no order among other names.
+            parts = [x.factorize(sort=not any(isinstance(y, tuple) for y in x)) for x in levels]
+            codes, labels = zip(*parts, strict=True)
+            codes = tuple(grid.ravel() for grid in np.meshgrid(*codes, indexing="ij"))
+            index = pandas.MultiIndex(labels, codes, names=list(self.axes))
         return pandas.DataFrame({"lower": self.lower.ravel(), "upper": self.upper.ravel()}, index)
 
     def plot(self, ax: Any = None, *, fill: bool = True, **style: Any) -> Any:

@@ -9,13 +9,15 @@ from scipy import linalg
 
 from pyident._inputs.arguments import check_number, position_of
 from pyident._inputs.arrays import as_floats
-from pyident._inputs.frames import pandas_index
+from pyident._inputs.frames import in_order
+from pyident._inputs.magnitudes import check_each, check_moderate, sizes_of
+from pyident._limits import VALUE_MAGNITUDE
 from pyident._stored import Stored, fields_of
 from pyident._summary import Summary
 from pyident._threads import one_blas_thread
 from pyident._typing import Booleans, Floats
 from pyident._wording import counted
-from pyident.exceptions import InputError
+from pyident.exceptions import InputError, InputTypeError
 from pyident.sets._band import Band
 from pyident.sets._band_table import band_tables
 from pyident.sets._bodies import Polyhedron, Zonotope
@@ -56,7 +58,7 @@ class ConvexSet(Stored):
         *,
         names: Iterable[Hashable] | None = None,
     ) -> None:
-        middle = as_floats(center, "center")
+        middle = check_moderate(as_floats(center, "center"), "center")
         if middle.ndim != 1 or not middle.size or not np.isfinite(middle).all():
             raise InputError("center must be a list of one or more finite numbers.")
         segments, ways = (
@@ -64,8 +66,10 @@ class ConvexSet(Stored):
             _rows(rays, "rays", len(middle)),
         )
         ways = ways[ways.any(axis=1)]
+        ways = ways / sizes_of(ways)[:, None]
         scale = np.abs(segments).sum(axis=0)
         scale = np.where(scale > 0, scale, _column_sizes(np.vstack([ways, middle])))
+        scale = np.maximum(scale, 1 / VALUE_MAGNITUDE)
         ways = (ways / scale).T
         points, masses = np.ascontiguousarray((segments / scale).T), np.ones(len(segments))
         body = Zonotope(middle / scale, points, masses, ways / np.linalg.norm(ways, axis=0))
@@ -79,7 +83,8 @@ class ConvexSet(Stored):
         matrix, limits = as_floats(normals, "normals"), as_floats(offsets, "offsets")
         if matrix.ndim != 2 or not matrix.size or limits.shape != matrix.shape[:1]:
             raise InputError("normals must be a matrix, and offsets have a number for each row.")
-        matrix = _rows(matrix, "normals", matrix.shape[1])
+        matrix = _rows(check_each(matrix, "normals"), "normals", matrix.shape[1])
+        check_each(limits, "offsets")
         if not (limits > -np.inf).all() or not matrix.any(axis=1).all():
             raise InputError("No offset may be NaN or -inf, and no normal may be zero.")
 
@@ -122,6 +127,10 @@ class ConvexSet(Stored):
     def _hold(
         self, body: Zonotope | Polyhedron, image: Floats, names: Iterable[Hashable] | None
     ) -> None:
+        if not (names is None or np.iterable(names)):
+            raise InputTypeError(
+                f"names must be a list, with one for each coordinate, not {names!r}."
+            )
         self.names = tuple(range(len(image)) if names is None else names)
         if len(self.names) != len(image):
             raise InputError(f"There are {len(self.names)} names for {len(image)} coordinates.")
@@ -220,7 +229,7 @@ class ConvexSet(Stored):
 
     def _points(self, data: Any, argument: str) -> Floats:
         """Read one point or many. Labels that are the set's own are matched in any order."""
-        points = as_floats(data, argument)
+        points = in_order(data, self.names, argument)
         points = points[None] if points.ndim == 0 else points
         if points.ndim > 2 or points.shape[-1] != self.dim:
             raise InputError(
@@ -228,17 +237,14 @@ class ConvexSet(Stored):
             )
         if not np.isfinite(points).all():
             raise InputError(f"{argument} has a missing or infinite value.")
-        labels = getattr(data, "columns", pandas_index(data))
-        if labels is not None and set(labels) == set(self.names):
-            return points[..., [list(labels).index(name) for name in self.names]]
-        return points
+        return check_moderate(points, argument)
 
 
 def _rows(data: ArrayLike, argument: str, dim: int) -> Floats:
     rows = as_floats(data, argument)
     if rows.size and (rows.shape[1:] != (dim,) or not np.isfinite(rows).all()):
         raise InputError(f"{argument} must be finite, with {counted(dim, 'column')}.")
-    return rows.reshape(-1, dim)
+    return check_moderate(rows, argument).reshape(-1, dim)
 
 
 def _column_sizes(rows: Floats) -> Floats:

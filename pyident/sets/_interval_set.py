@@ -30,8 +30,10 @@ class IntervalSet(Stored):
     """
 
     def __init__(self, intervals: Iterable[Iterable[float]] = ()) -> None:
-        pairs = as_floats(list(intervals), "intervals")
-        if pairs.size and pairs.shape[1:] != (2,):
+        # A frame would iterate over its columns or their names.
+        is_stream = np.iterable(intervals) and not hasattr(intervals, "shape")
+        pairs = as_floats(list(intervals) if is_stream else intervals, "intervals")
+        if pairs.shape != (0,) and pairs.shape[1:] != (2,):
             raise InputError("intervals must be a list of pairs, such as [(0, 1)].")
         merged: list[tuple[float, float]] = []
         for lower, upper in sorted(pairs.tolist()):

@@ -60,7 +60,7 @@ def joint_ends(draws: Floats, weights: Floats, level: float) -> Floats:
 def shortest_cover(lower: Floats, upper: Floats, level: float) -> Floats:
     """For each coordinate, the shortest interval that holds a share ``level`` of the intervals."""
     size, shape = len(lower), lower.shape[1:]
-    n_spare = size - int(np.ceil(level * size - 1e-9))
+    n_spare = size - max(int(np.ceil(level * size - 1e-9)), 1)
     lower, upper = lower.reshape(size, -1), upper.reshape(size, -1)
     every, rising, falling = np.arange(lower.shape[1]), lower.argsort(0), (-upper).argsort(0)
     place = falling.argsort(0)

@@ -6,6 +6,7 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from pyident._inputs.arguments import check_choice, check_flag, check_integer, check_probability
+from pyident._limits import HORIZON
 from pyident._memory import check_memory
 from pyident._progress import Progress
 from pyident._random import draw_seed
@@ -26,7 +27,7 @@ from pyident.svar._plan import Model, items_of
 from pyident.svar._posterior import Outcome, PosteriorSampler
 from pyident.svar._priors import Posterior, find_posterior, read_prior
 from pyident.svar._reduced_form import Design, keep_sample, read_design, warn_if_given
-from pyident.svar._restrictions import MAX_HORIZON, Restriction, read_restrictions
+from pyident.svar._restrictions import Restriction, read_restrictions
 from pyident.svar._robust import RobustPosterior, identified_sets, rotations_needed
 from pyident.svar._shotgun import ShotgunRegion
 from pyident.svar._stability import check_long_run
@@ -144,7 +145,7 @@ class BayesianSVAR(PosteriorOutput):
         """Draw from the posterior. The arguments are those of `SignRestrictedVAR.fit`."""
         is_recursive = isinstance(self.restrictions, str) and self.restrictions == "recursive"
         restrictions = [] if is_recursive else read_restrictions(self.restrictions)
-        horizon = check_integer(self.horizon, "horizon", minimum=0, maximum=MAX_HORIZON)
+        horizon = HORIZON.read(self.horizon, "horizon", minimum=0)
         level, prior = check_probability(self.level, "level"), read_prior(self.prior)
         warn_if_given(y)
         with one_blas_thread():
@@ -309,7 +310,9 @@ class BayesianSVAR(PosteriorOutput):
         n_shocks = len(sampler.scheme.names) or n
         size = n * ((horizon + 2) * n_shocks + k + n)
         check_memory(n_draws * size, f"{n_draws:,} draws", "Ask for fewer, or shorten the horizon.")
-        max_tries = self.max_tries and check_integer(self.max_tries, "max_tries", minimum=1)
+        max_tries = self.max_tries
+        if max_tries is not None:
+            max_tries = check_integer(max_tries, "max_tries", minimum=1)
         is_joint = check_choice(self.posterior, "posterior", ("joint", "conditional")) == "joint"
         with Progress(self.progress, "draws") as progress:
             if is_joint or not sampler.scheme.names:

@@ -1,11 +1,11 @@
 """Which variables' responses are summed over horizons."""
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from pyident._inputs.arguments import position_of
+from pyident._inputs.arguments import is_several, position_of
 from pyident._typing import Booleans
 from pyident.exceptions import InputError
 
@@ -14,7 +14,7 @@ def read_cumulative(cumulative: Any, names: Sequence[Hashable]) -> Booleans:
     """Flag the variables whose responses are summed: all, none, one or several."""
     if cumulative is None or isinstance(cumulative, bool | np.bool_):
         return np.full(len(names), bool(cumulative))
-    if isinstance(cumulative, str) or not isinstance(cumulative, Iterable):
+    if not is_several(cumulative):
         cumulative = [cumulative]
     flags = np.zeros(len(names), dtype=bool)
     for variable in cumulative:

@@ -8,6 +8,10 @@ from scipy import linalg
 
 from pyident._inputs.arguments import check_choice, check_number, check_positive
 from pyident._inputs.arrays import as_floats
+from pyident._inputs.magnitudes import (
+    check_each,
+    check_moderate,
+)
 from pyident._stored import Stored
 from pyident._typing import Floats
 from pyident._wording import counted
@@ -122,7 +126,7 @@ def find_posterior(prior: Minnesota | NormalInverseWishart | None, design: Desig
 
 
 def _given(prior: NormalInverseWishart, k: int, n: int) -> tuple[Floats, float]:
-    mean = as_floats(prior.mean, "The prior's mean")
+    mean = check_moderate(as_floats(prior.mean, "The prior's mean"), "The prior's mean")
     if mean.shape not in ((), (k, n)) or not np.isfinite(mean).all():
         raise InputError(
             f"The prior's mean must be finite with shape ({k}, {n}), but has shape {mean.shape}. "
@@ -165,7 +169,7 @@ def _root(given: Any, size: int, name: str, unit: str) -> Floats:
 
 def _minnesota(prior: Minnesota, design: Design) -> tuple[Floats, float]:
     lags, k, n = design.lags, design.regressors.shape[1], design.values.shape[1]
-    persistence = as_floats(prior.persistence, "persistence")
+    persistence = check_moderate(as_floats(prior.persistence, "persistence"), "persistence")
     if persistence.shape not in ((), (n,)) or not np.isfinite(persistence).all():
         raise InputError(
             f"persistence must be a number, or {n} of them, not {prior.persistence!r}."
@@ -173,21 +177,25 @@ def _minnesota(prior: Minnesota, design: Design) -> tuple[Floats, float]:
     decay, spreads = check_number(prior.decay, "decay", minimum=0), _own_spreads(design)
     lag_spreads = np.outer(np.arange(1, lags + 1) ** decay, spreads).ravel()
     covariance = np.full(k, np.inf)
-    covariance[: lags * n] = (check_positive(prior.tightness, "tightness") / lag_spreads) ** 2
+    covariance[: lags * n] = (_read_tightness(prior.tightness, "tightness") / lag_spreads) ** 2
     mean = np.eye(k, n) * persistence
     rows, degrees = _given(NormalInverseWishart(mean, covariance, spreads**2, n + 2), k, n)
 
     level = design.regressors[0, : lags * n].reshape(lags, n).mean(axis=0)
     dummies = np.empty((0, k + n))
     if prior.sum_of_coefficients is not None:
-        own = np.diag(level) / check_positive(prior.sum_of_coefficients, "sum_of_coefficients")
+        own = np.diag(level) / _read_tightness(prior.sum_of_coefficients, "sum_of_coefficients")
         dummies = np.hstack([np.tile(own, lags), np.zeros((n, k - lags * n)), own])
     if prior.single_unit_root is not None:
         row = np.concatenate([np.tile(level, lags), design.regressors[0, lags * n :], level])
         dummies = np.vstack(
-            [dummies, row / check_positive(prior.single_unit_root, "single_unit_root")]
+            [dummies, row / _read_tightness(prior.single_unit_root, "single_unit_root")]
         )
     return np.vstack([rows, dummies]), degrees + len(dummies)
+
+
+def _read_tightness(value: Any, name: str) -> float:
+    return float(check_each(np.array(check_positive(value, name)), name))
 
 
 def _own_spreads(design: Design) -> Floats:

@@ -9,6 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from pyident._blocks import Task
 from pyident._inputs.arguments import check_integer, check_probability
+from pyident._limits import HORIZON
 from pyident._memory import check_memory
 from pyident._progress import Progress
 from pyident._random import draw_seed
@@ -24,7 +25,6 @@ from pyident.svar import _report
 from pyident.svar._bands import Axes, equal_tails, select
 from pyident.svar._cumulative import read_cumulative
 from pyident.svar._reduced_form import fit_reduced_form, keep_estimates, warn_if_given
-from pyident.svar._restrictions import MAX_HORIZON
 from pyident.svar._shotgun import WaldRegion
 from pyident.svar._structural import Structures
 
@@ -117,7 +117,7 @@ class RecursiveVAR(Stored, BaseEstimator):  # type: ignore[misc]
 
     def fit(self, Y: Any, y: object = None, *, exog: Any = None) -> Self:
         """Estimate the VAR by least squares. The arguments are those of `SignRestrictedVAR.fit`."""
-        horizon = check_integer(self.horizon, "horizon", minimum=0, maximum=MAX_HORIZON)
+        horizon = HORIZON.read(self.horizon, "horizon", minimum=0)
         warn_if_given(y)
         with one_blas_thread():
             var = fit_reduced_form(Y, exog, self.lags, self.max_lags, self.trend)

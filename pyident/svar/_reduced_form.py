@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from pyident._inputs.arguments import check_choice, check_integer
+from pyident._inputs.arguments import check_choice
 from pyident._inputs.series import TimeSeries, read_series
+from pyident._limits import LAGS, VAR_COEFFICIENTS
+from pyident._memory import check_memory
 from pyident._optional import import_extra
 from pyident._typing import Floats
 from pyident._wording import counted, listed, quoted
@@ -123,7 +125,7 @@ def _open(
     regression = _Regression(series, n_trends=len(trend.strip("n")))
     if isinstance(lags, str):
         lags = regression.choose_lags(check_choice(lags, "lags", ("aic", "bic")), max_lags)
-    return regression, check_integer(lags, "lags", minimum=1), trend
+    return regression, regression.read_lags(lags, "lags"), trend
 
 
 def _warn_if_nearly_singular(root: Floats, names: list[Hashable]) -> None:
@@ -175,6 +177,13 @@ class _Regression:
         # Residuals need as many degrees of freedom as there are variables, or Σ is singular.
         self.most_lags = (self.n_rows - self.n_fixed - self.n_variables) // (self.n_variables + 1)
 
+    def read_lags(self, value: Any, argument: str) -> int:
+        lags = LAGS.read(value, argument, minimum=1)
+        size = lags * self.n_variables + self.n_fixed
+        VAR_COEFFICIENTS.check(size, "The number of coefficients in each equation")
+        check_memory(3 * self.n_rows * size, f"{size:,} regressors", VAR_COEFFICIENTS.remedy)
+        return lags
+
     def design(self, data: Floats, lags: int, trend: str) -> Design:
         regressors = np.roll(data[:, : -self.n_variables], -self.n_fixed, axis=1)
         return Design(
@@ -213,7 +222,7 @@ class _Regression:
             # Schwert's rule, held to where regressors take at most half of the observations.
             roomy = (self.n_rows - 2 * self.n_fixed) // (2 * n + 1)
             max_lags = max(min(round(12 * (self.n_rows / 100) ** 0.25), roomy), 1)
-        max_lags = check_integer(max_lags, "max_lags", minimum=1)
+        max_lags = self.read_lags(max_lags, "max_lags")
         data, triangle = self.factorise(max_lags, "max_lags")
         penalty = (2.0 if criterion == "aic" else np.log(len(data))) / len(data)
         scores = []
@@ -239,11 +248,6 @@ class _Regression:
         for name, column in zip(self.series.endog.names, self.values.T, strict=True):
             if column.min() == column.max():
                 raise InputError(f"Column {quoted(name)} of Y is constant. Drop it.")
-            if not 1e-140 < np.abs(column).max() < 1e140:
-                raise InputError(
-                    f"Column {quoted(name)} of Y is too large or small for its variance to be "
-                    "represented. Rescale it."
-                )
 
     def _describe_collinearity(self, triangle: Floats, column: int, lags: int) -> str:
         endog: list[Hashable] = self.series.endog.names

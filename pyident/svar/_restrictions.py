@@ -1,23 +1,26 @@
 """Identifying restrictions, as users state them."""
 
 import math
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, replace
+from numbers import Real
 from typing import Any, Literal, Self, TypeAlias
 
 from pyident._inputs.arguments import (
     check_choice,
     check_flag,
-    check_integer,
     check_number,
     check_probability,
+    is_among,
+    is_several,
 )
+from pyident._inputs.arrays import is_missing
+from pyident._limits import HORIZON
 from pyident._stored import Stored
 from pyident._wording import quoted
 from pyident.exceptions import InputError, InputTypeError
 
 LONG_RUN: Literal["long_run"] = "long_run"
-MAX_HORIZON = 10_000
 
 Horizon: TypeAlias = int | Literal["long_run"]
 Horizons: TypeAlias = Horizon | Iterable[Horizon]
@@ -40,6 +43,8 @@ class _Restriction(Stored):
                 raise InputTypeError(
                     f"{name} must be one name, not {value!r}. Write a restriction for each."
                 )
+            if value is not None and is_missing(value):
+                raise InputError(f"{name} is missing: it is {value}.")
             object.__setattr__(self, name, value)
         if self.cumulative is not None:
             check_flag(self.cumulative, "cumulative")
@@ -142,8 +147,8 @@ class Ratio(_Restriction):
     cumulative: bool | None = None
 
     def __post_init__(self) -> None:
-        lower = None if self.lower in (None, -math.inf) else check_number(self.lower, "lower")
-        upper = None if self.upper in (None, math.inf) else check_number(self.upper, "upper")
+        lower = _read_end(self.lower, "lower", -math.inf, check_number)
+        upper = _read_end(self.upper, "upper", math.inf, check_number)
         self._settle(lower=lower, upper=upper, horizon=_check_horizon(self.horizon, "horizon"))
         _check_room(self, lower, upper)
 
@@ -211,9 +216,9 @@ class VarianceShare(_Restriction):
     cumulative: bool | None = None
 
     def __post_init__(self) -> None:
-        lower = None if self.lower in (None, 0) else check_probability(self.lower, "lower")
-        upper = None if self.upper in (None, 1) else check_probability(self.upper, "upper")
-        horizon = check_integer(self.horizon, "horizon", minimum=0, maximum=MAX_HORIZON)
+        lower = _read_end(self.lower, "lower", 0, check_probability)
+        upper = _read_end(self.upper, "upper", 1, check_probability)
+        horizon = HORIZON.read(self.horizon, "horizon", minimum=0)
         self._settle(lower=lower, upper=upper, horizon=horizon)
         _check_room(self, lower, upper)
 
@@ -293,7 +298,7 @@ def read_restrictions(restrictions: Any) -> list[Restriction]:
     """Return a list of restrictions from a list, a single one, or the shorthand for impact."""
     if isinstance(restrictions, Restriction | Mapping):
         restrictions = [restrictions]
-    if isinstance(restrictions, str) or not isinstance(restrictions, Iterable):
+    if not is_several(restrictions):
         restrictions = [restrictions]
     result: list[Restriction] = []
     for item in restrictions:
@@ -315,9 +320,9 @@ def read_restrictions(restrictions: Any) -> list[Restriction]:
 
 
 def _on_impact(shock: Hashable, variable: Hashable, sign: Any) -> Restriction:
-    if sign in (0, "0"):
+    if is_among(sign, (0, "0")):
         return Zero(shock, variable)
-    if sign not in tuple(_SIGNS):
+    if not is_among(sign, _SIGNS):
         raise InputError(
             f"The restriction on {quoted(variable)} for the shock {quoted(shock)} must be "
             f'"+", "-" or 0, not {sign!r}. Leave out a variable that is not restricted.'
@@ -331,6 +336,11 @@ def _read_sign(sign: Any, hint: str) -> str:
     return _SIGNS[sign]
 
 
+def _read_end(end: Any, name: str, idle: float, check: Callable[[Any, str], float]) -> float | None:
+    """An end at ``idle`` restricts nothing."""
+    return None if end is None or (isinstance(end, Real) and end == idle) else check(end, name)
+
+
 def _check_room(restriction: object, lower: float | None, upper: float | None) -> None:
     if lower is None and upper is None:
         raise InputError(f"{restriction} restricts nothing. Give lower, upper or both.")
@@ -340,14 +350,14 @@ def _check_room(restriction: object, lower: float | None, upper: float | None) -
 
 def _check_horizon(horizon: Any, name: str) -> Horizon:
     if not isinstance(horizon, str):
-        return check_integer(horizon, name, minimum=0, maximum=MAX_HORIZON)
+        return HORIZON.read(horizon, name, minimum=0)
     if horizon != LONG_RUN:
         raise InputError(f'{name} must be a number of periods or "long_run", not {horizon!r}.')
     return LONG_RUN
 
 
 def _check_horizons(horizons: Any) -> Horizons:
-    if isinstance(horizons, str) or not isinstance(horizons, Iterable):
+    if not is_several(horizons):
         return _check_horizon(horizons, "horizons")
     each = tuple(dict.fromkeys(_check_horizon(horizon, "horizons") for horizon in horizons))
     if not each:

@@ -6,7 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyident._inputs.arguments import check_integer
-from pyident._inputs.arrays import as_floats
+from pyident._inputs.magnitudes import (
+    as_moderate,
+)
 from pyident._plotting import INK
 from pyident._stored import Stored
 from pyident._typing import Booleans, Floats
@@ -90,10 +92,12 @@ class WaldRegion(ShotgunRegion):
 
     def contains(self, responses: ArrayLike) -> bool | Booleans:
         """Tell whether responses with the shape of ``estimate``, or many, are in the ellipsoid."""
-        values, shape = as_floats(responses, "responses"), self.estimate.shape
+        values, shape = as_moderate(responses, "responses"), self.estimate.shape
         if values.shape[max(values.ndim - len(shape), 0) :] != shape:
             raise InputError(f"The shape of responses must end in {shape}, but is {values.shape}.")
-        gaps = (values - self.estimate).reshape(*values.shape[: values.ndim - len(shape)], -1)
+        gaps = (values - self.estimate).reshape(
+            *values.shape[: values.ndim - len(shape)], self.estimate.size
+        )
         inside = np.sum((gaps @ self._whitening) ** 2, axis=-1) <= self.critical_value
         inside &= (np.abs(gaps[..., self._is_fixed]) <= 1e-12 * np.abs(self.estimate).max()).all(-1)
         return np.asarray(inside) if np.ndim(inside) else bool(inside)

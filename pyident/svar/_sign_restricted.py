@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from pyident._blocks import Tally
 from pyident._inputs.arguments import check_integer, check_probability
+from pyident._limits import HORIZON
 from pyident._random import draw_seed
 from pyident._stored import Stored
 from pyident._summary import Summary
@@ -27,7 +28,7 @@ from pyident.svar._identification import Identification, check_variables, long_r
 from pyident.svar._plan import Model
 from pyident.svar._reduced_form import ReducedForm, fit_reduced_form, keep_estimates, warn_if_given
 from pyident.svar._report import summarise
-from pyident.svar._restrictions import MAX_HORIZON, Restriction, read_restrictions
+from pyident.svar._restrictions import Restriction, read_restrictions
 from pyident.svar._sampling import Sampler
 from pyident.svar._stability import check_long_run
 from pyident.svar._structural import Structures
@@ -164,8 +165,11 @@ class SignRestrictedVAR(Stored, BaseEstimator):  # type: ignore[misc]
             Exogenous regressors, with the same rows as ``Y``. Categories become indicators.
         """
         restrictions = read_restrictions(self.restrictions)
-        horizon = check_integer(self.horizon, "horizon", minimum=0, maximum=MAX_HORIZON)
-        accuracy = Accuracy(self.epsilon, self.delta, self.n_draws or None, self.bound)
+        horizon = HORIZON.read(self.horizon, "horizon", minimum=0)
+        n_draws = (
+            None if self.n_draws is None else check_integer(self.n_draws, "n_draws", minimum=0)
+        )
+        accuracy = Accuracy(self.epsilon, self.delta, n_draws or None, self.bound)
         warn_if_given(y)
         with one_blas_thread():
             var = fit_reduced_form(Y, exog, self.lags, self.max_lags, self.trend)

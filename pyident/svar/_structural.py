@@ -36,7 +36,11 @@ class Structures:
         return np.asarray(np.einsum("din,djn->dij", self.cholesky, self.columns))
 
     def responses(self, horizon: int) -> Floats:
-        return self._filter(slice(None), self.impact[:, None], horizon + 1, self.cumulative)
+        impact = self.impact
+        check_memory(
+            (horizon + 1) * impact.size, f"Responses to horizon {horizon:,}", "Shorten the horizon."
+        )
+        return self._filter(slice(None), impact[:, None], horizon + 1, self.cumulative)
 
     def variance_shares(self, responses: Floats) -> Floats:
         """The shares of the error in forecasting each horizon, as seen just before impact."""
