@@ -18,7 +18,14 @@ from pyident._blas import one_blas_thread, one_openmp_thread
 from pyident._inputs.arguments import check_integer
 from pyident.exceptions import InputError
 
-__all__ = ["count_threads", "is_in_worker", "map_in_order", "one_blas_thread", "one_core"]
+__all__ = [
+    "count_threads",
+    "interruptibly",
+    "is_in_worker",
+    "map_in_order",
+    "one_blas_thread",
+    "one_core",
+]
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -81,7 +88,19 @@ def map_in_order(
     """
     if n_threads == 1 or len(items) == 1:
         yield from map(function, items)
-        return
+    else:
+        yield from _map_on_threads(function, items, n_threads)
+
+
+def interruptibly(function: Callable[[], Result]) -> Result:
+    """Make another library's long call on a thread, so that Ctrl-C need not wait for its end."""
+    (result,) = _map_on_threads(lambda call: call(), [function], 1)
+    return result
+
+
+def _map_on_threads(
+    function: Callable[[Item], Result], items: Sequence[Item], n_threads: int
+) -> Iterator[Result]:
     pool, pending, stop = ThreadPoolExecutor(n_threads), deque[Future[Result]](), threading.Event()
 
     def checkpoint() -> None:

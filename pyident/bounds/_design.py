@@ -1,11 +1,10 @@
 """The basis at the rows of one regression."""
 
-from functools import cached_property
-
 import numpy as np
 from scipy import special
 
 from pyident import _core
+from pyident._cached import cached_property
 from pyident._config import kernel
 from pyident._typing import Booleans, Floats, Integers
 from pyident.bounds._sample import Sample

@@ -1,10 +1,9 @@
 """One bounding function of an outcome that is bracketed, or seen for only some rows."""
 
-from functools import cached_property
-
 import numpy as np
 from scipy import sparse
 
+from pyident._cached import cached_property
 from pyident._typing import Booleans, Floats, Integers
 from pyident.bounds._design import Design
 from pyident.bounds._first_stage import (

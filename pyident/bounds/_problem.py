@@ -1,12 +1,12 @@
 """A fitted model as plain data, and the working objects that are made from it."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from hashlib import sha256
 from typing import Any
 
 import numpy as np
 
+from pyident._cached import cached_property
 from pyident._stored import fields_of
 from pyident._typing import Floats
 from pyident.bounds._any_regressors import RegressorModel

@@ -3,11 +3,11 @@
 import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from pyident._cached import cached_property
 from pyident._inputs.arguments import check_choice, check_probability, position_of
 from pyident._inputs.arrays import as_floats
 from pyident._inputs.frames import pandas_index

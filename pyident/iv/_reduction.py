@@ -2,12 +2,12 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import linalg
 
+from pyident._cached import cached_property
 from pyident._typing import Booleans, Floats, Integers
 from pyident._wording import counted, listed, quoted
 from pyident.exceptions import DataWarning, InputError, _warn

@@ -2,13 +2,13 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import stats
 
 from pyident import _core
+from pyident._cached import cached_property
 from pyident._config import kernel
 from pyident._random import Streams, block_generator
 from pyident._typing import Floats, Integers

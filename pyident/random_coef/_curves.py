@@ -1,11 +1,11 @@
 """Densities that are sums of Hermite functions, and the proper densities nearest to them."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import special
 
+from pyident._cached import cached_property
 from pyident._typing import Floats
 from pyident.special import hermite_basis
 

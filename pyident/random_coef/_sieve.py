@@ -6,11 +6,11 @@ along a ray. Matching the two in mean square over a lognormal frequency t gives 
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from pyident import _core
+from pyident._cached import cached_property
 from pyident._config import kernel
 from pyident._typing import Floats, Integers
 from pyident.random_coef._spread import SLOPE_SPREAD

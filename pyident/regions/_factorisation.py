@@ -1,6 +1,7 @@
 """The range of a functional over the factorisations of a count matrix."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -9,14 +10,12 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from pyident._blocks import Task
+from pyident._chunks import chunks, row_chunks
 from pyident._inputs.arguments import check_integer, check_number
 from pyident._inputs.arrays import as_floats, as_numbers
 from pyident._inputs.empty_rows import without_empty_rows
 from pyident._inputs.frames import is_frame
-from pyident._inputs.magnitudes import (
-    check_each,
-    check_moderate,
-)
+from pyident._inputs.magnitudes import check_each, check_moderate
 from pyident._inputs.table import read_table
 from pyident._limits import VALUE_MAGNITUDE
 from pyident._memory import check_memory
@@ -28,13 +27,12 @@ from pyident._summary import Summary
 from pyident._threads import count_threads, one_blas_thread
 from pyident._typing import Floats, ProgressMode, RandomState
 from pyident._wording import counted
+from pyident._workers import Workers
 from pyident.exceptions import AccuracyWarning, InputError, InputTypeError, _warn
 from pyident.regions._bounds import Bound
 from pyident.regions._guarantee import Accuracy
 from pyident.regions._ranges import ranges
 from pyident.sets import Band
-
-_COUNTS_PER_PASS = 2**16
 
 
 class FactorizationRange(Stored, BaseEstimator):  # type: ignore[misc]
@@ -134,14 +132,15 @@ class FactorizationRange(Stored, BaseEstimator):  # type: ignore[misc]
         values: list[Floats] = []
         losses, n_iter, best = np.full(n_restarts, np.inf), np.zeros(n_restarts, dtype=int), None
         with Progress(self.progress, "starts") as progress, one_blas_thread():
-            for first in range(0, n_restarts, 2 * n_threads):
-                blocks = range(first, min(first + 2 * n_threads, n_restarts))
-                for i, B, Theta, steps in zip(blocks, *task.run(blocks, n_threads), strict=True):
-                    B, Theta = B / B.sum(axis=0), Theta / Theta.sum(axis=0)
-                    losses[i], n_iter[i] = _loss(matrix, weights, B, Theta), steps
-                    best = (B.copy(), Theta.copy()) if losses.argmin() == i else best
-                    values.append(_evaluate(self.functional, B, Theta, values))
-                progress.show(blocks.stop, n_restarts)
+            starts = Workers(partial(_start, task, matrix, weights), n_threads)
+            for i, (B, Theta, loss, steps) in enumerate(
+                starts.map([(i,) for i in range(n_restarts)])
+            ):
+                if best is None or loss < losses[best[0]]:
+                    best = i, B.copy(), Theta.copy()
+                losses[i], n_iter[i] = loss, steps
+                values.append(_evaluate(self.functional, B, Theta, values))
+                progress.show(i + 1, n_restarts)
 
         stacked = np.array(values)
         ends = ranges(
@@ -150,7 +149,7 @@ class FactorizationRange(Stored, BaseEstimator):  # type: ignore[misc]
         self.band_: Band = accuracy.band(*ends, None, n_restarts, True)
         self.values_, self.losses_, self.n_iter_ = stacked, losses, n_iter
         assert best is not None
-        self.topics_, self.shares_ = best
+        _, self.topics_, self.shares_ = best
         self.n_features_in_ = matrix.shape[1]
         if n_stopped := int(np.sum(n_iter >= self.max_iter)):
             _warn(
@@ -208,9 +207,13 @@ def _read_counts(counts: Any, weights: Any) -> tuple[Any, Floats]:
     if sparse.issparse(counts):
         as_numbers(np.empty(0, counts.dtype), "counts")
     else:
-        counts = as_floats(counts, "counts")
+        counts = as_numbers(counts, "counts")
     if counts.ndim != 2 or 0 in counts.shape:
         raise InputError(f"counts must be terms by documents, but has shape {counts.shape}.")
+    if not sparse.issparse(counts):
+        counts = sparse.vstack(
+            [sparse.csr_array(counts[r], dtype=float) for r in row_chunks(counts)]
+        )
     matrix = sparse.csr_array(counts, dtype=np.float64, copy=True)
     matrix.sum_duplicates()
     matrix.eliminate_zeros()
@@ -237,12 +240,18 @@ def _read_counts(counts: Any, weights: Any) -> tuple[Any, Floats]:
     return matrix, weights
 
 
+def _start(task: Task, matrix: Any, weights: Floats, i: int) -> tuple[Floats, Floats, float, int]:
+    """Return B, Θ, the loss and the number of steps."""
+    (B,), (Theta,), (n_steps,) = task.run_here(range(i, i + 1))
+    B, Theta = B / B.sum(axis=0), Theta / Theta.sum(axis=0)
+    return B, Theta, _loss(matrix, weights, B, Theta), n_steps
+
+
 def _loss(matrix: Any, weights: Floats, B: Floats, Theta: Floats) -> float:
     """The columns of P and of B Θ both sum to 1, so only the logarithm's term is left."""
     terms = np.repeat(np.arange(len(B)), np.diff(matrix.indptr))
     shares, total = np.ascontiguousarray(Theta.T), 0.0
-    for first in range(0, matrix.nnz, _COUNTS_PER_PASS):
-        at = slice(first, first + _COUNTS_PER_PASS)
+    for at in chunks(matrix.nnz, 8 * len(Theta)):
         documents, counts = matrix.indices[at], matrix.data[at]
         fitted = np.einsum("ik,ik->i", B[terms[at]], shares[documents])
         total += counts @ np.log(counts / (weights[documents] * fitted))

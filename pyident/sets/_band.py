@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pyident._chunks import row_chunks
 from pyident._inputs.arguments import (
     check_integer,
     check_number,
@@ -128,12 +129,16 @@ class Band(Stored):
         n_leading = points.ndim - self.lower.ndim
         if n_leading < 0 or points.shape[n_leading:] != self.shape:
             raise InputError(f"The shape of x must end in {self.shape}, but is {points.shape}.")
-        if np.isnan(points).any():
-            raise InputError("x has a missing value (NaN), which is neither inside nor outside.")
         ends = np.abs([self.lower, self.upper])
         slack = check_number(rtol, "rtol", minimum=0) * np.where(np.isinf(ends), 0, ends).max(0)
-        inside = (points >= self.lower - slack) & (points <= self.upper + slack)
-        result = np.all(inside, axis=tuple(range(n_leading, points.ndim)))
+        result = np.empty(points.shape[:n_leading], dtype=bool)
+        for rows in row_chunks(points) if n_leading else [...]:
+            if np.isnan(some := points[rows]).any():
+                raise InputError(
+                    "x has a missing value (NaN), which is neither inside nor outside."
+                )
+            inside = (some >= self.lower - slack) & (some <= self.upper + slack)
+            result[rows] = np.all(inside, axis=tuple(range(n_leading, points.ndim)))
         return np.asarray(result) if n_leading else bool(result)
 
     def __contains__(self, x: ArrayLike) -> bool:

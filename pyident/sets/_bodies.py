@@ -5,16 +5,17 @@ tolerance serves every direction, whatever the units of the set.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import optimize, spatial
 
 from pyident import _core
+from pyident._cached import cached_property
 from pyident._config import kernel
-from pyident._threads import count_threads
-from pyident._typing import Floats
+from pyident._threads import count_threads, interruptibly
+from pyident._typing import Booleans, Floats
 from pyident.exceptions import InputError
 
 # A unit direction is taken as orthogonal to rays that lean this little towards it, on average.
@@ -73,24 +74,59 @@ class Zonotope:
         )
 
     def contains(self, frame: Floats, x: Floats, slack: float) -> bool:
-        """Find the distance from x to the image under ``frame``, whose rows are orthonormal."""
-        target, points, rays = (
-            x - frame @ self.center,
-            frame @ self.points,
-            _clean(frame, self.rays),
-        )
-        distance = float(np.linalg.norm(target))
+        """Bound the distance from x to the image under ``frame``, whose rows are orthonormal.
+
+        Adding up groups of segments, or of rays, gives a smaller set and a small linear program.
+        Its solution comes with a direction, which bounds the distance from below. Until the bounds
+        settle the matter, each group is split by the side of that direction on which members lie.
+        """
+        target, segments = x - frame @ self.center, frame @ self.points * self.masses
+        rays, distance = _clean(frame, self.rays), float(np.linalg.norm(target))
         if distance <= slack:
             return True
         # In this unit, the solver's own tolerance is far below the slack.
-        unit = 1e-5 * (distance + self.masses.sum())
-        dim, reach = len(x), self.masses / unit
-        columns = np.hstack([points, rays, np.eye(dim), -np.eye(dim)])
-        limits = np.tile([0, np.inf], (columns.shape[1], 1))
-        limits[: len(reach)] = np.outer(reach, [-1, 1])
-        cost = np.append(np.zeros(len(limits) - 2 * dim), np.ones(2 * dim))
-        result = _solve(cost, A_eq=columns, b_eq=target / unit, bounds=limits)
-        return bool(result.fun * unit <= slack + 1e-13 * distance)
+        unit, slack = 1e-5 * (distance + self.masses.sum()), slack + 1e-13 * distance
+        by_segment, by_ray = _Groups(segments), _Groups(rays)
+        while True:
+            gap, direction = _gap(target / unit, by_segment.sums() / unit, by_ray.means())
+            if gap * unit <= slack:
+                return True
+            along, lean = direction @ segments, direction @ rays
+            if direction @ target - np.abs(along).sum() > slack and not (lean > 0).any():
+                return False
+            if not any([by_segment.split(along > 0), by_ray.split(lean > 0)]):
+                return False
+
+
+class _Groups:
+    """A partition of columns. A few are kept apart from the start."""
+
+    def __init__(self, columns: Floats) -> None:
+        size = columns.shape[1]
+        self._columns, self._labels = columns, np.arange(size) * (size <= 100)
+
+    def sums(self) -> Floats:
+        return np.array([np.bincount(self._labels, row) for row in self._columns], dtype=float)
+
+    def means(self) -> Floats:
+        return self.sums() / np.bincount(self._labels)
+
+    def split(self, sides: Booleans) -> bool:
+        """Tell whether any group had members on both sides."""
+        last, keys = self._labels.max(initial=0), 2 * self._labels + sides
+        self._labels = np.cumsum(np.bincount(keys) > 0)[keys] - 1
+        return bool(self._labels.max(initial=0) > last)
+
+
+def _gap(target: Floats, segments: Floats, rays: Floats) -> tuple[float, Floats]:
+    """Return the sum of absolute gaps to a zonotope around 0, and its gradient in ``target``."""
+    dim, lengths = len(target), np.linalg.norm(segments, axis=0)
+    columns = np.hstack([segments / np.where(lengths, lengths, 1), rays, np.eye(dim), -np.eye(dim)])
+    limits = np.tile([0, np.inf], (columns.shape[1], 1))
+    limits[: len(lengths)] = np.outer(lengths, [-1, 1])
+    cost = np.append(np.zeros(len(limits) - 2 * dim), np.ones(2 * dim))
+    result = _solve(cost, A_eq=columns, b_eq=target, bounds=limits)
+    return result.fun, result.eqlin.marginals
 
 
 @dataclass(frozen=True)
@@ -183,7 +219,8 @@ def _clean(image: Floats, points: Floats) -> Floats:
 def _solve(cost: Floats, **constraints: Any) -> Any:
     # Presolve cannot always tell an empty set from an unbounded one.
     options = {"presolve": False, "primal_feasibility_tolerance": 1e-9}
-    result = optimize.linprog(cost, **constraints, options=options)
+    solve = partial(optimize.linprog, cost, **constraints, options=options)
+    result = interruptibly(solve) if len(cost) > 1000 else solve()
     if result.status not in (0, 2, 3):
         raise InputError(f"The set is too ill-conditioned for a linear program. {result.message}")
     return result

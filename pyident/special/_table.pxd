@@ -27,6 +27,26 @@ cdef extern from "<fenv.h>" nogil:
     int feraiseexcept(int)
 
 
+# NumPy may call a loop many times over, so the time of the last look outlives a call. After a
+# signal it is not renewed, and so each later call finds the exception at once.
+cdef extern from * nogil:
+    """
+    #include <chrono>
+    static inline bool pyident_is_interrupted() {
+      using Clock = std::chrono::steady_clock;
+      thread_local Clock::time_point last_look;
+      const Clock::time_point now = Clock::now();
+      if (now - last_look < std::chrono::milliseconds(40)) return false;
+      const PyGILState_STATE gil = PyGILState_Ensure();
+      const bool is_interrupted = PyErr_Occurred() || PyErr_CheckSignals() != 0;
+      PyGILState_Release(gil);
+      if (!is_interrupted) last_look = now;
+      return is_interrupted;
+    }
+    """
+    bint is_interrupted "pyident_is_interrupted"()
+
+
 cdef enum:
     CHUNK = 512
 
@@ -72,7 +92,7 @@ cdef inline void run_in_chunks(
 
     for j in range(4):
         x[j] = chunks[j]
-    while first < size:
+    while first < size and not is_interrupted():
         count = min(chunk, size - first)
         for j in range(out):
             gather(args[j], steps[j], first, count, x[j])

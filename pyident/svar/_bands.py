@@ -1,18 +1,19 @@
 """Bands from weighted draws, which run along the first axis."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pyident._chunks import chunks, row_chunks
 from pyident._inputs.arguments import position_of
-from pyident._typing import Floats
+from pyident._typing import Booleans, Floats
 from pyident._weighted import best_draws
 
 Axes = Mapping[str, Sequence[Hashable]]
 
-_VALUES_PER_CHUNK = 2**21
+_COORDINATES_PER_CHUNK = 8
 
 
 def select(axes: Axes, variable: Any, shock: Any) -> tuple[tuple[Any, ...], Axes]:
@@ -27,18 +28,26 @@ def select(axes: Axes, variable: Any, shock: Any) -> tuple[tuple[Any, ...], Axes
     }
 
 
+def _each_coordinate(draws: Floats) -> Iterator[Floats]:
+    """Yield a copy of each coordinate's draws. Neighbours are gathered together, for the cache."""
+    flat = draws.reshape(len(draws), -1)
+    for first in range(0, flat.shape[1], _COORDINATES_PER_CHUNK):
+        yield from flat[:, first : first + _COORDINATES_PER_CHUNK].copy().T.copy()
+
+
 def quantiles(draws: Floats, weights: Floats, shares: ArrayLike) -> Floats:
     """Return weighted quantiles. Each draw stands at the middle of its weight."""
-    shares, flat = np.asarray(shares), draws.reshape(len(draws), -1)
-    if np.ptp(weights) == 0:
-        return np.asarray(np.quantile(draws, shares, axis=0, method="hazen"))
-    result = np.empty((len(shares), flat.shape[1]))
-    for j in range(flat.shape[1]):
-        values = flat[:, j].copy()
-        order = values.argsort()
-        own = weights[order]
-        result[:, j] = np.interp(shares * weights.sum(), own.cumsum() - own / 2, values[order])
-    return result.reshape(len(shares), *draws.shape[1:])
+    shares, are_equal = np.asarray(shares), np.ptp(weights) == 0
+    places, results = (np.arange(len(draws)) + 0.5) / len(draws), []
+    for values in _each_coordinate(draws):
+        if are_equal:
+            values.sort()
+        else:
+            order = values.argsort()
+            values, own = values[order], weights[order]
+            places = (own.cumsum() - own / 2) / weights.sum()
+        results.append(np.interp(shares, places, values))
+    return np.transpose(results).reshape(len(shares), *draws.shape[1:])
 
 
 def equal_tails(draws: Floats, weights: Floats, level: float) -> Floats:
@@ -48,13 +57,21 @@ def equal_tails(draws: Floats, weights: Floats, level: float) -> Floats:
 def joint_ends(draws: Floats, weights: Floats, level: float) -> Floats:
     """Widen all the equal-tailed intervals alike, until whole draws with that weight lie inside."""
     depth = np.full(len(draws), np.inf)
-    for values in draws.reshape(len(draws), -1).T:
-        order = np.argsort(values := values.copy())
+    for values in _each_coordinate(draws):
+        order = values.argsort()
         if values[order[0]] < values[order[-1]]:
             below = np.cumsum(weights[order]) - weights[order] / 2
             depth[order] = np.minimum(depth[order], np.minimum(below, weights.sum() - below))
-    inside = draws[depth >= depth[best_draws(depth, weights, level)].min() * (1 - 1e-9)]
-    return np.array([inside.min(axis=0), inside.max(axis=0)])
+    return range_of(draws, depth >= depth[best_draws(depth, weights, level)].min() * (1 - 1e-9))
+
+
+def range_of(draws: Floats, chosen: Booleans) -> Floats:
+    ends = np.multiply.outer([np.inf, -np.inf], np.ones(draws.shape[1:]))
+    for rows in row_chunks(draws):
+        some = draws[rows][chosen[rows]]
+        ends[0] = np.minimum(ends[0], some.min(axis=0, initial=np.inf))
+        ends[1] = np.maximum(ends[1], some.max(axis=0, initial=-np.inf))
+    return ends
 
 
 def shortest_cover(lower: Floats, upper: Floats, level: float) -> Floats:
@@ -82,9 +99,9 @@ def shortest_cover(lower: Floats, upper: Floats, level: float) -> Floats:
 def nearest_the_medians(draws: Floats, weights: Floats) -> int:
     """The draw with the least sum of squared gaps to the medians, in standard deviations."""
     medians, flat = quantiles(draws, weights, [0.5]).ravel(), draws.reshape(len(draws), -1)
-    distances, step = np.zeros(len(draws)), max(_VALUES_PER_CHUNK // len(draws), 1)
-    for first in range(0, len(medians), step):
-        gaps = flat[:, first : first + step] - medians[first : first + step]
+    distances = np.zeros(len(draws))
+    for some in chunks(len(medians), len(draws)):
+        gaps = flat[:, some] - medians[some]
         variances = np.average((gaps - np.average(gaps, 0, weights)) ** 2, 0, weights)
         distances += (gaps**2 / np.where(variances > 0, variances, np.inf)).sum(axis=1)
     return int(distances.argmin())

@@ -5,6 +5,7 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
+from pyident._chunks import take_rows
 from pyident._inputs.arguments import check_choice, check_flag, check_integer, check_probability
 from pyident._limits import HORIZON
 from pyident._memory import check_memory
@@ -202,7 +203,8 @@ class BayesianSVAR(PosteriorOutput):
         posterior, is_recursive = Posterior(*self._posterior), not self.restrictions_
         density = log_response_density(self._structures(), posterior, is_recursive)
         inside = best_draws(density, self.weights_, level)
-        return ShotgunRegion(self.irf_[index][inside], axes, level, bool(np.ptp(self.weights_) > 0))
+        is_weighted = bool(np.ptp(self.weights_) > 0)
+        return ShotgunRegion(take_rows(self.irf_[index], inside), axes, level, is_weighted)
 
     def robust(
         self, n_draws: int | None = None, *, epsilon: float = 0.01, delta: float = 0.01

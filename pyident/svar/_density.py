@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import linalg
 
+from pyident._chunks import row_chunks
 from pyident._typing import Floats
 from pyident.svar._priors import Posterior
 from pyident.svar._structural import Structures
@@ -17,15 +18,15 @@ def log_response_density(draws: Structures, posterior: Posterior, is_recursive: 
     """
     n = draws.cholesky.shape[1]
     n_lagged, units = draws.lags * n, np.linalg.norm(posterior.scale_root, axis=1)
-    inverse = np.linalg.inv(draws.cholesky / units[:, None])
     whitener = linalg.solve_triangular(
         posterior.root[:n_lagged, :n_lagged], np.eye(n_lagged), lower=True
     )
-    squares = np.sum((inverse @ (posterior.scale_root / units[:, None])) ** 2, axis=(1, 2))
-    for first in range(0, len(inverse), 1024):
-        rows = slice(first, first + 1024)
+    squares = np.empty(len(draws.cholesky))
+    for rows in row_chunks(draws.coefficients):
+        inverse = np.linalg.inv(draws.cholesky[rows] / units[:, None])
         gaps = (draws.coefficients[rows, :n_lagged] - posterior.mean[:n_lagged]) / units
-        squares[rows] += np.sum((whitener @ gaps @ inverse[rows].mT) ** 2, axis=(1, 2))
+        squares[rows] = np.sum((inverse @ (posterior.scale_root / units[:, None])) ** 2, (1, 2))
+        squares[rows] += np.sum((whitener @ gaps @ inverse.mT) ** 2, axis=(1, 2))
     powers = (np.arange(n, 0, -1) if is_recursive else 1) - (
         posterior.degrees + n + 1 + 2 * n_lagged
     )

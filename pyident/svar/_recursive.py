@@ -47,7 +47,8 @@ class VARBootstrap(Stored):
         """Return the joint region for one variable's response to one shock. None takes them all."""
         index, axes = select(self._axes, variable, shock)
         level = check_probability(level, "level")
-        return WaldRegion(self.draws[index], self.estimate[index], axes, level)
+        with one_blas_thread():
+            return WaldRegion(self.draws[index], self.estimate[index], axes, level)
 
     def confidence_band(self, level: float = 0.95) -> Band:
         """Return the percentile interval of each response on its own."""

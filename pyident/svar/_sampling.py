@@ -1,11 +1,11 @@
 """Accept-reject over rotations, for a band or for the draws themselves."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from pyident._blocks import Arrays, Budget, Tally, Task, accept_reject
+from pyident._cached import cached_property
 from pyident._memory import check_memory
 from pyident._progress import Progress
 from pyident._typing import Floats, ProgressMode

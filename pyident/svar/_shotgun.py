@@ -4,20 +4,21 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.linalg import lapack
 
+from pyident._chunks import chunks, row_chunks, take_rows
 from pyident._inputs.arguments import check_integer
-from pyident._inputs.magnitudes import (
-    as_moderate,
-)
+from pyident._inputs.magnitudes import as_moderate
 from pyident._plotting import INK
 from pyident._stored import Stored
+from pyident._threads import interruptibly
 from pyident._typing import Booleans, Floats
 from pyident._weighted import best_draws
 from pyident._wording import counted, percent
 from pyident.exceptions import InputError
 from pyident.regions import IsoDrawCurve, iso_draw_curve
 from pyident.sets import Band
-from pyident.svar._bands import Axes
+from pyident.svar._bands import Axes, range_of
 
 
 class ShotgunRegion(Stored):
@@ -37,7 +38,8 @@ class ShotgunRegion(Stored):
         promise: dict[str, Any] = {}
         if not is_weighted and (balanced := self.iso_draw_curve().balanced) < 1:
             promise = {"n_draws": len(draws), "epsilon": balanced, "delta": balanced}
-        self.band = Band(draws.min(axis=0), draws.max(axis=0), axes, **promise)
+        lower, upper = range_of(draws, np.ones(len(draws), dtype=bool))
+        self.band = Band(lower, upper, axes, **promise)
 
     def iso_draw_curve(self, **options: Any) -> IsoDrawCurve:
         """Return every (ε, δ) that these draws support. See `pyident.regions.iso_draw_curve`."""
@@ -70,8 +72,11 @@ class WaldRegion(ShotgunRegion):
 
     def __init__(self, draws: Floats, estimate: Floats, axes: Axes, level: float) -> None:
         self.estimate, size = estimate, len(draws)
-        gaps = (draws - estimate).reshape(size, -1)
-        units = np.abs(gaps).max(axis=0)
+
+        def gaps(rows: slice) -> Floats:
+            return (draws[rows] - estimate).reshape(-1, estimate.size)
+
+        units = np.max([np.abs(gaps(rows)).max(axis=0) for rows in row_chunks(draws)], axis=0)
         self._is_fixed = units == 0
         if 2 * np.count_nonzero(units) > size:
             raise InputError(
@@ -80,15 +85,24 @@ class WaldRegion(ShotgunRegion):
                 "a shock."
             )
         units[self._is_fixed] = np.inf
-        _, sizes, directions = np.linalg.svd(gaps / units, full_matrices=False)
+        width = estimate.size
+        pieces, triangle = (
+            chunks(size, width**2 // 256, least=64),
+            np.zeros((width, width), order="F"),
+        )
+        for rows in pieces:  # the triangle of a QR factorisation has the same singular values
+            triangle = lapack.dtpqrt(0, min(width, 32), triangle, gaps(rows) / units, True, True)[0]
+        _, sizes, directions = interruptibly(lambda: np.linalg.svd(triangle))
         is_real = sizes > 1e-10 * sizes[0]
         self._whitening = directions[is_real].T / sizes[is_real] / units[:, None] * np.sqrt(size)
-        statistics = np.sum((gaps @ self._whitening) ** 2, axis=1)
+        statistics = np.concatenate(
+            [np.sum((gaps(rows) @ self._whitening) ** 2, axis=1) for rows in pieces]
+        )
         inside = best_draws(-statistics, np.ones(size), level)
         # A draw helped to estimate V, and another γ did not. This is the value with it left out.
         largest = statistics[inside].max()
         self.critical_value = float(largest * (size - 1) / max(size - largest, 1e-300))
-        super().__init__(draws[inside], axes, level)
+        super().__init__(take_rows(draws, inside), axes, level)
 
     def contains(self, responses: ArrayLike) -> bool | Booleans:
         """Tell whether responses with the shape of ``estimate``, or many, are in the ellipsoid."""

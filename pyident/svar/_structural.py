@@ -5,12 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyident import _core
+from pyident._chunks import chunks
 from pyident._config import kernel
 from pyident._memory import check_memory
 from pyident._typing import Booleans, Floats
 from pyident.exceptions import InputError
-
-_VALUES_PER_CHUNK = 2**20
 
 
 @dataclass(frozen=True)
@@ -88,8 +87,7 @@ class Structures:
         )
 
     def _chunks(self, size: int) -> list[slice]:
-        step = max(_VALUES_PER_CHUNK // size, 8)
-        return [slice(first, first + step) for first in range(0, len(self.columns), step)]
+        return chunks(len(self.columns), size, least=8)
 
     def _filter(self, rows: slice, inputs: Floats, length: int, cumulative: Booleans) -> Floats:
         run = kernel(_core.filter_paths)

@@ -39,7 +39,9 @@ def test_an_unknown_instruction_set_is_refused():
 def test_an_uncompiled_checkout_explains_itself(tmp_path):
     (tmp_path / "pyident").mkdir()
     (tmp_path / "pyident" / "__init__.py").write_text((ROOT / "pyident/__init__.py").read_text())
-    result = run_python("import pyident", check=False, PYTHONPATH=str(tmp_path))
+    # An editable install adds a finder, which would supply the missing module.
+    code = "import sys; sys.meta_path = [f for f in sys.meta_path if 'editable' not in repr(f)]"
+    result = run_python(f"{code}; import pyident", check=False, PYTHONPATH=str(tmp_path))
     assert "hides the installed copy" in result.stderr
 
 

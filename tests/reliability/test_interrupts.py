@@ -15,6 +15,7 @@ from sklearn.preprocessing import FunctionTransformer
 import pyident
 from pyident import _core, datasets
 from pyident._threads import map_in_order
+from pyident.special import hermite_function
 
 from helpers import FLAT, noisy_sum, simulate_brackets
 
@@ -57,6 +58,16 @@ def test_ctrl_c_stops_kernels_on_other_python_threads():
     with interrupted():
         list(map_in_order(endless, range(9), 2))
     assert wait_for_threads(threads)
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32], ids=["whole", "buffered"])
+def test_ctrl_c_stops_a_ufunc_before_its_end(dtype):
+    values = np.full(10**6, np.nan)
+    with interrupted():
+        hermite_function(20_000, np.ones(len(values), dtype), out=values)
+    assert np.isfinite(values[0])
+    assert np.isnan(values[-1])
+    assert hermite_function(0, 0.0) == pytest.approx(np.pi**-0.25)
 
 
 def test_ctrl_c_does_not_wait_for_users_code_on_other_threads():

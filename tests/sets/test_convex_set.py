@@ -10,6 +10,7 @@ from scipy.spatial import ConvexHull
 
 from pyident import ConvexSet
 from pyident.exceptions import InputError
+from pyident.sets._bodies import Zonotope
 
 RNG = np.random.default_rng(0)
 CENTER, GENERATORS = RNG.normal(size=3), RNG.normal(size=(7, 3))
@@ -123,3 +124,19 @@ def test_one_large_coordinate_does_not_loosen_the_others():
     box = ConvexSet.from_halfspaces([[1, 0], [-1, 0], [0, 1], [0, -1]], [1e8, 1e8, 1e-8, 1e-8])
     assert_allclose(np.abs(box.outline()), [[1e8, 1e-8]] * 4)
     assert box.contains([[0, 0.99e-8], [0, 1.01e-8]]).tolist() == [True, False]
+
+
+@pytest.mark.parametrize(("n_segments", "dim"), [(300, 2), (3000, 6), (200_000, 4)])
+@pytest.mark.parametrize("n_rays", [0, 500])
+def test_membership_among_many_segments_is_sharp_at_the_boundary(n_segments, dim, n_rays):
+    """The corner in a direction q is Σ sign(q'g) g, if no ray leans that way."""
+    rng = np.random.default_rng(0)
+    segments, rays = rng.standard_normal((dim, n_segments)), rng.uniform(-0.1, 0.1, (dim, n_rays))
+    rays[0] = -1
+    body = Zonotope(np.zeros(dim), segments, np.ones(n_segments), rays)
+    corner = segments @ np.sign(np.append(1, rng.uniform(-1, 1, dim - 1)) @ segments)
+    points = np.outer([0.5, 1 - 1e-7, 1, 1 + 1e-7, 2], corner)
+    found = [body.contains(np.eye(dim), x, 1e-10 * n_segments) for x in points]
+    assert found == [True, True, True, False, False]
+    far = 100 * n_segments * np.eye(dim)[0]
+    assert body.contains(np.eye(dim), -far, 1e-10 * n_segments) == (n_rays > 0)
