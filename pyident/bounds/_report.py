@@ -11,6 +11,7 @@ from pyident._wording import listed, percent, quoted
 from pyident.bounds._draws import INFINITE_DRAWS, Draws
 from pyident.bounds._problem import Problem
 from pyident.sets import Band
+from pyident.sets._band_table import label_text
 
 
 def to_band(support: Floats, axes: Mapping[str, Sequence[Hashable]]) -> Band:
@@ -29,11 +30,14 @@ def crossed_shares(problem: Problem) -> Floats:
 def cautions(problem: Problem) -> list[str]:
     """Say why the result is weaker than a user would expect."""
     found, at = problem.model.cautions(problem.fits), np.array(problem.settings.at)
-    infinite = [
-        f"the {side} bound is infinite {_where(problem, at, shares)}"
+    places = {
+        side: _where(problem, at, shares)
         for side, end in zip(("lower", "upper"), problem.bounds, strict=True)
         if (shares := np.isinf(end[0]) @ problem.sample.cell_weights).any()
-    ]
+    }
+    infinite = [f"the {side} bound is infinite {place}" for side, place in places.items()]
+    if len(places) == 2 and places["lower"] == places["upper"]:
+        infinite = [f"each bound is infinite {places['lower']}"]
     if infinite:
         found.append(
             f"The set is unbounded: {' and '.join(infinite)}. {problem.model.why_infinite()}"
@@ -85,10 +89,12 @@ def facts(problem: Problem, outcome: str) -> list[tuple[str, str]]:
     if sample.level_names:
         assumed.append(f"exclusion restriction with {len(sample.level_names)} values")
     has_range = np.isfinite([settings.floor, settings.ceiling]).any()
+    is_one_effect = settings.model == "treatment" and list(sample.names) == ["intercept"]
     lines = {
         "Function": {"treatment": f"effect on the {function}", "regressors": ""}.get(
             settings.model, function
         ),
+        "Intercept": "the effect itself, as there are no regressors" if is_one_effect else "",
         "Observations": rows,
         "Range of y": f"{settings.floor:g} to {settings.ceiling:g}" if has_range else "",
         "Assumptions": ", ".join(assumed),
@@ -107,7 +113,7 @@ def inference_table(
     rows = []
     for label, *pairs in zip(labels, *ends, strict=True):
         spec = number_format(pairs)
-        rows.append([str(label), *(f"[{low:{spec}}, {high:{spec}}]" for low, high in pairs)])
+        rows.append([label_text(label), *(f"[{low:{spec}}, {high:{spec}}]" for low, high in pairs)])
     share = percent(level)
     return TextTable(
         caption, [heading, "bounds", f"{share} for the set", f"{share} for the parameter"], rows

@@ -1,5 +1,6 @@
 """The summary and the plot of a fitted IV regression."""
 
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,13 +11,15 @@ from pyident._summary import Summary, TextTable
 from pyident._wording import counted, listed, percent
 from pyident.exceptions import InputError
 from pyident.iv._inference import NAMES, NEED_STRONG_INSTRUMENTS, Inference
-from pyident.sets import IntervalSet
+from pyident.sets import IntervalSet, TestResult
 
 if TYPE_CHECKING:
     from pyident.iv._regressor import IVRegressor
 
 _ESTIMATORS: dict[str | float, str] = {"liml": "LIML", "2sls": "2SLS", "fuller": "Fuller"}
 _MOST_CONTROLS = 30
+_UNBOUNDED = "An unbounded set means that the instruments are too weak to bound that coefficient."
+_JOINTLY_WEAK = "Each first-stage F can be large all the same, if they move the regressors alike."
 _LINES = {
     "ilr": (INK, "-"),
     "clr": ("#e69f00", "--"),
@@ -45,6 +48,8 @@ def summarise(model: "IVRegressor", inference: Inference, level: float) -> Summa
             tables.append(TextTable(f"Tests of {name}", ["", f"{confidence} set", "p at 0"], lines))
         if any(region.is_empty for region, _ in found.values()):
             notes.append("An empty set is evidence against the instruments' validity.")
+        if best is not None and not found[best][0].is_bounded:
+            notes.append(_UNBOUNDED if m == 1 else f"{_UNBOUNDED} {_JOINTLY_WEAK}")
 
     controls = list(zip(model.coef_names_, model.coef_, model.std_errors_, strict=True))[m:]
     if len(controls) > _MOST_CONTROLS:
@@ -82,15 +87,21 @@ def _facts(model: "IVRegressor", notes: list[str]) -> list[tuple[str, str]]:
     ]
     if model._cov_type != "classical":
         facts.append(("Effective F", each(model.effective_f_)))
+    elif np.size(model.first_stage_f_) > 1:
+        with suppress(InputError):
+            facts.append(("Under-identification", _outcome(model.rank_test())))
     if len(model.instrument_names_) > np.size(model.first_stage_f_):
         try:
             test = model.overidentification_test()
         except InputError as error:
             notes.append(str(error))
         else:
-            outcome = f"{test.statistic:.3f}, p-value {_pvalue(test.pvalue)} ({test.name})"
-            facts.append(("Over-identification", outcome))
+            facts.append(("Over-identification", _outcome(test)))
     return facts
+
+
+def _outcome(test: TestResult) -> str:
+    return f"{test.statistic:.3f}, p-value {_pvalue(test.pvalue)} ({test.name})"
 
 
 def _sets(
@@ -161,6 +172,8 @@ def plot_pvalues(
         color, style = _LINES[method]
         axes.plot(betas, pvalues, color=color, linestyle=style, label=NAMES[method])
     axes.axhline(1 - level, color=GREY, linewidth=0.8)
+    beside = {"xycoords": ("axes fraction", "data"), "textcoords": "offset points", "va": "center"}
+    axes.annotate(f"{1 - level:.3g}", (1, 1 - level), (3, 0), size="small", **beside)
     axes.set(xlim=(lower, upper), ylim=(0, 1.02), ylabel="p-value")
     axes.set_xlabel(f"Coefficient on {plain(inference.names[position])}")
     axes.legend(frameon=False, fontsize="small", ncols=2, loc="lower left", bbox_to_anchor=(0, 1))

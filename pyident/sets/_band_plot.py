@@ -13,6 +13,9 @@ from pyident.exceptions import InputError
 if TYPE_CHECKING:
     from pyident.sets._band import Band
 
+_LETTERS_ACROSS = 50
+_MOST_WRITTEN = 8
+
 
 def plot_band(band: "Band", ax: Any, fill: bool, style: dict[str, Any]) -> Any:
     if not 1 <= band.lower.ndim <= 3:
@@ -63,6 +66,11 @@ def _draw(
     line_style = style if is_curve else {**style, "linestyle": "", "marker": "_", "markersize": 12}
     axes.plot(x, lower, **line_style)
     axes.plot(x, upper, **{**line_style, "label": None})
+    if not fill and not is_curve:
+        whisker = {key: style[key] for key in ("color", "linewidth", "linestyle") if key in style}
+        is_finite = np.isfinite(lower) & np.isfinite(upper)
+        if whisker.get("linestyle") not in ("", " ", "none", "None"):
+            axes.vlines(x[is_finite], lower[is_finite], upper[is_finite], **whisker)
     if fill:
         # An infinite end is shaded to the edge of the axes, and has no line.
         limits = axes.get_ylim()
@@ -79,8 +87,29 @@ def _draw(
         axes.set_xlim(x.min(), x.max())
         axes.locator_params(axis="x", integer=bool(np.all(x % 1 == 0)), steps=[1, 2, 4, 5, 10])
     else:
-        axes.set_xticks(x, [plain(label) for label in labels])
+        names = [plain(label) for label in labels]
+        is_crowded = len(names) * max(map(len, names), default=0) > _LETTERS_ACROSS
+        slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}
+        axes.set_xticks(x, names, **slant)
         axes.set_xlim(-0.5, len(x) - 0.5)
+        if fill:
+            _write_unreadable_ends(axes, lower, upper)
+
+
+def _write_unreadable_ends(axes: Any, lower: Floats, upper: Floats) -> None:
+    """Named entries share a scale but seldom a unit: an intercept can flatten every slope."""
+    if len(lower) > _MOST_WRITTEN:
+        return
+    bottom, top = sorted(axes.get_ylim())
+    for text in [text for text in axes.texts if text.get_gid() == "ends"]:
+        text.remove()
+    for i, (low, high) in enumerate(zip(lower.tolist(), upper.tolist(), strict=True)):
+        if not (top - bottom) / 20 < high - low < np.inf:
+            ends = f"{high:z.3g}" if low == high else f"{high:z.3g}\n{low:z.3g}"
+            middle = (max(low, bottom) + min(high, top)) / 2
+            style = {"textcoords": "offset points", "va": "center", "size": "small", "gid": "ends"}
+            backing = {"facecolor": "white", "linewidth": 0, "pad": 0.5}
+            axes.annotate(ends, (i, middle), (9, 0), bbox=backing, **style)
 
 
 def _is_near_zero(ends: Floats) -> bool:

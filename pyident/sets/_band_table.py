@@ -11,17 +11,20 @@ if TYPE_CHECKING:
     from pyident.sets._band import Band
 
 _MOST_LABELS = 25
+_CURVES = ["horizon"], ["quantile"], ["threshold"], ["slope"]
 
 
 def band_tables(band: "Band") -> list[TextTable]:
     """Run the first axis down the rows and the second across, with a table for each of the rest."""
     if band.lower.size == 0:
         return []
-    names, labels = list(band.axes), list(band.axes.values())
+    names, labels = list(band.axes), [list(map(label_text, axis)) for axis in band.axes.values()]
     if len(names) <= 1:
         lower, upper = np.atleast_1d(band.lower, band.upper)
+        # The points of a curve share a unit, and so their decimal places.
+        spec = number_format([lower, upper]) if names in _CURVES else "z.6g"
         rows = [
-            [str(labels[0][i]) if labels else "", f"{lower[i]:z.6g}", f"{upper[i]:z.6g}"]
+            [labels[0][i] if labels else "", format(lower[i], spec), format(upper[i], spec)]
             for i in shown(len(lower))
         ]
         return [TextTable("", ["".join(names), "lower", "upper"], rows)]
@@ -34,11 +37,16 @@ def band_tables(band: "Band") -> list[TextTable]:
         tables.append(
             TextTable(
                 ", ".join(f"{names[k]}: {labels[k][i]}" for k, i in enumerate(rest, start=2)),
-                [names[0], *(str(labels[1][j]) for j in across)],
-                [[str(labels[0][i]), *row] for i, *row in zip(down, *columns, strict=True)],
+                [names[0], *(labels[1][j] for j in across)],
+                [[labels[0][i], *row] for i, *row in zip(down, *columns, strict=True)],
             )
         )
     return tables
+
+
+def label_text(label: object) -> str:
+    """Write a float without the rounding error that ``arange`` and ``linspace`` leave in it."""
+    return f"{label:z.12g}" if isinstance(label, float) else str(label)
 
 
 def shown(length: int) -> list[int]:

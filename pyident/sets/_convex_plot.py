@@ -77,18 +77,40 @@ def _solid(shape: "ConvexSet", ax: Any, fill: bool, style: dict[str, Any]) -> An
     faces, colors = points[hull.simplices], import_extra("matplotlib.colors")
     light = 0.4 + 0.35 * hull.equations[:, :3] @ np.array([0.3, -0.5, 0.8])
     tints = light[:, None] + (1 - light[:, None]) * colors.to_rgb(style["color"])
-    ax.add_collection3d(
-        import_extra("mpl_toolkits.mplot3d.art3d").Poly3DCollection(
-            faces,
-            facecolors=tints if fill else (0, 0, 0, 0),
-            edgecolors=tints if fill else style["color"],
-            linewidths=0.3,
-            label=style.get("label"),
-        )
-    )
+    look = {"linewidths": 0.3, "label": style.get("label")}
+    if fill:
+        ax.add_collection3d(_opaque(faces, tints, **look))
+    else:
+        mesh = import_extra("mpl_toolkits.mplot3d.art3d").Poly3DCollection
+        ax.add_collection3d(mesh(faces, facecolors=(0, 0, 0, 0), edgecolors=style["color"], **look))
     ax.auto_scale_xyz(*points.T, had_data=len(ax.collections) > 1)
     ax.locator_params(nbins=5)
     return ax
+
+
+def _opaque(faces: Floats, tints: Floats, **look: Any) -> Any:
+    """Return a convex body that draws only the faces that are turned to the viewer.
+
+    matplotlib orders faces by their mean depth, and so paints some long ones from behind on top.
+    """
+    toolkit = import_extra("mpl_toolkits.mplot3d")
+    centre = faces.mean(axis=(0, 1))
+
+    class Body(toolkit.art3d.Poly3DCollection):  # type: ignore[misc, name-defined]
+        def do_3d_projection(self) -> Any:
+            points = np.vstack([centre, *faces])
+            seen = np.column_stack(toolkit.proj3d.proj_transform(*points.T, self.axes.M))
+            a, b, c = (seen[1:] - seen[0]).reshape(faces.shape).transpose(1, 0, 2)
+            normals = np.cross(b - a, c - a)
+            # The centre lies behind a front face, or up to rounding in it, if the body is flat.
+            slack = 1e-9 * np.linalg.norm(normals, axis=1) * np.abs(a).max()
+            is_front = np.sign(normals[:, 2]) * np.sum(normals * a, axis=1) <= slack
+            self.set_verts(faces[is_front])
+            self.set_facecolor(tints[is_front])
+            self.set_edgecolor(tints[is_front])
+            return super().do_3d_projection()
+
+    return Body(faces, facecolors=tints, edgecolors=tints, **look)
 
 
 def _sphere(count: int) -> Floats:
