@@ -33,7 +33,10 @@ def axes_grid(
 
 
 def single_axes(ax: Any, figsize: tuple[float, float] = (5.0, 3.5)) -> Any:
-    return axes_grid(ax, (1, 1), figsize)[0, 0]
+    axes = axes_grid(ax, (1, 1), figsize)[0, 0]
+    if ax is None:
+        axes.locator_params(axis="x", nbins=7)  # by default, labels such as 0.0125 touch
+    return axes
 
 
 def plain(label: object) -> str:
