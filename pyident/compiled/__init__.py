@@ -18,7 +18,8 @@ from pyident.compiled._calls import ADDRESSES as _ADDRESSES
 
 __all__ = ["ROWS_SIGNATURE", "ROW_SIGNATURE", "normal", "normals", "uniform", "uniforms"]
 
-ROW_SIGNATURE = "intc(CPointer(double), CPointer(double), voidptr, voidptr)"
+# With a 32-bit result, numba's wrapper reads back more than it stored, which stalls every call.
+ROW_SIGNATURE = "intp(CPointer(double), CPointer(double), voidptr, voidptr)"
 ROWS_SIGNATURE = "intc(intp, CPointer(double), CPointer(double), voidptr, voidptr)"
 
 _Draw = _c.CFUNCTYPE(_c.c_double, _c.c_void_p)

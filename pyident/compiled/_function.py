@@ -19,10 +19,9 @@ from pyident.compiled._calls import LOOP, UNWRITTEN
 from pyident.exceptions import InputError, InputTypeError, SamplingError
 
 _SIGNATURE = "int (double *, double *, void *, void *)"
-_SIGNATURES = re.compile(
-    r"int\(((?:long|longlong|intptr_t|npy_intp|Py_ssize_t|ssize_t|ptrdiff_t|int64_t),)?"
-    r"double\*,double\*,void\*,void\*\)"
-)
+_WIDE = "long|longlong|intptr_t|npy_intp|Py_ssize_t|ssize_t|ptrdiff_t|int64_t"
+# A wide result comes back in the same register as an int.
+_SIGNATURES = re.compile(rf"(?:int|{_WIDE})\(((?:{_WIDE}),)?double\*,double\*,void\*,void\*\)")
 _MOST_OUTPUTS = 65_536
 _SECONDS_WORTH_A_THREAD = 3e-4
 

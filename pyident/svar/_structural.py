@@ -72,9 +72,14 @@ class Structures:
         given = regressors.copy()
         given[:, :n_lagged] *= np.arange(n_lagged) // n >= np.arange(n_periods)[:, None]
         for rows in self._chunks(int(np.prod(shape[1:]))):
-            inputs, residuals = result[rows], values - regressors @ self.coefficients[rows]
-            inputs[..., :-2] = (residuals @ self._equations(rows))[:, :, None] * impact[rows, None]
-            inputs[..., -2] = residuals - inputs[..., :-2].sum(axis=3) if shape[3] - 2 < n else 0
+            residuals = values - regressors @ self.coefficients[rows]
+            # Residuals to each variable's parts, so that one product fills them all.
+            named = self._equations(rows)[:, :, None] * impact[rows, None]
+            shares = np.zeros((*named.shape[:3], shape[3]))
+            shares[..., :-2] = named
+            if shape[3] - 2 < n:
+                shares[..., -2] = np.eye(n) - named.sum(axis=3)
+            inputs = (residuals @ shares.reshape(len(shares), n, -1)).reshape(-1, *shape[1:])
             inputs[..., -1] = given @ self.coefficients[rows]
             result[rows] = self._filter(rows, inputs, n_periods, np.zeros(n, dtype=bool))
         return result

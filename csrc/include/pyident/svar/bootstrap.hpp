@@ -23,9 +23,11 @@ class VarBootstrap {
         coefficients_(n_lagged_ * n_),
         series_(n_periods_ * n_ + n_lagged_),
         errors_(n_periods_ * n_),
+        others_(n_periods_ * n_others_),
         gram_(size_ * size_),
         result_(n_lagged_ * n_ + n_ * n_) {
     lanes::gather<W>({job.coefficients.data, 1, 0}, n_lagged_ * n_, coefficients_);
+    lanes::gather<W>({job.others.data, 1, 0}, n_periods_ * n_others_, others_);
     for (Index lag = 0; lag < job.initial.rows; ++lag) {
       lanes::gather<W>(job.initial.row(job.initial.rows - 1 - lag), n_, lagged(0) + lag * n_);
     }
@@ -42,6 +44,14 @@ class VarBootstrap {
   }
 
  private:
+  // Adjacent series, whose periods lie `step` apart.
+  struct Columns {
+    const Real<W>* first;
+    Index step, count;
+
+    Columns from(Index i) const { return {first + i, step, count - i}; }
+  };
+
   // The newest period comes first, so the regressors of a period lie side by side.
   Real<W>* lagged(Index t) { return series_ + (n_periods_ - t) * n_; }
   Real<W>& entry(Index i, Index j) { return gram_[(n_others_ + i) * size_ + n_others_ + j]; }
@@ -62,16 +72,13 @@ class VarBootstrap {
   void accumulate() {
     lanes::clear<W>(gram_, size_ * size_);
     for (Index f = 0; f < n_others_; ++f) gram_[f * size_ + f] = simd::broadcast<W>(1.0);
-    for (Index t = 0; t < n_periods_; ++t) {
-      const Real<W>*x = lagged(t), *error = errors_ + t * n_;
-      for (Index i = 0; i < n_lagged_ + n_; ++i) {
-        const Real<W> value = i < n_lagged_ ? x[i] : error[i - n_lagged_];
-        Real<W>* row = gram_ + (n_others_ + i) * size_;
-        for (Index f = 0; f < n_others_; ++f) row[f] += value * job_.others[t][f];
-        lanes::add_multiple<W>(row + n_others_, value, x, i < n_lagged_ ? n_ : n_lagged_);
-        if (i >= n_lagged_) lanes::add_multiple<W>(&entry(i, n_lagged_), value, error, n_);
-      }
-    }
+    const Columns lags{lagged(0), -n_, n_lagged_}, first_lag{lagged(0), -n_, n_};
+    const Columns errors{errors_, n_, n_}, others{others_, n_others_, n_others_};
+    multiply(lags, others, &entry(0, -n_others_));
+    multiply(lags, first_lag, &entry(0, 0));
+    multiply(errors, others, &entry(n_lagged_, -n_others_));
+    multiply(errors, lags, &entry(n_lagged_, 0));
+    multiply(errors, errors, &entry(n_lagged_, n_lagged_));
     // Products of two lags are those of the two before, but for one period at each end.
     const Real<W>*first = lagged(0), *past_last = lagged(n_periods_);
     for (Index i = n_; i < n_lagged_; ++i) {
@@ -79,6 +86,32 @@ class VarBootstrap {
         entry(i, j) = entry(i - n_, j - n_) + (first[i] * first[j] - past_last[i] * past_last[j]);
       }
     }
+  }
+
+  // Sums over the periods of each column of `a` times each of `b`, a few at a time in registers.
+  void multiply(Columns a, Columns b, Real<W>* out) {
+    Index i = 0;
+    for (; i + 4 <= a.count; i += 4) multiply_rows<4>(a.from(i), b, out + i * size_);
+    for (; i + 2 <= a.count; i += 2) multiply_rows<2>(a.from(i), b, out + i * size_);
+    if (i < a.count) multiply_rows<1>(a.from(i), b, out + i * size_);
+  }
+
+  template <int Rows>
+  void multiply_rows(Columns a, Columns b, Real<W>* out) {
+    Index j = 0;
+    for (; j + 2 <= b.count; j += 2) multiply_tile<Rows, 2>(a, b.from(j), out + j);
+    if (j < b.count) multiply_tile<Rows, 1>(a, b.from(j), out + j);
+  }
+
+  template <int Rows, int Cols>
+  void multiply_tile(Columns a, Columns b, Real<W>* out) {
+    Real<W> sums[Rows * Cols] = {};
+    for (Index t = 0; t < n_periods_; ++t, a.first += a.step, b.first += b.step) {
+      PYIDENT_UNROLL
+      for (int k = 0; k < Rows * Cols; ++k) sums[k] += a.first[k / Cols] * b.first[k % Cols];
+    }
+    PYIDENT_UNROLL
+    for (int k = 0; k < Rows * Cols; ++k) out[k / Cols * size_ + k % Cols] = sums[k];
   }
 
   void solve() {
@@ -99,7 +132,7 @@ class VarBootstrap {
 
   const BootstrapJob& job_;
   Index n_, n_periods_, n_lagged_, n_others_, size_;
-  Vectors<W> coefficients_, series_, errors_, gram_, result_;
+  Vectors<W> coefficients_, series_, errors_, others_, gram_, result_;
 };
 
 template <int W>

@@ -41,7 +41,8 @@ class Pool {
   // Drops the tries that failed. The others keep their first `n_kept` numbers.
   void close_ranks(Index n_kept) {
     Index next = 0;
-    for (Index t = 0; t < n_tiles(); ++t) {
+    while (next + W <= size_ && alive_[next / W] == simd::all_lanes<W>) next += W;
+    for (Index t = next / W; t < n_tiles(); ++t) {
       for (unsigned lanes = alive_[t]; lanes; lanes &= lanes - 1, ++next) {
         const double* from = reinterpret_cast<double*>((*this)[t]) + __builtin_ctz(lanes);
         double* to = reinterpret_cast<double*>((*this)[next / W]) + next % W;

@@ -128,16 +128,31 @@ class PosteriorSampler {
   void load_form(Index t) {
     const Real<W>*cholesky = pool_[t] + table_at_, *noise = pool_[t] + noise_at_;
     lanes::copy<W>(cholesky, n_ * n_, form_.table());
-    for (Index r = 0; r < n_drawn_; ++r) {
-      for (Index i = 0; i < n_; ++i) {
-        scaled_noise_[r * n_ + i] = lanes::dot<W>(noise + r * n_, cholesky + i * n_, i + 1);
-      }
-    }
+    Index row = 0;
+    for (; row + 8 <= n_drawn_; row += 8) scale<8>(noise, cholesky, row);
+    for (; row + 4 <= n_drawn_; row += 4) scale<4>(noise, cholesky, row);
+    for (; row < n_drawn_; ++row) scale<1>(noise, cholesky, row);
     for (Index r = 0; r < n_drawn_; r += 4) {
       Index i = 0;
       for (; i + 3 <= n_; i += 3) multiply<3>(r, i);
       if (n_ - i == 2) multiply<2>(r, i);
       if (n_ - i == 1) multiply<1>(r, i);
+    }
+  }
+
+  template <int Rows>
+  PYIDENT_INLINE void scale(const Real<W>* noise, const Real<W>* cholesky, Index first_row) {
+    const Index n = n_;
+    Real<W>* out = scaled_noise_ + first_row * n;
+    noise += first_row * n;
+    for (Index i = 0; i < n; ++i) {
+      Real<W> sums[Rows] = {};
+      for (Index j = 0; j <= i; ++j) {
+        PYIDENT_UNROLL
+        for (int r = 0; r < Rows; ++r) sums[r] += noise[r * n + j] * cholesky[i * n + j];
+      }
+      PYIDENT_UNROLL
+      for (int r = 0; r < Rows; ++r) out[r * n + i] = sums[r];
     }
   }
 
