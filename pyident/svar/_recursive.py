@@ -7,24 +7,24 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from pyident._blocks import Task
 from pyident._inputs.arguments import check_integer, check_probability
 from pyident._limits import HORIZON
 from pyident._memory import check_memory
 from pyident._progress import Progress
-from pyident._random import draw_seed
-from pyident._stored import Stored
+from pyident._random import draw_seed, split_seed
+from pyident._stored import Stored, fields_of
 from pyident._summary import Summary
 from pyident._threads import count_threads, one_blas_thread
 from pyident._typing import Floats, ProgressMode, RandomState
 from pyident._wording import counted
-from pyident.exceptions import SamplingError
 from pyident.reference._var_paths import BOOTSTRAP_BLOCK
 from pyident.sets import Band
 from pyident.svar import _report
 from pyident.svar._bands import Axes, equal_tails, select
 from pyident.svar._cumulative import read_cumulative
+from pyident.svar._nested import nested_statistics, rank_of, with_critical_value
 from pyident.svar._reduced_form import fit_reduced_form, keep_estimates, warn_if_given
+from pyident.svar._resampling import FittedSample
 from pyident.svar._shotgun import WaldRegion
 from pyident.svar._structural import Structures
 
@@ -38,17 +38,53 @@ class VARBootstrap(Stored):
     estimate : ndarray
     """
 
-    def __init__(self, draws: Floats, estimate: Floats, axes: Axes) -> None:
-        self.draws, self.estimate, self._axes = draws, estimate, dict(axes)
+    def __init__(
+        self,
+        sample: FittedSample,
+        axes: Axes,
+        n: int,
+        seed: int,
+        n_jobs: int | None,
+        progress: ProgressMode,
+    ) -> None:
+        with Progress(progress, "draws") as bar:
+            self.draws = sample.draws(
+                n, seed, count_threads(n_jobs), lambda done: bar.show(done * BOOTSTRAP_BLOCK, n)
+            )
+        self.estimate, self._axes, self._sample = sample.responses(), dict(axes), fields_of(sample)
+        self._seed, self._n_jobs, self._progress = seed, n_jobs, progress
 
     def wald_region(
-        self, level: float = 0.95, variable: Any = None, shock: Any = None
+        self, level: float = 0.95, variable: Any = None, shock: Any = None, *, n_nested: int = 0
     ) -> WaldRegion:
-        """Return the joint region for one variable's response to one shock. None takes them all."""
+        """Return the joint region for one variable's response to one shock. None takes them all.
+
+        Parameters
+        ----------
+        level : float
+        variable, shock : name or position, optional
+        n_nested : int
+            The number of resampled series, such as 499, that each get a whole bootstrap of their
+            own to set the critical value (Inoue and Kilian, 2016). That takes as many times as
+            long. With 0, one covariance serves all draws and a share ``level`` of them is inside,
+            which makes the region much too small if the series are persistent.
+        """
         index, axes = select(self._axes, variable, shock)
         level = check_probability(level, "level")
+        n_nested = check_integer(n_nested, "n_nested", minimum=0, maximum=100_000)
         with one_blas_thread():
-            return WaldRegion(self.draws[index], self.estimate[index], axes, level)
+            region = WaldRegion(self.draws[index], self.estimate[index], axes, level)
+        if not n_nested:
+            return region
+        rank, sample = rank_of(level, n_nested), FittedSample(**self._sample)
+        seed, n_threads = split_seed(self._seed, 2)[1], count_threads(self._n_jobs)
+        with Progress(self._progress, "bootstraps") as bar, one_blas_thread():
+            statistics = nested_statistics(
+                sample, index, n_nested, len(self.draws), seed, n_threads, bar
+            )
+        return with_critical_value(
+            region, float(np.sort(statistics)[rank]), self.draws[index], axes
+        )
 
     def confidence_band(self, level: float = 0.95) -> Band:
         """Return the percentile interval of each response on its own."""
@@ -136,24 +172,21 @@ class RecursiveVAR(Stored, BaseEstimator):  # type: ignore[misc]
 
     def bootstrap(self, n: int = 2000, *, random_state: RandomState = None) -> VARBootstrap:
         """Refit to ``n`` series that start as the data do, driven by resampled residuals."""
-        estimate, n = self._structures(), check_integer(n, "n", minimum=2)
-        size = self.irf_.size + self._coefficients.size
+        check_is_fitted(self)
+        n, size = check_integer(n, "n", minimum=2), self.irf_.size + self._coefficients.size
         check_memory(n * size, f"{n:,} bootstrap draws", "Ask for fewer, or shorten the horizon.")
         seed = draw_seed(self.random_state if random_state is None else random_state)
-        task, blocks = self._bootstrap_task(seed), range(-(-n // BOOTSTRAP_BLOCK))
-        with Progress(self.progress, "draws") as bar:
-            drawn = task.run(
-                blocks, estimate.n_threads, lambda done: bar.show(done * BOOTSTRAP_BLOCK, n)
-            )
-        coefficients, cholesky = (part[:n] for part in drawn)
-        if not np.isfinite(cholesky).all():
-            raise SamplingError(
-                "Some resampled series were collinear. Use fewer lags or a longer sample."
-            )
-        draws = Structures.recursive(
-            coefficients, cholesky, self.lags_, self._cumulative, estimate.n_threads
+        sample = FittedSample(
+            self._regressors,
+            self._coefficients,
+            self.residuals_,
+            self._cholesky,
+            self.lags_,
+            self._cumulative,
+            horizon=len(self.irf_) - 1,
+            shift=self._values.mean(axis=0) * (self.trend_ != "n"),
         )
-        return VARBootstrap(draws.responses(len(self.irf_) - 1), self.irf_, self._axes())
+        return VARBootstrap(sample, self._axes(), n, seed, self.n_jobs, self.progress)
 
     def fevd(self) -> Floats:
         """Return each shock's share of the variance of forecast errors, shaped like ``irf_``."""
@@ -186,22 +219,3 @@ class RecursiveVAR(Stored, BaseEstimator):  # type: ignore[misc]
         check_is_fitted(self)
         form = self._coefficients[None], self._cholesky[None]
         return Structures.recursive(*form, self.lags_, self._cumulative, count_threads(self.n_jobs))
-
-    def _bootstrap_task(self, seed: int) -> Task:
-        (n_periods, k), n = self._regressors.shape, self._values.shape[1]
-        n_lagged = self.lags_ * n
-        others, slopes = self._regressors[:, n_lagged:], self._coefficients[:n_lagged]
-        # With a constant, a shift of the series changes no slope, and saves digits.
-        shift = self._values.mean(axis=0) * (self.trend_ != "n")
-        residuals = self.residuals_ - self.residuals_.mean(axis=0)
-        arguments = {
-            "coefficients": slopes,
-            "initial": self._regressors[0, :n_lagged].reshape(self.lags_, n)[::-1] - shift,
-            "drift": others @ self._coefficients[n_lagged:]
-            + np.tile(shift, self.lags_) @ slopes
-            - shift,
-            "others": np.linalg.qr(others).Q,
-            "residuals": residuals * np.sqrt(n_periods / (n_periods - k)),
-            "seed": seed,
-        }
-        return Task("bootstrap_forms", arguments)

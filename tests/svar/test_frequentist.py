@@ -78,6 +78,48 @@ def test_the_wald_region_covers():
     assert np.mean(covered) == pytest.approx(0.68, abs=0.1)  # three standard errors
 
 
+def test_the_nested_critical_value_is_chi_square_in_a_long_sample():
+    model = RecursiveVAR(lags=1, horizon=1, n_jobs=1, random_state=0)
+    bootstrap = model.fit(KnownVAR().sample(1000, 0)).bootstrap(150)
+    region = bootstrap.wald_region(0.68, 1, 0, n_nested=499)
+    # That quantile of 499 statistics has a standard error of 0.13.
+    assert region.critical_value == pytest.approx(stats.chi2(2).ppf(0.68), abs=0.4)
+    paths = bootstrap.draws[:, :, 1, 0]
+    assert_array_equal(region.draws, paths[region.contains(paths)])
+    assert_array_equal(region.band.upper, region.draws.max(axis=0))
+
+
+def test_the_nested_bootstrap_is_that_of_refits_by_hand():
+    # The two use other random numbers, so this compares the share below the critical value.
+    data, rng = KnownVAR(0.97).sample(60, 1), np.random.default_rng(0)
+    data += 0.3 * np.arange(60)[:, None]
+    options = {"lags": 2, "horizon": 3, "trend": "ct", "n_jobs": 1, "random_state": rng}
+    model = RecursiveVAR(**options).fit(data)
+    bootstrap, statistics = model.bootstrap(100), []
+    for _ in range(300):
+        errors = model.residuals_[rng.integers(58, size=60)] * np.sqrt(58 / 52)
+        for t in range(2, 60):
+            lagged = model.coef_[0] @ data[t - 1] + model.coef_[1] @ data[t - 2]
+            data[t] = model.intercept_ + model.trend_coef_ * (t + 1) + lagged + errors[t]
+        own = RecursiveVAR(**options).fit(data).bootstrap(100)
+        gaps, gap = ((x - own.estimate)[..., 0, 0] for x in (own.draws, model.irf_))
+        statistics.append(gap @ np.linalg.solve(gaps.T @ gaps / 100, gap))
+    nested = bootstrap.wald_region(0.8, 0, 0, n_nested=499).critical_value
+    assert np.mean(np.less_equal(statistics, nested)) == pytest.approx(0.8, abs=0.09)
+    assert nested > bootstrap.wald_region(0.8, 0, 0).critical_value
+
+
+def test_the_nested_region_ignores_units_and_threads_and_needs_enough_series():
+    def region(data, n_jobs):
+        model = RecursiveVAR(lags=2, horizon=2, n_jobs=n_jobs, random_state=0).fit(data)
+        return model.bootstrap(80).wald_region(0.9, "a", "c", n_nested=19)
+
+    scaled = region(DATA * [1e8, 1, 1e-8], 2)
+    assert scaled.critical_value == pytest.approx(region(DATA, 1).critical_value, rel=1e-6)
+    with pytest.raises(InputError, match="n_nested of at least 19"):
+        RecursiveVAR(horizon=1).fit(DATA).bootstrap(80).wald_region(0.95, 0, 0, n_nested=18)
+
+
 @pytest.mark.parametrize(
     "restrictions",
     [
