@@ -396,6 +396,7 @@ METHODS = [
         slope_cdf={"b": SLOPES, **POINTS},
         slope_quantiles={"q": np.array([0.25, 0.5]), **POINTS},
         density={"b0": SLOPES, "b1": SLOPES, **POINTS},
+        marginal_density={"b0": SLOPES, "b1": SLOPES},
         marginal_slope_density={"b": SLOPES},
         confidence_band={"b": SLOPES, "x": X[:1]},
         score={**NEW_ROWS, "W": DOSE[:9]},

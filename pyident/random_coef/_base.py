@@ -29,7 +29,7 @@ from pyident.random_coef._bands import pointwise_band
 from pyident.random_coef._curves import Curves
 from pyident.random_coef._demeaning import weak_identification
 from pyident.random_coef._fit import Fit, tail_note
-from pyident.random_coef._joint import joint_density
+from pyident.random_coef._joint import joint_density, marginal_density
 from pyident.random_coef._local import Local
 from pyident.sets import Band
 
@@ -81,15 +81,23 @@ class Density(Stored, BaseEstimator):  # type: ignore[misc]
         The first axis is for the rows of X. ``b0`` and ``b1`` are broadcast together for the
         others, so ``density(b0[:, None], b1, X)`` is on a grid.
         """
-        pair = read_pair(b0, b1)
-        first, second = (
-            _read_values(b.ravel(), name) for b, name in zip(pair, ("b0", "b1"), strict=True)
-        )
+        first, second, shape = _read_points(b0, b1)
         fit, points = self._fit(), self._points(X)
         _check_room(2 * len(points), len(first))
         with one_blas_thread():
             values = joint_density(fit, first, second, points, check_flag(proper, "proper"))
-        return values.reshape(len(points), *pair[0].shape)
+        return values.reshape(len(points), *shape)
+
+    def marginal_density(self, b0: Any, b1: Any, *, proper: bool = False) -> Floats:
+        """Return the joint density of the intercept and the slope in the whole population.
+
+        ``b0`` and ``b1`` are broadcast together. It averages the densities at the rows of fit, each
+        estimated without its own row.
+        """
+        first, second, shape = _read_points(b0, b1)
+        fit, proper = self._fit(), check_flag(proper, "proper")
+        with one_blas_thread():
+            return marginal_density(fit, first, second, proper).reshape(shape)
 
     def marginal_slope_density(self, b: Any, *, proper: bool = False) -> Floats:
         """Return the slope's density in the whole population, at each b.
@@ -282,6 +290,11 @@ def _read_values(values: Any, name: str) -> Floats:
     if array.ndim != 1 or not array.size or not np.isfinite(array).all():
         raise InputError(f"{name} must be a finite number, or a list of them.")
     return check_moderate(array, name)
+
+
+def _read_points(b0: Any, b1: Any) -> tuple[Floats, Floats, tuple[int, ...]]:
+    first, second = read_pair(b0, b1)
+    return _read_values(first.ravel(), "b0"), _read_values(second.ravel(), "b1"), first.shape
 
 
 def _as_row(x: Any) -> Any:

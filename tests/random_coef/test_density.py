@@ -285,3 +285,13 @@ def test_the_example_runs(tmp_path, monkeypatch, capsys):
     runpy.run_path(str(ROOT / "examples" / "who_saves.py"))
     assert "Mean slope" in capsys.readouterr().out
     assert (tmp_path / "who_saves.png").exists()
+
+
+def test_the_marginal_joint_density_is_the_true_mixture_and_integrates_to_the_slope_s():
+    data = make_random_coefficients(3000, n_features=3, random_state=0)
+    model = RandomCoefficientDensity(n_estimators=200, random_state=0).fit(data.X, data.y, data.W)
+    b0, b1 = np.arange(-9, 9.1, 0.5), np.arange(-8, 8.1, 0.5)
+    values = model.marginal_density(b0[:, None], b1)
+    truth = data.density(b0[:, None], b1, data.X).mean(axis=0)
+    assert np.sum((values - truth) ** 2) < 0.05 * np.sum(truth**2)
+    assert np.abs(0.5 * values.sum(axis=0) - model.marginal_slope_density(b1)).max() < 1e-3
