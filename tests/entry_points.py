@@ -307,6 +307,7 @@ METHODS = [
         svar.VARBootstrap,
         lambda: RECURSIVE_VAR().bootstrap(60),
         wald_region={"variable": 0, "shock": 0},
+        summary={},
         confidence_band={},
     ),
     *asks(

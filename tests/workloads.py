@@ -86,6 +86,12 @@ def var_bootstrap(size):
 
 
 @job
+def nested_bootstrap(size):
+    draws = pyident.RecursiveVAR(horizon=1, **SEED).fit(Y).bootstrap(64)
+    return [draws.wald_region(0.5, 0, 0, n_nested=9 * size).critical_value]
+
+
+@job
 def learned_band(size):
     band = pyident.learn_band(
         lambda m, rng: rng.uniform(-2, 2, (m, 2)),

@@ -151,9 +151,10 @@ class Bootstrap(Stored):
             for j, caption in enumerate(captions)
         ]
         facts = [*self._facts, ("Bootstrap", counted(self.n_draws, "draw"))]
-        if self._state["sample"]["has_discrete_columns"]:
-            idle = "not needed" if self._refits["jitter"] else "turned off"
-            facts.append(("Jittering", "applied" if self.jitter.any() else idle))
+        if self.jitter.any():
+            facts.append(("Jittering", "applied"))
+        elif self._state["sample"]["has_discrete_columns"] and not self._refits["jitter"]:
+            facts.append(("Jittering", "turned off"))
         notes = [*self._notes, *inference_notes(draws, names, level)]
         return Summary("Inference on best linear approximations", facts, tables, notes)
 

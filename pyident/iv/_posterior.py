@@ -13,6 +13,7 @@ from pyident._inputs.arguments import check_number, check_positive, check_probab
 from pyident._inputs.arrays import as_floats
 from pyident._stored import Stored
 from pyident._typing import Floats
+from pyident._wording import counted
 from pyident.exceptions import InputError
 from pyident.iv._priors import RhoPrior
 from pyident.sets import IntervalSet
@@ -43,6 +44,12 @@ class BayesTestResult(Stored):
     null_probability: float
     reject: bool
 
+    def __str__(self) -> str:
+        return (
+            f"Bayes test: Bayes factor {self.bayes_factor:.4g} for the null, whose posterior "
+            f"probability is {self.null_probability:.4g}"
+        )
+
 
 class Posterior(Stored):
     """The posterior of φ, with φ uniform on the circle and ω uniform on the sphere.
@@ -66,6 +73,11 @@ class Posterior(Stored):
     def __init__(self, form: "CanonicalForm", prior: Any = None) -> None:
         RhoPrior(prior, len(form.D))
         self.form, self.prior, self.phi, self.beta = form, prior, form.phi, form.beta
+
+    def __repr__(self) -> str:
+        return (
+            f"Posterior with {counted(len(self.form.D), 'instrument')}, at beta = {self.beta:.6g}"
+        )
 
     def expected_loss(self, beta: float | None = None) -> float:
         """Return the posterior mean of ``1 − (φ'a)²`` for an estimate, by default `beta`."""

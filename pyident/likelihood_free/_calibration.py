@@ -74,6 +74,7 @@ class CalibrationPath(Stored):
 
     @property
     def is_calibrated(self) -> bool:
+        """Whether some tolerance met both conditions."""
         return bool((self.meets_dominance & self.meets_mass).any())
 
     @property

@@ -215,7 +215,10 @@ class Density(Stored, BaseEstimator):  # type: ignore[misc]
         ]
         tables = [TextTable("Importance", ["control", "for the mean", "for the shape"], rows)]
         title = "Density of the slope of {} on {}".format(*self._names)
-        return Summary(title, facts, tables if rows else [], [*self._cautions, *tail_note(fit)])
+        notes = [*self._cautions, *tail_note(fit)]
+        if rows and not self.mean_importances_.any():
+            notes.append("No control was found to move the mean slope.")
+        return Summary(title, facts, tables if rows else [], notes)
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "mean_importances_")

@@ -24,7 +24,7 @@ from pyident._typing import Booleans, Floats
 from pyident._wording import counted, quoted, suggestion
 from pyident.exceptions import InputError, InputTypeError
 from pyident.sets._band_plot import plot_band
-from pyident.sets._band_table import band_tables
+from pyident.sets._band_table import band_tables, label_text
 
 
 class Band(Stored):
@@ -89,6 +89,7 @@ class Band(Stored):
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """The shape of ``lower`` and ``upper``."""
         return self.lower.shape
 
     @property
@@ -158,7 +159,7 @@ class Band(Stored):
                 raise InputError(f"There is no axis {quoted(name)}. {suggestion(name, axes)}")
             known, axis = axes[name], list(axes).index(name)
             is_many = is_several(wanted) and not is_among(wanted, known)
-            chosen = list(wanted) if is_many else [wanted]
+            chosen = [_as_known(label, known) for label in (wanted if is_many else [wanted])]
             for label in chosen:
                 if not is_among(label, known):
                     hint = suggestion(label, known)
@@ -224,3 +225,11 @@ class Band(Stored):
 
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
+
+
+def _as_known(label: Any, known: tuple[Hashable, ...]) -> Any:
+    """Match a float as it is printed, so that 0.15 finds the 0.15000000000000002 of linspace."""
+    if not isinstance(label, float) or is_among(label, known):
+        return label
+    floats = (x for x in known if isinstance(x, float))
+    return next((x for x in floats if label_text(x) == label_text(label)), label)

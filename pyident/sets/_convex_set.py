@@ -142,6 +142,7 @@ class ConvexSet(Stored):
 
     @property
     def dim(self) -> int:
+        """The number of coordinates."""
         return len(self.names)
 
     @property
@@ -153,6 +154,7 @@ class ConvexSet(Stored):
 
     @property
     def is_bounded(self) -> bool:
+        """Whether every coordinate has finite ends."""
         band = self.band
         return bool(np.isfinite([band.lower, band.upper]).all())
 

@@ -52,6 +52,7 @@ class IntervalSet(Stored):
 
     @property
     def is_empty(self) -> bool:
+        """Whether the set has no point."""
         return not self._intervals
 
     @property

@@ -28,7 +28,7 @@ class Condition:
     def kind(self) -> type:
         """`Zero`, `Ratio`, or `Sign` for every kind of sign."""
         if isinstance(self.restriction, Zero | Ratio):
-            return type(self.restriction)
+            return Zero if isinstance(self.restriction, Zero) else Ratio
         return (
             Zero
             if isinstance(self.restriction, Coefficient) and not self.restriction.sign
@@ -46,21 +46,24 @@ class Region:
     """The unit vectors that meet some conditions. Its rows all lie in the subspace of its zeros."""
 
     def __init__(self, conditions: Sequence[Condition], n: int) -> None:
-        def rows_of(kind: type) -> Floats:
-            chosen = [c.rows for c in conditions if issubclass(c.kind, kind)]
-            return np.concatenate([np.empty((0, n)), *chosen])
+        rows: dict[type, list[Floats]] = {kind: [np.empty((0, n))] for kind in (Zero, Sign, Ratio)}
+        for condition in conditions:
+            rows[condition.kind].append(condition.rows)
+        zeros, signs, products = map(np.concatenate, rows.values())
 
         # Gram-Schmidt, unlike an SVD, gives a basis that rounding in the data cannot turn.
         self.zeros: Floats = np.empty((0, n))
-        for row in rows_of(Zero):
+        for row in zeros:
             axis = self.within(row[None])
             if axis.any():
                 self.zeros = np.concatenate([self.zeros, axis])
-        self.signs = self.within(rows_of(Sign))
-        self.products = self.within(rows_of(Ratio))
+        self.signs = self.within(signs)
+        self.products = self.within(products)
 
     def within(self, rows: Floats) -> Floats:
         """Project unit rows on the subspace, and restore their length unless they vanish."""
+        if not len(self.zeros) or not len(rows):
+            return rows
         for _ in range(2):
             rows = rows - rows @ self.zeros.T @ self.zeros
         rows, lengths = split_lengths(rows)

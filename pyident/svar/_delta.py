@@ -85,12 +85,14 @@ def _multipliers(objectives: Floats, points: Floats, restricted: Floats) -> Floa
     """Solve c + w'A = v q, over the rows that bind."""
     units, lengths = split_lengths(restricted)
     multipliers = np.zeros((len(points), len(units)))
-    for i in np.flatnonzero(points.any(axis=1)):
-        binding = np.flatnonzero(np.abs(units @ points[i]) < _BINDS)
-        solution = np.linalg.lstsq(np.vstack([units[binding], points[i]]).T, -objectives[i], 1e-9)[
-            0
-        ]
-        multipliers[i, binding] = solution[:-1] / lengths[binding]
+    binds = np.abs(points @ units.T) < _BINDS
+    counts = np.where(points.any(axis=1), binds.sum(axis=1), 0)
+    for count in np.unique(counts[counts > 0]):
+        alike = np.flatnonzero(counts == count)
+        binding = np.nonzero(binds[alike])[1].reshape(-1, count)
+        systems = np.concatenate([units[binding], points[alike, None]], axis=1)
+        solutions = (-objectives[alike, None] @ np.linalg.pinv(systems, 1e-9))[:, 0, :-1]
+        multipliers[alike[:, None], binding] = solutions / lengths[binding]
     return multipliers
 
 

@@ -1,6 +1,7 @@
 """The ends of the identified set for one shock, by optimisation."""
 
 from collections.abc import Sequence
+from itertools import accumulate, pairwise
 
 import numpy as np
 from scipy import linalg
@@ -49,8 +50,11 @@ def conditions_in(scheme: Scheme, table: Floats) -> list[Condition]:
     if not rows:
         return []
     units = split_lengths(np.concatenate(rows))[0]
-    parts = np.split(units, np.cumsum([len(part) for part in rows])[:-1])
-    return [Condition(item.restriction, part) for (_, item), part in zip(items, parts, strict=True)]
+    spans = pairwise(accumulate(map(len, rows), initial=0))
+    return [
+        Condition(item.restriction, units[first:last])
+        for (_, item), (first, last) in zip(items, spans, strict=True)
+    ]
 
 
 def region_maxima(region: Region, objectives: Floats, n_threads: int) -> Floats:
@@ -72,7 +76,8 @@ def region_maxima(region: Region, objectives: Floats, n_threads: int) -> Floats:
 
 def region_ends(region: Region, responses: Floats, n_threads: int) -> Floats | None:
     """Return the least and the greatest of each response, or None if the region is empty."""
-    moving = np.flatnonzero(region.within(split_lengths(responses)[0]).any(axis=1))
+    free = region.within(split_lengths(responses)[0]) if len(region.zeros) else responses
+    moving = np.flatnonzero(free.any(axis=1))
     maxima = region_maxima(
         region, np.concatenate([-responses[moving], responses[moving]]), n_threads
     )

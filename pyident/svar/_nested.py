@@ -5,16 +5,16 @@ Each resampled series therefore gets a bootstrap and a covariance of its own, as
 """
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from pyident._progress import Progress
 from pyident._typing import Floats
+from pyident._workers import Workers
 from pyident.exceptions import InputError
-from pyident.svar._bands import Axes
 from pyident.svar._resampling import FittedSample
-from pyident.svar._shotgun import ShotgunRegion, WaldRegion
 
 
 def rank_of(level: float, n_samples: int) -> int:
@@ -38,27 +38,22 @@ def nested_statistics(
     progress: Progress,
 ) -> Floats:
     """Return each resampled series' Wald statistic at its truth, which is the sample's estimate."""
-    rng, truth, statistics = np.random.default_rng(seed), sample.responses()[index], []
-    for series in sample.resamples(n_samples, rng):
-        estimate = series.responses()[index]
-        draws = series.draws(n_draws, int(rng.integers(2**63)), n_threads)[index]
-        gaps = (draws - estimate).reshape(n_draws, -1)
-        units = np.abs(gaps).max(axis=0)
-        units[units == 0] = np.inf
-        # The shortest x with G'x = g has the squared length g'(G'G)⁻¹g.
-        shortest = np.linalg.lstsq((gaps / units).T, (truth - estimate).ravel() / units, 1e-10)[0]
-        statistics.append(n_draws * shortest @ shortest)
+    rng, statistics = np.random.default_rng(seed), []
+    calls = [(series, int(rng.integers(2**63))) for series in sample.resamples(n_samples, rng)]
+    workers = Workers(partial(_statistic, sample.responses()[index], index, n_draws), n_threads)
+    for statistic in workers.map(calls):
+        statistics.append(statistic)
         progress.show(len(statistics), n_samples)
     return np.array(statistics)
 
 
-def with_critical_value(
-    region: WaldRegion, critical_value: float, draws: Floats, axes: Axes
-) -> WaldRegion:
-    """Resize the ellipsoid in place, and choose the draws inside it again."""
-    region.critical_value = critical_value
-    inside = draws[region.contains(draws)]
-    if not len(inside):
-        raise InputError("No bootstrap draw is inside the region. Raise level, or draw more.")
-    ShotgunRegion.__init__(region, inside, axes, region.level)
-    return region
+def _statistic(
+    truth: Floats, index: tuple[Any, ...], n_draws: int, series: FittedSample, seed: int
+) -> float:
+    estimate = series.responses()[index]
+    gaps = (series.draws(n_draws, seed, 1)[index] - estimate).reshape(n_draws, -1)
+    units = np.abs(gaps).max(axis=0)
+    units[units == 0] = np.inf
+    # The shortest x with G'x = g has the squared length g'(G'G)⁻¹g.
+    shortest = np.linalg.lstsq((gaps / units).T, (truth - estimate).ravel() / units, 1e-10)[0]
+    return float(n_draws * shortest @ shortest)

@@ -16,13 +16,13 @@ from pyident._stored import Stored, fields_of
 from pyident._summary import Summary
 from pyident._threads import count_threads, one_blas_thread
 from pyident._typing import Floats, ProgressMode, RandomState
-from pyident._wording import counted
+from pyident._wording import counted, percent
 from pyident.reference._var_paths import BOOTSTRAP_BLOCK
 from pyident.sets import Band
 from pyident.svar import _report
 from pyident.svar._bands import Axes, equal_tails, select
 from pyident.svar._cumulative import read_cumulative
-from pyident.svar._nested import nested_statistics, rank_of, with_critical_value
+from pyident.svar._nested import nested_statistics, rank_of
 from pyident.svar._reduced_form import fit_reduced_form, keep_estimates, warn_if_given
 from pyident.svar._resampling import FittedSample
 from pyident.svar._shotgun import WaldRegion
@@ -82,15 +82,23 @@ class VARBootstrap(Stored):
             statistics = nested_statistics(
                 sample, index, n_nested, len(self.draws), seed, n_threads, bar
             )
-        return with_critical_value(
-            region, float(np.sort(statistics)[rank]), self.draws[index], axes
-        )
+            critical_value = float(np.sort(statistics)[rank])
+            return WaldRegion(self.draws[index], self.estimate[index], axes, level, critical_value)
 
     def confidence_band(self, level: float = 0.95) -> Band:
         """Return the percentile interval of each response on its own."""
         level = check_probability(level, "level")
         lower, upper = equal_tails(self.draws, np.ones(len(self.draws)), level)
         return Band(lower, upper, self._axes)
+
+    def summary(self, level: float = 0.95) -> Summary:
+        """Return `confidence_band` as tables, to print or to show in a notebook."""
+        tables = self.confidence_band(level).summary().tables
+        facts = [
+            ("Bootstrap", counted(len(self.draws), "draw")),
+            ("Band", f"{percent(level)} for each response on its own"),
+        ]
+        return Summary("Bootstrap of a recursive VAR", facts, tables)
 
     def plot(self, ax: Any = None, *, level: float = 0.95) -> Any:
         """Draw the estimates within `confidence_band`, and return the grid of axes."""

@@ -67,10 +67,17 @@ class WaldRegion(ShotgunRegion):
     """The responses γ with (γ − γ̂)' V⁻¹ (γ − γ̂) at most ``critical_value``.
 
     V holds the second moments of the bootstrap draws around the estimate γ̂, and the critical value
-    is the bootstrap's quantile. See `ShotgunRegion` for the other members.
+    is the quantile of the bootstrap, or of a nested one. See `ShotgunRegion` for the other members.
     """
 
-    def __init__(self, draws: Floats, estimate: Floats, axes: Axes, level: float) -> None:
+    def __init__(
+        self,
+        draws: Floats,
+        estimate: Floats,
+        axes: Axes,
+        level: float,
+        critical_value: float | None = None,
+    ) -> None:
         self.estimate, size = estimate, len(draws)
 
         def gaps(rows: slice) -> Floats:
@@ -98,10 +105,14 @@ class WaldRegion(ShotgunRegion):
         statistics = np.concatenate(
             [np.sum((gaps(rows) @ self._whitening) ** 2, axis=1) for rows in pieces]
         )
-        inside = best_draws(-statistics, np.ones(size), level)
-        # A draw helped to estimate V, and another γ did not. This is the value with it left out.
-        largest = statistics[inside].max()
-        self.critical_value = float(largest * (size - 1) / max(size - largest, 1e-300))
+        if critical_value is None:
+            inside = best_draws(-statistics, np.ones(size), level)
+            # A draw helped to estimate V, and another γ did not. This leaves it out of V.
+            largest = statistics[inside].max()
+            critical_value = float(largest * (size - 1) / max(size - largest, 1e-300))
+        elif not (inside := statistics <= critical_value).any():
+            raise InputError("No bootstrap draw is inside the region. Raise level, or draw more.")
+        self.critical_value = critical_value
         super().__init__(take_rows(draws, inside), axes, level)
 
     def contains(self, responses: ArrayLike) -> bool | Booleans:

@@ -75,7 +75,7 @@ def test_jitter_is_applied_and_reported_only_where_rows_sit_on_the_kink():
     assert 'outwards: "x0" by up to' in " ".join(str(draws.summary()).split())
     assert_array_equal(draws.band.upper, model.band_.upper)
     assert not model.bootstrap(199, jitter=False).jitter.any()
-    assert "not needed" in str(model.fit(three % 2, Y).bootstrap(199).summary())
+    assert "Jittering" not in str(model.fit(three % 2, Y).bootstrap(199).summary())
     assert "Jitter" not in str(model.fit(X, Y).bootstrap(199).summary())
 
 

@@ -114,3 +114,12 @@ def test_labelled_points_are_matched_by_label():
     assert band.sel(coordinate=pd.Index(["b"])).upper == 11
     with pytest.raises(ValueError, match="indexes of lower and upper differ"):
         Band(pd.Series({"a": 0, "b": 1}), pd.Series({"b": 2, "a": 5}))
+
+
+def test_a_label_is_found_as_it_is_printed():
+    quantiles = np.linspace(0.05, 0.95, 19)
+    assert 0.15 not in quantiles
+    band = Band(np.arange(19), np.arange(19) + 1, {"quantile": quantiles.tolist()})
+    assert band.sel(quantile=0.15).lower == 2
+    with pytest.raises(ValueError, match="no quantile"):
+        band.sel(quantile=0.151)
