@@ -62,9 +62,13 @@ class Runner:
         self._workers = Workers(partial(_run_piece, task), n_threads)
 
     @property
+    def is_remote(self) -> bool:
+        return self._workers.are_remote
+
+    @property
     def width(self) -> int:
         """How many blocks can run at once."""
-        return self._workers.count if self._workers.are_remote else self._n_threads
+        return self._workers.count if self.is_remote else self._n_threads
 
     def run(
         self,
@@ -75,7 +79,7 @@ class Runner:
     ) -> Arrays:
         """``more`` are small arguments for this round, and ``by_block`` have a row a block."""
         by_block = by_block or {}
-        if not self._workers.are_remote:
+        if not self.is_remote:
             return self._task.run_here(blocks, self._n_threads, report, **by_block, **more)
 
         def arguments(piece: slice) -> tuple[range, dict[str, Any]]:

@@ -186,6 +186,7 @@ def posterior_draws(
     n_blocks: int,
     n_threads: int,
     report: Report | None,
+    room: Floats | None = None,
 ) -> tuple[Integers, Floats, Integers]: ...
 def rotate_forms(
     plan: Plan,

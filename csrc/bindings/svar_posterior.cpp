@@ -43,6 +43,19 @@ ConstView flat(const Array& array) {
   return {array.data(), array.shape(0), size};
 }
 
+// The same for matrices that lie within longer records, which become the rows. Others are copied.
+ConstView flat_in_place(py::array_t<double>& array) {
+  constexpr Index item = sizeof(double);
+  const Index stride = array.strides(0);
+  if (array.strides(2) == item && array.strides(1) == item * array.shape(2) && stride % item == 0 &&
+      stride >= array.strides(1) * array.shape(1)) {
+    return {array.data(), array.shape(0), stride / item};
+  }
+  const Array copy(array);
+  array = copy;
+  return flat(copy);
+}
+
 class VerdictTotals {
  public:
   explicit VerdictTotals(const svar::Plan& plan) : counts_(2 * (plan.checks.size() + 2)) {}
@@ -59,12 +72,15 @@ class VerdictTotals {
   std::vector<std::atomic<std::int64_t>> counts_;
 };
 
-Array join(const std::vector<std::vector<double>>& blocks, std::vector<Index> shape) {
+// The result lies at the head of `room`, if there is one that is large enough.
+Array join(const std::vector<std::vector<double>>& blocks, std::vector<Index> shape,
+           std::optional<Array> room = std::nullopt) {
   const Index size = std::accumulate(shape.begin(), shape.end(), Index{1}, std::multiplies<>());
   Index total = 0;
   for (const auto& block : blocks) total += block.size();
   shape.insert(shape.begin(), total / size);
-  Array result(shape);
+  Array result =
+      room && room->size() >= total ? Array(shape, room->mutable_data(), *room) : Array(shape);
   double* next = result.mutable_data();
   for (const auto& block : blocks) next = std::copy(block.begin(), block.end(), next);
   return result;
@@ -73,7 +89,8 @@ Array join(const std::vector<std::vector<double>>& blocks, std::vector<Index> sh
 py::tuple posterior_draws(const PlanFields& fields,
                           const std::tuple<Array, Array, Array, double>& posterior,
                           bool stable_only, std::uint64_t seed, Index first_block, Index n_blocks,
-                          int n_threads, const py::object& report) {
+                          int n_threads, const py::object& report,
+                          const std::optional<Array>& room) {
   const svar::NormalInverseWishart from{view(std::get<0>(posterior)), view(std::get<1>(posterior)),
                                         view(std::get<2>(posterior)), std::get<3>(posterior)};
   const Index k = from.mean.rows, n = from.mean.cols;
@@ -88,7 +105,7 @@ py::tuple posterior_draws(const PlanFields& fields,
   const Index size = 1 + (n + plan.n_named + k) * n;
   Integers counts(n_blocks);
   for (Index i = 0; i < n_blocks; ++i) counts.mutable_data()[i] = blocks[i].size() / size;
-  return py::make_tuple(counts, join(blocks, {size}), verdicts.array());
+  return py::make_tuple(counts, join(blocks, {size}, room), verdicts.array());
 }
 
 py::tuple rotate_forms(const PlanFields& fields, const Array& cholesky, const Array& coefficients,
@@ -109,7 +126,7 @@ py::tuple rotate_forms(const PlanFields& fields, const Array& cholesky, const Ar
   return py::make_tuple(counts, join(blocks, {plan.n_named, plan.n}), tries, verdicts.array());
 }
 
-Array filter_paths(const Array& coefficients, Index lags, const Array& inputs, Index length,
+Array filter_paths(py::array_t<double> coefficients, Index lags, const Array& inputs, Index length,
                    const Integers& is_cumulative, int n_threads) {
   require(inputs.ndim() == 4 && coefficients.ndim() == 3, "Expected draws along the first axes.");
   const Index n_draws = inputs.shape(0), n = inputs.shape(2), n_paths = inputs.shape(3);
@@ -120,7 +137,7 @@ Array filter_paths(const Array& coefficients, Index lags, const Array& inputs, I
   Array outputs({n_draws, length, n, n_paths});
   constexpr Index rows = svar::FilterJob::block_rows;
   run((n_draws + rows - 1) / rows, n_threads, py::none(), kernels().filter_paths,
-      {flat(coefficients),
+      {flat_in_place(coefficients),
        flat(inputs),
        n,
        lags,
@@ -157,7 +174,8 @@ py::tuple bootstrap_forms(const Array& coefficients, const Array& initial, const
 
 void bind_svar_posterior(py::module_& module) {
   module.def("posterior_draws", posterior_draws, "plan"_a, "posterior"_a, "stable_only"_a, "seed"_a,
-             "first_block"_a, "n_blocks"_a, "n_threads"_a, "report"_a);
+             "first_block"_a, "n_blocks"_a, "n_threads"_a, "report"_a,
+             "room"_a.noconvert() = py::none());
   module.def("rotate_forms", rotate_forms, "plan"_a, "cholesky"_a, "coefficients"_a, "seed"_a,
              "block_size"_a, "max_tries"_a, "limit"_a, "stops_early"_a, "first_block"_a,
              "n_blocks"_a, "n_threads"_a, "report"_a);

@@ -88,15 +88,21 @@ def posterior_draws(
     n_blocks: int,
     n_threads: int,
     report: Report | None,
+    room: Floats | None = None,
 ) -> tuple[Integers, Floats, Integers]:
-    """Return each block's count, each draw's weight, L, columns and B, and the verdicts."""
+    """Return each block's count, each draw's weight, L, columns and B, and the verdicts.
+
+    The draws lie at the head of ``room``, if there is one that is large enough.
+    """
     verdicts, blocks = np.zeros((len(plan.checks) + 2, 2), dtype=np.int64), list[Floats]()
     for block in range(first_block, first_block + n_blocks):
         if report is not None:
             report(len(blocks))
         rng = block_generator(seed, block)
         blocks.append(_posterior_block(plan, posterior, stable_only, rng, verdicts))
-    return np.array([len(block) for block in blocks]), np.concatenate(blocks), verdicts[None]
+    counts = np.array([len(block) for block in blocks])
+    out = room[: counts.sum()] if room is not None and len(room) >= counts.sum() else None
+    return counts, np.concatenate(blocks, out=out), verdicts[None]
 
 
 def _posterior_block(

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyident._blocks import Runner, Task
+from pyident._chunks import row_chunks
 from pyident._memory import physical_bytes
 from pyident._progress import Progress
 from pyident._random import split_seed
@@ -65,7 +66,9 @@ class PosteriorSampler:
             blocks = range(n_blocks, min(n_blocks + size, -(-reach // POSTERIOR_BLOCK)))
             if not blocks:
                 break
-            counts, records, seen = runner.run(blocks)
+            counts, records, seen = runner.run(
+                blocks, room=None if runner.is_remote else store.room
+            )
             n_taken = store.add(records[: most_draws - store.size])
             # Blocks past the last draw do not count, so the sizes of rounds never show.
             is_last = store.ess >= n_draws or store.size == most_draws
@@ -194,14 +197,19 @@ def _split(records: Floats, posterior: Posterior, n_shocks: int) -> Draws:
 
 
 class _Store:
-    """Draws in arrays that grow, and the effective size of all so far."""
+    """Records in an array that grows, and the effective size of all so far."""
 
     def __init__(self, posterior: Posterior, scheme: Scheme, n_draws: int) -> None:
         self._posterior, self._positions, self._wanted = posterior, scheme.positions, n_draws
         (k, n), self.size, self.ess = posterior.mean.shape, 0, 0.0
-        shapes = (), (n, n), (len(scheme.names), n), (k, n)
-        self._arrays = [np.empty((0, *shape)) for shape in shapes]
+        self._records = np.empty((0, 1 + (n + len(scheme.names) + k) * n))
+        self._heads: list[tuple[Floats, ...]] = []
         self._unit, self._sums = 0.0, np.zeros((2, 1))
+
+    @property
+    def room(self) -> Floats:
+        """Where the next records go. A kernel that writes them there saves a copy."""
+        return self._records[self.size :]
 
     def add(self, records: Floats) -> int:
         """Take records until the effective size is reached, and return how many."""
@@ -219,19 +227,20 @@ class _Store:
         count = min(int(np.append(sizes >= self._wanted, True).argmax()) + 1, len(records))
         self._sums, self.ess = sums[:, count - 1 : count], float(sizes[count - 1])
 
-        end, new = self.size + count, _split(records[:count], self._posterior, len(self._positions))
-        if end > len(self._arrays[0]):  # make room for as many as the weights so far suggest
-            self._resize(int(max(min(1.15 * end / self.ess, 3) * self._wanted, 1.5 * end)))
-        parts = weights[:count], new.cholesky, new.columns[:, self._positions], new.coefficients
-        for array, part in zip(self._arrays, parts, strict=True):
-            array[self.size : end] = part
+        end = self.size + count
+        if end > len(self._records):  # make room for as many as the weights so far suggest
+            capacity = int(max(min(1.15 * end / self.ess, 3) * self._wanted, 1.5 * end))
+            old, self._records = self._records, np.empty((capacity, records.shape[1]))
+            for rows in row_chunks(old[: self.size]):
+                self._records[rows] = old[rows]
+        self._records[self.size : end] = records[:count]  # nothing to do if they are there
+        # The small parts are copied out while they are in the cache.
+        new = _split(records[:count], self._posterior, len(self._positions))
+        self._heads.append((weights[:count], new.cholesky.copy(), new.columns[:, self._positions]))
         self.size = end
         return count
 
     def draws(self) -> Draws:
-        return Draws(*(array[: self.size] for array in self._arrays))
-
-    def _resize(self, capacity: int) -> None:
-        for i, array in enumerate(self._arrays):
-            self._arrays[i] = np.empty((capacity, *array.shape[1:]))
-            self._arrays[i][: self.size] = array[: self.size]
+        weights, cholesky, columns = map(np.concatenate, zip(*self._heads, strict=True))
+        draws = _split(self._records[: self.size], self._posterior, len(self._positions))
+        return Draws(weights, cholesky, columns, draws.coefficients)

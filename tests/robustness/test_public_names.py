@@ -18,7 +18,7 @@ PUBLIC = {
     for name in getattr(module, "__all__", ())
 }
 # These take no data. Nor do the exceptions, and `compiled` holds C functions of a raw pointer.
-SETTINGS = {"config_context", "get_config", "show_config"}
+SETTINGS = {"config_context", "get_config", "get_include", "show_config"}
 # Only the library makes these, so their methods are the way in.
 RESULTS = {
     "BayesTestResult",

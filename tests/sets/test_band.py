@@ -117,7 +117,7 @@ def test_labelled_points_are_matched_by_label():
 
 
 def test_a_label_is_found_as_it_is_printed():
-    quantiles = np.linspace(0.05, 0.95, 19)
+    quantiles = 0.05 * np.arange(1, 20)
     assert 0.15 not in quantiles
     band = Band(np.arange(19), np.arange(19) + 1, {"quantile": quantiles.tolist()})
     assert band.sel(quantile=0.15).lower == 2

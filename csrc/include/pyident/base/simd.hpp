@@ -46,6 +46,15 @@ PYIDENT_INLINE void store(double* to, Real<W> x) {
   __builtin_memcpy(to, &x, sizeof x);
 }
 
+// Keeps the compiler from loading x again for each of its uses.
+template <int W>
+PYIDENT_INLINE Real<W> in_register(Real<W> x) {
+#if defined(__x86_64__) && !defined(__clang__)
+  asm("" : "+v"(x));
+#endif
+  return x;
+}
+
 // The first `count` lanes from memory, and `filler` in the others.
 template <int W>
 PYIDENT_INLINE Real<W> load_first(const double* from, Index count, double filler) {

@@ -107,8 +107,15 @@ class VarBootstrap {
   void multiply_tile(Columns a, Columns b, Real<W>* out) {
     Real<W> sums[Rows * Cols] = {};
     for (Index t = 0; t < n_periods_; ++t, a.first += a.step, b.first += b.step) {
+      Real<W> right[Cols];
       PYIDENT_UNROLL
-      for (int k = 0; k < Rows * Cols; ++k) sums[k] += a.first[k / Cols] * b.first[k % Cols];
+      for (int j = 0; j < Cols; ++j) right[j] = simd::in_register<W>(b.first[j]);
+      PYIDENT_UNROLL
+      for (int i = 0; i < Rows; ++i) {
+        const Real<W> left = simd::in_register<W>(a.first[i]);
+        PYIDENT_UNROLL
+        for (int j = 0; j < Cols; ++j) sums[i * Cols + j] += left * right[j];
+      }
     }
     PYIDENT_UNROLL
     for (int k = 0; k < Rows * Cols; ++k) out[k / Cols * size_ + k % Cols] = sums[k];

@@ -92,7 +92,7 @@ class Filter {
       const Real<W> older = past[0], newer = past[n];
       PYIDENT_UNROLL
       for (int c = 0; c < Columns; ++c) {
-        const Real<W> slope = slopes[c];
+        const Real<W> slope = simd::in_register<W>(slopes[c]);
         first[c] += older * slope;
         second[c] += newer * slope;
       }

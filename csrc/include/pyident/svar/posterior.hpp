@@ -148,8 +148,9 @@ class PosteriorSampler {
     for (Index i = 0; i < n; ++i) {
       Real<W> sums[Rows] = {};
       for (Index j = 0; j <= i; ++j) {
+        const Real<W> entry = simd::in_register<W>(cholesky[i * n + j]);
         PYIDENT_UNROLL
-        for (int r = 0; r < Rows; ++r) sums[r] += noise[r * n + j] * cholesky[i * n + j];
+        for (int r = 0; r < Rows; ++r) sums[r] += noise[r * n + j] * entry;
       }
       PYIDENT_UNROLL
       for (int r = 0; r < Rows; ++r) out[r * n + i] = sums[r];
@@ -163,10 +164,13 @@ class PosteriorSampler {
     const Real<W>* noise = scaled_noise_ + first_column;
     const double* root = root_[first_row];
     for (Index s = 0; s < end; ++s) {
+      Real<W> z[Columns];
+      PYIDENT_UNROLL
+      for (int c = 0; c < Columns; ++c) z[c] = simd::in_register<W>(noise[s * n + c]);
       PYIDENT_UNROLL
       for (int r = 0; r < 4; ++r) {
         PYIDENT_UNROLL
-        for (int c = 0; c < Columns; ++c) sums[r][c] += root[r * stride + s] * noise[s * n + c];
+        for (int c = 0; c < Columns; ++c) sums[r][c] += root[r * stride + s] * z[c];
       }
     }
     PYIDENT_UNROLL
