@@ -1,113 +1,100 @@
 """Bounds against pyqreg2's interior point solver, and against blocked NumPy."""
 
-import time
+from functools import partial
 from statistics import median
 
 import numpy as np
 import pytest
+from measuring import new_process, on_reference, peak_memory, seconds
 from numpy.testing import assert_allclose
-from pyqreg import QuantReg
+from peers import median_regression
+from tables import times
 
-from pyident import IntervalRegressor, _core, config_context
+from pyident import IntervalRegressor, _core
 from pyident.bounds._span import find_span
 
-from helpers import cps_brackets, run_python, simulate_brackets, with_ones
-
-
-def pyqreg(x, y):
-    """The faster of its two methods here, without the standard errors that its fit adds."""
-    return QuantReg(y, x).fit_preproc_ipm(0.5, np.random.default_rng(0))
+from helpers import cps_brackets, simulate_brackets, with_ones
 
 
 def test_bootstrap_of_median_bounds(compare):
     X, y = cps_brackets()
     x, n_draws = np.asfortranarray(with_ones(X)), 40
-    model = IntervalRegressor("quantile", n_jobs=1, random_state=0).fit(X, y)
+    model = IntervalRegressor("quantile", random_state=0).fit(X, y)
     weights = np.random.default_rng(0).exponential(size=(n_draws, len(x)))
 
-    design, at = np.linalg.qr(x)[0].T * np.sqrt(len(x)), np.array([0.5])
-    ours = _core.quantile_fits(design, y.T[:1], weights[:1], at, None, 1)[0][0, 0] @ design
-    theirs = x @ pyqreg(x * weights[0, :, None], y[:, 0] * weights[0])
-    assert_allclose(*(weights[0] @ np.abs(y[:, 0] - fit) for fit in (ours, theirs)), rtol=1e-8)
+    def check(_, theirs):
+        """Our solver reaches the same loss under the first of their weights."""
+        design, at = np.linalg.qr(x)[0].T * np.sqrt(len(x)), np.array([0.5])
+        ours = _core.quantile_fits(design, y.T[:1], weights[:1], at, None, 1)[0][0, 0] @ design
+        losses = (weights[0] @ np.abs(y[:, 0] - fit) for fit in (ours, x @ theirs[0]))
+        assert_allclose(*losses, rtol=1e-8)
 
-    def afresh():
-        return [pyqreg(x * w[:, None], end * w) for w in weights for end in y.T]
+    def afresh(_):
+        return [median_regression(x * w[:, None], end * w) for w in weights for end in y.T]
 
-    compare("CPS median bounds, 40 draws", lambda: model.bootstrap(n_draws), afresh, target=20)
+    compare(
+        "CPS median bounds, 40 bootstrap draws",
+        lambda n_jobs: model.set_params(n_jobs=n_jobs).bootstrap(n_draws),
+        {"pyqreg2": afresh},
+        check,
+        must=20,
+        aim=50,
+    )
 
 
-def test_one_cold_median_regression(compare):
+@pytest.mark.parametrize("part", ["cold solve", "whole `fit`"])
+def test_one_median_regression(compare, part):
     X, y = cps_brackets()
-    x, y = np.asfortranarray(with_ones(X)), y[:, 0].copy()
-    ones, model = np.ones((1, len(y))), IntervalRegressor("quantile", n_jobs=1)
+    x, y, ones = np.asfortranarray(with_ones(X)), y[:, 0].copy(), np.ones((1, len(y)))
 
-    def solve():
+    def solve(n_jobs):
         span = find_span(x.T[1:], ones[0])
         fit, _ = _core.quantile_fits(span.coordinates(x.T[1:]), y[None], ones, [0.5], None, 1)
         return span.to_coefficients() @ fit[0, 0]
 
-    losses = [np.abs(y - x @ b).sum() for b in (solve(), model.fit(X, y).band_.lower, pyqreg(x, y))]
-    assert_allclose(losses, losses[0], rtol=1e-8)
-    compare("CPS median, cold solve", solve, lambda: pyqreg(x, y), target=3, rounds=31)
+    def fit(n_jobs):
+        return IntervalRegressor("quantile", n_jobs=n_jobs).fit(X, y).band_.lower
 
+    def check(*coefficients):
+        assert_allclose(*(np.abs(y - x @ b).sum() for b in coefficients), rtol=1e-8)
 
-def test_a_whole_fit_against_that_solver_alone(compare):
-    X, y = cps_brackets()
-    x, y, model = (
-        np.asfortranarray(with_ones(X)),
-        y[:, 0].copy(),
-        IntervalRegressor("quantile", n_jobs=1),
-    )
-    compare(
-        "CPS median, whole fit", lambda: model.fit(X, y), lambda: pyqreg(x, y), target=1, rounds=31
-    )
+    baselines = {"pyqreg2": lambda _: median_regression(x, y)}
+    if part == "cold solve":
+        compare(f"CPS median, {part}", solve, baselines, check, must=3)
+    else:
+        compare(f"CPS median, {part}", fit, {"reference": on_reference(fit)} | baselines, check)
 
 
 def test_support_function(compare):
     X, y, _ = simulate_brackets(100_000, 3)
-    model = IntervalRegressor(n_jobs=1).fit(X, y)
-    rows = np.random.default_rng(0).standard_normal((1000, 3))
+    model, rows = IntervalRegressor().fit(X, y), np.random.default_rng(0).standard_normal((1000, 3))
 
-    def blocked_numpy():
-        with config_context(engine="reference"):
-            return model.predict_interval(rows)
+    def support(n_jobs):
+        return model.set_params(n_jobs=n_jobs).predict_interval(rows)
 
-    assert_allclose(model.predict_interval(rows), blocked_numpy())
-    compare(
-        "support function", lambda: model.predict_interval(rows), blocked_numpy, target=4, rounds=15
-    )
+    workload = "Support function, 100,000 rows, 1,000 directions"
+    compare(workload, support, {"reference": on_reference(support)}, assert_allclose, must=4)
 
 
-JOB = """
-from pathlib import Path
-from pyident import IntervalRegressor
-from helpers import simulate_brackets
+def job(functional, n_rows):
+    X, y, _ = simulate_brackets(n_rows, 3)
+    return lambda: IntervalRegressor(functional, n_jobs=1, random_state=0).fit(X, y).bootstrap(50)
 
-def kibibytes(field):
-    lines = Path("/proc/self/status").read_text().splitlines()
-    return next(int(line.split()[1]) for line in lines if line.startswith(field))
 
-X, y, _ = simulate_brackets({n}, 3)
-Path("/proc/self/clear_refs").write_text("5")
-before = kibibytes("VmRSS")
-IntervalRegressor("{functional}", n_jobs=1).fit(X, y).bootstrap(50)
-print(kibibytes("VmHWM") - before)
-"""
+def memory_of_job(functional, n_rows):
+    return peak_memory(job(functional, n_rows))
 
 
 @pytest.mark.parametrize("functional", ["mean", "quantile"])
-def test_ten_times_the_rows(functional, growth):
-    sizes, model = (100_000, 1_000_000), IntervalRegressor(functional, n_jobs=1, random_state=0)
-    samples = [simulate_brackets(n, 3)[:2] for n in sizes]
+def test_ten_times_the_rows(figure, functional):
+    sizes, what = (100_000, 1_000_000), f"Bounds on a {functional}, ten times 100,000 rows"
+    small, large = map(partial(job, functional), sizes)
+    ratio = median(seconds(large) / seconds(small) for _ in range(5))
+    figure(f"{what}: time", times(ratio), "at most 13×", ratio <= 13)
 
-    def seconds(sample):
-        start = time.perf_counter()
-        model.fit(*sample).bootstrap(50)
-        return time.perf_counter() - start
-
-    times = [[seconds(sample) for sample in samples] for _ in range(5)]
-    growth(f"{functional} bounds, time", median(large / small for small, large in times), most=13)
-    # Without this, the C library keeps the smaller job's freed arrays and returns the larger's.
-    jobs = (JOB.format(n=n, functional=functional) for n in sizes)
-    small, large = (int(run_python(job, MALLOC_MMAP_THRESHOLD_="65536").stdout) for job in jobs)
-    growth(f"{functional} bounds, memory", large / small, most=10)
+    peaks = []
+    for size in sizes:
+        # Without this, the C library keeps the smaller job's freed arrays and returns the larger's.
+        with new_process(MALLOC_MMAP_THRESHOLD_="65536") as call:
+            peaks.append(call(memory_of_job, functional, size))
+    figure(f"{what}: memory", times(peaks[1] / peaks[0]), "at most 10×", peaks[1] <= 10 * peaks[0])

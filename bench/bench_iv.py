@@ -1,9 +1,9 @@
 """LIML with its CLR set against ivmodels, and the sphere integral against SciPy."""
 
 import numpy as np
+import peers
 import pytest
-from ivmodels import KClass
-from ivmodels.tests import inverse_conditional_likelihood_ratio_test
+from measuring import on_reference, peak_memory
 from numpy.testing import assert_allclose
 from scipy import special
 
@@ -13,19 +13,15 @@ from pyident.special import log_sphere_integral
 import helpers
 
 
-def ours(data):
-    model = IVRegressor().fit(**data)
-    return model.coef_[0], model.confidence_set(0.95, "clr").intervals
+def against_ivmodels(compare, workload, data, arrays, n_jobs):
+    def ours(n_jobs):
+        return IVRegressor(n_jobs=n_jobs).fit(**data).confidence_set(0.95, "clr").intervals
 
+    def check(ours, theirs):
+        assert_allclose(ours, theirs, atol=1e-5)
 
-def theirs(data):
-    estimate = KClass("liml").fit(**data).coef_[0]
-    return estimate, inverse_conditional_likelihood_ratio_test(**data).boundaries
-
-
-def assert_same(data):
-    for found, expected in zip(ours(data), theirs(data), strict=True):
-        assert_allclose(found, expected, atol=1e-5)
+    baselines = {"reference": on_reference(ours), "ivmodels": peers.clr_set(arrays).run}
+    compare(f"LIML and its CLR set, {workload}", ours, baselines, check, must=20, n_jobs=n_jobs)
 
 
 @pytest.fixture(scope="module")
@@ -41,45 +37,28 @@ def census():
     return {"X": x[:, None], "y": 0.1 * x + C[:, 1] + error, "Z": Z, "C": C}
 
 
-def test_many_instruments(compare, extra_memory, census):
-    workload = "LIML and CLR set, 329,509 rows, 180 instruments"
-    extra_memory(workload, lambda: ours(census), sum(a.nbytes for a in census.values()), target=0.1)
-    assert_same(census)
-    compare(
-        f"{workload}, against ivmodels",
-        lambda: ours(census),
-        lambda: theirs(census),
-        target=20,
-        rounds=3,
-        blas_threads=None,
-    )
+def test_many_instruments(compare, figure, census):
+    share = peak_memory(lambda: IVRegressor().fit(**census).confidence_set())
+    share /= sum(array.nbytes for array in census.values())
+    figure("LIML on 329,509 rows, memory over its input's", f"{share:.1%}", "10%", share < 0.1)
+    against_ivmodels(compare, "329,509 rows, 180 instruments", census, census, -1)
 
 
 @pytest.mark.parametrize("container", ["arrays", "frames"])
 def test_card(compare, container):
+    """ivmodels always gets arrays."""
     frames = helpers.card()
     arrays = {name: values.to_numpy(float) for name, values in frames.items()}
-    assert_same(arrays)
-    # ivmodels is faster here with one BLAS thread than with all, and always gets arrays.
-    compare(
-        f"LIML and CLR set, Card's data as {container}, against ivmodels",
-        lambda: ours(arrays if container == "arrays" else frames),
-        lambda: theirs(arrays),
-        target=20,
-        rounds=50,
-    )
+    data = arrays if container == "arrays" else frames
+    against_ivmodels(compare, f"Card's data as {container}", data, arrays, 1)
 
 
 def test_sphere_integral(compare):
     t = np.random.default_rng(0).uniform(0, 60, 1_000_000)
-
-    def by_scipy():
-        return np.log(special.hyp0f1(15.0, t * t / 4))
-
-    assert_allclose(log_sphere_integral(30, t), by_scipy(), atol=1e-12)
     compare(
-        "log_sphere_integral, a million points, against hyp0f1",
-        lambda: log_sphere_integral(30, t),
-        by_scipy,
-        target=10,
+        "`log_sphere_integral`, a million points",
+        lambda _: log_sphere_integral(30, t),
+        {"SciPy": lambda _: np.log(special.hyp0f1(15.0, t * t / 4))},
+        lambda ours, theirs: assert_allclose(ours, theirs, atol=1e-12),
+        must=10,
     )

@@ -6,12 +6,12 @@ from timeit import repeat
 
 import numpy as np
 import pytest
+from measuring import new_process, on_reference, peak_memory
 from scipy import stats
+from tables import times
 
 from pyident import CalibratedABC
 from pyident.compiled import ROW_SIGNATURE, ROWS_SIGNATURE, normal, normals
-
-from helpers import run_python
 
 elfi, numba = (
     pytest.importorskip(name, reason="Install the bench-abc extra.") for name in ("elfi", "numba")
@@ -62,66 +62,51 @@ def best_batch(n_draws):
     )
 
 
+@pytest.mark.parametrize("n_draws", [5000, 250_000])
 @pytest.mark.parametrize(
-    ("simulator", "n_jobs", "label", "target"),
+    ("simulator", "n_jobs", "label", "must"),
     [
         (vectorised, 1, "NumPy", 3),
         (by_rows, -1, "numba, many rows a call", 15),
         (by_row, -1, "numba, one row a call", 15),
     ],
 )
-@pytest.mark.parametrize("n_draws", [5000, 250_000])
-def test_against_elfi(compare, simulator, n_jobs, label, target, n_draws):
-    options = {"n_simulations": N_SIMULATIONS, "n_jobs": n_jobs, "random_state": 0}
-    batch = best_batch(n_draws)
-    theirs = run_elfi(n_draws, batch)
-    rate = n_draws / N_SIMULATIONS
-    ours = CalibratedABC(simulator, PRIOR, acceptance_rate=rate, **options).fit(OBSERVED)
-    assert ours.epsilon_ == pytest.approx(theirs.threshold, rel=0.08)
-    assert stats.ks_2samp(ours.draws_[:, 0], theirs.samples["a"]).pvalue > 0.001
+def test_against_elfi(compare, simulator, n_jobs, label, must, n_draws):
+    options, batch = {"n_simulations": N_SIMULATIONS, "random_state": 0}, best_batch(n_draws)
 
-    model = CalibratedABC(simulator, PRIOR, max_draws=n_draws, **options)
-    assert model.fit(OBSERVED).calibrated_
-    compare(
-        f"ABC, {label}, calibrated, {n_draws:,} kept, against ELFI in batches of {batch:,}",
-        lambda: model.fit(OBSERVED),
-        lambda: run_elfi(n_draws, batch),
-        target=target,
-        rounds=15,
-    )
+    def calibrate(n_jobs):
+        model = CalibratedABC(simulator, PRIOR, max_draws=n_draws, n_jobs=n_jobs, **options)
+        return model.fit(OBSERVED)
+
+    def check(ours, theirs):
+        assert ours.calibrated_
+        if isinstance(theirs, CalibratedABC):
+            assert ours.epsilon_ == pytest.approx(theirs.epsilon_, rel=0.1)
+            return
+        rate = n_draws / N_SIMULATIONS
+        nearest = CalibratedABC(simulator, PRIOR, acceptance_rate=rate, **options).fit(OBSERVED)
+        assert nearest.epsilon_ == pytest.approx(theirs.threshold, rel=0.08)
+        assert stats.ks_2samp(nearest.draws_[:, 0], theirs.samples["a"]).pvalue > 0.001
+
+    baselines = {"reference": on_reference(calibrate), "ELFI": lambda _: run_elfi(n_draws, batch)}
+    workload = f"ABC, {label}, {n_draws:,} kept"
+    compare(workload, calibrate, baselines, check, must=must, n_jobs=n_jobs)
 
 
-PEAK = """
-from pathlib import Path
-from scipy import stats
-from pyident import CalibratedABC
-
-def kibibytes(field):
-    lines = Path("/proc/self/status").read_text().splitlines()
-    return next(int(line.split()[1]) for line in lines if line.startswith(field))
-
-def simulator(theta, rng):
-    return theta[:, 0] + theta[:, 1] + 0.05 * rng.standard_normal(len(theta))
-
-model = CalibratedABC(simulator, [stats.uniform()] * 2, random_state=0, **{options})
-Path("/proc/self/clear_refs").write_text("5")
-before = kibibytes("VmRSS")
-model.fit(0.8)
-print(kibibytes("VmHWM") - before, len(model.draws_))
-"""
+def memory_of_fit(n_simulations, calibrates):
+    options = {} if calibrates else {"acceptance_rate": 250_000 / n_simulations}
+    model = CalibratedABC(vectorised, PRIOR, n_simulations=n_simulations, random_state=0, **options)
+    peak = peak_memory(lambda: model.fit(OBSERVED))
+    assert len(model.draws_) == 250_000
+    return peak
 
 
 @pytest.mark.parametrize("calibrates", [True, False])
-def test_memory(remark, calibrates):
+def test_memory(figure, calibrates):
     peaks = []
     for n in (N_SIMULATIONS, 10 * N_SIMULATIONS):
-        options = {"n_simulations": n} | ({} if calibrates else {"acceptance_rate": 250_000 / n})
-        peak, n_draws = map(int, run_python(PEAK.format(options=options)).stdout.split())
-        assert n_draws == 250_000
-        peaks.append(peak / 1024)
-    ratio = peaks[1] / peaks[0]
-    remark(
-        f"ABC, {'calibrated' if calibrates else 'nearest'}, 250,000 kept: {peaks[0]:.0f} MiB, and "
-        f"{ratio:.2f}× that for ten times the simulations (at most 1.2×"
-        f"{'' if ratio <= 1.2 else ', missed'})"
-    )
+        with new_process() as call:
+            peaks.append(call(memory_of_fit, n, calibrates))
+    kind, ratio = "calibrated" if calibrates else "at a given rate", peaks[1] / peaks[0]
+    what = f"ABC {kind}, ten times the simulations, 250,000 kept: memory"
+    figure(what, times(ratio), "at most 1.2×", ratio <= 1.2)

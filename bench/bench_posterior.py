@@ -1,46 +1,42 @@
-"""Posterior draws, robust bands and factorisations, on one thread."""
+"""Posterior draws, robust bands and factorisations."""
 
 import warnings
+from functools import partial
 
 import numpy as np
 import pytest
+from measuring import on_reference, seconds
 from numpy.testing import assert_allclose
 from scipy import sparse, special, stats
 from sklearn.decomposition import NMF
+from tables import duration, times
+from threadpoolctl import threadpool_limits
 
 import pyident
 from pyident import FactorizationRange, SignRestrictedVAR
+from pyident._threads import count_threads
+from pyident.svar._bands import equal_tails
 from pyident.svar._posterior import take_forms
-from pyident.svar._robust import _Exact
+from pyident.svar._robust import _Search
 from pyident.svar._structural import Structures
 
 import helpers
 
 
-def on_reference(function):
-    def run():
-        with pyident.config_context(engine="reference"):
-            return function()
+@pytest.mark.parametrize(
+    ("name", "make"), [("uhlig", helpers.bayesian_uhlig), ("optimism", helpers.optimism)]
+)
+def test_posterior(compare, name, make):
+    def fit(n_jobs):
+        return model.set_params(n_jobs=n_jobs).fit(data).irf_, model.weights_
 
-    return run
+    def check(*results):
+        ours, theirs = (equal_tails(*result, 0.68) for result in results)
+        assert (np.abs(ours[1] - theirs[1]) <= 0.06 * (ours[1] - ours[0])).all()
 
-
-@pytest.mark.parametrize("make", [helpers.bayesian_uhlig, helpers.optimism])
-def test_posterior(compare, make):
-    model, data = make(n_draws=10_000, n_jobs=1, random_state=0)
-
-    def fit():
-        return model.fit(data)
-
-    ours, theirs = (run().credible_band(0.68) for run in (fit, on_reference(fit)))
-    assert (np.abs(ours.upper - theirs.upper) <= 0.06 * (ours.upper - ours.lower)).all()
-    compare(
-        f"{make.__name__}, 10,000 effective draws, against the reference engine",
-        fit,
-        on_reference(fit),
-        target=8,
-        rounds=9,
-    )
+    model, data = make(n_draws=10_000, random_state=0)
+    workload = f"`{name}` posterior, 10,000 effective draws"
+    compare(workload, fit, {"reference": on_reference(fit)}, check, must=8)
 
 
 def test_rotations_for_given_draws(compare):
@@ -57,43 +53,41 @@ def test_rotations_for_given_draws(compare):
     )
     posterior = xarray.Dataset({"B": (("chain", "draw", "var", "coeff"), coefficients.mT[None])})
 
-    def ours():
+    def ours(n_jobs):
         counts, columns, _, _ = sampler.rotations(1, 10_000).run_here(
-            range(len(cholesky)), cholesky=cholesky, coefficients=coefficients
+            range(len(cholesky)),
+            count_threads(n_jobs),
+            cholesky=cholesky,
+            coefficients=coefficients,
         )
         found = counts > 0
         return Structures(coefficients, cholesky[found], columns, 12, model._cumulative, 1).impact
 
-    def theirs():
+    def theirs(_):
         return peer.identify(cholesky[None], list(data.columns), posterior)[0]
 
-    assert stats.ks_2samp(ours()[:, :, 0], theirs()[:, :, 0]).pvalue.min() > 0.001
-    compare("uhlig, a rotation for each of 500 draws, against impulso", ours, theirs, target=200)
+    def check(ours, theirs):
+        assert stats.ks_2samp(ours[:, :, 0], theirs[:, :, 0]).pvalue.min() > 0.001
+
+    baselines = {"reference": on_reference(ours), "impulso": theirs}
+    compare("`uhlig`, a rotation for each of 500 draws", ours, baselines, check, must=200)
 
 
-def test_robust_band(compare):
+def test_robust_band(figure):
     """The reference engine would take ten minutes for 1,000 draws, so it does 10."""
     model, data = helpers.bayesian_uhlig(n_draws=10, n_jobs=1, random_state=0)
 
     def band(n_draws):
         return model.fit(data).robust(n_draws).band(0.68)
 
-    model.fit(data)
-    sampler = model._fitted_sampler()
+    sampler = model.fit(data)._fitted_sampler()
+    search = _Search(sampler.scheme, sampler.model, 60, None)
     forms = take_forms(sampler.each_form(), 2)
-    batch = Structures.recursive(*forms[::-1], 12, model._cumulative, 1)
-
-    def ends():
-        return _Exact(sampler)(batch, batch.responses(60).reshape(2, -1, 6), 0)
-
-    assert_allclose(ends(), on_reference(ends)(), atol=1e-9)
-    compare(
-        "uhlig, robust band from 1,000 draws, against the reference engine's from 10",
-        lambda: band(1000),
-        on_reference(lambda: band(10)),
-        target=20 / 100,
-        rounds=2,
-    )
+    assert_allclose(search(0, *forms)[0], on_reference(search)(0, *forms)[0], atol=1e-9)
+    with threadpool_limits(1):
+        ours, theirs = seconds(lambda: band(1000)), seconds(on_reference(lambda: band(10)))
+    measured = f"{duration(ours)}; a draw, {times(ratio := 100 * theirs / ours)} the reference"
+    figure("`uhlig`, robust band from 1,000 draws, one thread", measured, "20×", ratio >= 20)
 
 
 def test_matching(compare):
@@ -109,49 +103,49 @@ def test_matching(compare):
         if j
     ]
 
-    def fit(restrictions):
-        model = SignRestrictedVAR(restrictions, lags=2, n_draws=3000, n_jobs=1, random_state=0)
-        return model.fit(data)
+    def rate(restrictions, n_jobs):
+        model = SignRestrictedVAR(restrictions, lags=2, n_draws=3000, n_jobs=n_jobs, random_state=0)
+        return model.fit(data).acceptance_rate_
 
-    assert fit(table).acceptance_rate_ / fit(hidden).acceptance_rate_ == pytest.approx(120, rel=0.1)
     compare(
-        "five shocks with a full sign table, 3,000 draws, against plain compiled rejection",
-        lambda: fit(table),
-        lambda: fit(hidden),
-        target=1,
-        rounds=2,
+        "Five shocks with a full table of signs, 3,000 draws",
+        lambda n_jobs: rate(table, n_jobs),
+        {"ours without matching": lambda n_jobs: rate(hidden, n_jobs)},
+        lambda ours, theirs: assert_allclose(ours / theirs, 120, rtol=0.1),
     )
 
 
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_array], ids=["dense", "sparse"])
-def test_factorisation(compare, remark, form):
+def test_factorisation(compare, form):
     rng = np.random.default_rng(0)
     shares = rng.dirichlet(np.full(9000, 0.05), 40).T @ rng.dirichlet(np.full(40, 0.3), 148).T
     counts = rng.multinomial(1085, shares.T).T.astype(float)
     assert np.mean(counts > 0) == pytest.approx(0.1, abs=0.01)
     warnings.filterwarnings("ignore")
 
-    def theirs(matrix):
+    def theirs(_):
         peer = NMF(40, solver="mu", beta_loss=1, init="random", random_state=0, max_iter=1000)
-        return peer.fit_transform(matrix) @ peer.components_, peer.n_iter_
+        return peer.fit_transform(matrix), peer.components_
 
-    def ours(n_steps):
+    def ours(n_jobs, n_steps):
         model = FactorizationRange(
-            40, lambda B, Theta: 0.0, 1, max_iter=n_steps, n_jobs=1, random_state=0
+            40, lambda B, Theta: 0.0, 1, max_iter=n_steps, n_jobs=n_jobs, random_state=0
         )
         return model.fit(counts).losses_[0]
 
-    fitted, n_iter = theirs(counts)
-    loss = special.kl_div(counts, fitted).sum()
-    n_steps = next(n for n in range(20, 2000, 20) if ours(n) <= loss)
-    remark(
-        f"Factorisation: a loss of {loss:,.0f} takes us {n_steps} steps and scikit-learn {n_iter}"
-    )
+    def loss_of(factors):
+        return special.kl_div(counts, factors[0] @ factors[1]).sum()
+
+    def check(ours, theirs):
+        assert ours <= (loss_of(theirs) if isinstance(theirs, tuple) else 1.02 * theirs)
+
     matrix = form(counts)
+    loss = loss_of(theirs(1))
+    ours = partial(ours, n_steps=next(n for n in range(20, 2000, 20) if ours(1, n) <= loss))
     compare(
-        f"one factorisation, 9,000 by 148, 40 topics, against NMF on {type(matrix).__name__}",
-        lambda: ours(n_steps),
-        lambda: theirs(matrix),
-        target=3,
-        rounds=2,
+        f"One factorisation, 9,000 × 148, 40 topics, {'dense' if matrix is counts else 'sparse'}",
+        ours,
+        {"reference": on_reference(ours), "scikit-learn": theirs},
+        check,
+        must=3,
     )

@@ -1,72 +1,72 @@
 """The forests against econml's, and the Hermite basis against its recurrence in NumPy."""
 
 import numpy as np
-from econml import grf
+from measuring import on_reference
 from numpy.testing import assert_allclose
+from tables import verdict
 
-from pyident import CausalForest, HonestForestRegressor, config_context
+from pyident import CausalForest, HonestForestRegressor
 from pyident.datasets import make_random_coefficients
 from pyident.special import hermite_basis
 
 DATA = make_random_coefficients(10_000, random_state=0)
 POINTS = make_random_coefficients(1000, random_state=1).X
+TREES = {"n_estimators": 500, "random_state": 0}
 
 
-def side_by_side(compare, remark, name, ours, theirs, truth):
-    results = {}
-    compare(
-        name,
-        lambda: results.update(ours=ours()),
-        lambda: results.update(theirs=theirs()),
-        target=12,
-        rounds=3,
-    )
-    errors = {
-        side: np.mean((values.reshape(truth.shape) - truth) ** 2)
-        for side, values in results.items()
-    }
-    remark(f"{name}: squared error {errors['ours']:.3f}, and econml's {errors['theirs']:.3f}")
-    return errors
+def against_econml(compare, workload, ours, theirs, truth):
+    """Return the squared errors of both."""
+
+    def error(predicted):
+        return np.mean((predicted.reshape(truth.shape) - truth) ** 2)
+
+    def check(*results):
+        assert max(map(error, results)) < 0.2 * truth.var()
+
+    results = compare(workload, ours, {"econml": theirs}, check, must=12, n_jobs=-1)
+    return map(error, results.values())
 
 
-def test_causal_forest(compare, remark):
-    peer = grf.CausalForest(500, n_jobs=-1, random_state=0)
-    errors = side_by_side(
+def test_causal_forest(compare, figure):
+    from econml import grf
+
+    X, y, W = DATA.X, DATA.y, DATA.W
+    ours, theirs = against_econml(
         compare,
-        remark,
-        "causal forest",
-        lambda: CausalForest(500, random_state=0).fit(DATA.X, DATA.y, W=DATA.W).predict(POINTS),
-        lambda: peer.fit(DATA.X, DATA.W, DATA.y).predict(POINTS),
+        "Causal forest, 10,000 rows, 500 trees",
+        lambda n_jobs: CausalForest(n_jobs=n_jobs, **TREES).fit(X, y, W=W).predict(POINTS),
+        lambda n_jobs: grf.CausalForest(n_jobs=n_jobs, **TREES).fit(X, W, y).predict(POINTS),
         DATA.mean_slope(POINTS),
     )
-    assert errors["ours"] <= errors["theirs"]
+    target = verdict(f"econml's {theirs:.3f}", ours <= theirs)
+    figure("Causal forest, squared error", f"{ours:.3f}", f"{target}; aim 0.046", ours <= 0.046)
 
 
-def test_regression_forest_with_nine_outputs(compare, remark):
+def test_regression_forest_with_nine_outputs(compare, figure):
+    from econml import grf
+
     def means(X):
         return np.cos(DATA.mean_slope(X)[:, None] / 2 + np.arange(9))
 
-    y = means(DATA.X) + np.random.default_rng(0).standard_normal((10_000, 9))
-    peer = grf.RegressionForest(500, n_jobs=-1, random_state=0)
-    errors = side_by_side(
+    X, y = DATA.X, means(DATA.X) + np.random.default_rng(0).standard_normal((10_000, 9))
+    ours, theirs = against_econml(
         compare,
-        remark,
-        "regression forest, 9 outputs",
-        lambda: HonestForestRegressor(500, random_state=0).fit(DATA.X, y).predict(POINTS),
-        lambda: peer.fit(DATA.X, y).predict(POINTS),
+        "Regression forest, the same with 9 outputs",
+        lambda n_jobs: HonestForestRegressor(n_jobs=n_jobs, **TREES).fit(X, y).predict(POINTS),
+        lambda n_jobs: grf.RegressionForest(n_jobs=n_jobs, **TREES).fit(X, y).predict(POINTS),
         means(POINTS),
     )
-    assert errors["ours"] <= 1.2 * errors["theirs"]
+    figure("Regression forest, squared error", f"{ours:.4f}; econml's is {theirs:.4f}")
 
 
 def test_hermite_basis(compare):
     x = np.random.default_rng(0).standard_normal(1_000_000)
 
-    def recurrence():
-        with config_context(engine="reference"):
-            return hermite_basis(x, 16)
+    def basis(n_jobs):
+        return hermite_basis(x, 16, n_jobs=n_jobs)
 
-    assert_allclose(hermite_basis(x, 16), recurrence(), atol=1e-13)
-    compare(
-        "hermite_basis", lambda: hermite_basis(x, 16, n_jobs=1), recurrence, target=4, rounds=21
-    )
+    def check(ours, theirs):
+        assert_allclose(ours, theirs, atol=1e-13)
+
+    workload = "`hermite_basis`, a million points, 16 orders"
+    compare(workload, basis, {"reference": on_reference(basis)}, check, must=4)

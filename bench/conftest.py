@@ -1,105 +1,132 @@
-"""Times a workload against its baseline, and prints the ratios at the end of the run."""
+"""Times a workload beside its baselines, and prints the tables at the end of the run."""
 
-import sys
+import json
+import math
 import time
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from statistics import median
+from typing import Any
 
 import pytest
+from measuring import peak_memory, seconds
+from tables import Row, as_markdown, duration, megabytes, times, verdict
 from threadpoolctl import threadpool_limits
 
+Side = Callable[[int], Any]  # it is given n_jobs
 
-@dataclass
-class Row:
-    workload: str
-    native: float
-    baseline: float
-    ratio: float
-    target: float
+ROWS: list[Row] = []
+_SECONDS_PER_ROW, _MOST_ROUNDS = 8, 151
+_SLOW = 15  # seconds, past which a baseline runs only once
 
 
-ROWS = []
-REMARKS = []
+def pytest_addoption(parser: pytest.Parser) -> None:
+    parser.addoption("--results", type=Path, help="a JSON file to which the rows are written")
 
 
 @pytest.fixture
-def compare(benchmark):
-    """Run the two sides in turn, so that both meet the same noise, and take the median ratio."""
+def record(request: pytest.FixtureRequest) -> Callable[[str, dict[str, str]], None]:
+    return lambda table, cells: ROWS.append(Row(table, cells, request.node.location[:2]))
 
-    def run(workload, native, baseline, *, target, rounds=5, blas_threads=1):
-        baseline_times = []
 
-        def time_baseline():
-            start = time.perf_counter()
-            baseline()
-            baseline_times.append(time.perf_counter() - start)
-            if blas_threads != 1:
-                time.sleep(0.2)  # until BLAS's threads stop spinning
+class _Baseline:
+    """Runs on one thread, or if it may use all, on whichever of the two is faster."""
 
-        with threadpool_limits(blas_threads, "blas"):
-            benchmark.pedantic(native, setup=time_baseline, rounds=rounds)
-        times = benchmark.stats.stats.data
-        ratio = median(theirs / ours for theirs, ours in zip(baseline_times, times, strict=True))
-        row = Row(workload, median(times), median(baseline_times), ratio, target)
-        benchmark.extra_info.update(baseline=row.baseline, ratio=ratio)
-        ROWS.append(row)
+    def __init__(self, side: Side, n_jobs: int) -> None:
+        self._side, self._n_jobs = side, n_jobs
+        self.first, self.times = self._time(n_jobs), list[float]()
+        if n_jobs != 1 and self.first < _SLOW and (alone := self._time(1)) < self.first:
+            self._n_jobs, self.first = 1, alone
+
+    def run(self) -> None:
+        self.times.append(self._time(self._n_jobs) if self.first < _SLOW else self.first)
+
+    def _time(self, n_jobs: int) -> float:
+        def run() -> None:
+            self.result = self._side(n_jobs)
+
+        with threadpool_limits(1 if n_jobs == 1 else None):
+            taken = seconds(run)
+        if n_jobs != 1:
+            time.sleep(0.15)  # until BLAS's threads stop spinning
+        return taken
+
+
+@pytest.fixture
+def compare(benchmark: Any, record: Any) -> Callable[..., dict[str, Any]]:
+    def run(
+        workload: str,
+        ours: Side,
+        baselines: Mapping[str, Side],
+        check: Callable[[Any, Any], None],
+        *,
+        must: float = 1,
+        aim: float = 0,
+        n_jobs: int = 1,
+        table: str = "targets",
+        memory_of: Callable[[], Any] | None = None,
+    ) -> dict[str, Any]:
+        """Check the sides against each other, and then run them in turn, to meet the same noise.
+
+        Ratios are for ``n_jobs`` threads. The target is for the last baseline, or the faster if
+        it is 1. One named "reference" has a column to itself. Each side's result is returned.
+        """
+        result, others = ours(n_jobs), {k: _Baseline(v, n_jobs) for k, v in baselines.items()}
+        for other in others.values():
+            check(result, other.result)
+        other_times: list[float] = []
+
+        def run_the_others() -> None:
+            for other in others.values():
+                other.run()
+            other_times.append(seconds(partial(ours, -n_jobs)))
+
+        cost = 3 * seconds(partial(ours, n_jobs))
+        cost += sum(o.first + 0.15 * (n_jobs != 1) for o in others.values() if o.first < _SLOW)
+        rounds = min(max(math.ceil(_SECONDS_PER_ROW / cost), 3), _MOST_ROUNDS)
+        benchmark.pedantic(partial(ours, n_jobs), setup=run_the_others, rounds=rounds)
+        own = benchmark.stats.stats.data
+        ratios = {
+            name: median(a / b for a, b in zip(other.times, own, strict=True))
+            for name, other in others.items()
+        }
+        cells = {
+            "Workload": workload,
+            "One thread": duration(median(own if n_jobs == 1 else other_times)),
+            "All threads": duration(median(other_times if n_jobs == 1 else own)),
+            "Reference": "",
+            "Peer": "",
+        }
+        for name, other in others.items():
+            text = f"{duration(median(other.times))}, **{times(ratios[name])}**"
+            cells |= {"Reference": text} if name == "reference" else {"Peer": f"{name}: {text}"}
+        ratio = min(ratios.values()) if must == 1 else [*ratios.values()][-1]
+        target = verdict(f"{must:g}×" if n_jobs == 1 else f"{must:g}× on all", ratio >= must)
+        target += f"; {verdict(f'aim {aim:g}×', ratio >= aim)}" if aim else ""
+        cells["Target"] = "" if must == 1 <= ratio else target
+        cells["Memory"] = megabytes(peak_memory(memory_of or partial(ours, -1)))
+        record(table, cells)
+        return {"ours": result} | {name: other.result for name, other in others.items()}
 
     return run
 
 
 @pytest.fixture
-def extra_memory():
-    """Measure how far a call raises the process's resident memory, which counts C++ too."""
+def figure(record: Any) -> Callable[..., None]:
+    """Record a figure other than a ratio to a baseline's time."""
 
-    def kibibytes(field):
-        lines = Path("/proc/self/status").read_text().splitlines()
-        return next(int(line.split()[1]) for line in lines if line.startswith(field))
+    def add(what: str, measured: str, target: str = "", is_met: bool = True) -> None:
+        cells = {"Figure": what, "Measured": measured, "Target": verdict(target, is_met)}
+        record("other-targets", cells)
 
-    def run(workload, native, input_bytes, *, target):
-        if sys.platform != "linux":
-            return
-        Path("/proc/self/clear_refs").write_text("5")  # resets this process's high-water mark
-        before = kibibytes("VmRSS")
-        native()
-        extra = 1024 * (kibibytes("VmHWM") - before)
-        REMARKS.append(
-            f"{workload}: {extra / 1e6:.0f} MB extra, {extra / input_bytes:.1%} of the input "
-            f"(target {target:.0%}{'' if extra < target * input_bytes else ', missed'})"
-        )
-
-    return run
-
-
-@pytest.fixture
-def remark():
-    """Print a line at the end of the run."""
-    return REMARKS.append
-
-
-@pytest.fixture
-def growth():
-    """Record how a cost grows when the rows are ten times as many."""
-
-    def record(workload, ratio, *, most):
-        verdict = "" if ratio <= most else ", missed"
-        REMARKS.append(
-            f"{workload}: {ratio:.1f}× for ten times the rows (at most {most}×{verdict})"
-        )
-
-    return record
+    return add
 
 
 @pytest.hookimpl(trylast=True)
-def pytest_terminal_summary(terminalreporter):
-    width = max((len(row.workload) for row in ROWS), default=0)
-    terminalreporter.section("native against baseline")
-    write = terminalreporter.write_line
-    write(f"{'workload':{width}}  {'native':>12}  {'baseline':>12}  {'ratio':>8}  {'target':>7}")
-    for row in ROWS:
-        write(
-            f"{row.workload:{width}}  {1e3 * row.native:9,.2f} ms  {1e3 * row.baseline:9,.2f} ms  "
-            f"{row.ratio:7.2f}×  {row.target:6g}×{'' if row.ratio >= row.target else '  missed'}"
-        )
-    for line in REMARKS:
-        write(line)
+def pytest_terminal_summary(terminalreporter: Any, config: pytest.Config) -> None:
+    for name, table in as_markdown(ROWS).items():
+        terminalreporter.section(name)
+        terminalreporter.write_line(table)
+    if file := config.getoption("--results"):
+        file.write_text(json.dumps(ROWS))

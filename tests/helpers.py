@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -113,6 +114,27 @@ def run_python(code, *, check=True, **environment):
     result = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=240)
     assert not check or result.returncode == 0, result.stderr
     return result
+
+
+@contextmanager
+def local_cluster():
+    """Yield a client of two worker processes on the loopback interface, which can import this."""
+    import distributed
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PYTHONPATH", str(ROOT / "tests"), prepend=os.pathsep)
+        with (
+            distributed.LocalCluster(
+                n_workers=2,
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address="127.0.0.1:0",
+                worker_dashboard_address="127.0.0.1:0",
+                silence_logs=50,
+            ) as cluster,
+            distributed.Client(cluster) as client,
+        ):
+            yield client
 
 
 def cps_brackets():
