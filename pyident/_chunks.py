@@ -10,10 +10,14 @@ from pyident._typing import Booleans, Floats
 _VALUES_PER_CHUNK = 2**20
 
 
+def slices(n_rows: int, step: int) -> list[slice]:
+    """Cut rows into runs of ``step``, for work that has a best size of its own."""
+    return [slice(first, min(first + step, n_rows)) for first in range(0, n_rows, step)]
+
+
 def chunks(n_rows: int, width: int, *, least: int = 1) -> list[slice]:
     """Cut rows, each of which needs ``width`` numbers, into runs that take milliseconds."""
-    step = max(_VALUES_PER_CHUNK // max(width, 1), least)
-    return [slice(first, min(first + step, n_rows)) for first in range(0, n_rows, step)]
+    return slices(n_rows, max(_VALUES_PER_CHUNK // max(width, 1), least))
 
 
 def row_chunks(array: NDArray[Any]) -> list[slice]:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pyident._chunks import slices
 from pyident._typing import RandomState
 from pyident.exceptions import InputError, InputTypeError
 
@@ -44,10 +45,8 @@ class Streams:
 
     def blocks(self, n_rows: int) -> list[tuple[int, slice]]:
         """Return the number of each block's stream, with its rows."""
-        return [
-            (self.first_block + i * self.step, slice(first, min(first + self.block_rows, n_rows)))
-            for i, first in enumerate(range(0, n_rows, self.block_rows))
-        ]
+        runs = enumerate(slices(n_rows, self.block_rows))
+        return [(self.first_block + i * self.step, rows) for i, rows in runs]
 
     def after(self, n_rows: int) -> "Streams":
         """Return the streams that follow those of ``n_rows`` rows."""

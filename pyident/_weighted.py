@@ -1,4 +1,4 @@
-"""Highest-density sets among weighted draws or values."""
+"""What the topics ask alike of draws or values that have weights."""
 
 import numpy as np
 
@@ -12,3 +12,8 @@ def best_draws(scores: Floats, weights: Floats, level: float) -> Booleans:
     chosen = np.zeros(len(scores), dtype=bool)
     chosen[order[:count]] = True
     return chosen
+
+
+def effective_size(weights: Floats) -> float:
+    # Not by BLAS, whose threads would then spin on the cores that the next fit needs.
+    return float(weights.sum() ** 2 / np.einsum("i,i", weights, weights))

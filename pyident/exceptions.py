@@ -52,7 +52,7 @@ class AccuracyWarning(PyidentWarning):
     """A result is weaker than was asked for."""
 
 
-def _warn(message: str, category: type[PyidentWarning]) -> None:
+def _warn(message: str, category: type[Warning]) -> None:
     """Warn, and point at the first caller outside the library."""
     level, frame = 1, inspect.currentframe()
     while frame is not None and frame.f_globals.get("__name__", "").startswith("pyident."):

@@ -403,7 +403,10 @@ METHODS = [
         score={**NEW_ROWS, "W": DOSE[:9]},
     ),
     *asks(
-        pi.CalibratedABC, ABC, credible_set={}, confidence_set={"n_simulations": 39, "n_starts": 2}
+        pi.CalibratedABC,
+        ABC,
+        credible_set={},
+        confidence_set={"n_simulations": 39, "n_restarts": 2},
     ),
     *asks(pi.BandLearner, lambda: pi.BandLearner().fit(X[:9]), predict={"X": X}),
     *asks(

@@ -173,7 +173,7 @@ def sequential(size):
 @job
 def inverted_test(size):
     model = pyident.CalibratedABC(noisy_sum, FLAT, n_simulations=2000, epsilon=0.1, **SEED)
-    return [model.fit(0.6).confidence_set(n_simulations=199 * size, n_starts=2).intervals]
+    return [model.fit(0.6).confidence_set(n_simulations=199 * size, n_restarts=2).intervals]
 
 
 @job

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from pyident._wording import listed, quoted, suggestion
-from pyident.exceptions import InputError, InputTypeError
+from pyident.exceptions import DataWarning, InputError, InputTypeError, _warn
 
 Choice = TypeVar("Choice")
 
@@ -88,3 +88,9 @@ def position_of(key: Any, names: Sequence[Hashable], what: str, context: str = "
     if is_integer(key) and -len(names) <= key < len(names):
         return int(key) % len(names)
     raise InputError(f"{context}There is no {what} {quoted(key)}. {suggestion(key, names)}")
+
+
+def warn_if_given(y: object, remedy: str) -> None:
+    """Every fit has a ``y`` for scikit-learn's sake, which can swallow another argument."""
+    if y is not None:
+        _warn(f"The second argument of fit is ignored. {remedy}", DataWarning)

@@ -72,6 +72,14 @@ def encode(columns: Regressors, encoding: Encoding | None = None) -> Columns:
     return Columns(names, values)
 
 
+def check_has_columns(n_rows: int, n_columns: int) -> None:
+    """The wording is that which scikit-learn's checks look for."""
+    if not n_columns:
+        raise InputError(
+            f"X has 0 feature(s) (shape=({n_rows}, 0)) while a minimum of 1 is required."
+        )
+
+
 def library_of(data: Any) -> str | None:
     """Return the name of the library that made a frame."""
     if not is_frame(data):

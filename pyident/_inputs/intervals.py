@@ -1,15 +1,14 @@
 """Values that are known only to lie between two ends."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from narwhals import dependencies
-from sklearn.exceptions import DataConversionWarning
 
 from pyident._inputs.frames import is_frame, pandas_index
 from pyident._inputs.magnitudes import check_sizes, sizes_of
+from pyident._inputs.per_row import check_has_outcome, warn_if_column_vector
 from pyident._inputs.table import Table, read_table
 from pyident._typing import Floats
 from pyident._wording import counted, listed
@@ -48,8 +47,7 @@ def pandas_ends(column: Any) -> tuple[Floats, Floats] | None:
 
 def read_intervals(y: Any) -> Intervals:
     """Read exact values, two columns of ends, or pandas intervals. NaN is an end not known."""
-    if y is None:
-        raise InputError("This estimator requires y to be passed, but the target y is None.")
+    check_has_outcome(y)
     if dependencies.is_pandas_dataframe(y) and y.shape[1] == 1:
         y = y.iloc[:, 0]
     if (ends := pandas_ends(y)) is not None:
@@ -65,10 +63,8 @@ def read_intervals(y: Any) -> Intervals:
         lower, upper = (table.columns[j].values.astype(float, copy=False) for j in (0, -1))
         name = str(table.names[0]) if is_frame(y) and len(table.names) == 1 else "y"
         labels = table.row_labels
-    lower, upper = (
-        np.where(np.isnan(lower), -np.inf, lower),
-        np.where(np.isnan(upper), np.inf, upper),
-    )
+    lower = np.where(np.isnan(lower), -np.inf, lower)
+    upper = np.where(np.isnan(upper), np.inf, upper)
     check_order(lower, upper, "y", labels)
     check_sizes(np.maximum(_finite_size(lower), _finite_size(upper)), [name], "y")
     return Intervals(name, lower, upper, labels)
@@ -103,7 +99,6 @@ def _read_ends(y: Any) -> Table:
             f"{len(table.columns)}."
         )
     table.check_numeric("Give brackets as two columns of numbers, or as pandas intervals.")
-    if len(table.columns) == 1 and not is_frame(y) and np.asarray(y).ndim == 2:
-        message = "A column-vector y was passed when a 1d array was expected. Pass y.ravel()."
-        warnings.warn(message, DataConversionWarning, stacklevel=5)
+    if len(table.columns) == 1:
+        warn_if_column_vector(y)
     return table

@@ -1,6 +1,5 @@
 """Inputs with one value for each row: an outcome, weights, and cluster labels."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +12,7 @@ from pyident._inputs.frames import is_categorical, is_frame, pandas_index
 from pyident._inputs.table import Table, read_table
 from pyident._inputs.text import refuse_marks_for_missing
 from pyident._wording import quoted
-from pyident.exceptions import InputError, InputTypeError
+from pyident.exceptions import InputError, InputTypeError, _warn
 
 
 @dataclass(frozen=True)
@@ -36,13 +35,21 @@ def read_numbers(data: Any, argument: str) -> PerRow:
     return PerRow(name, table.columns[0].values.astype(float, copy=False), table.row_labels)
 
 
-def read_outcome(y: Any) -> PerRow:
+def check_has_outcome(y: Any) -> None:
     if y is None:
         raise InputError("This estimator requires y to be passed, but the target y is None.")
-    outcome = read_numbers(y, "y")
+
+
+def warn_if_column_vector(y: Any) -> None:
     if not is_frame(y) and np.asarray(y).ndim == 2:
         message = "A column-vector y was passed when a 1d array was expected. Pass y.ravel()."
-        warnings.warn(message, DataConversionWarning, stacklevel=4)
+        _warn(message, DataConversionWarning)
+
+
+def read_outcome(y: Any) -> PerRow:
+    check_has_outcome(y)
+    outcome = read_numbers(y, "y")
+    warn_if_column_vector(y)
     return outcome
 
 

@@ -163,9 +163,8 @@ class Regressors:
         self._table(column).check_finite()
         known = {level: code for code, level in enumerate(levels)}
         own = column.levels or ()
-        codes = np.array([known.get(level, -1) for level in own], int)[
-            column.values.astype(np.intp)
-        ]
+        recoded = np.array([known.get(level, -1) for level in own], int)
+        codes = recoded[column.values.astype(np.intp)]
         for row in np.flatnonzero(codes < 0)[:1]:
             raise InputError(
                 f"Column {quoted(column.name)} of {self.argument} has the new category "

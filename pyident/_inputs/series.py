@@ -5,13 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pyident._inputs.dates import (
-    Dates,
-    date_label,
-    first_gap,
-    parse_dates,
-    resembles_date,
-)
+from pyident._inputs.dates import Dates, date_label, first_gap, parse_dates, resembles_date
 from pyident._inputs.table import Table, check_same_rows, read_table
 from pyident._inputs.time_index import split_off_dates
 from pyident._limits import VARIABLES

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pyident._inputs.empty_rows import without_empty_rows
-from pyident._inputs.features import FeatureLayout, encode, read_x
+from pyident._inputs.features import FeatureLayout, check_has_columns, encode, read_x
 from pyident._inputs.per_row import read_numbers, read_outcome
 from pyident._inputs.regressors import Regressors
 from pyident._inputs.table import check_same_rows
@@ -42,10 +42,8 @@ def read_treated(data: Any, y: Any, W: Any, treatment: Any) -> Treated:
     y, data, W = without_empty_rows(y, data, W)
     outcome = read_outcome(y)
     X = read_x(np.empty((outcome.n_rows, 0)) if data is None else data)
-    if not X.names and treatment is not None:
-        raise InputError(
-            f"X has 0 feature(s) (shape=({X.n_rows}, 0)) while a minimum of 1 is required."
-        )
+    if treatment is not None:
+        check_has_columns(X.n_rows, len(X.names))
     named = find_treatment(X, treatment, W)
     check_same_rows({"X": X, "y": outcome})
     if named:

@@ -4,7 +4,7 @@ from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin
-from sklearn.exceptions import NotFittedError
+from sklearn.utils.validation import check_is_fitted
 
 from pyident import _core
 from pyident._config import get_config, kernel
@@ -149,12 +149,12 @@ class BoundsEstimator(Stored, BaseEstimator):  # type: ignore[misc]
 
     def summary(self) -> Summary:
         """Return the bounds as a table. That of `bootstrap` has confidence intervals too."""
-        self._problem()
+        check_is_fitted(self)
         return Summary(self._title, self._facts, self.band_.summary().tables, self._cautions)
 
     def plot(self, ax: Any = None, **style: Any) -> Any:
         """Draw the bounds on each coefficient, across ``at`` if it is a list. See `Band.plot`."""
-        self._problem()
+        check_is_fitted(self)
         return self.band_.plot(ax, **style)
 
     def __sklearn_is_fitted__(self) -> bool:
@@ -195,21 +195,15 @@ class BoundsEstimator(Stored, BaseEstimator):  # type: ignore[misc]
         sets = problem.segments.to_sets(problem.moment_map, names)
         self.band_: Band = _report.to_band(support, {**settings.axes, "coefficient": names})
         self.identified_set_: ConvexSet | list[ConvexSet] = sets if settings.has_axis else sets[0]
-        self.coef_names_, self.dropped_, self.n_obs_ = (
-            list(names),
-            sample.dropped,
-            len(sample.weights),
-        )
+        self.coef_names_, self.dropped_ = list(names), sample.dropped
+        self.n_obs_ = len(sample.weights)
         self.crossed_share_ = float(_report.crossed_shares(problem).max())
         self._centres = problem.segments.centres[0] @ problem.moment_map.T
         self._state, self._facts, self._cautions = problem.to_state(), facts, cautions
         note_features(self, problem.layout.given_names, problem.layout.library is not None)
 
     def _problem(self) -> Problem:
-        if not self.__sklearn_is_fitted__():
-            raise NotFittedError(
-                f"This {type(self).__name__} instance is not fitted yet. Call fit first."
-            )
+        check_is_fitted(self)
         return Problem.from_state(self._state)
 
     def _support(self, problem: Problem, directions: Floats) -> Floats:

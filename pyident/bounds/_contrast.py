@@ -4,9 +4,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from pyident._inputs.magnitudes import (
-    as_moderate,
-)
+from pyident._inputs.magnitudes import as_moderate
 from pyident._plotting import plain, single_axes
 from pyident._stored import Stored, fields_of
 from pyident._summary import Summary
@@ -59,10 +57,9 @@ class Contrast(Stored):
             )
         ends = self.band.lower - other.band.upper, self.band.upper - other.band.lower
         has_draws = self._stored_draws is not None or other._stored_draws is not None
+        is_same = self.name == other.name
         return Contrast(
-            f"change in {self.name}"
-            if self.name == other.name
-            else f"{self.name} less {other.name}",
+            f"change in {self.name}" if is_same else f"{self.name} less {other.name}",
             Band(*ends, self.band.axes),
             self._draws.minus(other._draws) if has_draws else None,
             self._samples | other._samples,

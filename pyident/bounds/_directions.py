@@ -9,9 +9,7 @@ from pyident import _core
 from pyident._inputs.arguments import check_number, position_of
 from pyident._inputs.arrays import as_floats
 from pyident._inputs.frames import pandas_index
-from pyident._inputs.magnitudes import (
-    check_moderate,
-)
+from pyident._inputs.magnitudes import check_moderate
 from pyident._typing import Floats
 from pyident._wording import listed, quoted
 from pyident.bounds._problem import Problem
@@ -43,9 +41,8 @@ def combination(problem: Problem, weights: Any) -> tuple[Floats, str]:
     if isinstance(weights, Mapping) or not np.iterable(weights) or isinstance(weights, str):
         direction = np.zeros(len(names))
         for key, weight in weights.items() if isinstance(weights, Mapping) else [(weights, 1)]:
-            direction[find_coefficient(problem, key)] += check_number(
-                weight, f"The weight of {quoted(key)}"
-            )
+            j = find_coefficient(problem, key)
+            direction[j] += check_number(weight, f"The weight of {quoted(key)}")
     else:
         direction = as_floats(weights, "weights")
         if direction.shape != (len(names),) or not np.isfinite(direction).all():

@@ -1,13 +1,13 @@
 """Confidence limits and tests from draws of a support function: sections 4.1.1 and 4.3."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from pyident._inputs.arguments import check_choice, check_flag, check_probability
+from pyident._ranks import critical_rank
 from pyident._typing import Booleans, Floats
-from pyident.exceptions import AccuracyWarning, InputError, _warn
+from pyident.exceptions import AccuracyWarning, _warn
 from pyident.sets import TestResult
 
 INFINITE_DRAWS = (
@@ -86,12 +86,7 @@ class Draws:
         """Return the estimate, with each end moved outwards."""
         level, n = check_probability(level, "level"), len(self.moves)
         covers_set = check_choice(cover, "cover", ("set", "parameter")) == "set"
-        rank = math.ceil(level * (n + 1) - 1e-9) - 1
-        if rank >= n:
-            raise InputError(
-                f"A level of {level:g} needs at least {math.ceil(level / (1 - level) - 1e-9):,} "
-                f"bootstrap draws, and there are {n:,}."
-            )
+        rank = critical_rank(level, n, "bootstrap draws")
         if check_flag(uniform, "uniform") and self.estimate.size > 2:
             margins = self._uniform_margins(rank)
         else:

@@ -50,10 +50,8 @@ class End:
         is_tightened: bool,
     ) -> None:
         self._sample, self._settings, self._is_upper = sample, settings, is_upper
-        self._seen, self._unseen = (
-            np.flatnonzero(chosen & observed),
-            np.flatnonzero(chosen & ~observed),
-        )
+        self._seen = np.flatnonzero(chosen & observed)
+        self._unseen = np.flatnonzero(chosen & ~observed)
         self._values = (sample.upper if is_upper else sample.lower)[self._seen]
         self._limit = settings.ceiling if is_upper else settings.floor
 
@@ -119,9 +117,8 @@ class End:
             return (np.append(self._values, at_limit) if len(at_limit) else self._values)[None]
         steps = np.searchsorted(self._guide.at, self._guide_at)
         guided = self._guide.predict(fit["guide"])[:, steps][..., self._sample.cells[self._unseen]]
-        guided = np.clip(guided, self._settings.floor, self._settings.ceiling).reshape(
-            len(guided), -1
-        )
+        guided = np.clip(guided, self._settings.floor, self._settings.ceiling)
+        guided = guided.reshape(len(guided), -1)
         if self._settings.functional == "distribution" and np.isfinite(self._values).any():
             # A quantile that is at a threshold must not fall on the wrong side of it.
             guided = _snap(guided, np.unique(self._values[np.isfinite(self._values)]))

@@ -4,13 +4,14 @@ from typing import Any
 
 from sklearn.base import clone, is_classifier
 
+from pyident._inputs.features import check_has_columns
 from pyident._typing import ProgressMode, RandomState
 from pyident.bounds._base import BoundsRegressor
 from pyident.bounds._problem import Problem
 from pyident.bounds._rows import Rows
 from pyident.bounds._sample import Sample, make_sample
 from pyident.bounds._settings import Settings
-from pyident.exceptions import InputError, InputTypeError
+from pyident.exceptions import InputTypeError
 
 
 class BestLinearApproximation(BoundsRegressor):
@@ -67,11 +68,7 @@ class BestLinearApproximation(BoundsRegressor):
         return Settings("regressors", options={name: clone(r) for name, r in regressors.items()})
 
     def _sample(self, rows: Rows) -> Sample:
-        if not rows.covariates.names:
-            raise InputError(
-                f"X has 0 feature(s) (shape=({len(rows.lower)}, 0)) while a minimum of 1 is "
-                "required."
-            )
+        check_has_columns(len(rows.lower), len(rows.covariates.names))
         return make_sample(rows, None, merges=False)
 
     def _keep(self, problem: Problem, facts: list[tuple[str, str]], cautions: list[str]) -> None:

@@ -41,10 +41,8 @@ class Contact:
         outward = self.sign * self.estimates
         moves = np.full(candidates.shape, -np.inf)
         np.subtract(self.sign * candidates, outward, out=moves, where=self.near)
-        return np.asarray(
-            self.sign
-            * (outward.min(axis=1) + np.where(self.near.any(axis=1), moves.max(axis=2), 0))
-        )
+        furthest = np.where(self.near.any(axis=1), moves.max(axis=2), 0)
+        return np.asarray(self.sign * (outward.min(axis=1) + furthest))
 
 
 def gaps(candidates: Floats, estimates: Floats, sign: int) -> Floats:

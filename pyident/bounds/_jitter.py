@@ -35,10 +35,8 @@ def jitter_sizes(sample: Sample, estimate: Floats, draws: Floats, caution: float
             & (drawn.min(axis=0) < 0)
             & (drawn.max(axis=0) > 0)
         )
-        near, beside = (
-            moves & (np.abs(values) < reach),
-            np.abs(np.abs(values) - 1.5 * reach) < reach / 2,
-        )
+        near = moves & (np.abs(values) < reach)
+        beside = np.abs(np.abs(values) - 1.5 * reach) < reach / 2
         if shares[near].sum() > 0.03 + 3 * shares[beside].sum():
             sizes[j] = np.average(reach[near], weights=shares[near])
     return sizes

@@ -48,10 +48,8 @@ class MonotoneModel(Model):
         terms = np.eye(len(n_rows)) if has_own_effects else _smooth_terms(brackets, n_rows.sum())
         columns = np.vstack([terms[:, of_cell], sample.basis[1:]])
         span = find_span(columns, sample.cell_weights, least_spread=1e-3)
-        if (
-            len(span.kept)
-            < len(find_span(terms, np.ones(terms.shape[1])).kept) + len(sample.basis) - 1
-        ):
+        n_effects = len(find_span(terms, np.ones(terms.shape[1])).kept)
+        if len(span.kept) < n_effects + len(sample.basis) - 1:
             raise InputError(
                 "Other columns of X determine the bracket, so its effect cannot be told from "
                 "theirs. Drop those columns."
@@ -101,11 +99,8 @@ class MonotoneModel(Model):
             values = effects[..., self._point_of_cell] + rest
             if isinstance(self._stage, DistributionRegression):
                 values = self._stage.on_scale(values)
-            pair.append(
-                self.rearranged(
-                    np.where(np.isinf(values), limit, values).clip(*self.settings.limits)
-                )
-            )
+            values = np.where(np.isinf(values), limit, values).clip(*self.settings.limits)
+            pair.append(self.rearranged(values))
         return np.minimum(pair[0], pair[1]), np.maximum(pair[0], pair[1])
 
     def why_infinite(self) -> str:
@@ -120,10 +115,8 @@ def _smooth_terms(brackets: Floats, n_rows: int) -> Floats:
     terms = np.array([unit.mean(axis=0), np.round(unit[1] - unit[0], 9)])
     if n_rows < 100:
         return terms
-    splines = SplineTransformer(n_knots=round(n_rows**0.25), knots="quantile").fit_transform(
-        terms[0, :, None]
-    )
-    return np.vstack([terms, splines.T])
+    splines = SplineTransformer(n_knots=round(n_rows**0.25), knots="quantile")
+    return np.vstack([terms, splines.fit_transform(terms[0, :, None]).T])
 
 
 def _candidate_ranks(effects: Floats, counts: Integers) -> Integers:

@@ -66,16 +66,10 @@ class OutcomeModel(Model):
         if len(values) == 1:
             # Exact outcomes give the ordinary regression, whose lines may cross.
             return [(values[0][:, :, None], values[0][:, :, None])]
-        ends, limits, lower, upper = (
-            list(zip(self._ends, values, strict=True)),
-            self.settings.limits,
-            [],
-            [],
-        )
+        ends, lower, upper = list(zip(self._ends, values, strict=True)), [], []
+        limits, way = self.settings.limits, -1 if self.settings.functional == "distribution" else 1
         for pair in zip(ends[::2], ends[1::2], strict=True):
-            (first, low), (second, high) = pair[
-                :: -1 if self.settings.functional == "distribution" else 1
-            ]
+            (first, low), (second, high) = pair[::way]
             if np.isfinite(limits).any():
                 low, high = low.clip(*limits, out=low), high.clip(*limits, out=high)
             low, high = self.rearranged(low), self.rearranged(high)

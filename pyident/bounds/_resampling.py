@@ -14,6 +14,7 @@ import numpy as np
 
 from pyident._blocks import Task
 from pyident._cached import cached_property
+from pyident._chunks import slices
 from pyident._progress import Progress
 from pyident._threads import count_threads, one_blas_thread
 from pyident._typing import Booleans, Floats, ProgressMode
@@ -143,9 +144,7 @@ class Resampler:
         n_values = len(sample.cells) + problem.candidates[0][0].size
         size = 4 if problem.settings.model == "regressors" else _VALUES_PER_BLOCK // n_values
         size = min(max(size, 1), 256)
-        refits.blocks = [
-            range(i, min(i + size, refits.n_draws)) for i in range(0, refits.n_draws, size)
-        ]
+        refits.blocks = [range(some.start, some.stop) for some in slices(refits.n_draws, size)]
         fits, maps, failed = zip(*self._map(self._blocks.refit), strict=True)
         refits.fits, refits.maps = list(fits), np.vstack(maps)
         refits.failed = np.concatenate(failed)

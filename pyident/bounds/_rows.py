@@ -72,10 +72,8 @@ def read_rows(given: dict[str, Any], roles: Roles, settings: Settings) -> Rows:
     inputs |= {"sample_weight": weights, "groups": groups}
     check_same_rows({name: rows for name, rows in inputs.items() if rows is not None})
 
-    excluded, treatment = (
-        X.find(roles.exclusion, "exclusion"),
-        (find_treatment(X, roles.treatment, W) if settings.model == "treatment" else []),
-    )
+    excluded = X.find(roles.exclusion, "exclusion")
+    treatment = find_treatment(X, roles.treatment, W) if settings.model == "treatment" else []
     layout = learn_layout(X, data, [*excluded, *treatment, *(bracket or ())[:2]], bracket)
     row_weights = np.ones(y.n_rows) if weights is None else weights.values
     if not row_weights.any():

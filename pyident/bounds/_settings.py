@@ -8,9 +8,7 @@ import numpy as np
 
 from pyident._inputs.arguments import check_choice, check_flag, check_number, check_probability
 from pyident._inputs.arrays import as_floats
-from pyident._inputs.magnitudes import (
-    check_moderate,
-)
+from pyident._inputs.magnitudes import check_moderate
 from pyident._limits import THRESHOLDS
 from pyident._wording import quoted, suggestion
 from pyident.exceptions import InputError, InputTypeError
@@ -129,9 +127,8 @@ def read_assumptions(assume: Any, selection: Any) -> dict[str, Any]:
                 "and then of the missing outcomes, is one too."
             )
     positive = check_choice(selection, "selection", ("positive", "negative")) == "positive"
-    if dominance and (
-        more := [p for p in restrictions if p[0] != p[1] and (p[0] < p[1]) == positive]
-    ):
+    more = [p for p in restrictions if p[0] != p[1] and (p[0] < p[1]) == positive]
+    if dominance and more:
         raise InputError(
             f'The restriction {more[0]} goes beyond "dominance", and cannot be combined with it. '
             "Give several pairs of quantiles in its place."

@@ -8,11 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import special, stats
 
 from pyident._inputs.arguments import check_choice, check_integer
-from pyident._inputs.magnitudes import (
-    as_moderate,
-    check_sizes,
-    sizes_of,
-)
+from pyident._inputs.magnitudes import as_moderate, check_sizes, sizes_of
 from pyident._inputs.points import read_pair
 from pyident._memory import check_memory
 from pyident._random import draw_seed
@@ -98,10 +94,8 @@ def make_random_coefficients(
         At least 3. The others are noise.
     random_state : int, Generator, RandomState or None
     """
-    n, design = (
-        check_integer(n_samples, "n_samples", minimum=1),
-        check_choice(design, "design", (1, 2, "skewed")),
-    )
+    n = check_integer(n_samples, "n_samples", minimum=1)
+    design = check_choice(design, "design", (1, 2, "skewed"))
     rng = np.random.default_rng(draw_seed(random_state))
     n_features = check_integer(n_features, "n_features", minimum=3)
     check_memory(n * (n_features + 8), f"{n:,} rows of {n_features:,} features", "Ask for fewer.")

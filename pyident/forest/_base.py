@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 from sklearn.base import BaseEstimator
-from sklearn.exceptions import NotFittedError
+from sklearn.utils.validation import check_is_fitted
 
+from pyident._chunks import slices
 from pyident._inputs.arrays import as_floats
-from pyident._inputs.features import FeatureLayout, note_features
+from pyident._inputs.features import FeatureLayout, check_has_columns, note_features
 from pyident._inputs.magnitudes import check_moderate
 from pyident._limits import TREES
 from pyident._memory import check_memory
@@ -72,7 +73,7 @@ class Forest(Stored, BaseEstimator):  # type: ignore[misc]
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the importances of the most important features, and return the axes."""
-        self._trees()
+        check_is_fitted(self)
         axes, order = single_axes(ax), self._ranking()[::-1]
         labels = [plain(self._layout["names"][j]) for j in order]
         axes.barh(labels, self.feature_importances_[order], color=INK)
@@ -96,14 +97,11 @@ class Forest(Stored, BaseEstimator):  # type: ignore[misc]
         return sorted(self._layout["positions"], key=lambda j: -self.feature_importances_[j])[:15]
 
     def _trees(self) -> Trees:
-        if not self.__sklearn_is_fitted__():
-            raise NotFittedError(
-                f"This {type(self).__name__} instance is not fitted yet. Call fit first."
-            )
+        check_is_fitted(self)
         return Trees(**self._stored_trees)
 
     def _points(self, X: Any) -> Floats:
-        self._trees()
+        check_is_fitted(self)
         return FeatureLayout(**self._layout).read(X, type(self).__name__)
 
     def _average(self, points: Floats | None, values: Floats) -> Floats:
@@ -139,10 +137,7 @@ class Forest(Stored, BaseEstimator):  # type: ignore[misc]
 
 
 def check_features(features: Floats) -> Floats:
-    if not features.shape[1]:
-        raise InputError(
-            f"X has 0 feature(s) (shape={features.shape}) while a minimum of 1 is required."
-        )
+    check_has_columns(*features.shape)
     return features
 
 
@@ -154,4 +149,4 @@ def check_trees(n_estimators: Any, n_rows: int) -> None:
 
 def _chunks(points: Floats, width: int) -> list[Floats]:
     size = max(_VALUES_PER_CHUNK // width, 1)
-    return [points[first : first + size] for first in range(0, max(len(points), 1), size)]
+    return [points[rows] for rows in slices(max(len(points), 1), size)]

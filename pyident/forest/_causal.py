@@ -4,6 +4,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.base import clone
+from sklearn.utils.validation import check_is_fitted
 
 from pyident._inputs.arguments import check_flag, check_integer
 from pyident._inputs.treatment import check_varies, read_treated
@@ -83,17 +84,8 @@ class CausalForest(Forest):
         check_trees(self.n_estimators, len(pair))
         if len(pair) >= 4:
             check_varies(data.w)
-        rng, centring = np.random.default_rng(draw_seed(self.random_state)), []
-        means = pair.mean(axis=0) if len(pair) else 0.0
-        residuals = pair - means
-        if check_flag(self.local_centering, "local_centering"):
-            centring = [self._helper(rng, 5).fit(features, column) for column in pair.T]
-            residuals = pair - np.column_stack([forest.oob_predict() for forest in centring])
-            _check_overlap(float(residuals[:, 1].var() / data.w.var()))
-        if check_flag(self.precision_weighting, "precision_weighting") and centring:
-            sizes = np.abs(residuals[:, 0])
-            spreads = self._helper(rng, 50).fit(features, sizes).oob_predict()
-            residuals /= np.maximum(spreads / (sizes.mean() or 1.0), 0.5)[:, None]
+        rng, means = np.random.default_rng(draw_seed(self.random_state)), pair.mean(axis=0)
+        residuals, centring = self._centre(features, pair, rng)
         trees = grow(clone(self).set_params(random_state=rng), features, residuals, is_causal=True)
         self._keep(trees, data.layout)
         self._least_variance = 1e-12 * float(data.w.var())
@@ -121,7 +113,7 @@ class CausalForest(Forest):
 
     def oob_predict(self) -> Floats:
         """Predict the slope at each row of fit from the trees that did not see it."""
-        self._trees()
+        check_is_fitted(self)
         return self._slopes(self._average(None, self._moments()))
 
     def score(self, X: Any, y: Any, W: Any = None) -> float:
@@ -138,6 +130,23 @@ class CausalForest(Forest):
         )
         y_left, w_left = (np.column_stack([data.y, data.w]) - fitted).T
         return -float(np.mean((y_left - slopes * w_left) ** 2))
+
+    def _centre(
+        self, features: Floats, pair: Floats, rng: np.random.Generator
+    ) -> tuple[Floats, list[HonestForestRegressor]]:
+        """Return the residuals of y and W on which the trees split, and the forests behind them."""
+        centres = check_flag(self.local_centering, "local_centering")
+        weighs = check_flag(self.precision_weighting, "precision_weighting")
+        if not centres:
+            return pair - pair.mean(axis=0), []
+        centring = [self._helper(rng, 5).fit(features, column) for column in pair.T]
+        residuals = pair - np.column_stack([forest.oob_predict() for forest in centring])
+        _check_overlap(float(residuals[:, 1].var() / pair[:, 1].var()))
+        if weighs:
+            sizes = np.abs(residuals[:, 0])
+            spreads = self._helper(rng, 50).fit(features, sizes).oob_predict()
+            residuals /= np.maximum(spreads / (sizes.mean() or 1.0), 0.5)[:, None]
+        return residuals, centring
 
     def _helper(self, rng: np.random.Generator, min_samples_leaf: int) -> HonestForestRegressor:
         return HonestForestRegressor(

@@ -4,10 +4,12 @@ from typing import Any, Self
 
 import numpy as np
 from sklearn.base import MultiOutputMixin, RegressorMixin
+from sklearn.utils.validation import check_is_fitted
 
 from pyident._inputs.arguments import check_flag
 from pyident._inputs.empty_rows import without_empty_rows
 from pyident._inputs.features import FeatureLayout, read_x
+from pyident._inputs.per_row import check_has_outcome
 from pyident._inputs.table import check_same_rows, read_table
 from pyident._score import r_squared
 from pyident._typing import Floats, ProgressMode, RandomState
@@ -75,8 +77,7 @@ class HonestForestRegressor(MultiOutputMixin, RegressorMixin, Forest):  # type: 
 
     def fit(self, X: Any, y: Any) -> Self:
         """Grow the trees. ``y`` may have many columns, and categories in X become indicators."""
-        if y is None:
-            raise InputError("This estimator requires y to be passed, but the target y is None.")
+        check_has_outcome(y)
         y, X = without_empty_rows(y, X)
         columns, outcomes = read_x(X), read_table(y, "y", "y")
         check_same_rows({"X": columns, "y": outcomes})
@@ -85,13 +86,10 @@ class HonestForestRegressor(MultiOutputMixin, RegressorMixin, Forest):  # type: 
         if not outcomes.columns:
             raise InputError("y has no columns.")
         layout, values = FeatureLayout.learn(columns), outcomes.to_array()
-        self._keep(
-            grow(self, check_features(layout.values(columns)), values, is_causal=False), layout
-        )
-        self._values = values
-        self._shape = (
-            values.shape[1:] if len(getattr(y, "shape", None) or np.asarray(y).shape) > 1 else ()
-        )
+        trees = grow(self, check_features(layout.values(columns)), values, is_causal=False)
+        self._keep(trees, layout)
+        is_flat = len(getattr(y, "shape", None) or np.asarray(y).shape) == 1
+        self._values, self._shape = values, () if is_flat else values.shape[1:]
         return self
 
     def predict(self, X: Any, return_std: bool = False) -> Floats | tuple[Floats, Floats]:
@@ -112,5 +110,5 @@ class HonestForestRegressor(MultiOutputMixin, RegressorMixin, Forest):  # type: 
 
     def oob_predict(self) -> Floats:
         """Predict each row of fit from the trees that did not see it."""
-        self._trees()
+        check_is_fitted(self)
         return self._average(None, self._values).reshape(-1, *self._shape)

@@ -9,10 +9,7 @@ from scipy import linalg, special
 
 from pyident._inputs.arguments import check_choice, check_number, check_probability
 from pyident._inputs.arrays import as_floats
-from pyident._inputs.magnitudes import (
-    as_moderate,
-    check_moderate,
-)
+from pyident._inputs.magnitudes import as_moderate, check_moderate
 from pyident._stored import Stored
 from pyident._typing import Floats
 from pyident.exceptions import InputError
@@ -125,10 +122,8 @@ class CanonicalForm(Stored):
         The statistic is the log of the likelihood ratio, alternative over null. It is normal, so
         the p-value is exact. `parameters` makes such triples from coefficients.
         """
-        under_null, under_alternative = (
-            self._mean(null, "null"),
-            self._mean(alternative, "alternative"),
-        )
+        under_null = self._mean(null, "null")
+        under_alternative = self._mean(alternative, "alternative")
         gap = under_alternative - under_null
         distance = float(np.linalg.norm(gap))
         if distance == 0:

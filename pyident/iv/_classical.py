@@ -31,11 +31,8 @@ def classical_test(
     """Return the statistic and the p-value."""
     if spectrum.n_endogenous == 1:
         parameter = None
-    excess, n_tested, eigenvalues = (
-        spectrum.excess(beta, parameter),
-        len(beta),
-        spectrum.eigenvalues,
-    )
+    excess = spectrum.excess(beta, parameter)
+    n_tested, eigenvalues = len(beta), spectrum.eigenvalues
     if method == "ar":
         total, degrees = float(eigenvalues[0] + excess), spectrum.n_spare + n_tested
         return total / degrees, chi2_pvalue(total, degrees)

@@ -4,7 +4,7 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
-from pyident._inputs.features import match_columns, read_x
+from pyident._inputs.features import check_has_columns, match_columns, read_x
 from pyident._inputs.per_row import PerRow, read_groups, read_outcome, read_weights
 from pyident._inputs.regressors import Encoding, Part, Regressors, read_regressors
 from pyident._inputs.table import check_same_rows
@@ -54,10 +54,7 @@ def learn_layout(
     inputs: dict[str, Regressors], instruments: Any, controls: Any, intercept: bool, streaming: bool
 ) -> Layout:
     X = inputs["X"]
-    if not X.names:
-        raise InputError(
-            f"X has 0 feature(s) (shape=({X.n_rows}, 0)) while a minimum of 1 is required."
-        )
+    check_has_columns(X.n_rows, len(X.names))
     named = {
         "controls": X.find(controls, "controls"),
         "instruments": X.find(instruments, "instruments"),

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from pyident import _core
+from pyident._chunks import slices
 from pyident._config import kernel
 from pyident._inputs.regressors import Part
 from pyident._progress import Progress
@@ -131,8 +132,8 @@ class Design:
         """Yield ``function`` of each chunk, sized for ``width`` working values in each row."""
         size = max(_VALUES_PER_CHUNK // max(width, len(self.dense_columns)), 512)
 
-        def work(first: int) -> Result:
-            rows = slice(first, first + size) if order is None else order[first : first + size]
+        def work(some: slice) -> Result:
+            rows = some if order is None else order[some]
             dense = self._stack(rows)
             if shift is not None:
                 dense -= shift
@@ -140,12 +141,12 @@ class Design:
             scattered = sparse.hstack(pieces, "csr") if pieces[1:] else next(iter(pieces), None)
             return function(Chunk(self, rows, dense, scattered))
 
-        firsts = range(0, self.n_rows, size)
-        results = map_in_order(work, firsts, self.n_threads if len(firsts) >= 4 else 1)
+        runs = slices(self.n_rows, size)
+        results = map_in_order(work, runs, self.n_threads if len(runs) >= 4 else 1)
         with Progress(self._progress, "rows") as bar:
-            for first, result in zip(firsts, results, strict=True):
+            for some, result in zip(runs, results, strict=True):
                 yield result
-                bar.show(min(first + size, self.n_rows), self.n_rows)
+                bar.show(some.stop, self.n_rows)
 
     def _sample(self) -> Floats:
         return self._stack(slice(0, None, self.n_rows // 64 + 1))

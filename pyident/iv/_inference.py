@@ -11,9 +11,7 @@ from pyident._cached import cached_property
 from pyident._inputs.arguments import check_choice, check_probability, position_of
 from pyident._inputs.arrays import as_floats
 from pyident._inputs.frames import pandas_index
-from pyident._inputs.magnitudes import (
-    check_moderate,
-)
+from pyident._inputs.magnitudes import check_moderate
 from pyident._typing import Floats
 from pyident._wording import counted, listed, quoted
 from pyident.exceptions import AccuracyWarning, InputError, _warn
@@ -197,9 +195,8 @@ class Inference:
     def _std_errors(self, positions: list[int]) -> Floats:
         self._check_residuals()
         errors: Floats = np.sqrt(np.diag(self.cov)[positions])
-        if lost := [
-            self.names[j] for j, error in zip(positions, errors, strict=True) if not error > 0
-        ]:
+        lost = [self.names[j] for j, error in zip(positions, errors, strict=True) if not error > 0]
+        if lost:
             raise InputError(f"{listed(map(quoted, lost))} has no standard error to test with.")
         return errors
 

@@ -9,9 +9,7 @@ from scipy import special
 
 from pyident._config import kernel
 from pyident._inputs.arrays import as_floats
-from pyident._inputs.magnitudes import (
-    check_moderate,
-)
+from pyident._inputs.magnitudes import check_moderate
 from pyident._typing import Floats
 from pyident.exceptions import InputError, InputTypeError
 from pyident.special import log_sphere_integral

@@ -5,7 +5,7 @@ from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin
-from sklearn.exceptions import NotFittedError
+from sklearn.utils.validation import check_is_fitted
 
 from pyident._inputs.empty_rows import without_empty_rows
 from pyident._inputs.features import note_features
@@ -196,7 +196,7 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
 
     def predict(self, X: Any, C: Any = None) -> Floats:
         """Return ``Xβ + Cγ + intercept``. ``X`` and ``C`` have the columns that they had in fit."""
-        self._check_fitted()
+        check_is_fitted(self)
         inputs, layout = _data.read_inputs(X, None, C), _data.Layout(**self._layout)
         _data.check_layout(inputs, layout, "XC")
         check_same_rows(inputs)
@@ -354,11 +354,8 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
         self.instrument_names_ = [
             names["instruments"][j - 1 - len(names["controls"])] for j in used
         ]
-        self.kappa_, self.rho_, self.n_clusters_ = (
-            estimates.kappa,
-            estimates.rho,
-            estimates.n_clusters,
-        )
+        self.kappa_, self.rho_ = estimates.kappa, estimates.rho
+        self.n_clusters_ = estimates.n_clusters
         self.first_stage_f_, self.effective_f_ = (
             f if len(f) > 1 else float(f[0])
             for f in (estimates.first_stage_f, estimates.effective_f)
@@ -374,12 +371,8 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
         self.n_obs_ = n_obs
         note_features(self, *sample.layout.inputs["X"])
 
-    def _check_fitted(self) -> None:
-        if not self.__sklearn_is_fitted__():
-            raise NotFittedError("This IVRegressor instance is not fitted yet. Call fit first.")
-
     def _inference(self, *, warn: bool = False) -> Inference:
-        self._check_fitted()
+        check_is_fitted(self)
         inference = Inference(
             Reduction(**self._reduction),
             Spectrum(**self._spectrum) if self._spectrum else None,

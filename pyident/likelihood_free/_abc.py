@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Literal, Self
 from sklearn.base import BaseEstimator, clone
 from sklearn.utils.validation import check_is_fitted
 
-from pyident._inputs.arguments import check_choice, check_integer, check_probability
+from pyident._inputs.arguments import check_choice, check_integer, check_probability, warn_if_given
 from pyident._memory import check_memory
 from pyident._progress import Progress
 from pyident._random import draw_seed, split_seed
@@ -14,17 +14,13 @@ from pyident._stored import Stored
 from pyident._summary import Summary
 from pyident._threads import count_threads, one_blas_thread
 from pyident._typing import Floats, ProgressMode, RandomState
+from pyident._weighted import effective_size
 from pyident.compiled._function import is_compiled
 from pyident.exceptions import AccuracyWarning, DataWarning, InputError, _warn
 from pyident.likelihood_free import _report
 from pyident.likelihood_free._calibration import describe_failure
 from pyident.likelihood_free._confidence import invert_test
-from pyident.likelihood_free._credible import (
-    covering_set,
-    effective_size,
-    in_joint_set,
-    marginal_set,
-)
+from pyident.likelihood_free._credible import covering_set, in_joint_set, marginal_set
 from pyident.likelihood_free._distance import Kernel, kernel_weights, read_observed
 from pyident.likelihood_free._prior import Prior
 from pyident.likelihood_free._region import Region
@@ -173,8 +169,7 @@ class CalibratedABC(Stored, BaseEstimator):  # type: ignore[misc]
         """
         observed, prior = read_observed(in_order_of(table, observed)), Prior(self.prior)
         settings, seed = read_settings(self, len(observed)), draw_seed(self.random_state)
-        if y is not None:
-            _warn("The second argument of fit is ignored. Pass simulations as table=.", DataWarning)
+        warn_if_given(y, "Pass simulations as table=.")
         with Progress(self.progress, "simulations") as progress:
             sample = self._sample(observed, prior, settings, table, seed, progress)
         self._keep(sample, prior, settings, seed)
@@ -242,7 +237,7 @@ class CalibratedABC(Stored, BaseEstimator):  # type: ignore[misc]
         *,
         bounds: Mapping[Hashable, tuple[float, float]] | None = None,
         n_simulations: int | None = None,
-        n_starts: int = 32,
+        n_restarts: int = 32,
     ) -> IntervalSet:
         """Return the values of a parameter that a Monte Carlo test does not reject.
 
@@ -259,7 +254,7 @@ class CalibratedABC(Stored, BaseEstimator):  # type: ignore[misc]
             (lower, upper) for some parameters, in place of the support of their priors.
         n_simulations : int, optional
             The simulations that rank each candidate. By default 999, or more above level 0.95.
-        n_starts : int
+        n_restarts : int
             Points from which the search starts. Raise it if the set may have many pieces.
         """
         level, prior = self._read_level(level), Prior(self.prior)
@@ -271,13 +266,13 @@ class CalibratedABC(Stored, BaseEstimator):  # type: ignore[misc]
         n_ranks = default_ranks(level) if n_simulations is None else n_simulations
         n_ranks = check_integer(n_ranks, "n_simulations", minimum=1, maximum=10**7)
         for_test, for_starts = split_seed(self._seed ^ 1, 2)
-        n_starts = check_integer(n_starts, "n_starts", minimum=2, maximum=10_000)
+        n_restarts = check_integer(n_restarts, "n_restarts", minimum=2, maximum=10_000)
         simulator = read_simulator(
             self.simulator, len(self.observed_), count_threads(self.n_jobs), _CANDIDATES * n_ranks
         )
         with Progress(self.progress, "simulations") as progress, one_blas_thread():
             test = MonteCarloTest(simulator, self.observed_, level, n_ranks, for_test, progress)
-            return invert_test(test, region, target, self.draws_, n_starts, for_starts)
+            return invert_test(test, region, target, self.draws_, n_restarts, for_starts)
 
     def summary(self) -> Summary:
         """Return the tolerance and each parameter's posterior, to print or show in a notebook."""

@@ -14,9 +14,9 @@ from pyident.sets import IntervalSet
 
 
 def invert_test(
-    test: MonteCarloTest, region: Region, target: Target, draws: Floats, n_starts: int, seed: int
+    test: MonteCarloTest, region: Region, target: Target, draws: Floats, n_restarts: int, seed: int
 ) -> IntervalSet:
-    starts = region.starts(draws, n_starts, seed)
+    starts = region.starts(draws, n_restarts, seed)
     projection = Projection(test.residuals, region, target, draws, starts)
     # A function can be flat or have poles, so the set is first mapped out along each parameter.
     axes = [

@@ -24,11 +24,6 @@ _MOST_JOINT_DRAWS = 20_000
 _VALLEY, _EDGE = 7.5, 4.0
 
 
-def effective_size(weights: Floats) -> float:
-    # Not by BLAS, whose threads would then spin on the cores that the next fit needs.
-    return float(weights.sum() ** 2 / np.einsum("i,i", weights, weights))
-
-
 def marginal_set(
     values: Floats,
     weights: Floats,
@@ -157,9 +152,8 @@ def in_joint_set(
         points, range(1, n_neighbours + 1), p=np.inf, workers=n_threads
     )
     radius = np.maximum(distances[:, -1:], 1e-12)
-    sides = np.minimum(radius, (upper - draws) / scale) + np.minimum(
-        radius, (draws - lower) / scale
-    )
+    above, below = (upper - draws) / scale, (draws - lower) / scale
+    sides = np.minimum(radius, above) + np.minimum(radius, below)
     density = np.log(weights[neighbours].sum(axis=1)) - np.log(sides + 1e-300).sum(axis=1)
     order = np.argsort(-density, kind="stable")
     n_kept = np.searchsorted(np.cumsum(weights[order]), level * weights.sum()) + 1

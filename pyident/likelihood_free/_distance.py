@@ -8,10 +8,7 @@ from scipy import stats
 from pyident import _core
 from pyident._config import kernel
 from pyident._inputs.arrays import as_floats
-from pyident._inputs.magnitudes import (
-    check_each,
-    check_moderate,
-)
+from pyident._inputs.magnitudes import check_each, check_moderate
 from pyident._limits import VALUE_MAGNITUDE
 from pyident._typing import Floats
 from pyident._wording import counted

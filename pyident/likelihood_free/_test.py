@@ -10,6 +10,7 @@ import math
 import numpy as np
 from scipy.linalg import solve_triangular
 
+from pyident._chunks import slices
 from pyident._progress import Progress
 from pyident._random import Streams
 from pyident._typing import Floats
@@ -61,10 +62,11 @@ class MonteCarloTest:
         residuals = np.empty((len(candidates), len(self._observed)))
         residual = self._between_tails if len(self._observed) == 1 else self._in_ellipsoid
         with np.errstate(all="ignore"):  # the search visits parameters far outside the prior's bulk
-            for first in range(0, len(candidates), per_call):
-                theta = np.repeat(candidates[first : first + per_call], size, axis=0)
+            for some in slices(len(candidates), per_call):
+                theta = np.repeat(candidates[some], size, axis=0)
                 statistics = self._simulator(theta, self._streams)
-                for i, rows in enumerate(statistics.reshape(-1, size, statistics.shape[1]), first):
+                by_candidate = statistics.reshape(-1, size, statistics.shape[1])
+                for i, rows in enumerate(by_candidate, some.start):
                     is_valid = np.isfinite(rows)
                     rows = rows if is_valid.all() else rows[is_valid.all(axis=1)]
                     residuals[i] = residual(rows) if len(rows) > 3 else np.inf

@@ -6,31 +6,28 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy import sparse
 from sklearn.base import BaseEstimator
-from sklearn.exceptions import NotFittedError
+from sklearn.utils.validation import check_is_fitted
 
 from pyident._inputs.arguments import check_flag, check_probability
 from pyident._inputs.arrays import as_floats, as_numbers
 from pyident._inputs.features import FeatureLayout, note_features
 from pyident._inputs.frames import is_frame, pandas_index
-from pyident._inputs.magnitudes import (
-    check_moderate,
-)
+from pyident._inputs.magnitudes import check_moderate
 from pyident._inputs.points import read_pair
 from pyident._inputs.treatment import Treated, read_treated
 from pyident._memory import check_memory
-from pyident._plotting import GREY, plain, single_axes
 from pyident._stored import Stored, fields_of
-from pyident._summary import Summary, TextTable, number_format
+from pyident._summary import Summary
 from pyident._threads import count_threads, one_blas_thread
 from pyident._typing import Floats
-from pyident._wording import counted, percent, quoted
+from pyident._wording import quoted
 from pyident.exceptions import AccuracyWarning, InputError, _warn
 from pyident.random_coef._bands import pointwise_band
 from pyident.random_coef._curves import Curves
 from pyident.random_coef._demeaning import weak_identification
-from pyident.random_coef._fit import Fit, tail_note
+from pyident.random_coef._fit import Fit
 from pyident.random_coef._joint import joint_density, marginal_density
-from pyident.random_coef._local import Local
+from pyident.random_coef._report import plot_densities, summarise
 from pyident.sets import Band
 
 
@@ -162,63 +159,11 @@ class Density(Stored, BaseEstimator):  # type: ignore[misc]
         points = None if is_marginal else self._points(_as_row(X))
         if points is not None and not len(points):
             raise InputError("X has no rows to draw.")
-        curves, axes = fit.curves(points), single_axes(ax)
-        low, high = curves.means - 5 * curves.units, curves.means + 5 * curves.units
-        b = np.linspace(np.quantile(low, 0.02), np.quantile(high, 0.98), 241)
-        axes.axhline(0, color=GREY, linewidth=0.6)
-        if points is None:
-            axes.plot(b, self.marginal_slope_density(b, proper=proper), label="everyone")
-        else:
-            names = [f"row {i}" for i in range(len(points))] if labels is None else list(labels)
-            if len(names) != len(points):
-                raise InputError(
-                    f"There are {len(names)} labels for {counted(len(points), 'row')}."
-                )
-            for point, values, name in zip(points, curves.density(b, proper), names, strict=True):
-                (line,) = axes.plot(b, values, label=plain(name))
-                if level is not None:
-                    ends = pointwise_band(fit, b, point[None], check_probability(level, "level"))
-                    shown = np.maximum(ends, 0 if proper else -np.inf)
-                    axes.fill_between(b, *shown, color=line.get_color(), alpha=0.18, linewidth=0)
-        axes.set(
-            xlabel=plain("Slope of {} on {}".format(*self._names)),
-            ylabel="Density",
-            xlim=b[[0, -1]],
-        )
-        if len(axes.get_legend_handles_labels()[1]) > 1:
-            axes.legend(frameon=False)
-        return axes
+        return plot_densities(self, fit, ax, points, level, labels, proper)
 
     def summary(self) -> Summary:
         """Return the settings, the spread of the slopes, and the most important controls."""
-        fit, names = self._fit(), self._layout["names"]
-        means = fit.demeaned.means.line(None).slope * fit.demeaned.slope_unit
-        spreads = fit.demeaned.spreads.at(None).slope * fit.demeaned.slope_unit
-        sizes = [means.mean(), means.std(), np.sqrt(np.mean(spreads**2))]
-        mean, between, within = (format(size, number_format(sizes)) for size in sizes)
-        method = "local" if isinstance(fit.shape, Local) else "crossfit"
-        facts = [
-            ("Observations", f"{len(means):,}"),
-            ("Sieve", f"n_basis={fit.sieve.sizes}, sigma_t={fit.sieve.sigma_t:g}, {method}"),
-            ("Mean slope", mean),
-            ("Standard deviation", f"{between} between values of X, and {within} given X"),
-        ]
-        order = sorted(self._layout["positions"], key=lambda j: -self.mean_importances_[j])[:10]
-        shapes = self.shape_importances_
-        rows = [
-            [
-                str(names[j]),
-                percent(self.mean_importances_[j]),
-                "" if shapes is None else percent(shapes[j]),
-            ]
-            for j in order
-        ]
-        tables = [TextTable("Importance", ["control", "for the mean", "for the shape"], rows)]
-        title = "Density of the slope of {} on {}".format(*self._names)
-        notes = [*self._cautions, *tail_note(fit)]
-        if rows and not self.mean_importances_.any():
-            notes.append("No control was found to move the mean slope.")
-        return Summary(title, facts, tables if rows else [], notes)
+        return summarise(self, self._fit())
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "mean_importances_")
@@ -246,14 +191,11 @@ class Density(Stored, BaseEstimator):  # type: ignore[misc]
         note_features(self, data.layout.names, data.layout.had_names)
 
     def _fit(self) -> Fit:
-        if not self.__sklearn_is_fitted__():
-            raise NotFittedError(
-                f"This {type(self).__name__} instance is not fitted yet. Call fit first."
-            )
+        check_is_fitted(self)
         return Fit.from_state(self._state, count_threads(self.n_jobs))
 
     def _points(self, X: Any, *, warns: bool = True) -> Floats:
-        self._fit()
+        check_is_fitted(self)
         layout = FeatureLayout(**self._layout)
         if X is None and layout.positions:
             raise InputError(
@@ -264,9 +206,8 @@ class Density(Stored, BaseEstimator):  # type: ignore[misc]
             if X is None
             else layout.read(_from_pandas_row(X, layout), type(self).__name__)
         )
-        if warns and len(
-            far := np.argwhere((points < self._limits[0]) | (points > self._limits[1]))
-        ):
+        far = np.argwhere((points < self._limits[0]) | (points > self._limits[1]))
+        if warns and len(far):
             row, feature = far[0]
             name = quoted(layout.names[layout.owners[feature]])
             _warn(

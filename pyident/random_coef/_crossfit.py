@@ -9,6 +9,7 @@ from sklearn.base import clone
 from sklearn.multioutput import MultiOutputRegressor
 from sklearn.utils import get_tags
 
+from pyident._chunks import slices
 from pyident._inputs.treatment import Treated
 from pyident._progress import Progress
 from pyident._threads import count_threads
@@ -59,8 +60,8 @@ class Crossfit:
 
     def _solve(self, sieve: Sieve, learner: Any, points: Floats) -> Floats:
         means = [np.empty((0, sieve.size))]
-        for first in range(0, len(points), 2000):
-            some = (points[first : first + 2000] - self.scaler[0]) / self.scaler[1]
+        for rows in slices(len(points), 2000):
+            some = (points[rows] - self.scaler[0]) / self.scaler[1]
             inputs = np.column_stack(
                 [np.repeat(some, _N_NODES, axis=0), np.tile(self.nodes, len(some))]
             )

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from pyident._cached import cached_property
+from pyident._chunks import slices
 from pyident._typing import Floats
 from pyident.special import hermite_basis
 
@@ -36,9 +37,9 @@ class Curves:
 
     def density(self, b: Floats, proper: bool) -> Floats:
         values = self._sum(hermite_basis(self._scaled(b), self._size))
-        return (np.maximum(values - self._levels[:, None], 0) if proper else values) / self.units[
-            :, None
-        ]
+        if proper:
+            values = np.maximum(values - self._levels[:, None], 0)
+        return values / self.units[:, None]
 
     def derivative(self, b: Floats) -> Floats:
         # q_k' = √(k / 2) q_{k-1} - √((k + 1) / 2) q_{k+1}
@@ -68,9 +69,9 @@ class Curves:
 
     def in_chunks(self, width: int) -> list["Curves"]:
         step = 2**20 // (width * self._size + len(self._grid)) + 1
-        parts = (slice(first, first + step) for first in range(0, max(len(self.means), 1), step))
         return [
-            Curves(self.coefficients[rows], self.means[rows], self.units[rows]) for rows in parts
+            Curves(self.coefficients[rows], self.means[rows], self.units[rows])
+            for rows in slices(max(len(self.means), 1), step)
         ]
 
     @property

@@ -25,10 +25,9 @@ class Fit:
     sieve: Sieve
     shape: Local | Crossfit
 
-    def curves(self, points: Floats | None, coefficients: Floats | None = None) -> Curves:
+    def curves(self, points: Floats | None) -> Curves:
         """Return the slope densities, in the user's units. Without points, each row's own."""
-        if coefficients is None:
-            coefficients = self.shape.coefficients(self.sieve, points)
+        coefficients = self.shape.coefficients(self.sieve, points)
         unit = self.demeaned.slope_unit
         means = self.demeaned.means.line(points).slope * unit
         units = self.demeaned.spreads.at(points).slope_unit * unit

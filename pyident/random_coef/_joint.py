@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pyident._chunks import slices
 from pyident._typing import Floats
 from pyident.random_coef._curves import grid_for, water_levels
 from pyident.random_coef._fit import Fit
@@ -35,12 +36,12 @@ def _in_chunks(
     levels, slope_units = line.at(pivots), spread.slope_unit
     areas = y_unit * demeaned.slope_unit * spread.intercept * slope_units
     step = _VALUES_PER_CHUNK // (len(b0) * max(sieve.sizes)) + 1
-    for start in range(0, len(grids), step):
-        rows = np.s_[start : start + step, None]
+    for some in slices(len(grids), step):
+        rows = some, None
         heights = (b0 + (w_origin + w_unit * pivots[rows]) * b1 - y_origin) / y_unit
         first = (heights - levels[rows]) / spread.intercept[rows]
         second = (b1 / demeaned.slope_unit - line.slope[rows]) / slope_units[rows]
-        own = grids[rows[0]]
+        own = grids[some]
         values = np.vecdot(
             hermite_basis(first, sieve.sizes[0]) @ own, hermite_basis(second, sieve.sizes[1])
         )

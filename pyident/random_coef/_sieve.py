@@ -11,6 +11,7 @@ import numpy as np
 
 from pyident import _core
 from pyident._cached import cached_property
+from pyident._chunks import slices
 from pyident._config import kernel
 from pyident._typing import Floats, Integers
 from pyident.random_coef._spread import SLOPE_SPREAD
@@ -131,9 +132,8 @@ class Sieve:
             for k, m in (c, d), (d, c):
                 places[i[first], k[second], j[first], m[second]] = self.size + np.arange(len(first))
         orders = np.add.outer(*map(np.arange, self.sizes)).ravel()
-        return places.reshape(self.size, -1), np.array([1.0, 0, -1, 0])[
-            (orders[:, None] - orders) % 4
-        ]
+        factors = np.array([1.0, 0, -1, 0])[(orders[:, None] - orders) % 4]
+        return places.reshape(self.size, -1), factors
 
     def _q(self, moments: Floats) -> Floats:
         places, factors = self._layout
@@ -160,8 +160,7 @@ class Sieve:
         return np.outer(first, second).ravel()
 
     def _chunks(self, n: int) -> list[slice]:
-        step = 2**18 // self.size**2 + 1
-        return [slice(first, first + step) for first in range(0, max(n, 1), step)]
+        return slices(max(n, 1), 2**18 // self.size**2 + 1)
 
 
 def hermite_integrals(size: int) -> Floats:

@@ -112,10 +112,8 @@ def guaranteed_epsilon(n_draws: int, delta: float, dim: int, *, bound: Bound = "
     >>> round(guaranteed_epsilon(1360, 0.05, 17), 4)
     0.0323
     """
-    n_draws, dim = (
-        check_integer(n_draws, "n_draws", minimum=1),
-        check_integer(dim, "dim", minimum=1),
-    )
+    n_draws = check_integer(n_draws, "n_draws", minimum=1)
+    dim = check_integer(dim, "dim", minimum=1)
     deltas = np.array([check_probability(delta, "delta")])
     return float(epsilons(n_draws, deltas, dim, check_choice(bound, "bound", BOUNDS))[0])
 

@@ -1,6 +1,7 @@
 """The range of a functional over the factorisations of a count matrix."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, Self
 
@@ -11,7 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from pyident._blocks import Task
 from pyident._chunks import chunks, row_chunks
-from pyident._inputs.arguments import check_integer, check_number
+from pyident._inputs.arguments import check_integer, check_number, warn_if_given
 from pyident._inputs.arrays import as_floats, as_numbers
 from pyident._inputs.empty_rows import without_empty_rows
 from pyident._inputs.frames import is_frame
@@ -25,7 +26,7 @@ from pyident._random import draw_seed
 from pyident._stored import Stored
 from pyident._summary import Summary
 from pyident._threads import count_threads, one_blas_thread
-from pyident._typing import Floats, ProgressMode, RandomState
+from pyident._typing import Floats, Integers, ProgressMode, RandomState
 from pyident._wording import counted
 from pyident._workers import Workers
 from pyident.exceptions import AccuracyWarning, InputError, InputTypeError, _warn
@@ -33,6 +34,14 @@ from pyident.regions._bounds import Bound
 from pyident.regions._guarantee import Accuracy
 from pyident.regions._ranges import ranges
 from pyident.sets import Band
+
+
+@dataclass(frozen=True)
+class _Starts:
+    values: Floats
+    losses: Floats
+    n_iter: Integers
+    best: tuple[Floats, Floats]  # B and Θ
 
 
 class FactorizationRange(Stored, BaseEstimator):  # type: ignore[misc]
@@ -125,38 +134,15 @@ class FactorizationRange(Stored, BaseEstimator):  # type: ignore[misc]
             raise InputTypeError(
                 f"functional must be a function of (B, Theta), not {self.functional!r}."
             )
+        warn_if_given(y, "Pass the documents' weights as weights=.")
         matrix, weights = _read_counts(counts, weights)
         task, n_threads = self._task(matrix, weights.sum()), count_threads(self.n_jobs)
 
         check_memory(20 * n_restarts, f"The results of {n_restarts:,} starts", "Ask for fewer.")
-        values: list[Floats] = []
-        losses, n_iter, best = np.full(n_restarts, np.inf), np.zeros(n_restarts, dtype=int), None
-        with Progress(self.progress, "starts") as progress, one_blas_thread():
-            starts = Workers(partial(_start, task, matrix, weights), n_threads)
-            for i, (B, Theta, loss, steps) in enumerate(
-                starts.map([(i,) for i in range(n_restarts)])
-            ):
-                if best is None or loss < losses[best[0]]:
-                    best = i, B.copy(), Theta.copy()
-                losses[i], n_iter[i] = loss, steps
-                values.append(_evaluate(self.functional, B, Theta, values))
-                progress.show(i + 1, n_restarts)
-
-        stacked = np.array(values)
-        ends = ranges(
-            stacked.reshape(n_restarts, *(stacked.shape[1:] or (1,))), "The result of functional", 1
-        )
-        self.band_: Band = accuracy.band(*ends, None, n_restarts, True)
-        self.values_, self.losses_, self.n_iter_ = stacked, losses, n_iter
-        assert best is not None
-        _, self.topics_, self.shares_ = best
-        self.n_features_in_ = matrix.shape[1]
-        if n_stopped := int(np.sum(n_iter >= self.max_iter)):
-            _warn(
-                f"{n_stopped:,} of {counted(n_restarts, 'start')} had not converged in "
-                f"{self.max_iter:,} steps. Raise max_iter or tol.",
-                AccuracyWarning,
-            )
+        with Progress(self.progress, "starts") as bar, one_blas_thread():
+            workers = Workers(partial(_start, task, matrix, weights), n_threads)
+            starts = _run_starts(workers, n_restarts, self.functional, bar)
+        self._keep(starts, accuracy)
         return self
 
     def summary(self) -> Summary:
@@ -180,6 +166,21 @@ class FactorizationRange(Stored, BaseEstimator):  # type: ignore[misc]
         ax.locator_params(axis="x", nbins=5)
         ax.set(xlabel="Value of the functional", ylabel="Loss above the least")
         return ax
+
+    def _keep(self, starts: _Starts, accuracy: Accuracy) -> None:
+        values, n_restarts = starts.values, len(starts.values)
+        rows = values.reshape(n_restarts, *(values.shape[1:] or (1,)))
+        lower, upper = ranges(rows, "The result of functional", 1)
+        self.band_: Band = accuracy.band(lower, upper, None, n_restarts, True)
+        self.values_, self.losses_, self.n_iter_ = values, starts.losses, starts.n_iter
+        self.topics_, self.shares_ = starts.best
+        self.n_features_in_ = self.shares_.shape[1]
+        if n_stopped := int(np.sum(starts.n_iter >= self.max_iter)):
+            _warn(
+                f"{n_stopped:,} of {counted(n_restarts, 'start')} had not converged in "
+                f"{self.max_iter:,} steps. Raise max_iter or tol.",
+                AccuracyWarning,
+            )
 
     def _task(self, matrix: Any, total: float) -> Task:
         arguments = {
@@ -238,6 +239,21 @@ def _read_counts(counts: Any, weights: Any) -> tuple[Any, Floats]:
     matrix.eliminate_zeros()
     matrix.data *= (check_each(weights, "weights") / lengths)[matrix.indices]
     return matrix, weights
+
+
+def _run_starts(
+    workers: Workers[tuple[Floats, Floats, float, int]], count: int, functional: Any, bar: Progress
+) -> _Starts:
+    values: list[Floats] = []
+    losses, n_iter, best = np.full(count, np.inf), np.zeros(count, dtype=np.int64), None
+    for i, (B, Theta, loss, steps) in enumerate(workers.map([(i,) for i in range(count)])):
+        if best is None or loss < losses[best[0]]:
+            best = i, B.copy(), Theta.copy()  # since the functional may change its arguments
+        losses[i], n_iter[i] = loss, steps
+        values.append(_evaluate(functional, B, Theta, values))
+        bar.show(i + 1, count)
+    assert best is not None
+    return _Starts(np.array(values), losses, n_iter, best[1:])
 
 
 def _start(task: Task, matrix: Any, weights: Floats, i: int) -> tuple[Floats, Floats, float, int]:

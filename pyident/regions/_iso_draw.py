@@ -77,10 +77,8 @@ def iso_draw_curve(n_draws: int, dim: int, *, bound: Bound = "exact") -> IsoDraw
     >>> round(iso_draw_curve(1360, 17, bound="paper").balanced, 6)
     0.137722
     """
-    n_draws, dim = (
-        check_integer(n_draws, "n_draws", minimum=1),
-        check_integer(dim, "dim", minimum=1),
-    )
+    n_draws = check_integer(n_draws, "n_draws", minimum=1)
+    dim = check_integer(dim, "dim", minimum=1)
     bound = check_choice(bound, "bound", BOUNDS)
     delta = np.concatenate([np.geomspace(1e-4, 0.01, 40, endpoint=False), np.arange(2, 200) / 200])
     epsilon = epsilons(n_draws, delta, dim, bound)

@@ -79,10 +79,10 @@ class BandLearner(Stored, BaseEstimator):  # type: ignore[misc]
         check_is_fitted(self)
         return self.band_.summary()
 
-    def plot(self, ax: Any = None, **options: Any) -> Any:
+    def plot(self, ax: Any = None, **style: Any) -> Any:
         """Draw the band and return its axes. See `Band.plot`."""
         check_is_fitted(self)
-        return self.band_.plot(ax, **options)
+        return self.band_.plot(ax, **style)
 
     def _learn(self, X: Any, earlier: Band | None) -> Self:
         draws, axes = self._read(without_empty_rows(X)[0] if is_frame(X) else X, earlier)

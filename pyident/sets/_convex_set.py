@@ -61,10 +61,8 @@ class ConvexSet(Stored):
         middle = check_moderate(as_floats(center, "center"), "center")
         if middle.ndim != 1 or not middle.size or not np.isfinite(middle).all():
             raise InputError("center must be a list of one or more finite numbers.")
-        segments, ways = (
-            _rows(generators, "generators", len(middle)),
-            _rows(rays, "rays", len(middle)),
-        )
+        segments = _rows(generators, "generators", len(middle))
+        ways = _rows(rays, "rays", len(middle))
         ways = ways[ways.any(axis=1)]
         ways = ways / sizes_of(ways)[:, None]
         scale = np.abs(segments).sum(axis=0)

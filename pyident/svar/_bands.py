@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyident._chunks import chunks, row_chunks
+from pyident._chunks import chunks, row_chunks, slices
 from pyident._inputs.arguments import position_of
 from pyident._typing import Booleans, Floats
 from pyident._weighted import best_draws
@@ -31,8 +31,8 @@ def select(axes: Axes, variable: Any, shock: Any) -> tuple[tuple[Any, ...], Axes
 def _each_coordinate(draws: Floats) -> Iterator[Floats]:
     """Yield a copy of each coordinate's draws. Neighbours are gathered together, for the cache."""
     flat = draws.reshape(len(draws), -1)
-    for first in range(0, flat.shape[1], _COORDINATES_PER_CHUNK):
-        yield from flat[:, first : first + _COORDINATES_PER_CHUNK].copy().T.copy()
+    for some in slices(flat.shape[1], _COORDINATES_PER_CHUNK):
+        yield from flat[:, some].copy().T.copy()
 
 
 def quantiles(draws: Floats, weights: Floats, shares: ArrayLike) -> Floats:

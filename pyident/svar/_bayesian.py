@@ -6,7 +6,13 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from pyident._chunks import take_rows
-from pyident._inputs.arguments import check_choice, check_flag, check_integer, check_probability
+from pyident._inputs.arguments import (
+    check_choice,
+    check_flag,
+    check_integer,
+    check_probability,
+    warn_if_given,
+)
 from pyident._limits import HORIZON
 from pyident._memory import check_memory
 from pyident._progress import Progress
@@ -14,7 +20,7 @@ from pyident._random import draw_seed
 from pyident._summary import Summary
 from pyident._threads import count_threads, one_blas_thread
 from pyident._typing import Floats, ProgressMode, RandomState
-from pyident._weighted import best_draws
+from pyident._weighted import best_draws, effective_size
 from pyident.exceptions import InputError
 from pyident.sets import Band
 from pyident.svar import _bands, _report
@@ -27,7 +33,7 @@ from pyident.svar._output import PosteriorOutput
 from pyident.svar._plan import Model, items_of
 from pyident.svar._posterior import Outcome, PosteriorSampler
 from pyident.svar._priors import Posterior, find_posterior, read_prior
-from pyident.svar._reduced_form import Design, keep_sample, read_design, warn_if_given
+from pyident.svar._reduced_form import Design, keep_sample, read_design
 from pyident.svar._restrictions import Restriction, read_restrictions
 from pyident.svar._robust import RobustPosterior, identified_sets, rotations_needed
 from pyident.svar._shotgun import ShotgunRegion
@@ -148,7 +154,7 @@ class BayesianSVAR(PosteriorOutput):
         restrictions = [] if is_recursive else read_restrictions(self.restrictions)
         horizon = HORIZON.read(self.horizon, "horizon", minimum=0)
         level, prior = check_probability(self.level, "level"), read_prior(self.prior)
-        warn_if_given(y)
+        warn_if_given(y, "Pass regressors as exog=.")
         with one_blas_thread():
             design = read_design(Y, exog, self.lags, self.max_lags, self.trend, prior is None)
             posterior = find_posterior(prior, design)
@@ -305,10 +311,8 @@ class BayesianSVAR(PosteriorOutput):
         return self._sampler(self.restrictions_, model, posterior, self._stable, self._seed)
 
     def _draw(self, sampler: PosteriorSampler, horizon: int) -> Outcome:
-        n_draws, (k, n) = (
-            check_integer(self.n_draws, "n_draws", minimum=1),
-            sampler.posterior.mean.shape,
-        )
+        n_draws = check_integer(self.n_draws, "n_draws", minimum=1)
+        k, n = sampler.posterior.mean.shape
         n_shocks = len(sampler.scheme.names) or n
         size = n * ((horizon + 2) * n_shocks + k + n)
         check_memory(n_draws * size, f"{n_draws:,} draws", "Ask for fewer, or shorten the horizon.")
@@ -336,15 +340,12 @@ class BayesianSVAR(PosteriorOutput):
                 responses[:, h, i, j] = 0.0
 
         self.irf_, self.weights_ = responses, weights / weights.sum()
-        self.ess_ = float(weights.sum() ** 2 / np.sum(weights**2))
+        self.ess_ = effective_size(weights)
         self.n_tries_, self.acceptance_rate_ = outcome.n_tries, outcome.acceptance_rate
         self.shock_names_ = sampler.scheme.names or list(model.variables)
         self._coefficients, self._cholesky, self._columns = coefficients, cholesky, draws.columns
-        self._cumulative, self._periods, self._metric = (
-            model.cumulative,
-            dict(model.periods),
-            model.metric,
-        )
+        self._cumulative, self._metric = model.cumulative, model.metric
+        self._periods = dict(model.periods)
         self._posterior: tuple[Floats, Floats, Floats, float] = (*sampler.posterior,)
         self._stable, self._seed = sampler.stable_only, sampler.seed
         self._robust = {}

@@ -23,9 +23,8 @@ def consistent_scheme(shocks: Mapping[Hashable, list[Item]], model: Model) -> Sc
     cholesky = np.eye(n) + np.tril(rng.uniform(-0.5, 0.5, (n, n)), -1) / np.sqrt(n)
     coefficients = np.zeros((model.data.shape[1] - n, n))
     # Near a rotation, rows at distant horizons still differ from each other.
-    coefficients[: model.lags * n] = rng.uniform(-0.05, 0.05, (model.lags * n, n)) / np.sqrt(
-        n * model.lags
-    )
+    n_lagged = model.lags * n
+    coefficients[:n_lagged] = rng.uniform(-0.05, 0.05, (n_lagged, n)) / np.sqrt(n_lagged)
     coefficients[:n] += 0.9 * np.linalg.qr(rng.standard_normal((n, n))).Q
 
     scheme = Scheme(shocks, model, matches=False)

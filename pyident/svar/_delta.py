@@ -10,6 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import stats
 
+from pyident._chunks import slices
 from pyident._typing import Floats
 from pyident.svar._cones import Region, split_lengths
 from pyident.svar._exact import linear_rows, region_ends, region_maxima
@@ -32,9 +33,8 @@ def delta_ends(
     def rows_of(cholesky: Floats, coefficients: Floats) -> tuple[Floats, Floats]:
         forms = Structures.recursive(coefficients, cholesky, model.lags, model.cumulative, 1)
         restricted = linear_rows(scheme, scheme.table(cholesky, coefficients))
-        return forms.responses(length - 1).reshape(len(cholesky), -1, n), np.concatenate(
-            restricted, 1
-        )
+        responses = forms.responses(length - 1).reshape(len(cholesky), -1, n)
+        return responses, np.concatenate(restricted, 1)
 
     (responses,), (restricted,) = rows_of(estimate.cholesky, estimate.coefficients)
     ends = region_ends(region, responses, estimate.n_threads)
@@ -105,8 +105,7 @@ def _nudged_forms(
     whitened = np.linalg.solve(cholesky / units[:, None], (residuals / units).T).T
     # Least squares leaves T - k degrees of freedom, so its residuals are too small by this factor.
     inflation = np.sqrt(whitened.size / np.sum(whitened**2))
-    for first in range(0, len(residuals), _FORMS_PER_CHUNK):
-        rows = slice(first, first + _FORMS_PER_CHUNK)
+    for rows in slices(len(residuals), _FORMS_PER_CHUNK):
         w, identity = inflation * whitened[rows], np.eye(len(units))
         change = _STEP * inflation * (w[:, :, None] * w[:, None] - identity) / len(residuals)
         yield (

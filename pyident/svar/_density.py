@@ -27,9 +27,7 @@ def log_response_density(draws: Structures, posterior: Posterior, is_recursive: 
         gaps = (draws.coefficients[rows, :n_lagged] - posterior.mean[:n_lagged]) / units
         squares[rows] = np.sum((inverse @ (posterior.scale_root / units[:, None])) ** 2, (1, 2))
         squares[rows] += np.sum((whitener @ gaps @ inverse.mT) ** 2, axis=(1, 2))
-    powers = (np.arange(n, 0, -1) if is_recursive else 1) - (
-        posterior.degrees + n + 1 + 2 * n_lagged
-    )
-    return np.asarray(
-        np.sum(powers * np.log(np.diagonal(draws.cholesky, 0, 1, 2)), axis=1) - squares / 2
-    )
+    jacobian = np.arange(n, 0, -1) if is_recursive else 1
+    powers = jacobian - (posterior.degrees + n + 1 + 2 * n_lagged)
+    logs = np.log(np.diagonal(draws.cholesky, 0, 1, 2))
+    return np.asarray(np.sum(powers * logs, axis=1) - squares / 2)

@@ -4,28 +4,16 @@ The covariance of the responses changes quickly with the VAR's roots, and so is 
 Each resampled series therefore gets a bootstrap and a covariance of its own, as the data did.
 """
 
-import math
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from pyident._memory import check_memory
 from pyident._progress import Progress
 from pyident._typing import Floats
 from pyident._workers import Workers
-from pyident.exceptions import InputError
 from pyident.svar._resampling import FittedSample
-
-
-def rank_of(level: float, n_samples: int) -> int:
-    """Return which of the sorted statistics is the critical value."""
-    rank = max(math.ceil(level * (n_samples + 1) - 1e-9) - 1, 0)
-    if rank >= n_samples:
-        raise InputError(
-            f"A level of {level:g} needs n_nested of at least "
-            f"{math.ceil(level / (1 - level) - 1e-9):,}, and it is {n_samples:,}."
-        )
-    return rank
 
 
 def nested_statistics(
@@ -38,6 +26,8 @@ def nested_statistics(
     progress: Progress,
 ) -> Floats:
     """Return each resampled series' Wald statistic at its truth, which is the sample's estimate."""
+    size = sample.regressors.size + sample.residuals.size + sample.coefficients.size
+    check_memory(n_samples * size, f"{n_samples:,} resampled series", "Lower n_nested.")
     rng, statistics = np.random.default_rng(seed), []
     calls = [(series, int(rng.integers(2**63))) for series in sample.resamples(n_samples, rng)]
     workers = Workers(partial(_statistic, sample.responses()[index], index, n_draws), n_threads)

@@ -7,6 +7,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
+from pyident._chunks import slices
 from pyident._inputs.arguments import check_choice, check_probability, position_of
 from pyident._stored import Stored
 from pyident._threads import count_threads
@@ -108,13 +109,12 @@ class PosteriorOutput(Stored, BaseEstimator):  # type: ignore[misc]
         quantiles = self._quantiles(self.shocks(), level)
         return _figures.plot_shocks(ax, quantiles, self.shock_names_, self.dates_)
 
-    def plot_historical_decomposition(self, variable: Any = 0, ax: Any = None) -> Any:
+    def plot_historical_decomposition(self, ax: Any = None, *, variable: Any = 0) -> Any:
         """Stack the posterior means of the shocks' parts in one variable, and return the axes."""
         check_is_fitted(self)
         i = position_of(variable, self.variable_names_, "variable")
         parts = np.zeros((len(self._values), len(self.shock_names_) + 1))
-        for first in range(0, len(self.weights_), 256):
-            rows = slice(first, first + 256)
+        for rows in slices(len(self.weights_), 256):
             some = self._structures(rows).decomposition(self._regressors, self._values)
             parts += np.tensordot(self.weights_[rows], some[:, :, i, :-1], 1)
         names = [*self.shock_names_, _OTHER_PARTS[0]]

@@ -7,11 +7,12 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from pyident._inputs.arguments import check_integer, check_probability
+from pyident._inputs.arguments import check_integer, check_probability, warn_if_given
 from pyident._limits import HORIZON
 from pyident._memory import check_memory
 from pyident._progress import Progress
 from pyident._random import draw_seed, split_seed
+from pyident._ranks import critical_rank
 from pyident._stored import Stored, fields_of
 from pyident._summary import Summary
 from pyident._threads import count_threads, one_blas_thread
@@ -22,8 +23,8 @@ from pyident.sets import Band
 from pyident.svar import _report
 from pyident.svar._bands import Axes, equal_tails, select
 from pyident.svar._cumulative import read_cumulative
-from pyident.svar._nested import nested_statistics, rank_of
-from pyident.svar._reduced_form import fit_reduced_form, keep_estimates, warn_if_given
+from pyident.svar._nested import nested_statistics
+from pyident.svar._reduced_form import fit_reduced_form, keep_estimates
 from pyident.svar._resampling import FittedSample
 from pyident.svar._shotgun import WaldRegion
 from pyident.svar._structural import Structures
@@ -76,7 +77,8 @@ class VARBootstrap(Stored):
             region = WaldRegion(self.draws[index], self.estimate[index], axes, level)
         if not n_nested:
             return region
-        rank, sample = rank_of(level, n_nested), FittedSample(**self._sample)
+        rank = critical_rank(level, n_nested, "resampled series (n_nested)")
+        sample = FittedSample(**self._sample)
         seed, n_threads = split_seed(self._seed, 2)[1], count_threads(self._n_jobs)
         with Progress(self._progress, "bootstraps") as bar, one_blas_thread():
             statistics = nested_statistics(
@@ -163,7 +165,7 @@ class RecursiveVAR(Stored, BaseEstimator):  # type: ignore[misc]
     def fit(self, Y: Any, y: object = None, *, exog: Any = None) -> Self:
         """Estimate the VAR by least squares. The arguments are those of `SignRestrictedVAR.fit`."""
         horizon = HORIZON.read(self.horizon, "horizon", minimum=0)
-        warn_if_given(y)
+        warn_if_given(y, "Pass regressors as exog=.")
         with one_blas_thread():
             var = fit_reduced_form(Y, exog, self.lags, self.max_lags, self.trend)
         design, coefficients = var.design, var.coefficients
@@ -214,10 +216,10 @@ class RecursiveVAR(Stored, BaseEstimator):  # type: ignore[misc]
         facts = _report.describe_var(self, len(self.residuals_), self._cumulative)
         return Summary("Recursive VAR", facts, _report.response_tables(self.irf_, self._axes()))
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: Any = None, **style: Any) -> Any:
         """Draw the responses as a grid of variables by shocks, and return the grid."""
         check_is_fitted(self)
-        return Band(self.irf_, self.irf_, self._axes()).plot(ax, fill=False)
+        return Band(self.irf_, self.irf_, self._axes()).plot(ax, **{"fill": False, **style})
 
     def _axes(self) -> Axes:
         names = self.shock_names_

@@ -89,11 +89,8 @@ def read_design(
 def keep_sample(model: Any, design: Design) -> None:
     series = design.series
     model.variable_names_, model.exog_names_ = series.endog.names, series.exog.names
-    model.n_features_in_, model.lags_, model.trend_ = (
-        design.values.shape[1],
-        design.lags,
-        design.trend,
-    )
+    model.n_features_in_ = design.values.shape[1]
+    model.lags_, model.trend_ = design.lags, design.trend
     model.dates_ = None if series.dates is None else series.endog.row_labels[design.lags :].tolist()
 
 
@@ -106,11 +103,6 @@ def keep_estimates(model: Any, var: ReducedForm) -> None:
     model.intercept_, model.trend_coef_ = trends
     model.sigma_, model.residuals_ = var.cholesky @ var.cholesky.T, var.residuals
     model._cholesky = var.cholesky
-
-
-def warn_if_given(y: object) -> None:
-    if y is not None:
-        _warn("The second argument of fit is ignored. Pass regressors as exog=.", DataWarning)
 
 
 def _open(

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pyident._blocks import Task
+from pyident._chunks import slices
 from pyident._typing import Booleans, Floats, Report
 from pyident.exceptions import SamplingError
 from pyident.reference._var_paths import BOOTSTRAP_BLOCK
@@ -42,8 +43,8 @@ class FittedSample:
         """Yield samples such as `draws` refits, each whole enough to be resampled in turn."""
         (n_periods, n), errors = self.residuals.shape, self._errors()
         n_lagged = self.lags * n
-        for first in range(0, count, 32):
-            size = min(count - first, 32)
+        for some in slices(count, 32):
+            size = some.stop - some.start
             values = errors[rng.integers(n_periods, size=(size, n_periods))]
             regressors = np.tile(self.regressors, (size, 1, 1))
             for t in range(n_periods):

@@ -161,9 +161,6 @@ class Ratio(_Restriction):
     def _horizons(self) -> Iterable[Horizon]:
         return [self.horizon]
 
-    def _at(self, horizon: Horizon) -> Self:
-        return self
-
 
 @dataclass(frozen=True, repr=False)
 class Coefficient(_Restriction):
@@ -296,9 +293,7 @@ Restriction: TypeAlias = (
 
 def read_restrictions(restrictions: Any) -> list[Restriction]:
     """Return a list of restrictions from a list, a single one, or the shorthand for impact."""
-    if isinstance(restrictions, Restriction | Mapping):
-        restrictions = [restrictions]
-    if not is_several(restrictions):
+    if isinstance(restrictions, Mapping) or not is_several(restrictions):
         restrictions = [restrictions]
     result: list[Restriction] = []
     for item in restrictions:

@@ -6,6 +6,7 @@ import numpy as np
 
 from pyident._blocks import Arrays, Budget, Tally, Task, accept_reject
 from pyident._cached import cached_property
+from pyident._chunks import slices
 from pyident._memory import check_memory
 from pyident._progress import Progress
 from pyident._typing import Floats, ProgressMode
@@ -50,8 +51,8 @@ class Sampler:
             np.maximum(upper, arrays[1][:n_blocks].max(axis=0), out=upper)
 
         def widen_by_draws(arrays: Arrays, n_blocks: int, n_kept: int) -> None:
-            for first in range(0, n_kept, 1024):
-                columns = self._in_order(arrays[0][first : min(first + 1024, n_kept)])
+            for rows in slices(n_kept, 1024):
+                columns = self._in_order(arrays[0][rows])
                 values = (columns @ problem.responses.T).reshape(len(columns), -1)
                 widen((values, values), len(values), len(values))
 

@@ -93,10 +93,8 @@ class WaldRegion(ShotgunRegion):
             )
         units[self._is_fixed] = np.inf
         width = estimate.size
-        pieces, triangle = (
-            chunks(size, width**2 // 256, least=64),
-            np.zeros((width, width), order="F"),
-        )
+        pieces = chunks(size, width**2 // 256, least=64)
+        triangle = np.zeros((width, width), order="F")
         for rows in pieces:  # the triangle of a QR factorisation has the same singular values
             triangle = lapack.dtpqrt(0, min(width, 32), triangle, gaps(rows) / units, True, True)[0]
         _, sizes, directions = interruptibly(lambda: np.linalg.svd(triangle))
@@ -128,4 +126,7 @@ class WaldRegion(ShotgunRegion):
         return np.asarray(inside) if np.ndim(inside) else bool(inside)
 
     def __contains__(self, responses: ArrayLike) -> bool:
-        return bool(self.contains(responses))
+        inside = self.contains(responses)
+        if not isinstance(inside, bool):
+            raise InputError("`in` takes one point. For many, call contains().")
+        return inside

@@ -9,7 +9,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from pyident._blocks import Tally
-from pyident._inputs.arguments import check_integer, check_probability
+from pyident._inputs.arguments import check_integer, check_probability, warn_if_given
 from pyident._limits import HORIZON
 from pyident._random import draw_seed
 from pyident._stored import Stored
@@ -26,7 +26,7 @@ from pyident.svar._delta import delta_ends
 from pyident.svar._exact import check_exact, has_exact_ends, region_ends
 from pyident.svar._identification import Identification, check_variables, long_run_restrictions
 from pyident.svar._plan import Model
-from pyident.svar._reduced_form import ReducedForm, fit_reduced_form, keep_estimates, warn_if_given
+from pyident.svar._reduced_form import ReducedForm, fit_reduced_form, keep_estimates
 from pyident.svar._report import summarise
 from pyident.svar._restrictions import Restriction, read_restrictions
 from pyident.svar._sampling import Sampler
@@ -170,7 +170,7 @@ class SignRestrictedVAR(Stored, BaseEstimator):  # type: ignore[misc]
             None if self.n_draws is None else check_integer(self.n_draws, "n_draws", minimum=0)
         )
         accuracy = Accuracy(self.epsilon, self.delta, n_draws or None, self.bound)
-        warn_if_given(y)
+        warn_if_given(y, "Pass regressors as exog=.")
         with one_blas_thread():
             var = fit_reduced_form(Y, exog, self.lags, self.max_lags, self.trend)
             design, names = var.design, var.design.series.endog.names
@@ -219,10 +219,9 @@ class SignRestrictedVAR(Stored, BaseEstimator):  # type: ignore[misc]
                 f"confidence_band() has no theory for narrative restrictions. {remedy}"
             )
         with one_blas_thread():
-            basis = np.linalg.qr(self._regressors / np.abs(self._regressors).max(axis=0))
-            influence = linalg.solve_triangular(basis.R, basis.Q.T).T / np.abs(
-                self._regressors
-            ).max(axis=0)
+            sizes = np.abs(self._regressors).max(axis=0)
+            basis = np.linalg.qr(self._regressors / sizes)
+            influence = linalg.solve_triangular(basis.R, basis.Q.T).T / sizes
             lagged = influence[:, : problem.estimate.coefficients.shape[1]]
             ends = delta_ends(problem, self.residuals_, lagged, level)
         lower, upper = ends.reshape(2, *problem.shape)
@@ -243,10 +242,10 @@ class SignRestrictedVAR(Stored, BaseEstimator):  # type: ignore[misc]
         check_is_fitted(self)
         return summarise(self, self._cumulative, has_exact_ends(self.restrictions_))
 
-    def plot(self, ax: Any = None, **options: Any) -> Any:
+    def plot(self, ax: Any = None, **style: Any) -> Any:
         """Draw ``band_`` as a grid of variables by shocks, and return the grid. See `Band.plot`."""
         check_is_fitted(self)
-        return self.band_.plot(ax, **options)
+        return self.band_.plot(ax, **style)
 
     def _find_band(
         self, sampler: Sampler, restrictions: list[Restriction], accuracy: Accuracy, axes: Any

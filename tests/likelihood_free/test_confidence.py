@@ -141,7 +141,9 @@ def test_the_edge_of_the_identified_set_is_covered_under_a_prior_that_shuns_it()
     model = CalibratedABC(noisy_sum, prior, n_simulations=1000, acceptance_rate=0.2, level=0.8)
     covered = [
         0.8
-        in model.set_params(random_state=seed).fit(rng.normal(0.8, 0.05)).confidence_set(n_starts=4)
+        in model.set_params(random_state=seed)
+        .fit(rng.normal(0.8, 0.05))
+        .confidence_set(n_restarts=4)
         for seed in range(100)
     ]
     assert np.mean(covered) == pytest.approx(0.9, abs=0.09)  # only one tail can miss an edge

@@ -9,7 +9,7 @@ from sklearn.base import clone
 from sklearn.decomposition import NMF
 
 from pyident import FactorizationRange
-from pyident.exceptions import AccuracyWarning, InputError
+from pyident.exceptions import AccuracyWarning, DataWarning, InputError
 from pyident.regions import guaranteed_epsilon
 
 COUNTS = np.random.default_rng(0).poisson(
@@ -83,3 +83,9 @@ def test_bad_input_is_explained():
         fit(functional=lambda B, Theta: np.nan)
     with pytest.warns(AccuracyWarning, match="6 of 6 starts had not converged"):
         fit(max_iter=15)
+
+
+def test_weights_given_by_position_are_not_ignored_in_silence():
+    model = FactorizationRange(2, concentration, 2, tol=1e-4, random_state=0)
+    with pytest.warns(DataWarning, match="weights="):
+        model.fit(COUNTS, np.ones(COUNTS.shape[1]))

@@ -116,7 +116,7 @@ def test_the_nested_region_ignores_units_and_threads_and_needs_enough_series():
 
     scaled = region(DATA * [1e8, 1, 1e-8], 2)
     assert scaled.critical_value == pytest.approx(region(DATA, 1).critical_value, rel=1e-6)
-    with pytest.raises(InputError, match="n_nested of at least 19"):
+    with pytest.raises(InputError, match="at least 19 resampled series"):
         RecursiveVAR(horizon=1).fit(DATA).bootstrap(80).wald_region(0.95, 0, 0, n_nested=18)
 
 

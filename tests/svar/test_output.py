@@ -173,7 +173,7 @@ def test_tables_and_plots_are_labelled():
     assert model.to_frame("shocks").index.names == ["date", "shock"]
     assert model.plot().shape == model.plot_fevd().shape == model.robust(20).plot().shape == (3, 2)
     assert model.plot_shocks()[1, 0].get_ylabel() == "y"
-    assert model.plot_historical_decomposition("c").get_ylabel() == "c"
+    assert model.plot_historical_decomposition(variable="c").get_ylabel() == "c"
 
 
 @pytest.mark.parametrize(
