@@ -78,7 +78,7 @@ def test_robust_band(figure):
     model, data = helpers.bayesian_uhlig(n_draws=10, n_jobs=1, random_state=0)
 
     def band(n_draws):
-        return model.fit(data).robust(n_draws).band(0.68)
+        return model.fit(data).robust(n_draws).credible_band(0.68)
 
     sampler = model.fit(data)._fitted_sampler()
     search = _Search(sampler.scheme, sampler.model, 60, None)

@@ -37,7 +37,7 @@ def svar() -> Calls:
     yield "BayesianSVAR.fevd", bayes.fevd
     yield "BayesianSVAR.shocks", bayes.shocks
     sizes = itertools.count(2000)  # a result of the same size is remembered
-    yield "BayesianSVAR.robust", lambda: bayes.robust(next(sizes)).band()
+    yield "BayesianSVAR.robust", lambda: bayes.robust(next(sizes)).credible_band()
     bayes.set_params(n_draws=10_000).fit(Y)
     yield "BayesianSVAR.historical_decomposition", bayes.historical_decomposition
     found = []

@@ -301,7 +301,7 @@ METHODS = [
         prior_informativeness={},
         to_frame={},
     ),
-    *asks(svar.RobustPosterior, lambda: BAYES_VAR().robust(), band={}),
+    *asks(svar.RobustPosterior, lambda: BAYES_VAR().robust(), credible_band={}),
     *asks(pi.RecursiveVAR, RECURSIVE_VAR, bootstrap={"n": 9}),
     *asks(
         svar.VARBootstrap,

@@ -84,7 +84,8 @@ class Contrast(Stored):
     ) -> Any:
         """Shade the bounds, dash a confidence band around them, and return the axes.
 
-        The band is left out if ``level`` is None or there are no draws. ``style`` holds line
+        Unlike that of `confidence_band`, the band is uniform by default, since a curve is read
+        whole. It is left out if ``level`` is None or there are no draws. ``style`` holds line
         properties, such as ``color`` and ``label``.
         """
         axes, bands = single_axes(ax), [(self.band, True, style)]

@@ -26,6 +26,8 @@ class SelectionBounds(BoundsRegressor):
 
     Parameters
     ----------
+    at : float or list of floats
+        The default is the median. For a distribution it is a threshold on y, so give your own.
     assume : str, pair of floats, or a list of those
         Each holds given X and the excluded variable.
 

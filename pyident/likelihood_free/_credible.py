@@ -41,6 +41,7 @@ def marginal_set(
     if is_discrete or len(points) <= max(min(3 * len(values) ** (1 / 3), len(values) / 2), 1):
         return IntervalSet((x, x) for x in points[best_draws(masses, masses, level)])
 
+    size = round(size, 3)  # or the rounding in a sum of equal weights would choose the bins
     n_bins = int(np.clip(max(size / 5, min(size / 1.5, 600)), 2, _MOST_BINS))
     edges = _quantiles(points, masses, np.linspace(0, 1, n_bins + 1))
     widths = np.maximum(np.diff(edges), 1e-12 * np.ptp(edges[n_bins // 4 : -n_bins // 4]))

@@ -191,7 +191,7 @@ class BayesianSVAR(PosteriorOutput):
         if check_choice(kind, "kind", ("pointwise", "joint", "hpd", "robust")) == "hpd":
             return self.hpd_region(level, variable, shock).band
         if kind == "robust" and self.restrictions_:
-            band = self.robust().band(level)
+            band = self.robust().credible_band(level)
             return Band(band.lower[index], band.upper[index], axes)
         find = _bands.joint_ends if kind == "joint" else _bands.equal_tails
         lower, upper = find(self.irf_[index], self.weights_, level)

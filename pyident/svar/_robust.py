@@ -47,7 +47,7 @@ class RobustPosterior(Stored):
         self.plausibility, self.n_rotations = plausibility, n_rotations
         self._axes, self._level = dict(axes), level
 
-    def band(self, level: float | None = None) -> Band:
+    def credible_band(self, level: float | None = None) -> Band:
         """Return each response's shortest interval that holds its whole set with that probability.
 
         It is a credible interval under every prior on the rotation, and in large samples a
@@ -75,11 +75,13 @@ class RobustPosterior(Stored):
             ),
         ]
         title = f"Robust {percent(self._level)} credible band"
-        return Summary(title, facts, self.band().summary().tables)
+        return Summary(title, facts, self.credible_band().summary().tables)
 
     def plot(self, ax: Any = None, *, level: float | None = None) -> Any:
         """Draw the robust band around the range of the posterior mean, and return the axes."""
-        return self.mean_band().plot(self.band(level).plot(ax, linewidth=0.6), linewidth=1.2)
+        return self.mean_band().plot(
+            self.credible_band(level).plot(ax, linewidth=0.6), linewidth=1.2
+        )
 
     def __repr__(self) -> str:
         return str(self.summary())

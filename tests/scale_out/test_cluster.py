@@ -65,7 +65,7 @@ def bootstrap(X, y):
 
 def simulations(X, y):
     model = abc(lambda theta, rng: noisy_sum(theta, rng) + 0 * X[0, 0]).fit(0.6)
-    model.confidence_set(n_simulations=99, n_starts=2)
+    model.confidence_set(n_simulations=99, n_restarts=2)
 
 
 @pytest.mark.parametrize("work", [forests, bootstrap, simulations])

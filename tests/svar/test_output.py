@@ -155,7 +155,7 @@ def test_plausibility_is_the_posterior_probability_of_a_set_that_is_not_empty(en
 def test_robust_sets_of_several_shocks_do_not_depend_on_threads_and_keep_their_zeros():
     one, other = (fit(n_jobs=n).robust(40) for n in (1, 3))
     assert_array_equal(one.upper, other.upper)
-    assert one.band().upper[0, 0, 1] == 0 < one.band().upper[0, 2, 1]
+    assert one.credible_band().upper[0, 0, 1] == 0 < one.credible_band().upper[0, 2, 1]
     assert "662 admissible rotations" in str(one)
 
 
