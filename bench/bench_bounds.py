@@ -11,6 +11,7 @@ from peers import median_regression
 from tables import times
 
 from pyident import IntervalRegressor, _core
+from pyident._threads import one_blas_thread
 from pyident.bounds._span import find_span
 
 from helpers import cps_brackets, simulate_brackets, with_ones
@@ -47,6 +48,7 @@ def test_one_median_regression(compare, part):
     X, y = cps_brackets()
     x, y, ones = np.asfortranarray(with_ones(X)), y[:, 0].copy(), np.ones((1, len(y)))
 
+    @one_blas_thread()
     def solve(n_jobs):
         span = find_span(x.T[1:], ones[0])
         fit, _ = _core.quantile_fits(span.coordinates(x.T[1:]), y[None], ones, [0.5], None, 1)

@@ -72,15 +72,12 @@ class VerdictTotals {
   std::vector<std::atomic<std::int64_t>> counts_;
 };
 
-// The result lies at the head of `room`, if there is one that is large enough.
-Array join(const std::vector<std::vector<double>>& blocks, std::vector<Index> shape,
-           std::optional<Array> room = std::nullopt) {
+Array join(const std::vector<std::vector<double>>& blocks, std::vector<Index> shape) {
   const Index size = std::accumulate(shape.begin(), shape.end(), Index{1}, std::multiplies<>());
   Index total = 0;
   for (const auto& block : blocks) total += block.size();
   shape.insert(shape.begin(), total / size);
-  Array result =
-      room && room->size() >= total ? Array(shape, room->mutable_data(), *room) : Array(shape);
+  Array result(shape);
   double* next = result.mutable_data();
   for (const auto& block : blocks) next = std::copy(block.begin(), block.end(), next);
   return result;
@@ -89,8 +86,7 @@ Array join(const std::vector<std::vector<double>>& blocks, std::vector<Index> sh
 py::tuple posterior_draws(const PlanFields& fields,
                           const std::tuple<Array, Array, Array, double>& posterior,
                           bool stable_only, std::uint64_t seed, Index first_block, Index n_blocks,
-                          int n_threads, const py::object& report,
-                          const std::optional<Array>& room) {
+                          int n_threads, const py::object& report, std::optional<Array> room) {
   const svar::NormalInverseWishart from{view(std::get<0>(posterior)), view(std::get<1>(posterior)),
                                         view(std::get<2>(posterior)), std::get<3>(posterior)};
   const Index k = from.mean.rows, n = from.mean.cols;
@@ -98,14 +94,18 @@ py::tuple posterior_draws(const PlanFields& fields,
   require(n == plan.n && from.root.rows == k && from.root.cols == k && from.scale_root.rows == n &&
               from.scale_root.cols == n && from.degrees >= n + 1,
           "The posterior does not fit the plan.");
-  std::vector<std::vector<double>> blocks(n_blocks);
+  double* const head = room ? room->mutable_data() : nullptr;
+  svar::Records records(n_blocks, head, room && n_threads == 1 ? room->size() : 0);
   VerdictTotals verdicts(plan);
   run(n_blocks, n_threads, report, kernels().posterior_draws,
-      {plan, from, stable_only, seed, first_block, blocks.data(), verdicts.data()});
+      {plan, from, stable_only, seed, first_block, records, verdicts.data()});
   const Index size = 1 + (n + plan.n_named + k) * n;
   Integers counts(n_blocks);
-  for (Index i = 0; i < n_blocks; ++i) counts.mutable_data()[i] = blocks[i].size() / size;
-  return py::make_tuple(counts, join(blocks, {size}, room), verdicts.array());
+  for (Index i = 0; i < n_blocks; ++i) counts.mutable_data()[i] = records.size(i) / size;
+  const std::vector<Index> shape = {records.size() / size, size};
+  Array draws = room && room->size() >= records.size() ? Array(shape, head, *room) : Array(shape);
+  records.join(draws.mutable_data());
+  return py::make_tuple(counts, draws, verdicts.array());
 }
 
 py::tuple rotate_forms(const PlanFields& fields, const Array& cholesky, const Array& coefficients,

@@ -14,7 +14,7 @@ from pyident._inputs.frames import FrameColumn, is_date
 Dates = NDArray[np.datetime64]
 
 _ISO = re.compile(r"\d{4}-\d\d(-\d\d)?")
-_QUARTER = re.compile(r"(\d{4})[-: ]?[qQ]([1-4])")
+_QUARTER = re.compile(r"(\d{4})[-: ]?[qQ]([1-4])", re.ASCII)
 _MONTH = re.compile(r"(\d{4})(?:[-/]|[-: ]?[mM])(\d\d?)")
 _DAY = re.compile(r"(\d{4})[-/](\d\d?)[-/](\d\d?)(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?))?")
 _ZONED = re.compile(r"\d{4}-\d\d-\d\d[T ][\d:.]+(Z|[-+]\d\d:?\d\d)")
@@ -66,13 +66,15 @@ def date_label(cell: object) -> str:
 
 def parse_dates(cells: Sequence[Any]) -> Dates:
     """Days follow the wall clock. Shorter steps do not, so they are counted in UTC."""
-    if all(isinstance(cell, str) and _QUARTER.fullmatch(cell) for cell in cells):
-        months = [12 * (int(cell[:4]) - 1970) + 3 * (int(cell[-1]) - 1) for cell in cells]
-        return np.array(months, dtype="datetime64[M]").astype("datetime64[us]")
-    if all(isinstance(cell, str) and _ISO.fullmatch(cell) for cell in cells):
+    are_text = all(issubclass(kind, str) for kind in set(map(type, cells)))
+    if are_text and all(map(_QUARTER.fullmatch, cells)):
+        years = np.array(cells, dtype="S4").astype("datetime64[Y]")
+        quarters = np.array([cell[-1] for cell in cells], dtype="S1").view(np.uint8) - ord("1")
+        return np.asarray(years + (3 * quarters).astype("timedelta64[M]"), dtype="datetime64[us]")
+    if are_text and all(map(_ISO.fullmatch, cells)):
         with suppress(ValueError):
             return np.array(cells, dtype="datetime64[us]")
-    if all(isinstance(cell, str) and _ZONED.fullmatch(cell) for cell in cells):
+    if are_text and all(map(_ZONED.fullmatch, cells)):
         with suppress(ValueError):
             cells = [datetime.datetime.fromisoformat(cell) for cell in cells]
     is_zoned = all(getattr(cell, "tzinfo", None) for cell in cells)

@@ -20,7 +20,7 @@ from pyident.svar._plan import Model, Scheme
 from pyident.svar._priors import Posterior
 from pyident.svar._sampling import plan_rotations
 
-_BYTES_PER_ROUND = 2**21
+_BYTES_PER_ROUND = 2**23
 _MOST_BLOCKS = 2**13
 _MOST_DRAWS_PER_EFFECTIVE = 100
 
@@ -203,7 +203,6 @@ class _Store:
         self._posterior, self._positions, self._wanted = posterior, scheme.positions, n_draws
         (k, n), self.size, self.ess = posterior.mean.shape, 0, 0.0
         self._records = np.empty((0, 1 + (n + len(scheme.names) + k) * n))
-        self._heads: list[tuple[Floats, ...]] = []
         self._unit, self._sums = 0.0, np.zeros((2, 1))
 
     @property
@@ -234,13 +233,11 @@ class _Store:
             for rows in row_chunks(old[: self.size]):
                 self._records[rows] = old[rows]
         self._records[self.size : end] = records[:count]  # nothing to do if they are there
-        # The small parts are copied out while they are in the cache.
-        new = _split(records[:count], self._posterior, len(self._positions))
-        self._heads.append((weights[:count], new.cholesky.copy(), new.columns[:, self._positions]))
         self.size = end
         return count
 
     def draws(self) -> Draws:
-        weights, cholesky, columns = map(np.concatenate, zip(*self._heads, strict=True))
         draws = _split(self._records[: self.size], self._posterior, len(self._positions))
-        return Draws(weights, cholesky, columns, draws.coefficients)
+        return draws._replace(
+            weights=draws.weights / self._unit, columns=draws.columns[:, self._positions]
+        )

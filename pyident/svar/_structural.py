@@ -32,7 +32,7 @@ class Structures:
 
     @property
     def impact(self) -> Floats:
-        return np.asarray(np.einsum("din,djn->dij", self.cholesky, self.columns))
+        return self.cholesky @ self.columns.mT
 
     def responses(self, horizon: int) -> Floats:
         impact = self.impact

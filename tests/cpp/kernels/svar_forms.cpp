@@ -60,10 +60,12 @@ void rotations(Tour& tour, const Plan& plan) {
   std::vector<std::atomic<std::int64_t>> verdicts(2 * (plan.checks.size() + 2));
   const Doubles mean = tour.uniform(n_regressors, n, -0.4, 0.4);
   const Doubles root = lower_triangle(tour, n_regressors, 0.1), scale = lower_triangle(tour, n, 6);
-  std::vector<Values> records(n_blocks);
+  svar::Records records(n_blocks);
   tour.run(&Kernels::posterior_draws, n_blocks,
-           {plan, {mean, root, scale, 40}, true, 1, 2, records.data(), verdicts.data()});
-  for (const Values& block : records) tour.record("posterior_draws", block);
+           {plan, {mean, root, scale, 40}, true, 1, 2, records, verdicts.data()});
+  Values draws(records.size());
+  records.join(draws.data());
+  tour.record("posterior_draws", draws);
   tour.record("posterior_draws", verdicts);
 
   std::vector<Values> columns(n_blocks);

@@ -4,7 +4,7 @@
 // of B are the variables at lag 1, then at lag 2 and so on, and then any other regressors.
 #pragma once
 
-#include "pyident/base/matrix.hpp"
+#include "pyident/svar/records.hpp"
 
 namespace pyident::svar {
 
@@ -105,7 +105,7 @@ struct PosteriorJob {
   bool stable_only;
   std::uint64_t seed;
   Index first_block;
-  std::vector<double>* records;  // one for each block
+  Records& records;
   std::atomic<std::int64_t>* verdicts;
 };
 

@@ -32,7 +32,7 @@ class PosteriorSampler {
     for (Index r = 0; r < n_regressors_; ++r) std::copy_n(job.posterior.root[r], r + 1, root_[r]);
   }
 
-  void run(RandomStream<W>& stream, Worker& worker, std::vector<double>& records) {
+  void run(RandomStream<W>& stream, Worker& worker, Index block) {
     pool_.reset(PosteriorJob::block_size);
     n_drawn_ = 0;
     draw_cholesky(stream);
@@ -40,7 +40,7 @@ class PosteriorSampler {
     rotator_.draw(pool_, stream, n_kept());
     for (Index t = 0; t < pool_.n_tiles(); ++t) pool_[t][0] = simd::broadcast<W>(1.0);
     if (rotator_.has_late_checks() || zero_weight_.is_needed()) check_and_weigh(stream, worker);
-    complete(stream, worker, records);
+    complete(stream, worker, block);
   }
 
  private:
@@ -101,12 +101,10 @@ class PosteriorSampler {
     pool_.close_ranks(n_kept());
   }
 
-  void complete(RandomStream<W>& stream, Worker& worker, std::vector<double>& records) {
+  void complete(RandomStream<W>& stream, Worker& worker, Index block) {
     draw_noise(stream, n_regressors_);
     const Index sizes[] = {1, n_ * n_, plan_.n_named * n_, n_regressors_ * n_};
     const Index size = std::accumulate(sizes, sizes + 4, Index{0});
-    Buffer tile(W * size);
-    records.reserve(pool_.size() * size);
     for (Index t = 0; t < pool_.n_tiles(); ++t) {
       if (t % 8 == 7) worker.checkpoint();
       load_form(t);
@@ -116,11 +114,11 @@ class PosteriorSampler {
       }
       const Real<W>* parts[] = {pool_[t], form_.table(), pool_[t] + Rotator<W>::columns_at,
                                 form_.coefficients()};
-      for (Index part = 0, at = 0; part < 4; at += sizes[part++]) {
-        lanes::scatter<W>(parts[part], sizes[part], pool_.alive(t), &tile[at], size);
+      const Index count = simd::count_lanes<W>(pool_.alive(t));
+      double* out = job_.records.extend(block, count * size, pool_.size() * size);
+      for (Index part = 0; count > 0 && part < 4; out += sizes[part++]) {
+        lanes::scatter<W>(parts[part], sizes[part], pool_.alive(t), out, size);
       }
-      records.insert(records.end(), tile.data(),
-                     tile.data() + simd::count_lanes<W>(pool_.alive(t)) * size);
     }
   }
 
@@ -203,7 +201,7 @@ void posterior_draws(Worker& worker, const PosteriorJob& job) {
   PosteriorSampler<W> sampler(job, verdicts);
   while (const auto block = worker.next_block()) {
     RandomStream<W> stream(job.seed, job.first_block + *block);
-    sampler.run(stream, worker, job.records[*block]);
+    sampler.run(stream, worker, *block);
   }
   verdicts.add_to(job.verdicts);
 }
