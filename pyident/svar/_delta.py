@@ -11,12 +11,14 @@ import numpy as np
 from scipy import stats
 
 from pyident._chunks import slices
+from pyident._memory import check_memory
 from pyident._typing import Floats
 from pyident.svar._cones import Region, split_lengths
 from pyident.svar._exact import linear_rows, region_ends, region_maxima
 from pyident.svar._identification import Identification
 from pyident.svar._plan import Scheme
 from pyident.svar._structural import Structures
+from pyident.svar._volatility import choose_bandwidth, variance_of_sum
 
 _NUDGE, _BINDS = 1e-6, 1e-5
 _STEP = 1e-3  # of one observation's influence
@@ -28,6 +30,8 @@ def delta_ends(
 ) -> Floats:
     """``influence`` has the lags' columns of X (X'X)⁻¹."""
     model, estimate, (length, n, _) = problem.model, problem.estimate, problem.shape
+    what = f"Standard errors for {length * n:,} responses"
+    check_memory(6 * len(residuals) * length * n, what, "Shorten the horizon.")
     scheme, region = Scheme(problem.items, model), problem.shocks[0].region
 
     def rows_of(cholesky: Floats, coefficients: Floats) -> tuple[Floats, Floats]:
@@ -51,13 +55,14 @@ def delta_ends(
     multipliers = _multipliers(objectives, points, restricted)
     loadings = (multipliers[:, :, None] * points[:, None]).reshape(len(points), -1)
 
-    variances = np.zeros(len(points))
+    influences = []
     for cholesky, coefficients in _nudged_forms(estimate, residuals, influence):
         moved, moved_restricted = rows_of(cholesky, coefficients)
         own = np.einsum("trn,crn->tcr", moved - responses, points.reshape(3, -1, n))
         changes = (own * np.array([-1, 1, 1])[:, None]).reshape(len(own), -1)
         changes += (moved_restricted - restricted).reshape(len(own), -1) @ loadings.T
-        variances += np.sum((changes / _STEP) ** 2, axis=0)
+        influences.append(changes / _STEP)
+    variances = variance_of_sum(np.vstack(influences), choose_bandwidth(residuals))
 
     margin = stats.norm.ppf((1 + level) / 2) * np.sqrt(variances.reshape(3, -1).max(axis=0))
     lower, upper = ends[0] - margin, ends[1] + margin

@@ -208,8 +208,8 @@ class SignRestrictedVAR(Stored, BaseEstimator):  # type: ignore[misc]
         """Return an interval for each response that covers its identified set in large samples.
 
         The ends of `exact_band` are moved out by delta-method standard errors, which allow for
-        heteroskedasticity (after Gafarov, Meier and Montiel Olea, 2018). This needs one shock, and
-        an identified set that is not close to empty.
+        heteroskedasticity and spells of volatility (after Gafarov, Meier and Montiel Olea, 2018).
+        This needs one shock, and an identified set that is not close to empty.
         """
         problem, level = self._problem(), check_probability(level, "level")
         remedy = 'Use BayesianSVAR, and its credible_band(kind="robust").'

@@ -182,3 +182,15 @@ def test_for_a_point_identified_shock_the_confidence_band_is_near_the_bootstrap(
     gaps = np.array([band.lower[..., 0] - expected.lower, band.upper[..., 0] - expected.upper])
     assert (np.abs(gaps) <= 0.1 * (expected.upper - expected.lower)).all()
     assert ((band.lower < 0) & (band.upper > 0)).any()
+
+
+@pytest.mark.parametrize("spell", [1, 10])
+def test_standard_errors_allow_for_spells_of_volatility(spell):
+    # The variance h is 0.25 or 4 with mean 1, so Var(h) = 2.25 and Var(e²) = 3 × 3.25 − 1. Each
+    # square shares its h with spell − 1 others, and the error of a root is half that of a variance.
+    rng, n = np.random.default_rng(0), 40_000
+    spreads = np.repeat(np.where(rng.uniform(size=n // spell) < 0.2, 2, 0.5), spell)
+    data = spreads[:, None] * rng.standard_normal((n, 2))
+    model = SignRestrictedVAR({"s": {0: "+"}}, lags=1, horizon=0, n_draws=0).fit(data)
+    error = model.confidence_band(2 * stats.norm.cdf(1) - 1).upper - model.band_.upper
+    assert error[0, 0, 0] == pytest.approx(np.sqrt((8.75 + 2.25 * (spell - 1)) / n) / 2, rel=0.1)
