@@ -98,9 +98,12 @@ class Inference:
             scores = (self.coef[chosen] - values) / errors
             correlations = self.cov[np.ix_(chosen, chosen)] / errors / errors[:, None]
             if np.linalg.eigvalsh(correlations)[0] < 1e-12:
+                cause = 'The instruments are too weak for a Wald test. Use method="ar".'
+                if self.n_clusters is not None and self.n_clusters <= m:
+                    cause = "That takes more clusters than coefficients."
                 raise InputError(
                     "The covariance of these estimates is singular, so they cannot be tested at "
-                    "once. That takes more clusters than coefficients."
+                    f"once. {cause}"
                 )
             statistic = float(scores @ np.linalg.solve(correlations, scores))
             pvalue = chi2_pvalue(statistic, len(values))
