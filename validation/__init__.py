@@ -1,0 +1,1 @@
+"""Simulations that measure the level of every interval, band, set and test."""

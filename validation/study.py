@@ -1,0 +1,52 @@
+"""What a topic declares: its designs, and what is known to fail in them."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Rng: TypeAlias = np.random.Generator
+# For each method: whether it covered, or an array of that for several quantities.
+Outcome: TypeAlias = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Study:
+    """One row of a table. Its name and its table's title set its seeds."""
+
+    name: str
+    design: str
+    replicate: Callable[[Rng], Outcome]
+    replications: int
+    failing: Sequence[str] = ()  # the methods that have no claim to their level here
+    why: str = ""
+    level: float | None = None  # if not the table's
+    # For what no single replication can judge. It gets their outcomes stacked, and returns so too.
+    conclude: Callable[[Outcome], Outcome] | None = None
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    text: str
+    level: float | None  # None if the outcomes are errors, and not hits or misses
+    studies: Sequence[Study]
+
+    def key(self, study: Study) -> str:
+        return f"{self.title}: {study.name}"
+
+
+@dataclass(frozen=True)
+class Topic:
+    title: str
+    tables: Sequence[Table]
+
+
+def covers(band: Any, lower: Any, upper: Any = None) -> Any:
+    """Tell for each coordinate whether a band holds a value, or a whole range."""
+    upper = lower if upper is None else upper
+    rounding = 1e-9 * np.nan_to_num(band.upper - band.lower, posinf=0)
+    return (band.lower <= lower + rounding) & (upper - rounding <= band.upper)

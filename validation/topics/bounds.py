@@ -1,0 +1,236 @@
+"""Intervals, bands, sets and tests for best linear approximations."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from sklearn.preprocessing import PolynomialFeatures
+
+from pyident import (
+    Band,
+    BestLinearApproximation,
+    ConvexSet,
+    IntervalRegressor,
+    SelectionBounds,
+    TreatmentBounds,
+)
+from validation.study import Outcome, Rng, Study, Table, Topic, covers
+from validation.topics import _bounded
+from validation.topics._bounded import BINARY, LINE, Design, brackets, selection, treatment
+
+LEVEL = 0.9
+TESTS = {"Directed": "directed", "Kolmogorov": "kolmogorov", "CvM": "cramer-von-mises"}
+
+
+def accepts(result: Any) -> bool:
+    return bool(result.pvalue > 1 - LEVEL + 1e-9)
+
+
+def coefficients(rng: Rng, design: Design, **options: Any) -> Outcome:
+    draws, (lower, upper) = design.bootstrap(rng, **options), design.ends(np.eye(2))
+    regions = draws.confidence_set(LEVEL)
+    pairs = zip(regions if isinstance(regions, list) else [regions], design.outlines, strict=True)
+    sets = [ConvexSet(*parts) for parts in zip(*design.segments, strict=True)]
+    return {
+        "Set": covers(draws.confidence_band(LEVEL), lower, upper)[0, 1],
+        "Parameter": covers(draws.confidence_band(LEVEL, "parameter"), upper)[0, 1],
+        "Uniform": covers(draws.confidence_band(LEVEL, uniform=True), lower, upper).all(),
+        "Region": all(region.contains(outline).all() for region, outline in pairs),
+    } | {label: accepts(draws.test(sets, method)) for label, method in TESTS.items()}
+
+
+def judge_contrast(contrast: Any, lower: Any, upper: Any) -> Outcome:
+    truth = Band(lower.reshape(contrast.band.shape), upper.reshape(contrast.band.shape))
+    return {
+        "Set": covers(contrast.confidence_band(LEVEL), lower, upper)[0],
+        "Parameter": covers(contrast.confidence_band(LEVEL, "parameter"), upper)[0],
+        "Uniform": covers(contrast.confidence_band(LEVEL, uniform=True), lower, upper).all(),
+    } | {label: accepts(contrast.test(truth, method)) for label, method in TESTS.items()}
+
+
+def combination(rng: Rng, design: Design) -> Outcome:
+    lower, upper = design.ends([[1, 0.5]])
+    return judge_contrast(design.bootstrap(rng).contrast([1, 0.5]), lower[:, 0], upper[:, 0])
+
+
+def change(rng: Rng, design: Design) -> Outcome:
+    first, second = (design.bootstrap(rng).gap([[1]], [[0]]) for _ in range(2))
+    widths = np.ptp(design.ends([[0, 1]]), axis=0)[:, 0]
+    return judge_contrast(second - first, -widths, widths)
+
+
+def assumptions(rng: Rng, missing: float) -> Outcome:
+    X = rng.integers(0, [2, 3], (900, 2))
+    y = np.where(rng.uniform(size=900) < missing, np.nan, X[:, 0] + rng.standard_normal(900))
+    model = SelectionBounds("quantile" if missing else "mean", exclusion=1, n_jobs=1).fit(X, y)
+    return {
+        "`test_assumptions`": accepts(model.bootstrap(199, random_state=rng).test_assumptions())
+    }
+
+
+def study(name: str, text: str, design: Design, count: int = 300, why: str = "") -> Study:
+    failing = ["Set", "Parameter", "Uniform", "Region", *TESTS] if why else []
+    return Study(name, text, partial(coefficients, design=design), count, failing, why)
+
+
+_QUANTILES = selection(SelectionBounds(at=[0.4, 0.5, 0.6]), [0.2])
+_MIDDLE = brackets(np.arange(3.0), 3)
+
+BRACKETS = Table(
+    "Bracketed outcomes",
+    """Every design has an intercept and one slope, and 199 bootstrap draws. Set and Parameter are
+    `confidence_band` for the slope at the first `at`: it must hold the whole identified interval,
+    or a true value at its upper end. Uniform must hold every interval at once, and Region, which is
+    `confidence_set`, every convex set. The three tests are of the true sets.
+
+    Unless noted, these are means for 500 rows, with y = x + noise in brackets of width 1 and x
+    uniform on [−1, 1].""",
+    LEVEL,
+    [
+        study("Continuous x", "", brackets(LINE, 1), 1000),
+        study("Nearly a point", "The width is 0.002.", brackets(LINE, 0.002), 1000),
+        study("Binary x", "", brackets(BINARY, 1), 1000),
+        study(
+            "Jittered x",
+            "x is 0, 1 or 2, so a third of it is at its mean. The width is 3.",
+            _MIDDLE,
+        ),
+        Study(
+            "Jitter off",
+            "The same with `jitter=False`. The bootstrap is not consistent at this kink of the "
+            "support function, but errs outwards.",
+            partial(coefficients, design=_MIDDLE, jitter=False),
+            300,
+        ),
+        study("Survey weights", "Rows are sampled by their errors.", _bounded.weighted()),
+        study(
+            "Instrument", "x is endogenous, with one instrument in `Z`.", _bounded.instrumented()
+        ),
+        study("500 clusters", "Each has three rows.", brackets(LINE, 1, n_clusters=500)),
+        study(
+            "10 clusters",
+            "Each has 150 rows.",
+            brackets(LINE, 1, n_clusters=10),
+            why="The bootstrap needs many clusters.",
+        ),
+        study(
+            "Own regressors",
+            "`BestLinearApproximation` with two linear regressions.",
+            brackets(LINE, 1, BestLinearApproximation(_bounded.Line(), _bounded.Line())),
+            200,
+        ),
+        study(
+            "Median, quadratic basis",
+            "The width is 4x².",
+            _bounded.curved(PolynomialFeatures(2)),
+        ),
+        study(
+            "Median, stiff basis",
+            "The same with the default, linear first stage.",
+            _bounded.curved(None),
+            why="The first stage cannot follow the bounds.",
+        ),
+        study(
+            "Median, coarse brackets",
+            "x is binary, and y lies between whole numbers. One median is 0.05 from an edge.",
+            _bounded.coarse(IntervalRegressor("quantile")),
+            why="The theory needs the ends of y to have densities.",
+        ),
+        study(
+            "Probit, coarse brackets",
+            "The same data, for the index of P(y ≤ 0.5).",
+            _bounded.coarse(IntervalRegressor("distribution", 0.5, link="probit")),
+        ),
+    ],
+)
+OTHER_MODELS = Table(
+    "Selection, treatments and bracketed regressors",
+    """The columns are as above, with 1,000 rows. Under selection, x is binary and y = x + a normal
+    error is missing at random, 20% of the time unless noted. For a treatment, the potential
+    outcomes are U and U + x for a uniform U, with `y_range=(0, 2)`.""",
+    LEVEL,
+    [
+        study("Three quantiles", "They are 0.4, 0.5 and 0.6.", _QUANTILES),
+        study(
+            "Median restriction",
+            "The quantile 0.7, with 30% missing.",
+            selection(SelectionBounds(at=0.7, assume="median"), [0.3]),
+        ),
+        study("Dominance", "The median.", selection(SelectionBounds(assume="dominance"), [0.2])),
+        study(
+            "Two thresholds",
+            "The logit index of P(y ≤ 0) and P(y ≤ 1).",
+            selection(SelectionBounds("distribution", [0, 1]), [0.2]),
+        ),
+        study(
+            "Exclusion",
+            "The median, with 40% or 5% missing according to an excluded variable.",
+            selection(SelectionBounds(exclusion=1), [0.4, 0.05]),
+        ),
+        study(
+            "Exclusion, tie",
+            "Both values give the same bounds, where inference is conservative by design.",
+            selection(SelectionBounds(exclusion=1), [0.2, 0.2]),
+        ),
+        study(
+            "Average effect", "Half are treated.", treatment(TreatmentBounds(y_range=(0, 2)), [0.5])
+        ),
+        study(
+            "Median effect",
+            "15% or 85% are treated, according to an excluded variable.",
+            treatment(TreatmentBounds("quantile", 0.5, y_range=(0, 2), exclusion=1), [0.15, 0.85]),
+            300,
+        ),
+        study(
+            "Effect on a probability",
+            "That of y ≤ 1.5, with half treated.",
+            treatment(TreatmentBounds("distribution", 1.5, y_range=(0, 2)), [0.5]),
+        ),
+        study(
+            "Bracketed regressor",
+            "The mean of y rises with v, which is uniform over four brackets.",
+            _bounded.bracketed_regressor("mean"),
+        ),
+        study("Bracketed regressor, median", "", _bounded.bracketed_regressor("quantile")),
+    ],
+)
+CONTRASTS = Table(
+    "Contrasts",
+    "The methods of a `Contrast`, in two of the designs above.",
+    LEVEL,
+    [
+        Study(
+            "Continuous x",
+            "The intercept plus half the slope.",
+            partial(combination, design=brackets(LINE, 1)),
+            1000,
+        ),
+        Study("Three quantiles", "The same.", partial(combination, design=_QUANTILES), 300),
+        Study(
+            "Change in a gap",
+            "The gap between x = 1 and x = 0 at three quantiles, less that in another sample.",
+            partial(change, design=_QUANTILES),
+            300,
+        ),
+    ],
+)
+ASSUMPTIONS = Table(
+    "The test of the assumptions",
+    "There are 900 rows, and a valid excluded variable with three values.",
+    LEVEL,
+    [
+        Study(
+            "Bounds that touch",
+            "A mean, with nothing missing.",
+            partial(assumptions, missing=0),
+            300,
+        ),
+        Study(
+            "Bounds with room",
+            "A median, with 10% missing.",
+            partial(assumptions, missing=0.1),
+            200,
+        ),
+    ],
+)
+TOPIC = Topic("Bounds", [BRACKETS, OTHER_MODELS, CONTRASTS, ASSUMPTIONS])
