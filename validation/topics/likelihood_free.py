@@ -109,8 +109,8 @@ ONE_STATISTIC = Table(
 SEVERAL = Table(
     "Several statistics",
     """The designs of `pyident.datasets`, with flat priors and the truth at an end of its identified
-    set. The confidence set has `n_simulations=199` and `n_restarts=4`. It is a projection, and so is
-    conservative.""",
+    set. The confidence set has `n_simulations=199` and `n_restarts=4`. It is a projection, and so
+    is conservative.""",
     LEVEL,
     [
         Study(
