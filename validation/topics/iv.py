@@ -108,6 +108,7 @@ def weak(*methods: str) -> dict[str, Any]:
 
 _EVERY = [*LABELS.values(), "Control"]
 _UNEVEN = "The errors' spread is the size of the first instrument."
+_FLAT = weak("LR", "Credible, flat prior")
 _WEAK = weak("LR", "Wald", "Control")
 
 CLASSICAL = Table(
@@ -123,7 +124,12 @@ CLASSICAL = Table(
         study("k = 5, μ² = 500", "", Design(5, 500)),
         study("k = 5, μ² = 5", "", Design(5, 5), **_WEAK),
         study("k = 5, μ² = 0", "", Design(5, 0), **_WEAK),
-        study("k = 30, μ² = 30", "", Design(30, 30), **_WEAK),
+        study(
+            "k = 30, μ² = 30",
+            "The AR statistic is exactly F, so its chi-square critical value covers 94.2%.",
+            Design(30, 30),
+            **_WEAK,
+        ),
         study(
             "Heavy tails", "k = 5, μ² = 5, and t(5) errors.", Design(5, 5, errors="heavy"), **_WEAK
         ),
@@ -210,8 +216,8 @@ CANONICAL = Table(
     [
         Study("k = 1, ρ = 2", "", partial(canonical, k=1, rho=2), 1000),
         Study("k = 4, ρ = 10", "", partial(canonical, k=4, rho=10), 1000),
-        Study("k = 4, ρ = 1", "", partial(canonical, k=4, rho=1), 1000, **weak("LR")),
-        Study("k = 100, ρ = 3", "", partial(canonical, k=100, rho=3), 1000, **weak("LR")),
+        Study("k = 4, ρ = 1", "", partial(canonical, k=4, rho=1), 1000, **_FLAT),
+        Study("k = 100, ρ = 3", "", partial(canonical, k=100, rho=3), 1000, **_FLAT),
     ],
 )
 TOPIC = Topic("Instrumental variables", [CLASSICAL, ROBUST, JOINT, DIAGNOSTICS, CANONICAL])

@@ -88,6 +88,7 @@ def persistent(*methods: str) -> dict[str, Any]:
 _SPELLS = (
     "The root is 0.6. In spells of 20 periods, the shocks' variance is 0.25 or, in a fifth, 4."
 )
+_FEW_SPELLS = "So 400 rows hold about four volatile spells, which is far from a large sample."
 _ZERO = "Three variables, and a shock with one zero and two signs on impact."
 _ALL = "Percentile", "Wald", "Pointwise", "Joint", "HPD"
 _PRIOR: dict[str, Any] = {
@@ -142,7 +143,7 @@ DELTA_METHOD = Table(
         study(delta_method, "Root 0.6", 400, 1000),
         study(delta_method, "Root 0.95", 100, 500, **persistent("`confidence_band`")),
         study(delta_method, "Root 0.95", 400, 500, **persistent("`confidence_band`")),
-        study(delta_method, "Volatile spells", 400, 500, _SPELLS),
+        study(delta_method, "Volatile spells", 400, 500, f"{_SPELLS} {_FEW_SPELLS}"),
         study(delta_method, "Volatile spells", 4000, 200),
         study(delta_method, "Zero and signs", 400, 500, _ZERO),
     ],
