@@ -8,8 +8,10 @@ from numpy.typing import ArrayLike
 
 from pyident._chunks import chunks, row_chunks, slices
 from pyident._inputs.arguments import position_of
-from pyident._typing import Booleans, Floats
+from pyident._typing import Booleans, Floats, Integers
 from pyident._weighted import best_draws
+from pyident._wording import percent
+from pyident.exceptions import AccuracyWarning, _warn
 
 Axes = Mapping[str, Sequence[Hashable]]
 
@@ -55,14 +57,36 @@ def equal_tails(draws: Floats, weights: Floats, level: float) -> Floats:
 
 
 def joint_ends(draws: Floats, weights: Floats, level: float) -> Floats:
-    """Widen all the equal-tailed intervals alike, until whole draws with that weight lie inside."""
-    depth = np.full(len(draws), np.inf)
+    """Widen all the equal-tailed intervals alike, until a new draw is inside with that chance.
+
+    A draw that sets an end would be outside the band of the others. So each end is the next value
+    beyond the deepest draws that hold the weight.
+    """
+    depth, is_extreme = np.full(len(draws), np.inf), np.zeros(len(draws), dtype=bool)
+    total = weights.sum()
+    for values, order, below in _ranked(draws, weights):
+        if values[0] < values[-1]:
+            depth[order] = np.minimum(depth[order], np.minimum(below, total - below))
+            is_extreme[order[[0, -1]]] = True
+    if (reach := 1 - weights[is_extreme].sum() / total) < level:
+        _warn(
+            f"With so many responses, {len(draws):,} draws give a joint band of only about "
+            f"{percent(reach)}. Raise n_draws, or choose a variable and a shock.",
+            AccuracyWarning,
+        )
+    least = depth[best_draws(depth, weights, level)].min() * (1 - 1e-9)
+    ends = [
+        values.take(np.searchsorted(below, [least, total - least]) - [1, 0], mode="clip")
+        for values, _, below in _ranked(draws, weights)
+    ]
+    return np.transpose(ends).reshape(2, *draws.shape[1:])
+
+
+def _ranked(draws: Floats, weights: Floats) -> Iterator[tuple[Floats, Integers, Floats]]:
+    """Yield each coordinate's sorted values, their order, and the weight below their middles."""
     for values in _each_coordinate(draws):
         order = values.argsort()
-        if values[order[0]] < values[order[-1]]:
-            below = np.cumsum(weights[order]) - weights[order] / 2
-            depth[order] = np.minimum(depth[order], np.minimum(below, weights.sum() - below))
-    return range_of(draws, depth >= depth[best_draws(depth, weights, level)].min() * (1 - 1e-9))
+        yield values[order], order, np.cumsum(weights[order]) - weights[order] / 2
 
 
 def range_of(draws: Floats, chosen: Booleans) -> Floats:

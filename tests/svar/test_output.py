@@ -11,7 +11,8 @@ from statsmodels.tsa.api import VAR
 
 import pyident
 from pyident import BayesianSVAR, RecursiveVAR, Sign, SignRestrictedVAR, VarianceShare
-from pyident.exceptions import InputError
+from pyident.exceptions import AccuracyWarning, InputError
+from pyident.svar import _bands
 from pyident.svar._bands import shortest_cover
 
 from helpers import ROOT, simulate_var
@@ -57,7 +58,7 @@ def test_pointwise_and_joint_bands_hold_their_weight():
     inside = (pointwise.lower <= model.irf_) & (model.irf_ <= pointwise.upper)
     shares = np.tensordot(model.weights_, inside, 1)
     assert_allclose(np.delete(shares, 1), 0.68, atol=0.003)
-    assert 0.68 <= model.weights_ @ joint.contains(model.irf_) < 0.69
+    assert 0.68 <= model.weights_ @ joint.contains(model.irf_) < 0.71
     fresh = fit(n_draws=4000, random_state=1)
     assert fresh.weights_ @ joint.contains(fresh.irf_) == pytest.approx(0.68, abs=0.035)
     one = model.credible_band(0.68, "joint", variable="b", shock="x")
@@ -184,3 +185,12 @@ def test_the_examples_run(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(ROOT / "examples" / f"{name}.py"))
     assert (tmp_path / f"{name}.png").exists()
+
+
+def test_a_joint_band_holds_new_draws_as_often_as_it_says():
+    # A box holds a share of independent uniform coordinates that is its volume.
+    rng, weights = np.random.default_rng(0), np.ones(1000)
+    boxes = [_bands.joint_ends(rng.uniform(size=(1000, 40)), weights, 0.68) for _ in range(20)]
+    assert 0.68 <= np.diff(boxes, axis=1).prod(axis=2).mean() < 0.75
+    with pytest.warns(AccuracyWarning, match="joint band of only about"):
+        _bands.joint_ends(rng.uniform(size=(1000, 400)), weights, 0.68)
