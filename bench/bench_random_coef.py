@@ -1,11 +1,15 @@
-"""The forests against econml's, and the Hermite basis against its recurrence in NumPy."""
+"""The forests against econml's, the density's accuracy, and the Hermite basis against NumPy."""
+
+from collections import defaultdict
+from itertools import product
 
 import numpy as np
 from measuring import on_reference
 from numpy.testing import assert_allclose
-from tables import verdict
+from scipy.signal import find_peaks
+from tables import times, verdict
 
-from pyident import CausalForest, HonestForestRegressor
+from pyident import CausalForest, HonestForestRegressor, RandomCoefficientDensityCV
 from pyident.datasets import make_random_coefficients
 from pyident.special import hermite_basis
 
@@ -57,6 +61,29 @@ def test_regression_forest_with_nine_outputs(compare, figure):
         means(POINTS),
     )
     figure("Regression forest, squared error", f"{ours:.4f}; econml's is {theirs:.4f}")
+
+
+def test_slope_density(figure):
+    grid, step = np.linspace(-9, 9, 361, retstep=True)
+    errors, n_bimodal = defaultdict(list), 0
+    for seed in range(20):
+        data = make_random_coefficients(5000, random_state=seed)
+        model = RandomCoefficientDensityCV(random_state=seed).fit(data.X, data.y, data.W)
+        for sieve in ["chosen", *product((3, 5, 7, 9), (0.5, 1.0, 2.0))]:
+            if sieve != "chosen":  # the forests do not depend on it, so this equals a refit
+                model._state["sieve"] = (3, sieve[0]), sieve[1], model.ridge
+            values, truth = (m.slope_density(grid, data.test_point)[0] for m in (model, data))
+            errors[sieve].append(step * np.sum((values - truth) ** 2))
+            n_bimodal += sieve == (5, 1.0) and len(find_peaks(values, prominence=0.02)[0]) == 2
+
+    means = {sieve: np.mean(values) for sieve, values in errors.items()}
+    what, ratio = (
+        "Slope density, 20 samples of 5,000 rows",
+        means.pop("chosen") / min(means.values()),
+    )
+    measured = f"{means[5, 1.0]:.4f}, with both modes in {n_bimodal}"
+    figure(f"{what}: squared error", measured, "at most 0.012", means[5, 1.0] <= 0.012)
+    figure(f"{what}: cross-validated over best", times(ratio), "at most 1.5×", ratio <= 1.5)
 
 
 def test_hermite_basis(compare):
