@@ -75,8 +75,9 @@ def joint_ends(draws: Floats, weights: Floats, level: float) -> Floats:
             AccuracyWarning,
         )
     least = depth[best_draws(depth, weights, level)].min() * (1 - 1e-9)
+    limits = np.array([least, total - least])
     ends = [
-        values.take(np.searchsorted(below, [least, total - least]) - [1, 0], mode="clip")
+        values.take(below.searchsorted(limits) - np.array([1, 0]), mode="clip")
         for values, _, below in _ranked(draws, weights)
     ]
     return np.transpose(ends).reshape(2, *draws.shape[1:])
