@@ -117,12 +117,11 @@ def test_a_run_outlives_all_the_workers_that_began_it(client):
     assert not {pid for _, pid in first} & {pid for _, pid in second}
 
 
-def count_all_threads(*_):
-    pools = {pool["num_threads"] for pool in threadpoolctl.threadpool_info()}
-    return {count_threads(-1), count_threads(8), joblib.effective_n_jobs(-1), *pools}
-
-
 def test_a_task_uses_one_core_though_its_worker_would_allow_more(client):
+    def count_all_threads():
+        pools = {pool["num_threads"] for pool in threadpoolctl.threadpool_info()}
+        return {count_threads(-1), count_threads(8), joblib.effective_n_jobs(-1), *pools}
+
     def allow_more():
         os.environ["OMP_NUM_THREADS"] = "2"
         threadpoolctl.threadpool_limits(2)
