@@ -37,6 +37,10 @@ def test_scikit_learn_checks_pass(estimator, check):
     check(estimator)
 
 
+@pytest.mark.skipif(
+    tuple(map(int, sklearn.__version__.split(".")[:2])) < (1, 8),
+    reason="Before 1.8, scikit-learn routes nothing to a pipeline's default scorer.",
+)
 def test_a_pipeline_under_cross_validate_gets_z_c_and_groups_by_default():
     groups = np.arange(400) % 50
     pipeline = make_pipeline(StandardScaler(), IVRegressor(cov_type="cluster"))
