@@ -124,7 +124,9 @@ def test_a_task_uses_one_core_though_its_worker_would_allow_more(client):
 
     def allow_more():
         os.environ["OMP_NUM_THREADS"] = "2"
-        threadpoolctl.threadpool_limits(2)
+        # While the thread that set a limit lives, threadpoolctl lets no other change it.
+        (thread := threading.Thread(target=threadpoolctl.threadpool_limits, args=[2])).start()
+        thread.join()
 
     client.run(allow_more)
     with on_cluster():
