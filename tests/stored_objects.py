@@ -256,7 +256,7 @@ def write():
         if not (file := folder / f"{name}.pickle").exists():
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
-                pickled = pickle.dumps(make(), protocol=5)
+                pickled = pickle.dumps(make(), protocol=4)
             np.savez_compressed(file.with_suffix(".npz"), **answers(name, pickled))
             file.write_bytes(pickled)
 
