@@ -27,7 +27,12 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 
 @pytest.fixture
 def record(request: pytest.FixtureRequest) -> Callable[[str, dict[str, str]], None]:
-    return lambda table, cells: ROWS.append(Row(table, cells, request.node.location[:2]))
+    def add(table: str, cells: dict[str, str]) -> None:
+        ROWS.append(Row(table, cells, request.node.location[:2]))
+        if file := request.config.getoption("--results"):  # at once, in case the run is cut short
+            file.write_text(json.dumps(ROWS))
+
+    return add
 
 
 class _Baseline:
@@ -124,9 +129,7 @@ def figure(record: Any) -> Callable[..., None]:
 
 
 @pytest.hookimpl(trylast=True)
-def pytest_terminal_summary(terminalreporter: Any, config: pytest.Config) -> None:
+def pytest_terminal_summary(terminalreporter: Any) -> None:
     for name, table in as_markdown(ROWS).items():
         terminalreporter.section(name)
         terminalreporter.write_line(table)
-    if file := config.getoption("--results"):
-        file.write_text(json.dumps(ROWS))
