@@ -12,12 +12,15 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.spatial import KDTree
 
+from pyident._chunks import slices
+from pyident._threads import map_in_order
 from pyident._typing import Booleans, Floats
 from pyident._weighted import best_draws
 from pyident.sets import IntervalSet
 
 _MOST_BINS = 4000
 _MOST_JOINT_DRAWS = 20_000
+_DRAWS_PER_QUERY = 500
 
 # In standard errors of the smoothed log density: how deep a valley must be to count, and how much
 # lower than the other end the density at a prior's edge must be for the set to leave that edge.
@@ -149,13 +152,18 @@ def in_joint_set(
     low, high = np.quantile(draws, [0.1, 0.9], axis=0)
     scale = np.where(high > low, high - low, 1.0)
     points, n_neighbours = (draws - low) / scale, min(max(round(0.7 * n_used**0.5), 2), n_used)
-    distances, neighbours = KDTree(points).query(
-        points, range(1, n_neighbours + 1), p=np.inf, workers=n_threads
-    )
-    radius = np.maximum(distances[:, -1:], 1e-12)
-    above, below = (upper - draws) / scale, (draws - lower) / scale
-    sides = np.minimum(radius, above) + np.minimum(radius, below)
-    density = np.log(weights[neighbours].sum(axis=1)) - np.log(sides + 1e-300).sum(axis=1)
+    tree, above, below = KDTree(points), (upper - draws) / scale, (draws - lower) / scale
+
+    def log_density(rows: slice) -> Floats:
+        distances, neighbours = tree.query(points[rows], range(1, n_neighbours + 1), p=np.inf)
+        radius = np.maximum(distances[:, -1:], 1e-12)
+        sides = np.minimum(radius, above[rows]) + np.minimum(radius, below[rows])
+        log_volume = np.log(sides + 1e-300).sum(axis=1)
+        return np.asarray(np.log(weights[neighbours].sum(axis=1)) - log_volume)
+
+    # After Ctrl-C, the threads of query(workers=...) go on writing to memory that has been freed.
+    pieces = slices(n_used, _DRAWS_PER_QUERY)
+    density = np.concatenate([*map_in_order(log_density, pieces, n_threads)])
     order = np.argsort(-density, kind="stable")
     n_kept = np.searchsorted(np.cumsum(weights[order]), level * weights.sum()) + 1
     is_inside[order[:n_kept]] = True

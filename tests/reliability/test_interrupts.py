@@ -78,6 +78,18 @@ def test_ctrl_c_does_not_wait_for_users_code_on_other_threads():
     release.set()
 
 
+def test_ctrl_c_in_a_search_for_neighbours_harms_nothing():
+    options = {"n_simulations": 200_000, "epsilon": 0.1, "n_jobs": 2, "random_state": 0}
+    model = pyident.CalibratedABC(noisy_sum, FLAT, **options).fit(0.6)
+    expected, threads = model.credible_set(kind="joint"), set(threading.enumerate())
+    for after in (0.03, 0.05, 0.07):
+        with interrupted(after):
+            while True:
+                model.credible_set(kind="joint")
+        assert wait_for_threads(threads)
+    assert model.credible_set(kind="joint") == expected
+
+
 DATA = datasets.make_random_coefficients(600, random_state=0)
 TREATED = DATA.X, DATA.y, DATA.W
 COUNTS = np.random.default_rng(0).poisson(5, (30, 12))
