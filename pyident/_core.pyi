@@ -209,7 +209,8 @@ def filter_paths(
     length: int,
     is_cumulative: NDArray[Any],
     n_threads: int,
-) -> Floats: ...
+    cholesky: Floats | None = None,
+) -> tuple[Floats, int]: ...
 def bootstrap_forms(
     coefficients: Floats,
     initial: Floats,

@@ -126,25 +126,32 @@ py::tuple rotate_forms(const PlanFields& fields, const Array& cholesky, const Ar
   return py::make_tuple(counts, join(blocks, {plan.n_named, plan.n}), tries, verdicts.array());
 }
 
-Array filter_paths(py::array_t<double> coefficients, Index lags, const Array& inputs, Index length,
-                   const Integers& is_cumulative, int n_threads) {
+py::tuple filter_paths(py::array_t<double> coefficients, Index lags, const Array& inputs,
+                       Index length, const Integers& is_cumulative, int n_threads,
+                       std::optional<py::array_t<double>> cholesky) {
   require(inputs.ndim() == 4 && coefficients.ndim() == 3, "Expected draws along the first axes.");
   const Index n_draws = inputs.shape(0), n = inputs.shape(2), n_paths = inputs.shape(3);
   require(coefficients.shape(0) == n_draws && coefficients.shape(1) >= n * lags &&
               coefficients.shape(2) == n && is_cumulative.size() == n &&
               inputs.shape(1) <= length && n * n_paths * length > 0,
           "The sizes differ.");
+  require(!cholesky || (cholesky->ndim() == 3 && cholesky->shape(0) == n_draws &&
+                        cholesky->shape(1) == n && cholesky->shape(2) == n),
+          "There must be an L for each draw.");
   Array outputs({n_draws, length, n, n_paths});
   constexpr Index rows = svar::FilterJob::block_rows;
-  run((n_draws + rows - 1) / rows, n_threads, py::none(), kernels().filter_paths,
+  std::vector<std::int64_t> n_huge((n_draws + rows - 1) / rows);
+  run(n_huge.size(), n_threads, py::none(), kernels().filter_paths,
       {flat_in_place(coefficients),
        flat(inputs),
+       cholesky ? flat_in_place(*cholesky) : ConstView{},
        n,
        lags,
        n_paths,
        is_cumulative.data(),
-       {outputs.mutable_data(), n_draws, length * n * n_paths}});
-  return outputs;
+       {outputs.mutable_data(), n_draws, length * n * n_paths},
+       n_huge.data()});
+  return py::make_tuple(outputs, std::accumulate(n_huge.begin(), n_huge.end(), Index{0}));
 }
 
 py::tuple bootstrap_forms(const Array& coefficients, const Array& initial, const Array& drift,
@@ -180,7 +187,7 @@ void bind_svar_posterior(py::module_& module) {
              "block_size"_a, "max_tries"_a, "limit"_a, "stops_early"_a, "first_block"_a,
              "n_blocks"_a, "n_threads"_a, "report"_a);
   module.def("filter_paths", filter_paths, "coefficients"_a, "lags"_a, "inputs"_a, "length"_a,
-             "is_cumulative"_a, "n_threads"_a);
+             "is_cumulative"_a, "n_threads"_a, "cholesky"_a = py::none());
   module.def("bootstrap_forms", bootstrap_forms, "coefficients"_a, "initial"_a, "drift"_a,
              "others"_a, "residuals"_a, "seed"_a, "first_block"_a, "n_blocks"_a, "n_threads"_a,
              "report"_a);

@@ -8,6 +8,8 @@ import numpy as np
 from pyident._typing import Booleans, Floats, Integers
 from pyident.reference._var_paths import filter_paths
 
+Filter = Callable[..., tuple[Floats, int]]
+
 RESPONSE, CUMULATIVE, LONG_RUN, COEFFICIENT, SHOCK = range(5)
 SIGN, RATIO, SHARE, LARGEST, OVERWHELMING = range(5)
 
@@ -27,11 +29,12 @@ class Plan(NamedTuple):
 
 
 def responses_of(
-    plan: Plan, cholesky: Floats, coefficients: Floats, run: Callable[..., Floats] = filter_paths
+    plan: Plan, cholesky: Floats, coefficients: Floats, run: Filter = filter_paths
 ) -> Floats:
     """Return the responses with Q = I, as far as the plan looks."""
     last = int(plan.rows[plan.rows[:, 0] <= CUMULATIVE, 2].max())
-    return run(coefficients, plan.lags, cholesky[:, None], last + 1, np.zeros(len(plan.metric)), 1)
+    none = np.zeros(len(plan.metric))
+    return run(coefficients, plan.lags, cholesky[:, None], last + 1, none, 1)[0]
 
 
 def long_run_of(plan: Plan, cholesky: Floats, coefficients: Floats) -> Floats:
@@ -44,7 +47,7 @@ def long_run_of(plan: Plan, cholesky: Floats, coefficients: Floats) -> Floats:
 
 
 def tabulate(
-    plan: Plan, cholesky: Floats, coefficients: Floats, run: Callable[..., Floats] = filter_paths
+    plan: Plan, cholesky: Floats, coefficients: Floats, run: Filter = filter_paths
 ) -> Floats:
     """Return the plan's rows for each reduced form: draws by rows by variables."""
     n, (sources, variables, times) = len(plan.metric), plan.rows.T

@@ -9,6 +9,7 @@ from pyident._random import block_generator
 from pyident._typing import Floats, Report
 
 BOOTSTRAP_BLOCK = 8
+HUGE = 1e300
 _BATCH = 256
 
 
@@ -19,11 +20,16 @@ def filter_paths(
     length: int,
     is_cumulative: NDArray[Any],
     n_threads: int,
-) -> Floats:
-    """Run y[t] = Σ A[l] y[t − l] + inputs[t] from rest: draws by periods by variables by paths."""
+    cholesky: Floats | None = None,
+) -> tuple[Floats, int]:
+    """Run y[t] = Σ A[l] y[t − l] + L inputs[t] from rest. Without ``cholesky``, L is I.
+
+    Return draws by periods by variables by paths, and how many of the last period's values are
+    ``HUGE`` or NaN.
+    """
     n_draws, n_inputs, n, n_paths = inputs.shape
     paths = np.zeros((n_draws, length, n, n_paths))
-    paths[:, :n_inputs] = inputs
+    paths[:, :n_inputs] = inputs if cholesky is None else cholesky[:, None] @ inputs
     with np.errstate(over="ignore", invalid="ignore"):
         for first in range(0, n_draws, _BATCH):
             y = paths[first : first + _BATCH].reshape(-1, length * n, n_paths)
@@ -34,7 +40,7 @@ def filter_paths(
                 y[:, t * n : t * n + n] += oldest_first[:, :, -size:] @ y[:, t * n - size : t * n]
         summed = np.flatnonzero(is_cumulative)
         paths[:, :, summed] = paths[:, :, summed].cumsum(axis=1)
-    return paths
+    return paths, int(np.count_nonzero(~(np.abs(paths[:, -1]) < HUGE)))
 
 
 def bootstrap_forms(

@@ -204,6 +204,7 @@ class _Store:
         (k, n), self.size, self.ess = posterior.mean.shape, 0, 0.0
         self._records = np.empty((0, 1 + (n + len(scheme.names) + k) * n))
         self._unit, self._sums = 0.0, np.zeros((2, 1))
+        self._weights: list[Floats] = []
 
     @property
     def room(self) -> Floats:
@@ -233,11 +234,12 @@ class _Store:
             for rows in row_chunks(old[: self.size]):
                 self._records[rows] = old[rows]
         self._records[self.size : end] = records[:count]  # nothing to do if they are there
+        self._weights.append(weights[:count])
         self.size = end
         return count
 
     def draws(self) -> Draws:
         draws = _split(self._records[: self.size], self._posterior, len(self._positions))
         return draws._replace(
-            weights=draws.weights / self._unit, columns=draws.columns[:, self._positions]
+            weights=np.concatenate(self._weights), columns=draws.columns.take(self._positions, 1)
         )

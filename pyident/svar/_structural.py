@@ -10,6 +10,7 @@ from pyident._config import kernel
 from pyident._memory import check_memory
 from pyident._typing import Booleans, Floats
 from pyident.exceptions import InputError
+from pyident.reference._var_paths import HUGE
 
 
 @dataclass(frozen=True)
@@ -35,11 +36,11 @@ class Structures:
         return self.cholesky @ self.columns.mT
 
     def responses(self, horizon: int) -> Floats:
-        impact = self.impact
+        columns, length = self.columns.mT[:, None], horizon + 1
         check_memory(
-            (horizon + 1) * impact.size, f"Responses to horizon {horizon:,}", "Shorten the horizon."
+            length * columns.size, f"Responses to horizon {horizon:,}", "Shorten the horizon."
         )
-        return self._filter(slice(None), impact[:, None], horizon + 1, self.cumulative)
+        return self._filter(slice(None), columns, length, self.cumulative, self.cholesky)
 
     def variance_shares(self, responses: Floats) -> Floats:
         """The shares of the error in forecasting each horizon, as seen just before impact."""
@@ -94,11 +95,19 @@ class Structures:
     def _chunks(self, size: int) -> list[slice]:
         return chunks(len(self.columns), size, least=8)
 
-    def _filter(self, rows: slice, inputs: Floats, length: int, cumulative: Booleans) -> Floats:
-        run = kernel(_core.filter_paths)
-        paths = run(self.coefficients[rows], self.lags, inputs, length, cumulative, self.n_threads)
-        if not (np.abs(paths[:, -1]) < 1e300).all():
-            first = (np.abs(paths) < 1e300).all(axis=(0, 2, 3)).argmin()
+    def _filter(
+        self,
+        rows: slice,
+        inputs: Floats,
+        length: int,
+        cumulative: Booleans,
+        cholesky: Floats | None = None,
+    ) -> Floats:
+        paths, n_huge = kernel(_core.filter_paths)(
+            self.coefficients[rows], self.lags, inputs, length, cumulative, self.n_threads, cholesky
+        )
+        if n_huge:
+            first = (np.abs(paths) < HUGE).all(axis=(0, 2, 3)).argmin()
             raise InputError(
                 f"The VAR is explosive, and its responses overflow at horizon {first}. "
                 "Use a shorter horizon, or difference the series."

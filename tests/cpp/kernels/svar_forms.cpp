@@ -96,9 +96,15 @@ void paths(Tour& tour) {
   const Doubles inputs = tour.uniform(n_draws, 2 * n * n_paths);
   const std::int64_t is_cumulative[n] = {0, 1, 0};
   Doubles outputs(n_draws, 7 * n * n_paths);
-  tour.run(&Kernels::filter_paths, blocks_of(n_draws, svar::FilterJob::block_rows),
-           {coefficients, inputs, n, lags, n_paths, is_cumulative, outputs});
-  tour.record("filter_paths", outputs);
+  const Doubles cholesky = tour.uniform(n_draws, n * n);
+  std::vector<std::int64_t> n_huge(blocks_of(n_draws, svar::FilterJob::block_rows), -1);
+  for (const ConstView roots : {ConstView{}, ConstView(cholesky)}) {
+    tour.run(
+        &Kernels::filter_paths, n_huge.size(),
+        {coefficients, inputs, roots, n, lags, n_paths, is_cumulative, outputs, n_huge.data()});
+    tour.record("filter_paths", outputs);
+    tour.record("filter_paths", n_huge);
+  }
 }
 
 void bootstrap(Tour& tour) {

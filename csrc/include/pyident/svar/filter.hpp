@@ -117,21 +117,40 @@ class Filter {
   std::pair<const double*, const double*> wanted_[2] = {};
 };
 
+// Replaces x, which is n by n_paths, with L x.
+template <int W>
+void apply_cholesky(const Real<W>* cholesky, Index n, Index n_paths, Real<W>* x) {
+  for (Index i = n - 1; i >= 0; --i) {
+    for (Index p = 0; p < n_paths; ++p) {
+      Real<W> sum{};
+      for (Index j = 0; j <= i; ++j) sum += cholesky[i * n + j] * x[j * n_paths + p];
+      x[i * n_paths + p] = sum;
+    }
+  }
+}
+
 template <int W>
 void filter_paths(Worker& worker, const FilterJob& job) {
   const Index n = job.n, n_paths = job.n_paths, length = job.outputs.cols / (n * n_paths);
   const Index n_inputs = job.inputs.cols / (n * n_paths);
   Filter<W> filter(n, job.lags, length);
-  Vectors<W> interleaved(n_paths > 1 ? job.outputs.cols : 1);
+  Vectors<W> interleaved(n_paths > 1 ? job.outputs.cols : 1), cholesky(n * n);
   Real<W>* const path = filter.path();
   Real<W>* const values = n_paths > 1 ? static_cast<Real<W>*>(interleaved) : path;
 
   while (const auto block = worker.next_block()) {
     const Index end = std::min((*block + 1) * job.block_rows, job.outputs.rows);
+    Index n_huge = 0;
     for (Index first = *block * job.block_rows; first < end; first += W) {
       const Index count = std::min<Index>(W, end - first);
       filter.load({job.coefficients[first], count, job.coefficients.cols});
       lanes::gather<W>({job.inputs[first], count, job.inputs.cols}, job.inputs.cols, values);
+      if (job.cholesky.data) {
+        lanes::gather<W>({job.cholesky[first], count, job.cholesky.cols}, n * n, cholesky);
+        for (Index t = 0; t < n_inputs; ++t) {
+          apply_cholesky<W>(cholesky, n, n_paths, values + t * n * n_paths);
+        }
+      }
       const Index n_next = std::min<Index>(W, job.outputs.rows - first - count);
       filter.expect({job.coefficients[first + count], n_next, job.coefficients.cols},
                     {job.outputs[first], count, job.outputs.cols});
@@ -147,8 +166,14 @@ void filter_paths(Worker& worker, const FilterJob& job) {
       }
       lanes::scatter<W>(values, job.outputs.cols, simd::all_lanes<W> >> (W - count),
                         job.outputs[first], job.outputs.cols);
+      for (Index row = first + 1; row <= first + count; ++row) {
+        for (const double* x = job.outputs[row] - n * n_paths; x < job.outputs[row]; ++x) {
+          n_huge += !(-job.huge < *x && *x < job.huge);
+        }
+      }
       if (length * n_paths > 1000) worker.checkpoint();
     }
+    job.n_huge[*block] = n_huge;
   }
 }
 

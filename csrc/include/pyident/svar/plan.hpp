@@ -127,11 +127,14 @@ struct RotationJob {
 // variables by paths.
 struct FilterJob {
   static constexpr Index block_rows = 64;
+  static constexpr double huge = 1e300;
 
   ConstView coefficients, inputs;
+  ConstView cholesky;  // L, which multiplies the inputs first, or nothing
   Index n, lags, n_paths;
   const std::int64_t* is_cumulative;
   View<double> outputs;
+  std::int64_t* n_huge;  // for each block, the values in the last period that are huge or NaN
 };
 
 // The residual bootstrap. Each block has eight draws, of the lags' rows of B and of L.
