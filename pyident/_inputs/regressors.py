@@ -13,8 +13,9 @@ from pyident._inputs.arrays import as_numbers
 from pyident._inputs.dates import dates_the_rows
 from pyident._inputs.frames import FrameColumn, is_frame, pandas_index, read_columns
 from pyident._inputs.magnitudes import check_sizes, sizes_of
-from pyident._inputs.table import Table, check_levels
-from pyident._limits import COLUMNS
+from pyident._inputs.table import Table
+from pyident._limits import COLUMNS, LEVELS
+from pyident._memory import check_memory
 from pyident._typing import Floats
 from pyident._wording import listed, quoted
 from pyident.exceptions import InputError
@@ -24,6 +25,9 @@ Part: TypeAlias = Any
 
 # For each categorical column, its levels and how many at the front get no indicator.
 Encoding: TypeAlias = dict[Hashable, tuple[tuple[Any, ...], int]]
+
+# So few rows may well all be in different categories.
+_FEW_ROWS = 20
 
 
 @dataclass(frozen=True)
@@ -82,7 +86,7 @@ class Regressors:
                         "convert it to numbers or to categories of text."
                     )
                 column = column if keep_unused else column.without_unused_levels()
-                check_levels(column, self.argument)
+                _check_levels(column, self.argument)
                 encoding[column.name] = column.levels or (), int(intercept or bool(encoding))
         return encoding
 
@@ -176,9 +180,38 @@ class Regressors:
         return sparse.csr_array(entries, shape=(self.n_rows, len(levels)))
 
 
+def _check_levels(column: FrameColumn, argument: str) -> None:
+    """Refuse a column of categories that cannot become indicators."""
+    n_levels, where = len(column.levels or ()), f"{quoted(column.name)} of {argument}"
+    LEVELS.check(n_levels, f"The number of categories in column {where}")
+    if _FEW_ROWS < n_levels == len(column.values) == len(np.unique(column.values)):
+        raise InputError(
+            f"Column {where} has another value in every row, such as {column.cells()[0]!r}, so it "
+            "labels the rows and has no categories. Drop it, or make it the index."
+        )
+
+
 def _runs(positions: Sequence[int]) -> list[slice]:
     runs = (list(run) for _, run in groupby(enumerate(positions), lambda pair: pair[1] - pair[0]))
     return [slice(run[0][1], run[-1][1] + 1) for run in runs]
+
+
+def with_indicators(table: Table, *, intercept: bool) -> Table:
+    """Replace each categorical column by dense indicators."""
+    whole = Regressors(
+        table.argument,
+        table.names,
+        list(table.columns),
+        table.n_rows,
+        table.row_labels,
+        range(len(table.columns)),
+    )
+    names, parts = whole.encode(whole.learn_encoding(intercept=intercept, keep_unused=False))
+    what = f"The indicators of {table.argument}"
+    check_memory(table.n_rows * len(names), what, "Merge some categories.")
+    dense = (part.toarray() if sparse.issparse(part) else part for part in parts)
+    columns = (column for part in dense for column in part.T)
+    return table.with_columns([FrameColumn(*pair) for pair in zip(names, columns, strict=True)])
 
 
 def read_regressors(data: Any, argument: str, prefix: str) -> Regressors:

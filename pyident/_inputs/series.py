@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from pyident._inputs.dates import Dates, date_label, first_gap, parse_dates, resembles_date
+from pyident._inputs.regressors import with_indicators
 from pyident._inputs.table import Table, check_same_rows, read_table
 from pyident._inputs.time_index import split_off_dates
 from pyident._limits import VARIABLES
@@ -53,7 +54,7 @@ def read_series(Y: Any, exog: Any, *, intercept: bool) -> TimeSeries:
     for table in (endog, regressors):
         table.check_finite()
         table.check_magnitudes()
-    return TimeSeries(endog, regressors.with_indicators(intercept=intercept), dates)
+    return TimeSeries(endog, with_indicators(regressors, intercept=intercept), dates)
 
 
 def _take(table: Table, rows: Any) -> Table:

@@ -9,14 +9,9 @@ import numpy as np
 from pyident._inputs.arrays import as_floats
 from pyident._inputs.frames import FrameColumn, is_frame, pandas_index, read_columns
 from pyident._inputs.magnitudes import check_sizes, sizes_of
-from pyident._limits import LEVELS
-from pyident._memory import check_memory
 from pyident._typing import Floats
 from pyident._wording import counted, quoted
 from pyident.exceptions import InputError
-
-# So few rows may well all be in different categories.
-_FEW_ROWS = 20
 
 
 @dataclass(frozen=True)
@@ -83,40 +78,6 @@ class Table:
                     f"Column {quoted(column.name)} of {self.argument} holds {kind}, such as "
                     f"{str(column.levels[0]) if column.levels else None!r}. {remedy}"
                 )
-
-    def with_indicators(self, *, intercept: bool) -> "Table":
-        """Replace each categorical column by indicators of all its levels but the first.
-
-        Without an intercept, the first such column keeps all its levels.
-        """
-        columns = []
-        for column in self.columns:
-            if column.levels is None:
-                columns.append(column)
-                continue
-            column = column.without_unused_levels()
-            check_levels(column, self.argument)
-            check_memory(
-                self.n_rows * len(column.levels or ()),
-                f"The indicators of {quoted(column.name)}",
-                "Merge some categories.",
-            )
-            for code, level in list(enumerate(column.levels or ()))[int(intercept) :]:
-                indicator = np.where(np.isnan(column.values), np.nan, column.values == code)
-                columns.append(FrameColumn(f"{column.name}[{level}]", indicator))
-            intercept = True
-        return self.with_columns(columns)
-
-
-def check_levels(column: FrameColumn, argument: str) -> None:
-    """Refuse a column of categories that cannot become indicators."""
-    n_levels, where = len(column.levels or ()), f"{quoted(column.name)} of {argument}"
-    LEVELS.check(n_levels, f"The number of categories in column {where}")
-    if _FEW_ROWS < n_levels == len(column.values) == len(np.unique(column.values)):
-        raise InputError(
-            f"Column {where} has another value in every row, such as {column.cells()[0]!r}, so it "
-            "labels the rows and has no categories. Drop it, or make it the index."
-        )
 
 
 def read_table(data: Any, argument: str, prefix: str) -> Table:

@@ -10,9 +10,10 @@ from pyident._config import kernel
 from pyident._typing import Floats, Integers
 from pyident._wording import counted
 from pyident.exceptions import SamplingError
-from pyident.likelihood_free._calibration import Calibration, CalibrationPath, Grid
+from pyident.likelihood_free._calibration import CalibrationPath
 from pyident.likelihood_free._distance import MISSPECIFIED, Gauge, all_invalid, robust_scale
 from pyident.likelihood_free._prior import Prior
+from pyident.likelihood_free._search import Calibration, Grid
 from pyident.likelihood_free._settings import Settings
 from pyident.likelihood_free._sources import Source
 
