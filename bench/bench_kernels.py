@@ -18,7 +18,7 @@ from kernel_work import ARITHMETIC, KERNELS, READING, WRITING
 from measuring import SIMD_NAMES, new_process, seconds
 from tables import duration, rounded
 
-from pyident import _core
+from pyident import _core, special
 
 FLAGS = {
     "baseline": (2, []),
@@ -60,7 +60,8 @@ def processes():
 def measure(name):
     """Return the work without its job, and the least time that the job spent in the kernel."""
     warnings.simplefilter("ignore")
-    work, kernel, totals = KERNELS[name](), getattr(_core, name), []
+    module = _core if hasattr(_core, name) else special
+    work, kernel, totals = KERNELS[name](), getattr(module, name), []
 
     @wraps(kernel)
     def timed(*arguments, **named):
@@ -69,7 +70,7 @@ def measure(name):
         totals[-1] += time.perf_counter() - start
         return result
 
-    with patch.object(_core, name, timed):
+    with patch.object(module, name, timed):
         for _ in range(7):
             totals.append(0.0)
             work.run()

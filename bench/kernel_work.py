@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import pyident
-from pyident import _core, datasets
+from pyident import _core, datasets, iv, special
+from pyident.svar._posterior import take_forms
 
 import helpers
 
@@ -36,6 +37,32 @@ def posterior_draws() -> Work:
     n, k = 6, 72
     each = n * k * (k + 1) / 2 + k * n * (n + 1) / 2
     return Work("`uhlig`: accepted coefficients", ARITHMETIC, 2000 * each, lambda: model.fit(data))
+
+
+def rotate_forms() -> Work:
+    """Each try also takes two products to reach unit length."""
+    model, data = helpers.bayesian_uhlig(n_draws=10, **ONE)
+    sampler = model.fit(data)._fitted_sampler()
+    cholesky, coefficients = take_forms(sampler.each_form(), 20)
+    task = sampler.rotations(2000, 10**6)
+
+    def rotate() -> Any:
+        return task.run_here(range(20), cholesky=cholesky, coefficients=coefficients)
+
+    counts, _, tries, _ = rotate()
+    amount = 6 * (3 * tries.sum() + 23 * counts.sum())
+    return Work("`uhlig`: one sign a try, and all if it passes", ARITHMETIC, amount, rotate)
+
+
+def cone_maxima() -> Work:
+    signs, objectives = rng.standard_normal((24, 6)), rng.standard_normal((20_000, 6))
+    signs[:, 0], objectives[:, 0] = np.abs(signs[:, 0]) + 2, np.abs(objectives[:, 0])
+    signs, objectives = (x / np.linalg.norm(x, axis=1, keepdims=True) for x in (signs, objectives))
+
+    def maximise() -> Any:
+        return _core.cone_maxima(signs, objectives, 1)
+
+    return Work("24 signs: one check of each maximum", ARITHMETIC, 20_000 * 24 * 6, maximise)
 
 
 def filter_paths() -> Work:
@@ -65,6 +92,20 @@ def factorise_counts() -> Work:
 def gram_blocks() -> Work:
     data, model = helpers.simulate_iv(50_000, 235), pyident.IVRegressor(n_jobs=1)
     return Work("50,000 × 240", ARITHMETIC, 50_000 * 240 * 241 / 2, lambda: model.fit(**data))
+
+
+def log_sphere_integral() -> Work:
+    t, job = rng.uniform(0, 20, 10**6), "A million series of 44 terms"
+    return Work(job, ARITHMETIC, 44 * len(t), lambda: special.log_sphere_integral(30, t))
+
+
+def canonical_sums() -> Work:
+    """Each of two maxima takes three slopes, of two series each, and one value."""
+
+    def simulate() -> Any:
+        return iv.coverage(10, 2.0, n_simulations=10**5, **ONE)
+
+    return Work("ILR coverage: 14 series a draw", ARITHMETIC, 10**5 * 14 * 44, simulate)
 
 
 def support_sums() -> Work:
@@ -166,8 +207,9 @@ def nearby_draws() -> Work:
 KERNELS = {
     make.__name__: make
     for make in [
-        *(rotation_bands, posterior_draws, filter_paths, bootstrap_forms),
-        *(column_ranges, factorise_counts, gram_blocks),
+        *(rotation_bands, posterior_draws, rotate_forms, cone_maxima),
+        *(filter_paths, bootstrap_forms, column_ranges, factorise_counts),
+        *(gram_blocks, log_sphere_integral, canonical_sums),
         *(support_sums, weighted_products, quantile_fits, binary_fits),
         *(grow_trees, forest_averages, sieve_integrals, hermite_bases),
         *(prior_draws, nearby_draws),
