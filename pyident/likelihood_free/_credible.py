@@ -13,7 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.spatial import KDTree
 
 from pyident._chunks import slices
-from pyident._threads import map_in_order
+from pyident._threads import interruptibly, map_in_order
 from pyident._typing import Booleans, Floats
 from pyident._weighted import best_draws
 from pyident.sets import IntervalSet
@@ -39,7 +39,7 @@ def marginal_set(
 
     ``size`` is their effective number.
     """
-    points, where = np.unique(values, return_inverse=True)
+    points, where = interruptibly(lambda: np.unique(values, return_inverse=True))
     masses = np.bincount(where, weights) / weights.sum()
     if is_discrete or len(points) <= max(min(3 * len(values) ** (1 / 3), len(values) / 2), 1):
         return IntervalSet((x, x) for x in points[best_draws(masses, masses, level)])
