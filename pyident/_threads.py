@@ -79,17 +79,20 @@ def _cores_within_quota(affinity: int | None) -> int:
 
 
 def map_in_order(
-    function: Callable[[Item], Result], items: Sequence[Item], n_threads: int
+    function: Callable[[Item], Result], items: Sequence[Item], n_threads: int, quick: float = 0
 ) -> Iterator[Result]:
     """Map on Python threads, for work that releases the GIL. They see the caller's settings.
 
     Only a few items are under way at once, which bounds the memory. After an error or Ctrl-C,
     kernels stop at their next checkpoint. Other code is left to finish its item unwatched.
+
+    If the first item takes less than ``quick`` seconds, the work is taken to be mostly Python's,
+    and the rest runs on this thread. More would only contend for the GIL.
     """
     if n_threads == 1 or len(items) == 1:
         yield from map(function, items)
     else:
-        yield from _map_on_threads(function, items, n_threads)
+        yield from _map_on_threads(function, items, n_threads, quick)
 
 
 def interruptibly(function: Callable[[], Result]) -> Result:
@@ -99,7 +102,7 @@ def interruptibly(function: Callable[[], Result]) -> Result:
 
 
 def _map_on_threads(
-    function: Callable[[Item], Result], items: Sequence[Item], n_threads: int
+    function: Callable[[Item], Result], items: Sequence[Item], n_threads: int, quick: float = 0
 ) -> Iterator[Result]:
     pool, pending, stop = ThreadPoolExecutor(n_threads), deque[Future[Result]](), threading.Event()
 
@@ -114,6 +117,12 @@ def _map_on_threads(
     context = copy_context()
     context.run(_core.checkpoint.set, checkpoint)
     try:
+        if quick and items:
+            pending.append(pool.submit(context.copy().run, call, items[0]))
+            if wait(pending, quick).done:
+                yield pending[0].result()
+                yield from map(call, items[1:])
+                return
         for i in range(len(items)):
             ahead = range(i + len(pending), min(i + 2 * n_threads + 1, len(items)))
             pending.extend(pool.submit(context.copy().run, call, items[j]) for j in ahead)

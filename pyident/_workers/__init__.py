@@ -51,10 +51,10 @@ class Workers(Generic[Result]):
         """Move to processes on this machine, if the function can be sent. Closures mostly can."""
         self._move_to(Processes(count))
 
-    def map(self, calls: Sequence[tuple[Any, ...]]) -> Iterator[Result]:
-        """Yield the result for each tuple of arguments, in order."""
+    def map(self, calls: Sequence[tuple[Any, ...]], quick: float = 0) -> Iterator[Result]:
+        """Yield the result for each tuple of arguments, in order. `map_in_order` has ``quick``."""
         if self._remote is None:
-            yield from map_in_order(lambda call: self._function(*call), calls, self._n_threads)
+            yield from map_in_order(lambda c: self._function(*c), calls, self._n_threads, quick)
         else:
             for _, results in self._in_pieces(len(calls), lambda piece: calls[piece]):
                 yield from results

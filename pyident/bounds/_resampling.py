@@ -32,6 +32,8 @@ Result = TypeVar("Result")
 _VALUES_PER_BLOCK = 2**18
 # Enough for the standard errors that only say what is near: a kink, or the tightest candidate.
 _DRAWS_FOR_ERRORS = 100
+# A block of the user's regressors. One that takes less time goes mostly to checking their input.
+_REGRESSOR_DRAWS, _QUICK_SECONDS = 4, 0.05
 
 
 @dataclass
@@ -142,10 +144,11 @@ class Resampler:
     def refit(self) -> None:
         problem, refits, sample = self.problem, self.refits, self.problem.sample
         n_values = len(sample.cells) + problem.candidates[0][0].size
-        size = 4 if problem.settings.model == "regressors" else _VALUES_PER_BLOCK // n_values
-        size = min(max(size, 1), 256)
+        size, quick = min(max(_VALUES_PER_BLOCK // n_values, 1), 256), 0.0
+        if problem.settings.model == "regressors":
+            size, quick = _REGRESSOR_DRAWS, _QUICK_SECONDS
         refits.blocks = [range(some.start, some.stop) for some in slices(refits.n_draws, size)]
-        fits, maps, failed = zip(*self._map(self._blocks.refit), strict=True)
+        fits, maps, failed = zip(*self._map(self._blocks.refit, quick=quick), strict=True)
         refits.fits, refits.maps = list(fits), np.vstack(maps)
         refits.failed = np.concatenate(failed)
         if problem.model.n_candidates > 1:
@@ -203,10 +206,12 @@ class Resampler:
     def _cut(self, by_draw: Any) -> list[Any]:
         return [by_draw[draws.start : draws.stop] for draws in self.refits.blocks]
 
-    def _map(self, work: Callable[..., Result], *by_block: Sequence[Any]) -> Iterator[Result]:
+    def _map(
+        self, work: Callable[..., Result], *by_block: Sequence[Any], quick: float = 0
+    ) -> Iterator[Result]:
         """Call ``work(draws, ...)`` for each block that all of ``by_block`` reach."""
         calls = list(zip(self.refits.blocks, *by_block, strict=False))
-        results = Workers(work, count_threads(self.refits.n_jobs)).map(calls)
+        results = Workers(work, count_threads(self.refits.n_jobs)).map(calls, quick)
         with one_blas_thread(), Progress(self.refits.progress, "draws") as bar:
             for (draws, *_), result in zip(calls, results, strict=True):
                 yield result

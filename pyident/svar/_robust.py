@@ -25,6 +25,7 @@ from pyident.svar._structural import Structures
 
 _MOST_FORMS_PER_DRAW = 100
 _FORMS_PER_ROUND, _FORMS_PER_CALL = 4096, 8
+_QUICK_SECONDS = 0.005  # a call for exact ends that takes less is mostly Python
 
 
 class RobustPosterior(Stored):
@@ -108,7 +109,7 @@ def identified_sets(
             (n_forms + first, *take_forms(forms, min(_FORMS_PER_CALL, size - first)))
             for first in range(0, size, _FORMS_PER_CALL)
         ]
-        for found, counts in workers.map(calls):
+        for found, counts in workers.map(calls, _QUICK_SECONDS if rotations is None else 0):
             sets += found
             effort += counts
             progress.show(len(sets), n_draws)

@@ -143,3 +143,19 @@ print(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]))
 def test_an_error_on_one_of_our_threads_reaches_the_caller():
     with pytest.raises(ZeroDivisionError):
         np.fromiter(map_in_order(lambda i: 1 / (i - 5), range(100), 3), float)
+
+
+@pytest.mark.parametrize("is_quick", [True, False])
+def test_only_quick_items_stay_on_the_calling_thread(is_quick):
+    second_has_begun = threading.Event()
+
+    def work(i):
+        if i == 1:
+            second_has_begun.set()
+        if i == 0 and not is_quick:
+            assert second_has_begun.wait(60)
+        return i, threading.get_ident()
+
+    order, threads = zip(*map_in_order(work, range(9), 2, 60 if is_quick else 0.001), strict=True)
+    assert order == tuple(range(9))
+    assert [thread == threading.get_ident() for thread in threads[1:]] == [is_quick] * 8
