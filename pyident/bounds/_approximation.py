@@ -10,12 +10,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyident import _core
+from pyident._chunks import slices
 from pyident._config import kernel
 from pyident._typing import Floats
 from pyident.bounds._model import Pair
 from pyident.bounds._sample import Sample
 from pyident.sets import ConvexSet
 from pyident.sets._bodies import ORTHOGONAL, Zonotope
+
+_CELLS_IN_CACHE = 2**14
 
 
 def moment_maps(sample: Sample, weights: Floats) -> Floats:
@@ -45,11 +48,14 @@ class Segments:
             rays = np.array([down, up], dtype=float)
             lower = np.where(down, np.where(up, 0.0, upper), lower)
             upper = np.where(up, lower, upper)
-        halved = weights[:, None] / 2
-        middles, halves = lower + upper, upper - lower
-        middles *= halved
-        halves *= halved
-        return cls(points, _sums(middles, points), halves, rays)
+        halves, centres = np.empty(lower.shape), np.zeros((*lower.shape[:-1], len(points)))
+        for cells in slices(points.shape[1], _CELLS_IN_CACHE):
+            low, high, halved = lower[..., cells], upper[..., cells], weights[:, None, cells] / 2
+            middles, widths = low + high, np.subtract(high, low, out=halves[..., cells])
+            middles *= halved
+            widths *= halved
+            centres += _sums(middles, points[:, cells])
+        return cls(points, centres, halves, rays)
 
     def support(
         self, directions: Floats, jitter: Floats | None = None, n_threads: int = 1

@@ -49,6 +49,14 @@ def test_support_values_equal_a_linear_programs(engine):
     assert least_squares @ EXACT in shape
 
 
+def test_many_rows_give_the_closed_form_for_each_coefficient():
+    X, y, _ = simulate_brackets(40_000)
+    terms = np.linalg.pinv(with_ones(X))[..., None] * y
+    band = IntervalRegressor().fit(X, y).band_
+    assert_allclose(band.lower, terms.min(axis=2).sum(axis=1), rtol=1e-10)
+    assert_allclose(band.upper, terms.max(axis=2).sum(axis=1), rtol=1e-10)
+
+
 @pytest.mark.parametrize("n_instruments", [2, 4])
 def test_with_instruments_the_set_is_that_of_two_stage_least_squares(n_instruments):
     rng = np.random.default_rng(2)
