@@ -47,8 +47,8 @@ void bind_base(py::module_& module) {
 #endif
   // The Cython modules call the same table, so the process makes one choice of instruction set.
   module.attr("kernel_table") = py::capsule(&kernels(), "pyident._core.kernel_table");
-  module.attr("checkpoint") = py::module_::import("contextvars")
-                                  .attr("ContextVar")("checkpoint", "default"_a = py::none());
+  module.attr("checkpoint") =
+      py::module_::import("contextvars").attr("ContextVar")("checkpoint", "default"_a = py::none());
 
   module.def("call_rows", map_rows, "function"_a, "inputs"_a, "n_outputs"_a, "must_fill"_a,
              "seed"_a, "first_block"_a, "block_step"_a, "block_rows"_a, "n_threads"_a, "report"_a);
