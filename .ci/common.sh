@@ -4,6 +4,9 @@ set -euo pipefail
 
 cores=$(getconf _NPROCESSORS_ONLN)
 
+# Each environment is used once, and most of its modules are never imported.
+export PIP_COMPILE=false
+
 say() { printf '\n== %s\n' "$*"; }
 
 # need COMMAND PACKAGE installs the Debian package if the command is missing.
@@ -11,8 +14,15 @@ need() {
   if command -v "$1" >/dev/null; then return; fi
   local apt=(env DEBIAN_FRONTEND=noninteractive apt-get -qq)
   if [ "$(id -u)" != 0 ]; then apt=(sudo "${apt[@]}"); fi
+  apt=(flock "$WORK/apt.lock" "${apt[@]}") # steps run side by side
   "${apt[@]}" update
   "${apt[@]}" install -y --no-install-recommends "$2" >/dev/null
+}
+
+# Three builds compile the same files with the same flags. ccache does that once.
+share_objects() {
+  need ccache ccache
+  export CCACHE_DIR=$WORK/ccache CCACHE_NOHASHDIR=1 CC="ccache ${CC:-gcc}" CXX="ccache ${CXX:-g++}"
 }
 
 new_environment() {
