@@ -5,6 +5,7 @@ import math
 import numpy as np
 from scipy import linalg, optimize
 
+from pyident._threads import one_blas_thread
 from pyident._typing import Floats
 from pyident._wording import counted
 from pyident.exceptions import InputError
@@ -46,6 +47,7 @@ class RobustMoments:
         coordinates = self._scales @ (np.append(-beta, 1.0) / max(np.abs(beta).max(), 1.0))
         return self._statistic(coordinates / np.hypot.reduce(coordinates))
 
+    @one_blas_thread()  # on two, NumPy's and SciPy's threads get in each other's way
     def acceptance_set(self, critical: float) -> IntervalSet:
         """Return the values of the one coefficient at which `anderson_rubin` is at most critical.
 
