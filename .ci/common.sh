@@ -4,9 +4,6 @@ set -euo pipefail
 
 cores=$(getconf _NPROCESSORS_ONLN)
 
-# Each environment is used once, and most of its modules are never imported.
-export PIP_COMPILE=false
-
 say() { printf '\n== %s\n' "$*"; }
 
 # need COMMAND PACKAGE installs the Debian package if the command is missing.
