@@ -111,7 +111,14 @@ def test_a_run_outlives_all_the_workers_that_began_it(client):
     with on_cluster():
         workers = Workers(lambda i: (i, os.getpid()), 1)
         first = list(workers.map([(i,) for i in range(6)]))
-        client.restart()
+        # `client.restart` drops a worker for good if it takes over five seconds to come back.
+        old = client.run(os.getpid)
+        for pid in old.values():
+            os.kill(pid, signal.SIGKILL)
+        deadline = time.monotonic() + 60
+        while old.keys() & client.nthreads().keys() and time.monotonic() < deadline:
+            time.sleep(0.05)
+        client.wait_for_workers(2, timeout=60)
         second = list(workers.map([(i,) for i in range(6)]))
     assert [i for i, _ in second] == list(range(6))
     assert not {pid for _, pid in first} & {pid for _, pid in second}
