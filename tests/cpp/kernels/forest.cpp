@@ -62,7 +62,7 @@ void visit_forest(Tour& tour) {
   Doubles features = tour.uniform(n, n_features);
   for (Index i = 0; i < n; ++i) features[i][4] = i % 3;
   const Doubles points = tour.uniform(33, n_features);
-  for (const Index n_outputs : {1, 2, 11}) {
+  for (const Index n_outputs : {1, 2, 11, 35}) {
     Doubles outcomes = tour.uniform(n, n_outputs);
     for (Index i = 0; i < n; ++i) outcomes[i][0] += features[i][0] * outcomes[i][n_outputs - 1];
     const Forest forest = grow(tour, features, outcomes, n_outputs == 2);

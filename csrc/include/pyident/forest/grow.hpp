@@ -89,12 +89,10 @@ class Grower {
 
     search_.start(rows, count, n_marked, least, least_each);
     shuffle_front(features_.data(), job_.n_tried, features_.size());
-    for (int round = 0; round < 1 + (count > 100) + (count > 1000); ++round) {
-      Index picks[SplitSearch<W>::n_thresholds];
-      for (Index& pick : picks) pick = below(count);
-      search_.search(features_.data(), job_.n_tried, picks);
-    }
-    return search_.best();
+    const Index n_rounds = 1 + (count > 100) + (count > 1000);
+    Index picks[most_rounds * round_size];
+    std::generate_n(picks, n_rounds * round_size, [&] { return below(count); });
+    return search_.search(features_.data(), job_.n_tried, picks, n_rounds);
   }
 
   void find_means(const std::int32_t* rows, Index count) {

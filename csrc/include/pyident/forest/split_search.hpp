@@ -3,24 +3,23 @@
 
 #include "pyident/base/math.hpp"
 #include "pyident/forest/jobs.hpp"
+#include "pyident/forest/left_sums.hpp"
 
 namespace pyident::forest {
 
-// A vector's lanes are thresholds of one feature, so one pass of masked sums scores them all, and
-// nothing is sorted. The gain is the fall in the squared error of the rows' labels.
+// The gain of a split is the fall in the squared error of the rows' labels.
 template <int W>
 class SplitSearch {
  public:
-  // The same on every instruction set, so that all grow the same trees.
-  static constexpr Index n_thresholds = max_lanes;
   // A row's tally is 1, plus this if it is marked. One sum then counts both.
   static constexpr double mark = 0x1p26;
 
   SplitSearch(ConstView features, Index n_labels, Index most_rows)
       : features_(features),
+        rows_(most_rows, n_labels == 1 ? 2 : round_up(n_labels + 1, W)),
         n_labels_(n_labels),
-        rows_(most_rows, n_labels == 1 ? 2 : round_up(n_labels + 1, wide)),
-        sums_(4, rows_.cols() * W),
+        binned_(most_rows, rows_.cols()),
+        cuts_(features.cols),
         is_binary_(features.cols, true) {
     for (Index j = 0; j < features.cols; ++j) {
       double first = features[0][j], other = first;
@@ -42,110 +41,78 @@ class SplitSearch {
     n_marked_ = n_marked;
     least_ = least;
     least_each_ = least_each;
-    best_ = {-1, 0.0, 1e-18 * count};
   }
 
-  // Tries the values of the features at `n_thresholds` rows of the node.
-  void search(const Index* features, Index n_features, const Index* picks) {
-    for (Index f = 0; f < n_features;) {
-      if (n_labels_ == 1 && n_features - f > 2) {
-        f += search_some<4, 2>(features + f, n_features - f, picks);
-      } else if (n_labels_ == 1) {
-        f += search_some<2, 2>(features + f, n_features - f, picks);
-      } else {
-        f += search_some<2, wide>(features + f, n_features - f, picks);
+  // Tries the values of the features at `n_rounds * round_size` rows of the node.
+  Split search(const Index* features, Index n_features, const Index* picks, Index n_rounds) {
+    for (Index f = 0; f < n_features; ++f) cuts_[f].feature = features[f];
+    for (Index t = 0; t < n_rounds * round_size; ++t) {
+      const double* x = features_[indices_[picks[t]]];
+      for (Index f = 0; f < n_features; ++f) {
+        // Half go just below the value, so that a rare low value is split off as a rare high is.
+        const double value = x[features[f]];
+        cuts_[f].thresholds[t] = value - (t % 2) * (0x1p-52 * std::abs(value) + 1e-300);
       }
     }
-  }
+    sum_left(n_features, n_rounds);
 
-  const Split& best() const { return best_; }
+    Split best{-1, 0.0, 1e-18 * count_};
+    for (Index first = 0; first < n_rounds * round_size; first += round_size) {
+      for (Index f = 0; f < n_features; ++f) {
+        for (Index t = first; t < first + round_size; t += W) improve(best, cuts_[f], t);
+      }
+    }
+    return best;
+  }
 
  private:
-  static constexpr int wide = 5;
-
-  // Handles up to F features, with C columns of the rows at a time. Returns how many.
-  template <int F, int C>
-  Index search_some(const Index* features, Index n_left, const Index* picks) {
-    const Index n = std::min<Index>(F, n_left);
-    Index chosen[F];
-    alignas(64) double thresholds[F][n_thresholds], gains[F][n_thresholds];
-    for (int f = 0; f < F; ++f) {
-      chosen[f] = features[std::min<Index>(f, n - 1)];
-      for (Index t = 0; t < n_thresholds; ++t) {
-        // Half go just below the value, so that a rare low value is split off as a rare high is.
-        const double value = features_[indices_[picks[t]]][chosen[f]];
-        thresholds[f][t] = value - (t % 2) * (0x1p-52 * std::abs(value) + 1e-300);
-      }
-    }
-    for (Index lane = 0; lane < n_thresholds; lane += W) {
-      for (Index column = 0; column < rows_.cols(); column += C) {
-        sum_left<F, C>(chosen, thresholds[0] + lane, column);
-      }
-      for (Index f = 0; f < n; ++f) simd::store<W>(gains[f] + lane, gain(sums_[f], chosen[f]));
-    }
-    for (Index f = 0; f < n; ++f) {
-      for (Index t = 0; t < n_thresholds; ++t) {
-        // The margin keeps rounding from choosing between splits that tie.
-        if (gains[f][t] > best_.gain * (1.0 + 1e-9))
-          best_ = {chosen[f], thresholds[f][t], gains[f][t]};
-      }
-    }
-    return n;
+  void sum_left(Index n_features, Index n_rounds) {
+    const NodeRows node{features_, indices_, {rows_[0], count_, rows_.cols()}};
+    Index f = 0;
+    for (; n_labels_ > 1 && f < n_features; ++f) binned_(node, n_rounds, cuts_[f]);
+    for (; f + 4 <= n_features; f += 4) sum_by_masks<W, 4>(node, n_rounds, &cuts_[f]);
+    for (; f + 2 <= n_features; f += 2) sum_by_masks<W, 2>(node, n_rounds, &cuts_[f]);
+    if (f < n_features) sum_by_masks<W, 1>(node, n_rounds, &cuts_[f]);
   }
 
-  template <int F, int C>
-  void sum_left(const Index* chosen, const double* thresholds, Index column) {
-    Real<W> limits[F], sums[F][C] = {};
-    PYIDENT_UNROLL
-    for (int f = 0; f < F; ++f) limits[f] = simd::load<W>(thresholds + f * n_thresholds);
-    const double* labels = rows_[0] + column;
-    for (Index i = 0; i < count_; ++i, labels += rows_.cols()) {
-      const double* x = features_[indices_[i]];
-      PYIDENT_UNROLL
-      for (int f = 0; f < F; ++f) {
-        const Real<W> value = simd::broadcast<W>(x[chosen[f]]);
-        PYIDENT_UNROLL
-        for (int c = 0; c < C; ++c) {
-          sums[f][c] = simd::add_where_at_most<W>(value, limits[f], sums[f][c], labels[c]);
-        }
+  PYIDENT_INLINE void improve(Split& best, const Cuts& cuts, Index first) const {
+    const Real<W> gains = gain(cuts, first);
+    unsigned better = simd::at_least<W>(gains, simd::broadcast<W>(best.gain));
+    for (; better; better &= better - 1) {
+      const int lane = __builtin_ctz(better);
+      // The margin keeps rounding from choosing between splits that tie.
+      if (gains[lane] > best.gain * (1.0 + 1e-9)) {
+        best = {cuts.feature, cuts.thresholds[first + lane], gains[lane]};
       }
-    }
-    PYIDENT_UNROLL
-    for (int f = 0; f < F; ++f) {
-      PYIDENT_UNROLL
-      for (int c = 0; c < C; ++c) simd::store<W>(sums_[f] + (column + c) * W, sums[f][c]);
     }
   }
 
-  PYIDENT_INLINE Real<W> gain(const double* sums, Index feature) const {
+  PYIDENT_INLINE Real<W> gain(const Cuts& cuts, Index first) const {
     // The theory asks for 5% of the rows on each side. An indicator has no other split to offer.
-    const double least = std::max(least_, is_binary_[feature] ? 0 : count_ / 20);
+    const double least = std::max(least_, is_binary_[cuts.feature] ? 0 : count_ / 20);
     const double count = count_, n_marked = n_marked_;
-    const Real<W> tally = simd::load<W>(sums);
+    const Real<W> tally = simd::load<W>(cuts.tallies + first);
     const Real<W> marked = simd::nearest_integer<W>(tally * (1.0 / mark) - 0.499999999);
     const Real<W> left = tally - mark * marked, right = count - left;
     const Real<W> fewest = simd::min<W>(simd::min<W>(marked, n_marked - marked),
                                         simd::min<W>(left - marked, right - (n_marked - marked)));
     const Real<W> room =
         simd::min<W>(simd::min<W>(left, right) - least, fewest - 1.0 * least_each_);
-    Real<W> squares = {};
-    for (Index c = 1; c <= n_labels_; ++c) {
-      squares += simd::load<W>(sums + c * W) * simd::load<W>(sums + c * W);
-    }
+    const Real<W> squares = simd::load<W>(cuts.squares + first);
     return room >= 0.0 ? squares * count / (left * right) : Real<W>{};
   }
 
   ConstView features_;
-  Index n_labels_;
   Matrix rows_;
-  Matrix sums_;
+  Index n_labels_;
+  BinnedSums<W> binned_;
+  std::vector<Cuts> cuts_;
   std::vector<char> is_binary_;
   const std::int32_t* indices_ = nullptr;
   Index count_ = 0;
   Index n_marked_ = 0;
   Index least_ = 0;
   Index least_each_ = 0;
-  Split best_;
 };
 
 }  // namespace pyident::forest
