@@ -23,25 +23,36 @@ PYIDENT_INLINE Real<W> polynomial(Real<W> x, const double (&c)[N]) {
   return value;
 }
 
-// log(x 2^shift) for a positive, finite and normal x.
+// x = 2^k (1 + f), with 1 + f in [sqrt(1/2), sqrt(2)).
 template <int W>
-PYIDENT_INLINE Real<W> log_of_normal(Real<W> x, Real<W> shift = Real<W>{}) {
-  // (2 atanh(s) / s - 2) / s^2 in powers of s^2, for |s| <= 3 - 2 sqrt(2).
-  static constexpr double series[] = {0.666666666666667,  0.39999999999899505, 0.28571428625975487,
-                                      0.2222221113479508, 0.18182889125261723, 0.15331721600556042,
-                                      0.14616449685043406};
+struct Binade {
+  Real<W> k;
+  Real<W> f;
+};
+
+// The parts of x 2^shift, for a positive, finite and normal x.
+template <int W>
+PYIDENT_INLINE Binade<W> binade(Real<W> x, Real<W> shift = Real<W>{}) {
   constexpr std::uint64_t one = 0x3ff0000000000000, root_half = 0x3fe6a09e667f3bcd;
   constexpr std::uint64_t two_to_52 = 0x4330000000000000, fraction = 0x000fffffffffffff;
-
-  // x = 2^k (1 + f), with 1 + f in [sqrt(1/2), sqrt(2)).
   const Bits<W> moved = to_bits<W>(x) + (one - root_half);
-  const Real<W> k = from_bits<W>((moved >> 52) | two_to_52) - ((0x1p52 + 1023) - shift);
-  const Real<W> f = from_bits<W>((moved & fraction) + root_half) - 1.0;
+  return {from_bits<W>((moved >> 52) | two_to_52) - ((0x1p52 + 1023) - shift),
+          from_bits<W>((moved & fraction) + root_half) - 1.0};
+}
 
+// (2 atanh(s) / s - 2) / s^2 in powers of s^2, for |s| <= 3 - 2 sqrt(2).
+inline constexpr double atanh_series[] = {
+    0.666666666666667,   0.39999999999899505, 0.28571428625975487, 0.2222221113479508,
+    0.18182889125261723, 0.15331721600556042, 0.14616449685043406};
+
+// log(x 2^shift) for such an x.
+template <int W>
+PYIDENT_INLINE Real<W> log_of_normal(Real<W> x, Real<W> shift = Real<W>{}) {
+  const auto [k, f] = binade<W>(x, shift);
   // log(1 + f) = 2 atanh(s) with s = f / (2 + f). As 2s = f - s f, the exact f can lead the sum.
   const Real<W> s = f / (2.0 + f);
   const Real<W> z = s * s;
-  const Real<W> correction = s * (f - z * polynomial<W>(z, series)) - k * ln2_low;
+  const Real<W> correction = s * (f - z * polynomial<W>(z, atanh_series)) - k * ln2_low;
   return k * ln2_high + (f - correction);
 }
 

@@ -36,6 +36,31 @@ class RandomStream {
     }
   }
 
+  // Minus the logs of the same draws, times `scale`. The log is cut in two, since short loops let
+  // the CPU overlap long chains of dependent steps, and the first half overlaps with the generator.
+  void exponentials(double* out, Index count, double scale = 1.0) {
+    constexpr Index chunk = 16 * group;
+    alignas(64) double ratios[chunk];
+    const double per_binade = -scale * (simd::ln2_high + simd::ln2_low);
+    for (; count > 0; count -= chunk, out += chunk) {
+      const Index n = std::min(count, chunk);
+      for (int lane = 0; lane < max_lanes; lane += W) {
+        Generator generator = resume(lane);
+        for (Index i = 0; i < n; i += max_lanes) {
+          const auto [k, f] = simd::binade<W>(open_unit_interval(next(generator)));
+          simd::store<W>(out + i + lane, per_binade * k);
+          simd::store<W>(ratios + i + lane, f / (2.0 + f));
+        }
+        suspend(generator, lane);
+      }
+      for (Index i = 0; i < n; i += W) {
+        const Real<W> s = simd::load<W>(ratios + i), z = s * s;
+        const Real<W> series = 2.0 + z * simd::polynomial<W>(z, simd::atanh_series);
+        simd::store<W>(out + i, simd::load<W>(out + i) - scale * s * series);
+      }
+    }
+  }
+
   // Standard normal, by the Box-Muller transform. Its tails end at 8.57 standard deviations.
   void normals(double* out, Index count) {
     const Index half = round_up(count, group) / 2;
@@ -46,11 +71,7 @@ class RandomStream {
   // The second half of that transform. It reads each u in y as the angle 2 pi (u - 1/2), and
   // writes to x and y a standard normal point at that angle.
   void normal_pairs_at(double* x, double* y, Index count) {
-    // Short loops let the CPU overlap the long chains of dependent steps in log and sqrt.
-    uniforms(x, count);
-    for (Index i = 0; i < count; i += W) {
-      simd::store<W>(x + i, -2.0 * simd::log_of_normal<W>(simd::load<W>(x + i)));
-    }
+    exponentials(x, count, 2.0);
     for (Index i = 0; i < count; i += W) {
       const Real<W> radius = simd::sqrt<W>(simd::load<W>(x + i));
       const simd::SinCos<W> direction = on_circle(simd::load<W>(y + i));
@@ -68,19 +89,23 @@ class RandomStream {
       return;
     }
     constexpr Index chunk = 8 * group;
-    alignas(64) double z[chunk], u[chunk];
+    alignas(64) double z[chunk], e[chunk];
     const double d = 0.5 * degrees - 1.0 / 3.0, c = 1.0 / std::sqrt(9.0 * d);
     for (Index filled = 0; filled < count;) {
       normals(z, chunk);
-      uniforms(u, chunk);
+      exponentials(e, chunk);
       Index kept = 0;
       for (Index i = 0; i < chunk; i += W) {
-        const Real<W> x = simd::load<W>(z + i);
-        const Real<W> root = simd::max<W>(1.0 + c * x, simd::broadcast<W>(1e-100));
+        const Real<W> x = simd::load<W>(z + i), t = c * x, room = simd::load<W>(e + i);
+        const Real<W> root = simd::max<W>(1.0 + t, simd::broadcast<W>(1e-100));
         const Real<W> v = root * root * root;
-        const Real<W> bound = 0.5 * x * x + d * ((1.0 - v) + simd::log_of_normal<W>(v));
-        const unsigned mask =
-            simd::at_least<W>(bound, simd::log_of_normal<W>(simd::load<W>(u + i)));
+        // By Taylor's theorem the cost is at most 3 d t^4 / (4 min(1, 1 + t)), which needs no log.
+        unsigned mask = simd::at_least<W>(room * simd::min<W>(root, simd::broadcast<W>(1.0)),
+                                          0.75 * d * (t * t) * (t * t));
+        if (mask != simd::all_lanes<W>) {
+          const Real<W> cost = d * ((v - 1.0) - simd::log_of_normal<W>(v)) - 0.5 * x * x;
+          mask |= simd::at_least<W>(room, cost);
+        }
         simd::store<W>(z + kept, simd::compress<W>(2.0 * d * v, mask));
         kept += simd::count_lanes<W>(mask);
       }
