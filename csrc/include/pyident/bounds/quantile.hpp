@@ -53,7 +53,7 @@ class QuantileRegression {
     if (!is_near && n_ > 200 * k_) n_informing = solve_subsample(worker, beta);
     // A fitted value's error is about sqrt(q (1 - q) k / n), on the scale of probability.
     const double error = std::sqrt(quantile * (1.0 - quantile) * k_ / n_informing);
-    const double n_near = is_near || n_informing < n_ ? 4.0 * error * n_ + 10.0 * k_ : n_;
+    const double n_near = is_near || n_informing < n_ ? 3.0 * error * n_ + 10.0 * k_ : n_;
     for (int attempt = 0;; ++attempt, nudge_ *= 1e-3) {
       const Status status = solve_nudged(worker, n_near, beta);
       if (status != Status::solved) return status;
@@ -101,6 +101,11 @@ class QuantileRegression {
   }
 
   double nudged(Index row) const { return y_[row] + nudge_ * nudges_[row]; }
+  double residual(Index row, const double* beta) const {
+    double rest = nudged(row);
+    for (Index j = 0; j < k_; ++j) rest -= design_[j][row] * beta[j];
+    return rest;
+  }
   void start(const double* beta) { simplex_.start(beta, quantile_, 2e-13 * total_weight_); }
 
   // Moves `beta` to the solution for a sample of the rows, and returns their number.
@@ -110,8 +115,7 @@ class QuantileRegression {
     for (Index i = 0; i < count; ++i) {
       const Index row = sampled_row(i, count);
       if (w_[row] == 0.0) continue;
-      double rest = nudged(row);
-      for (Index j = 0; j < k_; ++j) rest -= design_[j][row] * beta[j];
+      const double rest = residual(row, beta);
       const double score = w_[row] * (quantile_ - (rest < 0.0));
       for (Index j = 0; j < k_; ++j) simplex_.pull()[j] += score * design_[j][row];
       if (std::isfinite(rest))
@@ -130,7 +134,7 @@ class QuantileRegression {
       Status status = simplex_.solve(worker);
       if (is_whole) return status;
       while (status == Status::solved) {
-        find_misplaced(worker);
+        find_misplaced(worker, beta);
         if (misplaced_.empty()) return status;
         if (misplaced_.size() > 2.0 * n_near) break;
         for (const Index row : misplaced_) {
@@ -194,8 +198,26 @@ class QuantileRegression {
     }
   }
 
-  // Lists the rows left out that the fit has crossed.
-  void find_misplaced(Worker& worker) {
+  // Lists the rows left out that the fit has crossed on its way from `surveyed`. By the inequality
+  // of Cauchy and Schwarz, those are no further from there than the coefficients have moved.
+  void find_misplaced(Worker& worker, const double* surveyed) {
+    const double* beta = simplex_.beta();
+    double squares = 0.0;
+    for (Index j = 0; j < k_; ++j) squares += (beta[j] - surveyed[j]) * (beta[j] - surveyed[j]);
+    const Real<W> moved = simd::broadcast<W>(1.000001 * std::sqrt(squares));
+    misplaced_.clear();
+    for (Index i = 0; i < n_; i += W) {
+      unsigned near = simd::at_least<W>(moved, simd::load<W>(&distances_[i])) &
+                      simd::at_least<W>(simd::abs<W>(simd::load<W>(&sides_[i])), Real<W>{} + 1.0);
+      for (; near; near &= near - 1) misplaced_.push_back(i + __builtin_ctz(near));
+      if (Index(misplaced_.size()) > n_ / 8) return check_every_row(worker);
+    }
+    const auto is_in_place = [&](Index row) { return sides_[row] * residual(row, beta) > -1e-300; };
+    misplaced_.erase(std::remove_if(misplaced_.begin(), misplaced_.end(), is_in_place),
+                     misplaced_.end());
+  }
+
+  void check_every_row(Worker& worker) {
     misplaced_.clear();
     for (Index first = 0; first < n_; first += Tile<W>::length) {
       tile_residuals(worker, first, simplex_.beta());
