@@ -6,8 +6,11 @@ namespace {
 using bounds::Status;
 
 bool all_below(const Integers& numbers, Index end) {
-  return std::all_of(numbers.data(), numbers.data() + numbers.size(),
-                     [end](std::int64_t number) { return 0 <= number && number < end; });
+  std::uint64_t signs = 0;  // with no branch, so that it is vectorised
+  const std::int64_t* first = numbers.data();
+  std::for_each(first, first + numbers.size(),
+                [&](std::uint64_t i) { signs |= i | (end - 1 - i); });
+  return signs >> 63 == 0;
 }
 
 // An array with three dimensions, as a matrix whose rows run over the first two.
@@ -25,7 +28,7 @@ py::tuple bootstrap_weights(const Array& weights, const Integers& units, const I
                             std::uint64_t seed, Index first_block, Index n_blocks, int n_threads,
                             const py::object& report) {
   const Index n = weights.size();
-  require(units.size() == n && records.size() == n && cells.size() == n, "Sizes differ.");
+  require(units.size() == n && records.size() == n && cells.size() == counts[1], "Sizes differ.");
   require(
       all_below(units, counts[0]) && all_below(records, counts[1]) && all_below(cells, counts[2]),
       "A number is out of range.");

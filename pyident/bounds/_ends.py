@@ -107,7 +107,8 @@ class End:
         return np.asarray((estimate["suspect"] & is_off) @ self._sample.cell_weights)
 
     def _weights(self, weights: Floats) -> Floats:
-        weights = np.take(weights, self._records, axis=1)
+        if not self._has_every_record:
+            weights = np.take(weights, self._records, axis=1)
         return weights * self._shares if self._n_steps > 1 else weights
 
     def _outcomes(self, fit: Fit) -> Floats:
@@ -138,6 +139,10 @@ class End:
         if self._settings.options["dominance"]:
             return LeastSquares(design, at, self._limit)
         return QuantileRegression(design, at, self._limit, is_upper=self._is_upper)
+
+    @cached_property
+    def _has_every_record(self) -> bool:
+        return len(self._seen) == len(self._sample.cells)
 
     @cached_property
     def _cells(self) -> Integers | slice:

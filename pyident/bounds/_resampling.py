@@ -127,7 +127,7 @@ class _Blocks:
             "weights": sample.weights,
             "units": sample.units,
             "records": sample.records,
-            "cells": sample.cells[sample.records],
+            "cells": sample.cells,
             "counts": (sample.n_units, len(sample.cells), sample.n_cells),
             "seed": self.seed,
         }

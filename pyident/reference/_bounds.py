@@ -35,7 +35,7 @@ def bootstrap_weights(
     for i in range(n_blocks):
         drawn = block_generator(seed, first_block + i).standard_exponential(n_units)[units]
         by_record[i] = np.bincount(records, weights * drawn, n_records)
-        by_cell[i] = np.bincount(cells, weights * drawn, n_cells)
+        by_cell[i] = np.bincount(cells, by_record[i], n_cells)
     return by_record, by_cell
 
 

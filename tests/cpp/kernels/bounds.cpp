@@ -10,7 +10,7 @@ constexpr Index n_draws = 5;
 void bootstrap(Tour& tour) {
   constexpr Index n = 403;
   const Integers units = tour.integers(n, 101), records = tour.integers(n, 37);
-  const Integers cells = tour.integers(n, 5);
+  const Integers cells = tour.integers(37, 5);
   const Doubles weights = tour.uniform(1, n, 0, 2);
   Doubles by_record(n_draws, 37), by_cell(n_draws, 5);
   tour.run(&Kernels::bootstrap_weights, n_draws,
@@ -74,6 +74,7 @@ void visit_bounds(Tour& tour) {
   bootstrap(tour);
   products(tour);
   supports(tour, 3, 1);
+  supports(tour, 45, 1);
   supports(tour, 301, 3);
   for (const Index n : {101, 3001}) regressions(tour, n);
 }

@@ -14,7 +14,7 @@ struct WeightJob {
   Index n_units;
   const std::int64_t* units;
   const std::int64_t* records;
-  const std::int64_t* cells;
+  const std::int64_t* cells;  // of the records
   const double* weights;
   std::uint64_t seed;
   Index first_block;
