@@ -1,16 +1,19 @@
 """Orthonormal coordinates for a constant and some columns."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg
 
 from pyident import _core
+from pyident._chunks import slices
 from pyident._config import kernel
 from pyident._typing import Booleans, Floats, Integers
 
 # A column adds nothing if those before it leave less than this share of its spread.
 _COLLINEAR = 1e-7
+_VALUES_IN_CACHE = 2**15
 
 
 @dataclass(frozen=True)
@@ -24,8 +27,12 @@ class Span:
     tolerances: Floats
 
     def coordinates(self, columns: Floats) -> Floats:
-        centred = columns[self.kept] - self.means[self.kept, None]
-        return np.asarray(self.transform[:, :1] + self.transform[:, 1:] @ centred)
+        if len(self.kept) < len(columns):
+            columns = columns[self.kept]
+        coordinates = np.empty((len(self.transform), columns.shape[1]))
+        for rows, centred in _centred(columns, self.means[self.kept]):
+            np.matmul(self.transform, centred, out=coordinates[:, rows])
+        return coordinates
 
     def to_coefficients(self) -> Floats:
         """Return the map from coefficients on the coordinates to an intercept and slopes."""
@@ -70,14 +77,23 @@ def find_span(columns: Floats, weights: Floats, least_spread: float = 0.0) -> Sp
     return Span(positions, means, transform, explained[1:], tolerances)
 
 
+def _centred(columns: Floats, means: Floats) -> Iterator[tuple[slice, Floats]]:
+    """Yield the constant and the centred columns, for as many rows as stay in the cache."""
+    for rows in slices(columns.shape[1], max(_VALUES_IN_CACHE // (len(columns) + 1), 1024)):
+        stacked = np.empty((len(columns) + 1, rows.stop - rows.start))
+        stacked[0] = 1
+        np.subtract(columns[:, rows], means[:, None], out=stacked[1:])
+        yield rows, stacked
+
+
 def _triangle(columns: Floats, means: Floats, shares: Floats) -> Floats:
     """Return R of the constant and the centred columns: from cross-products, if those are safe."""
-    stacked = np.empty((len(columns) + 1, len(shares)))
-    stacked[0] = 1
-    np.subtract(columns, means[:, None], out=stacked[1:])
-    products = kernel(_core.weighted_products)(stacked, stacked, shares[None], 1)[0]
+    multiply = kernel(_core.weighted_products)
+    products = sum(multiply(x, x, shares[None, rows], 1)[0] for rows, x in _centred(columns, means))
     triangle, trouble = linalg.lapack.dpotrf(products)
     if not trouble and np.all(np.diag(triangle) ** 2 > 1e-4 * np.diag(products) + 1e-200):
         return np.asarray(triangle)
+    stacked = np.vstack([np.ones(len(shares)), columns])
+    stacked[1:] -= means[:, None]
     stacked *= np.sqrt(shares)
     return np.asarray(linalg.qr(stacked.T, mode="raw", overwrite_a=True, check_finite=False)[1])
