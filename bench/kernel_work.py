@@ -111,7 +111,7 @@ def canonical_sums() -> Work:
 def support_sums() -> Work:
     model = pyident.IntervalRegressor(**ONE).fit(*helpers.simulate_brackets(100_000, 3)[:2])
     rows, job = rng.standard_normal((1000, 3)), "100,000 × 4, 1,000 directions"
-    return Work(job, ARITHMETIC, 100_000 * 1000 * 5, lambda: model.predict_interval(rows))
+    return Work(job, ARITHMETIC, 100_000 * 1000 * 4, lambda: model.predict_interval(rows))
 
 
 def weighted_products() -> Work:
@@ -125,8 +125,8 @@ def weighted_products() -> Work:
 def quantile_fits() -> Work:
     X, y = helpers.cps_brackets()
     model = pyident.IntervalRegressor("quantile", **ONE).fit(X, y)
-    amount = 2 * 40 * 2 * 10 * len(np.unique(np.hstack([X, y]), axis=0))
-    job = "CPS: one check of each solution"
+    amount = 2 * 40 * 10 * len(np.unique(np.hstack([X, y]), axis=0))
+    job = "CPS: one gradient for each fit"
     return Work(job, ARITHMETIC, amount, lambda: model.bootstrap(40))
 
 

@@ -151,6 +151,18 @@ def test_support_sums_equal_their_formula(engine, n, dim, n_directions):
     assert_allclose(sums, masses @ np.abs(directions @ points).mT, rtol=1e-12)
 
 
+@pytest.mark.parametrize("dim", range(1, 7))
+def test_support_sums_of_many_directions_with_few_coordinates(engine, dim):
+    rng = np.random.default_rng(0)
+    points, masses = rng.normal(size=(dim, 1030)), rng.uniform(size=(2, 1, 1030))
+    masses[1, 0, 600] = -3
+    directions = rng.normal(size=(2, 45, dim))
+    directions[:, :4, 0] = 0, 1e-310, -1e-29, 1e200
+    directions[:, 4] = 0
+    sums = kernel(_core.support_sums)(points, directions, masses, None, 2)
+    assert_allclose(sums, masses @ np.abs(directions @ points).mT, rtol=1e-12)
+
+
 def test_jitter_averages_over_uniform_noise(engine):
     points, sizes = np.array([[-0.2, 0, 0.7, 3]]), np.array([0, 0.5, 1])
     noise = np.linspace(-1, 1, 20_001)[1::2, None, None] * sizes[:, None]

@@ -2,8 +2,8 @@
 #pragma once
 
 #include "pyident/base/threads.hpp"
+#include "pyident/bounds/few_coordinates.hpp"
 #include "pyident/bounds/jobs.hpp"
-#include "pyident/bounds/tile.hpp"
 
 namespace pyident::bounds {
 
@@ -25,15 +25,20 @@ class SupportSums {
     directions_ = {job_.directions[draw * n_directions + begin], count, job_.points.rows};
     jitter_ = job_.jitter ? job_.jitter + begin : nullptr;
     std::fill_n(sums_[0], count * sums_.cols(), 0.0);
+    const bool is_plain = n_sets_ == 1 && !jitter_, is_many = count >= 32;
+    const bool is_short = 1 < directions_.cols && directions_.cols <= few_.most;
 
     for (Index first = 0; first < job_.points.cols; first += Tile<W>::length) {
       if (first % 8192 == 0) worker.checkpoint();
-      points_.move_to(job_.points, first, count >= 32);
-      masses_.move_to({job_.masses[draw * n_sets_], n_sets_, job_.masses.cols}, first, count >= 32);
+      points_.move_to(job_.points, first, is_many);
+      masses_.move_to({job_.masses[draw * n_sets_], n_sets_, job_.masses.cols}, first, is_many);
       Index q = 0;
-      for (; q + 4 <= count; q += 4) {
-        n_sets_ == 1 && !jitter_ ? add<4, true>(q) : add<4, false>(q);
+      if (is_plain && is_many && is_short && few_.move_to(points_, masses_[0])) {
+        for (; q < count; ++q) {
+          if (!few_.add(directions_[q], sums_[q])) add<1, true>(q);
+        }
       }
+      for (; q + 4 <= count; q += 4) is_plain ? add<4, true>(q) : add<4, false>(q);
       for (; q < count; ++q) add<1, false>(q);
     }
     for (Index set = 0; set < n_sets_; ++set) {
@@ -124,6 +129,7 @@ class SupportSums {
   Tile<W> points_;
   Tile<W> masses_;
   Matrix sums_;
+  FewCoordinates<W> few_;
   ConstView directions_;
   const double* jitter_ = nullptr;
 };
