@@ -52,6 +52,16 @@ void gather(ConstView from, Index count, Real<W>* to) {
   const double* rows[W];
   for (int lane = 0; lane < W; ++lane) rows[lane] = from[std::min<Index>(lane, from.rows - 1)];
   Index i = 0;
+#if defined(__x86_64__)
+  // Moving halves of vectors is quicker than shuffling across them.
+  if constexpr (W == 4) {
+    for (; i + 2 <= count; i += 2) {
+      const Real<W> even = _mm256_loadu2_m128d(rows[2] + i, rows[0] + i);
+      const Real<W> odd = _mm256_loadu2_m128d(rows[3] + i, rows[1] + i);
+      to[i] = _mm256_unpacklo_pd(even, odd), to[i + 1] = _mm256_unpackhi_pd(even, odd);
+    }
+  }
+#endif
   for (; i + W <= count; i += W) {
     Real<W> square[W];
     PYIDENT_UNROLL
@@ -69,6 +79,15 @@ void gather(ConstView from, Index count, Real<W>* to) {
 template <int W>
 void scatter(const Real<W>* from, Index count, unsigned mask, double* to, Index stride) {
   Index i = 0;
+#if defined(__x86_64__)
+  if constexpr (W == 4) {
+    for (; mask == simd::all_lanes<W> && i + 2 <= count; i += 2) {
+      const Real<W> a = from[i], b = from[i + 1];
+      _mm256_storeu2_m128d(to + 2 * stride + i, to + i, _mm256_unpacklo_pd(a, b));
+      _mm256_storeu2_m128d(to + 3 * stride + i, to + stride + i, _mm256_unpackhi_pd(a, b));
+    }
+  }
+#endif
   for (; mask == simd::all_lanes<W> && i + W <= count; i += W) {
     Real<W> square[W];
     PYIDENT_UNROLL

@@ -107,6 +107,7 @@ class PosteriorSampler {
     const Index size = std::accumulate(sizes, sizes + 4, Index{0});
     for (Index t = 0; t < pool_.n_tiles(); ++t) {
       if (t % 8 == 7) worker.checkpoint();
+      job_.records.prefetch(W * size);
       load_form(t);
       if (job_.stable_only) {
         const unsigned stable = stability_(form_.coefficients(), form_.table());

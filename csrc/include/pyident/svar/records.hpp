@@ -26,6 +26,13 @@ class Records {
     return buffer.data() + buffer.size() - count;
   }
 
+  // Fetches the next `count` places of the room.
+  void prefetch(Index count) const {
+    for (Index i = 0; i < std::min(count, room_left_); i += 8) {
+      __builtin_prefetch(room_ + n_in_room_ + i, 1, 2);
+    }
+  }
+
   Index size(Index block) const { return sizes_[block]; }
   Index size() const { return std::accumulate(sizes_.begin(), sizes_.end(), Index{0}); }
 
