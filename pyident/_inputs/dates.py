@@ -97,8 +97,10 @@ def first_gap(dates: Dates) -> int | None:
 
     Steps are counted in time, in calendar months and in weekdays. One even count is enough.
     """
+    counts = [np.diff(x.view(np.int64)) for x in (dates, dates.astype("datetime64[M]"))]
+    if any(steps.size and 0 < steps.min() == steps.max() for steps in counts):
+        return None
     days = dates.astype("datetime64[D]")
-    counts = [np.diff(dates).astype(np.int64), np.diff(dates.astype("datetime64[M]")).astype(int)]
     if np.is_busday(days).all():
         counts.append(np.busday_count(days[:-1], days[1:]))
     uneven = []
