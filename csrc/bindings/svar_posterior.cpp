@@ -47,8 +47,12 @@ ConstView flat(const Array& array) {
 ConstView flat_in_place(py::array_t<double>& array) {
   constexpr Index item = sizeof(double);
   const Index stride = array.strides(0);
-  if (array.strides(2) == item && array.strides(1) == item * array.shape(2) && stride % item == 0 &&
-      stride >= array.strides(1) * array.shape(1)) {
+  Index size = item;
+  bool is_packed = stride % item == 0;
+  for (Index axis = array.ndim() - 1; axis > 0; size *= array.shape(axis--)) {
+    is_packed &= array.shape(axis) == 1 || array.strides(axis) == size;
+  }
+  if (is_packed && stride >= size) {
     return {array.data(), array.shape(0), stride / item};
   }
   const Array copy(array);
@@ -126,7 +130,7 @@ py::tuple rotate_forms(const PlanFields& fields, const Array& cholesky, const Ar
   return py::make_tuple(counts, join(blocks, {plan.n_named, plan.n}), tries, verdicts.array());
 }
 
-py::tuple filter_paths(py::array_t<double> coefficients, Index lags, const Array& inputs,
+py::tuple filter_paths(py::array_t<double> coefficients, Index lags, py::array_t<double> inputs,
                        Index length, const Integers& is_cumulative, int n_threads,
                        std::optional<py::array_t<double>> cholesky) {
   require(inputs.ndim() == 4 && coefficients.ndim() == 3, "Expected draws along the first axes.");
@@ -143,11 +147,12 @@ py::tuple filter_paths(py::array_t<double> coefficients, Index lags, const Array
   std::vector<std::int64_t> n_huge((n_draws + rows - 1) / rows);
   run(n_huge.size(), n_threads, py::none(), kernels().filter_paths,
       {flat_in_place(coefficients),
-       flat(inputs),
+       flat_in_place(inputs),
        cholesky ? flat_in_place(*cholesky) : ConstView{},
        n,
        lags,
        n_paths,
+       inputs.shape(1),
        is_cumulative.data(),
        {outputs.mutable_data(), n_draws, length * n * n_paths},
        n_huge.data()});

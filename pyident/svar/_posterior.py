@@ -222,7 +222,9 @@ class _Store:
                 "An importance weight is not finite, so the zeros are nearly redundant or the "
                 "responses overflow. Drop a zero, or use stable=True."
             )
-        sums = np.cumsum(np.hstack([self._sums, [weights, weights**2]]), axis=1)[:, 1:]
+        sums = np.array([weights, weights**2])
+        sums[:, :1] += self._sums
+        np.cumsum(sums, axis=1, out=sums)
         sizes = sums[0] ** 2 / sums[1]
         count = min(int(np.append(sizes >= self._wanted, True).argmax()) + 1, len(records))
         self._sums, self.ess = sums[:, count - 1 : count], float(sizes[count - 1])
@@ -240,6 +242,6 @@ class _Store:
 
     def draws(self) -> Draws:
         draws = _split(self._records[: self.size], self._posterior, len(self._positions))
-        return draws._replace(
-            weights=np.concatenate(self._weights), columns=draws.columns.take(self._positions, 1)
-        )
+        if self._positions != sorted(self._positions):
+            draws = draws._replace(columns=draws.columns.take(self._positions, 1))
+        return draws._replace(weights=np.concatenate(self._weights))

@@ -101,7 +101,7 @@ void paths(Tour& tour) {
   for (const ConstView roots : {ConstView{}, ConstView(cholesky)}) {
     tour.run(
         &Kernels::filter_paths, n_huge.size(),
-        {coefficients, inputs, roots, n, lags, n_paths, is_cumulative, outputs, n_huge.data()});
+        {coefficients, inputs, roots, n, lags, n_paths, 2, is_cumulative, outputs, n_huge.data()});
     tour.record("filter_paths", outputs);
     tour.record("filter_paths", n_huge);
   }

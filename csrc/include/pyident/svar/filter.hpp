@@ -132,7 +132,7 @@ void apply_cholesky(const Real<W>* cholesky, Index n, Index n_paths, Real<W>* x)
 template <int W>
 void filter_paths(Worker& worker, const FilterJob& job) {
   const Index n = job.n, n_paths = job.n_paths, length = job.outputs.cols / (n * n_paths);
-  const Index n_inputs = job.inputs.cols / (n * n_paths);
+  const Index n_inputs = job.n_inputs;
   Filter<W> filter(n, job.lags, length);
   Vectors<W> interleaved(n_paths > 1 ? job.outputs.cols : 1), cholesky(n * n);
   Real<W>* const path = filter.path();
@@ -144,7 +144,7 @@ void filter_paths(Worker& worker, const FilterJob& job) {
     for (Index first = *block * job.block_rows; first < end; first += W) {
       const Index count = std::min<Index>(W, end - first);
       filter.load({job.coefficients[first], count, job.coefficients.cols});
-      lanes::gather<W>({job.inputs[first], count, job.inputs.cols}, job.inputs.cols, values);
+      lanes::gather<W>({job.inputs[first], count, job.inputs.cols}, n_inputs * n * n_paths, values);
       if (job.cholesky.data) {
         lanes::gather<W>({job.cholesky[first], count, job.cholesky.cols}, n * n, cholesky);
         for (Index t = 0; t < n_inputs; ++t) {

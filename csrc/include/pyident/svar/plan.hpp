@@ -130,8 +130,8 @@ struct FilterJob {
   static constexpr double huge = 1e300;
 
   ConstView coefficients, inputs;
-  ConstView cholesky;  // L, which multiplies the inputs first, or nothing
-  Index n, lags, n_paths;
+  ConstView cholesky;                // L, which multiplies the inputs first, or nothing
+  Index n, lags, n_paths, n_inputs;  // the last is in periods
   const std::int64_t* is_cumulative;
   View<double> outputs;
   std::int64_t* n_huge;  // for each block, the values in the last period that are huge or NaN
