@@ -97,7 +97,7 @@ def first_gap(dates: Dates) -> int | None:
 
     Steps are counted in time, in calendar months and in weekdays. One even count is enough.
     """
-    counts = [np.diff(x.view(np.int64)) for x in (dates, dates.astype("datetime64[M]"))]
+    counts = [np.diff(x).astype(np.int64) for x in (dates, dates.astype("datetime64[M]"))]
     if any(steps.size and 0 < steps.min() == steps.max() for steps in counts):
         return None
     days = dates.astype("datetime64[D]")
