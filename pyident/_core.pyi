@@ -174,9 +174,9 @@ def simulate_nearby(
     observed: Floats,
     weights: Floats,
     radius: float,
-    with_parameters: bool,
+    edges: Floats | None,
     n_threads: int,
-) -> tuple[Floats, Floats, int] | None: ...
+) -> tuple[Floats, Floats, int, Integers] | None: ...
 def posterior_draws(
     plan: Plan,
     posterior: tuple[Floats, Floats, Floats, float],

@@ -12,12 +12,7 @@ int threads_for(Index n_rows, int n_threads) {
 
 Index blocks_of(Index n_rows, Index block_rows) { return (n_rows + block_rows - 1) / block_rows; }
 
-// Runs a job of one block on this thread.
-template <class Job>
-void run_here(void (*kernel)(Worker&, const Job&), const Job& job) {
-  run_blocks(1, {}, [&](Worker& worker) { kernel(worker, job); });
-}
-
+// Returns the parameters, the offsets and the number of invalid simulations.
 py::tuple join(const std::vector<likelihood_free::Nearby>& blocks, Index n_parameters) {
   Index n_near = 0, n_invalid = 0;
   for (const auto& block : blocks) {
@@ -42,7 +37,9 @@ Array prior_draws(const Integers& families, const Array& location, const Array& 
   Array draws({n_rows, n_columns});
   run(blocks_of(n_rows, block_rows), threads_for(n_rows, n_threads), py::none(),
       kernels().prior_draws,
-      {families.data(), location.data(), scale.data(), seed, first_block, block_rows,
+      {{families.data(), location.data(), scale.data(), seed},
+       first_block,
+       block_rows,
        output(draws)});
   return draws;
 }
@@ -56,57 +53,41 @@ py::tuple nearby_draws(const Array& parameters, const Array& statistics, const A
   constexpr Index block_rows = 4096;
   std::vector<likelihood_free::Nearby> blocks(blocks_of(theta.rows, block_rows));
   run(blocks.size(), threads_for(theta.rows, n_threads), py::none(), kernels().nearby_draws,
-      {theta, simulated, observed.data(), weights.data(), radius, block_rows, blocks.data()});
+      {theta, simulated, {observed.data(), weights.data()}, radius, block_rows, blocks.data()});
   return join(blocks, theta.cols);
 }
 
-// Both steps above at once, for a compiled simulator that is quick: each thread
-// draws, simulates and sifts a block within its cache. Returns None if the simulator fails.
+// Returns what nearby_draws does, and the counts between `edges`; or None if the simulator fails.
 py::object simulate_nearby(const UserFunction& function,
                            const std::tuple<Integers, Array, Array>& prior,
                            std::pair<std::uint64_t, std::uint64_t> seeds, Index first_block,
                            Index block_rows, Index n_rows, const Array& observed,
-                           const Array& weights, double radius, bool with_parameters,
+                           const Array& weights, double radius, const std::optional<Array>& edges,
                            int n_threads) {
-  const std::int64_t* families = std::get<0>(prior).data();
-  const Array &location = std::get<1>(prior), &scale = std::get<2>(prior);
-  const Index p = std::get<0>(prior).size(), d = observed.size(), n_kept = with_parameters ? p : 0;
+  const auto& [families, location, scale] = prior;
+  const Index p = families.size(), d = observed.size(), n_edges = edges ? edges->size() : 0;
   require(location.size() == p && scale.size() == p && weights.size() == d, "The sizes differ.");
   require(block_rows > 0 && n_rows >= 0, "Blocks must not be empty.");
-  const UserCall call = user_call(function, p, d, true);
+  require(!edges || n_edges > 0, "There must be an edge.");
   std::vector<likelihood_free::Nearby> blocks(blocks_of(n_rows, block_rows));
+  std::vector<std::atomic<std::int64_t>> sums(n_edges + 1);
   std::atomic<bool> has_failed{false};
-
-  run(blocks.size(), n_threads, py::none(), [&](Worker& worker) {
-    UserStream stream(kernels().stream);
-    Matrix theta(block_rows, p), statistics(block_rows, d);
-    Buffer scratch(call.scratch_size());
-    while (const auto block = worker.next_block()) {
-      const Index number = first_block + *block;
-      const Index size = std::min(block_rows, n_rows - *block * block_rows);
-      run_here(kernels().prior_draws, {families,
-                                       location.data(),
-                                       scale.data(),
-                                       seeds.first,
-                                       number,
-                                       size,
-                                       {theta[0], size, p}});
-      stream.start(seeds.second, number);
-      if (has_failed ||
-          call.loop(call, theta[0], statistics[0], size, stream.handle(), scratch.data()) < size) {
-        has_failed = true;
-        continue;
-      }
-      run_here(kernels().nearby_draws, {{theta[0], size, n_kept},
-                                        {statistics[0], size, d},
-                                        observed.data(),
-                                        weights.data(),
-                                        radius,
-                                        size,
-                                        &blocks[*block]});
-    }
-  });
-  return has_failed ? py::object(py::none()) : py::object(join(blocks, n_kept));
+  run(blocks.size(), n_threads, py::none(), kernels().simulate_nearby,
+      {{families.data(), location.data(), scale.data(), seeds.first},
+       user_call(function, p, d, true),
+       seeds.second,
+       first_block,
+       block_rows,
+       n_rows,
+       {observed.data(), weights.data()},
+       radius,
+       {edges ? edges->data() : nullptr, n_edges, sums.data()},
+       blocks.data(),
+       &has_failed});
+  if (has_failed) return py::none();
+  Integers counts(n_edges + 1);
+  std::copy(sums.begin(), sums.end(), counts.mutable_data());
+  return join(blocks, p) + py::make_tuple(counts);
 }
 
 py::tuple cell_tallies(const Array& offsets, const std::optional<Array>& values, const Array& edges,
@@ -137,7 +118,7 @@ void bind_likelihood_free(py::module_& module) {
              "weights"_a, "radius"_a, "n_threads"_a);
   module.def("simulate_nearby", simulate_nearby, "function"_a, "prior"_a, "seeds"_a,
              "first_block"_a, "block_rows"_a, "n_rows"_a, "observed"_a, "weights"_a, "radius"_a,
-             "with_parameters"_a, "n_threads"_a);
+             "edges"_a, "n_threads"_a);
   module.def("cell_tallies", cell_tallies, "offsets"_a, "values"_a, "edges"_a, "n_threads"_a);
 }
 

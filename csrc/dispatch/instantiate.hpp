@@ -16,6 +16,7 @@
 #include "pyident/likelihood_free/cells.hpp"
 #include "pyident/likelihood_free/nearby.hpp"
 #include "pyident/likelihood_free/prior.hpp"
+#include "pyident/likelihood_free/simulate.hpp"
 #include "pyident/random_coef/integrals.hpp"
 #include "pyident/regions/column_range.hpp"
 #include "pyident/regions/factorisation.hpp"
@@ -38,7 +39,7 @@ constexpr Kernels instantiate(const char* name) {
   table.sincos = sincos_array<W>;
   table.uniforms = first_draws<W, false>;
   table.normals = first_draws<W, true>;
-  table.stream = {OpaqueStream<W>::start, OpaqueStream<W>::uniforms, OpaqueStream<W>::normals};
+  table.stream = OpaqueStream<W>::kernels;
   table.column_ranges = regions::column_ranges<W>;
   table.factorise_counts = regions::factorise_counts<W>;
   table.rotation_bands = svar::rotation_bands<W>;
@@ -67,6 +68,7 @@ constexpr Kernels instantiate(const char* name) {
   table.prior_draws = likelihood_free::prior_draws<W>;
   table.nearby_draws = likelihood_free::nearby_draws<W>;
   table.cell_tallies = likelihood_free::cell_tallies<W>;
+  table.simulate_nearby = likelihood_free::simulate_nearby<W>;
   return table;
 }
 

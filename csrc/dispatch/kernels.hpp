@@ -65,6 +65,7 @@ struct Kernels {
   void (*prior_draws)(Worker&, const likelihood_free::PriorJob&);
   void (*nearby_draws)(Worker&, const likelihood_free::NearbyJob&);
   void (*cell_tallies)(Worker&, const likelihood_free::CellJob&);
+  void (*simulate_nearby)(Worker&, const likelihood_free::SimulationJob&);
 };
 
 extern const Kernels baseline_kernels;

@@ -146,6 +146,8 @@ def _count_parameters(distribution: Any, label: str) -> int:
             f"{label} must be a frozen scipy.stats distribution, such as stats.uniform(0, 1), "
             f"not {distribution!r}."
         )
+    if _is_plainly_usable(distribution):
+        return 1
     try:
         draws = _draw(distribution, 7, np.random.default_rng(0))
         part = _Component(distribution, slice(0, draws.shape[1]))
@@ -158,6 +160,19 @@ def _count_parameters(distribution: Any, label: str) -> int:
     if not is_usable:
         raise InputError(f"{label} has no density at its own draws. Check its parameters.")
     return part.size
+
+
+def _is_plainly_usable(distribution: Any) -> bool:
+    """Spare an ordinary uniform or normal the trial by SciPy, which takes half a millisecond."""
+    part = _Component(distribution, slice(0, 1))
+    if not part.family:
+        return False
+    if not all(
+        isinstance(x, int | float) for x in (*distribution.args, *distribution.kwds.values())
+    ):
+        return False
+    location, scale = _affine(part)
+    return bool(1e-6 * abs(location) < scale < 1e15)
 
 
 def _draw(distribution: Any, size: int, rng: np.random.Generator) -> Floats:

@@ -44,18 +44,28 @@ class _Store:
             self.size += len(offsets)
 
     def distances(self) -> Floats:
-        return np.concatenate([np.abs(offsets) for _, offsets in self._parts])
+        offsets = np.concatenate([offsets for _, offsets in self._parts])
+        return np.asarray(np.abs(offsets, out=offsets))
 
-    def narrow(self, radius: float, most: int) -> None:
-        """Keep the first ``most`` draws within ``radius``."""
+    def narrow(self, radius: float) -> None:
+        """Drop the draws beyond ``radius``."""
         parts, self._parts, self.size = self._parts[::-1], [], 0
-        while parts and self.size < most:
-            theta, offsets = _within(*parts.pop(), radius)
-            self.add(theta[: most - self.size], offsets[: most - self.size])
+        while parts:
+            self.add(*_within(*parts.pop(), radius))
 
     def take(self, radius: float, most: int) -> tuple[Floats, Floats]:
-        self.narrow(radius, most)
-        return np.concatenate([theta for theta, _ in self._parts]), self.distances()
+        """Give up the first ``most`` draws within ``radius``, with their distances."""
+        room = min(most, self.size)
+        draws, distances = np.empty((room, self._parts[0][0].shape[1])), np.empty(room)
+        parts, self._parts, self.size, filled = self._parts[::-1], [], 0, 0
+        while parts and filled < room:
+            theta, offsets = parts.pop()
+            chosen = np.flatnonzero(np.abs(offsets, out=offsets) <= radius)[: room - filled]
+            rows, filled = slice(filled, filled + len(chosen)), filled + len(chosen)
+            # The default mode would go through a buffer.
+            theta.take(chosen, axis=0, out=draws[rows], mode="clip")
+            offsets.take(chosen, out=distances[rows], mode="clip")
+        return draws[:filled], distances[:filled]
 
 
 def _within(theta: Floats, offsets: Floats, radius: float) -> tuple[Floats, Floats]:
@@ -103,7 +113,7 @@ def _nearest(source: Source, gauge: Gauge, settings: Settings, n_nearest: int) -
         store.add(*source.sift(gauge, radius))
         if store.size > room:
             radius = settings.reach * tolerance()
-            store.narrow(radius, store.size)
+            store.narrow(radius)
             room = 2 * store.size
     gauge.check()
     epsilon = tolerance()
@@ -119,7 +129,8 @@ def _plan_search(pilot: Floats, gauge: Gauge, settings: Settings) -> Grid:
         if not len(distances):
             raise all_invalid(len(pilot))
         ranks = [math.ceil(rate * len(distances)) - 1 for rate in settings.acceptance_range]
-        low, high = np.partition(distances, ranks)[ranks].tolist()
+        # NumPy vectorises a partition at one rank only.
+        low, high = (float(np.partition(distances, rank)[rank]) for rank in ranks)
     return Grid.with_defaults(low, high, settings.step, settings.bandwidth)
 
 
@@ -131,12 +142,13 @@ def _calibrated(
     while source.has_more:
         # Draws are stored for the tolerances that may be chosen, until each has max_draws.
         reach = settings.reach * calibration.tolerances[wanted].max(initial=-np.inf)
-        with_parameters = bool(wanted.any()) or not prior.is_flat
-        near, offsets = source.sift(gauge, max(reach, calibration.radius), with_parameters)
-        log_prior = None if prior.is_flat else prior.log_density(near)
-        calibration.add(offsets, log_prior, gauge.n_threads)
-        if wanted.any():
+        if prior.is_flat:
+            store.add(*source.sift(gauge, reach, calibration))
+        else:
+            near, offsets = source.sift(gauge, max(reach, calibration.radius))
+            calibration.add(offsets, prior.log_density(near), gauge.n_threads)
             store.add(*_within(near, offsets, reach))
+        if wanted.any():
             wanted &= calibration.count("ball") < settings.max_draws
             wanted &= calibration.contenders(gauge.n_valid, settings.level, prior.is_flat)
     gauge.check()

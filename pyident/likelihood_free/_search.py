@@ -59,9 +59,9 @@ class Calibration:
         }
         # The paper's intervals are closed, and cells leave out their upper edge.
         ends = {name: [low, np.nextafter(high, np.inf)] for name, (low, high) in limits.items()}
-        self._edges = np.unique(np.concatenate([end for pair in ends.values() for end in pair]))
-        self._cells = {name: np.searchsorted(self._edges, pair) + 1 for name, pair in ends.items()}
-        self._counts = np.zeros(len(self._edges) + 1, dtype=np.int64)
+        self.edges = np.unique(np.concatenate([end for pair in ends.values() for end in pair]))
+        self._cells = {name: np.searchsorted(self.edges, pair) + 1 for name, pair in ends.items()}
+        self._counts = np.zeros(len(self.edges) + 1, dtype=np.int64)
         self._least = np.full(len(self._counts), np.inf)
         self._greatest = -self._least
 
@@ -72,10 +72,15 @@ class Calibration:
 
     def add(self, offsets: Floats, log_prior: Floats | None, n_threads: int) -> None:
         """``log_prior`` is None for a flat prior."""
-        tallies = kernel(_core.cell_tallies)(offsets, log_prior, self._edges, n_threads)
+        tallies = kernel(_core.cell_tallies)(offsets, log_prior, self.edges, n_threads)
         self._counts += tallies[0].sum(axis=0)
         self._least = np.minimum(self._least, tallies[1].min(axis=0))
         self._greatest = np.maximum(self._greatest, tallies[2].max(axis=0))
+
+    def add_counts(self, counts: Integers) -> None:
+        """Add simulations under a flat prior, which are already counted by cell."""
+        self._counts += counts
+        self._least[counts > 0] = self._greatest[counts > 0] = 0.0
 
     def count(self, region: str) -> Integers:
         below = np.concatenate([[0], np.cumsum(self._counts)])

@@ -11,14 +11,15 @@ from pyident._random import Streams, split_seed
 from pyident._typing import Floats
 from pyident.likelihood_free._distance import Gauge
 from pyident.likelihood_free._prior import Prior
+from pyident.likelihood_free._search import Calibration
 from pyident.likelihood_free._simulator import Simulator
 from pyident.likelihood_free._table import SimulationTable
 
 # A round of this many numbers for each thread stays in the cache.
 _VALUES_PER_THREAD = 200_000
 # How many times longer a round is when only the near simulations leave the compiled loop, and when
-# only their offsets do.
-_FUSED_ROUNDS, _OFFSET_ROUNDS = 4, 16
+# only their counts do.
+_FUSED_ROUNDS, _COUNTED_ROUNDS = 4, 16
 
 
 class Source(ABC):
@@ -39,11 +40,19 @@ class Source(ABC):
         return self._pilot[1][:size]
 
     def sift(
-        self, gauge: Gauge, radius: float, with_parameters: bool = True
+        self, gauge: Gauge, radius: float, calibration: Calibration | None = None
     ) -> tuple[Floats, Floats]:
-        """Return the parameters and offsets of the next round's simulations within ``radius``."""
+        """Return the parameters and offsets of the next round's simulations within ``radius``.
+
+        The whole round is also added to ``calibration``, whose prior must be flat.
+        """
         (theta, statistics), self._pilot = self._pilot or self._next(), None
-        return gauge.admit(theta if with_parameters else theta[:, :0], statistics, radius)
+        if calibration is None:
+            return gauge.admit(theta, statistics, radius)
+        offsets = gauge.admit(theta[:, :0], statistics, calibration.radius)[1]
+        calibration.add(offsets, None, gauge.n_threads)
+        rows = slice(None if radius >= 0 else 0)
+        return gauge.nearby(theta[rows], statistics[rows], radius)
 
     @abstractmethod
     def _next(self, at_least: int | None = None) -> tuple[Floats, Floats]: ...
@@ -93,9 +102,9 @@ class Simulation(Source):
         return table
 
     def sift(
-        self, gauge: Gauge, radius: float, with_parameters: bool = True
+        self, gauge: Gauge, radius: float, calibration: Calibration | None = None
     ) -> tuple[Floats, Floats]:
-        n_rounds = _FUSED_ROUNDS if with_parameters else _OFFSET_ROUNDS
+        n_rounds = _FUSED_ROUNDS if radius >= 0 else _COUNTED_ROUNDS
         n_rows = min(n_rounds * self._round_rows, self.n_simulations - self._n_used)
         function, prior = self._simulator.quick_function(n_rows), self._prior.compiled_form
         if function and prior and gauge.is_inside and get_config()["engine"] == "native":
@@ -109,14 +118,17 @@ class Simulation(Source):
                 gauge.observed,
                 1 / gauge.scale,
                 radius,
-                with_parameters,
+                calibration.edges if calibration else None,
                 self._n_threads,
             )
             if found is not None:  # else the plain steps meet the same failure, and explain it
-                gauge.count(n_rows, found[2])
+                theta, offsets, n_invalid, counts = found
+                gauge.count(n_rows, n_invalid)
+                if calibration:
+                    calibration.add_counts(counts)
                 self._advance(n_rows)
-                return found[:2]
-        return super().sift(gauge, radius, with_parameters)
+                return theta, offsets
+        return super().sift(gauge, radius, calibration)
 
     def _next(self, at_least: int | None = None) -> tuple[Floats, Floats]:
         size, first = self._block_rows, self._n_used

@@ -189,6 +189,7 @@ struct OpaqueStream {
   }
   static void uniforms(StreamState& state, double* out, Index n) { in(state).uniforms(out, n); }
   static void normals(StreamState& state, double* out, Index n) { in(state).normals(out, n); }
+  static constexpr StreamKernels kernels{start, uniforms, normals};
 
  private:
   static RandomStream<W>& in(StreamState& state) {

@@ -1,19 +1,23 @@
 // What the kernels of this folder take and give.
 #pragma once
 
-#include "pyident/base/matrix.hpp"
+#include "pyident/base/user_rows.hpp"
 
 namespace pyident::likelihood_free {
 
 enum Family : std::int64_t { other = 0, uniform = 1, normal = 2 };
 
-// Fills column j of `draws` with location[j] + scale[j] x, for a standard uniform or normal x.
-// Columns of another family are left as they are.
-struct PriorJob {
+// Parameter j is location[j] + scale[j] x, for a standard uniform or normal x.
+struct Prior {
   const std::int64_t* families;
   const double* location;
   const double* scale;
   std::uint64_t seed;
+};
+
+// Columns of another family are left as they are.
+struct PriorJob {
+  Prior prior;
   Index first_block;
   Index block_rows;
   View<double> draws;
@@ -27,12 +31,17 @@ struct Nearby {
 };
 
 // An offset is the Euclidean length of (statistics - observed) * weights, which for one statistic
-// keeps its sign. A simulation is near if the size of its offset is at most `radius`.
+// keeps its sign.
+struct Gauge {
+  const double* observed;
+  const double* weights;
+};
+
+// A simulation is near if the size of its offset is at most `radius`.
 struct NearbyJob {
   ConstView parameters;
   ConstView statistics;
-  const double* observed;
-  const double* weights;
+  Gauge gauge;
   double radius;
   Index block_rows;
   Nearby* blocks;
@@ -49,6 +58,28 @@ struct CellJob {
   View<std::int64_t> counts;
   View<double> least;
   View<double> greatest;
+};
+
+// Adds to the counts of the same cells, but for the two that have no end.
+struct CountJob {
+  const double* edges;  // null if nothing is to be counted
+  Index n_edges;
+  std::atomic<std::int64_t>* counts;
+};
+
+// The three jobs above at once, with a compiled simulator. No family of the prior is `other`.
+struct SimulationJob {
+  Prior prior;
+  UserCall call;
+  std::uint64_t seed;  // of the simulator's stream
+  Index first_block;
+  Index block_rows;
+  Index n_rows;
+  Gauge gauge;
+  double radius;  // negative to keep none
+  CountJob cells;
+  Nearby* blocks;
+  std::atomic<bool>* has_failed;
 };
 
 }  // namespace pyident::likelihood_free

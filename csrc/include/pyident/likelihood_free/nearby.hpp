@@ -7,67 +7,107 @@
 
 namespace pyident::likelihood_free {
 
+// The rows of a block whose offsets are within a radius.
 template <int W>
-struct Offsets {
-  Real<W> values;
-  unsigned finite;  // a bit for each lane whose statistics are all finite
-};
+class NearRows {
+ public:
+  explicit NearRows(Index block_rows) : offsets_(block_rows + W), rows_(block_rows + W) {}
 
-// The offsets of `count` simulations, at most W, from row `first` on.
-template <int W>
-PYIDENT_INLINE Offsets<W> offsets_of(const NearbyJob& job, Index first, Index count) {
-  const Real<W> zero{};
-  const Index n_statistics = job.statistics.cols;
-  const double* rows = job.statistics[first];
-  if (n_statistics == 1) {
-    const Real<W> x = simd::load_first<W>(rows, count, not_a_number);
-    return {(x - job.observed[0]) * job.weights[0], simd::at_least<W>(0.0 * x, zero)};
-  }
-  Real<W> squares{}, zero_or_nan{};
-  for (Index j = 0; j < n_statistics; ++j) {
-    Real<W> x{};
-    PYIDENT_UNROLL
-    for (int i = 0; i < W; ++i) x[i] = i < count ? rows[i * n_statistics + j] : not_a_number;
-    const Real<W> gap = (x - job.observed[j]) * job.weights[j];
-    squares += gap * gap;
-    zero_or_nan += 0.0 * x;
-  }
-  return {simd::sqrt<W>(squares), simd::at_least<W>(zero_or_nan, zero)};
-}
+  const double* offsets() const { return offsets_.data(); }
+  Index size() const { return size_; }
 
-template <int W>
-void nearby_draws(Worker& worker, const NearbyJob& shared) {
-  const NearbyJob job = shared;  // a copy, which the stores below cannot alias
-  const Index n_parameters = job.parameters.cols;
-  const Real<W> radius = simd::broadcast<W>(job.radius);
-  Real<W> lanes{};
-  for (int i = 0; i < W; ++i) lanes[i] = i;
-  const std::unique_ptr<double[]> scratch(new double[2 * (job.block_rows + W)]);
-  double *offsets = scratch.get(), *rows = offsets + job.block_rows + W;
-
-  while (const auto block = worker.next_block()) {
-    const Index begin = *block * job.block_rows;
-    const Index end = std::min(begin + job.block_rows, job.statistics.rows);
-    Index n_near = 0, n_finite = 0;
-    for (Index first = begin; first < end; first += W) {
-      const Offsets<W> found = offsets_of<W>(job, first, end - first);
-      const unsigned near = found.finite & simd::at_least<W>(radius, simd::abs<W>(found.values));
-      simd::store<W>(offsets + n_near, simd::compress<W>(found.values, near));
-      if (n_parameters)
-        simd::store<W>(rows + n_near, simd::compress<W>(lanes + double(first), near));
-      n_near += simd::count_lanes<W>(near);
-      n_finite += simd::count_lanes<W>(found.finite);
+  // `with_rows` says whether to note which rows they are, as writing their parameters needs.
+  void find(ConstView statistics, Gauge gauge, double radius, bool with_rows) {
+    const Index d = statistics.cols;
+    if (d == 1) {
+      const double observed = gauge.observed[0], weight = gauge.weights[0];
+      return sift(statistics.rows, radius, with_rows, [=](Index first, Index count) {
+        const Real<W> x = simd::load_first<W>(statistics.data + first, count, not_a_number);
+        return Measure{(x - observed) * weight, 0.0 * x};
+      });
     }
+    sift(statistics.rows, radius, with_rows, [=](Index first, Index count) {
+      const double* rows = statistics[first];
+      Real<W> squares{}, zero_or_nan{};
+      for (Index j = 0; j < d; ++j) {
+        Real<W> x{};
+        PYIDENT_UNROLL
+        for (int i = 0; i < W; ++i) x[i] = i < count ? rows[i * d + j] : not_a_number;
+        const Real<W> gap = (x - gauge.observed[j]) * gauge.weights[j];
+        squares += gap * gap;
+        zero_or_nan += 0.0 * x;
+      }
+      return Measure{simd::sqrt<W>(squares), zero_or_nan};
+    });
+  }
 
-    Nearby& result = job.blocks[*block];
-    result.n_invalid = end - begin - n_finite;
-    result.offsets.assign(offsets, offsets + n_near);
-    result.parameters.resize(n_near * n_parameters);
-    for (Index j = 0; j < n_parameters; ++j) {
-      for (Index i = 0; i < n_near; ++i) {
-        result.parameters[i * n_parameters + j] = job.parameters[Index(rows[i])][j];
+  void narrow(double radius) {
+    double *offsets = offsets_.data(), *rows = rows_.data();
+    const Index n_found = radius >= 0 ? size_ : 0;
+    Index n_near = 0;
+    for (Index i = 0; i < n_found; ++i) {
+      const double offset = offsets[i];
+      offsets[n_near] = offset;
+      rows[n_near] = rows[i];
+      n_near += std::abs(offset) <= radius;
+    }
+    size_ = n_near;
+  }
+
+  void write(ConstView parameters, Nearby& result) const {
+    const Index p = parameters.cols;
+    result.n_invalid = n_invalid_;
+    result.offsets.assign(offsets_.begin(), offsets_.begin() + size_);
+    result.parameters.resize(size_ * p);
+    for (Index j = 0; j < p; ++j) {
+      for (Index i = 0; i < size_; ++i) {
+        result.parameters[i * p + j] = parameters[Index(rows_[i])][j];
       }
     }
+  }
+
+ private:
+  struct Measure {
+    Real<W> offsets;
+    Real<W> zero_or_nan;  // 0 in the lanes whose statistics are all finite
+  };
+
+  // `measure(first, count)` takes at most W rows.
+  template <class Measurer>
+  PYIDENT_INLINE void sift(Index n_rows, double radius, bool with_rows, Measurer measure) {
+    double *offsets = offsets_.data(), *rows = rows_.data();
+    const Real<W> radii = simd::broadcast<W>(radius);
+    Real<W> numbers{};
+    for (int i = 0; i < W; ++i) numbers[i] = i;
+    Index n_near = 0, n_finite = 0;
+    for (Index first = 0; first < n_rows; first += W, numbers += double{W}) {
+      const Measure found = measure(first, n_rows - first);
+      const unsigned finite = simd::at_least<W>(found.zero_or_nan, Real<W>{});
+      const unsigned near = finite & simd::at_least<W>(radii, simd::abs<W>(found.offsets));
+      simd::store<W>(offsets + n_near, simd::compress<W>(found.offsets, near));
+      if (with_rows) simd::store<W>(rows + n_near, simd::compress<W>(numbers, near));
+      n_near += simd::count_lanes<W>(near);
+      n_finite += simd::count_lanes<W>(finite);
+    }
+    size_ = n_near;
+    n_invalid_ = n_rows - n_finite;
+  }
+
+  Buffer offsets_;
+  Buffer rows_;
+  Index size_ = 0;
+  Index n_invalid_ = 0;
+};
+
+template <int W>
+void nearby_draws(Worker& worker, const NearbyJob& job) {
+  NearRows<W> near(std::min(job.block_rows, job.statistics.rows));
+  const Index p = job.parameters.cols;
+  while (const auto block = worker.next_block()) {
+    const Index first = *block * job.block_rows;
+    const Index size = std::min(job.block_rows, job.statistics.rows - first);
+    near.find({job.statistics[first], size, job.statistics.cols}, job.gauge, job.radius, p > 0);
+    near.write({job.parameters[first], size, p}, job.blocks[*block]);
   }
 }
 

@@ -7,31 +7,45 @@
 
 namespace pyident::likelihood_free {
 
+// Fills `draws` from the stream of one block. Adjoining columns go in pairs, for half the stores.
 template <int W>
-void prior_draws(Worker& worker, const PriorJob& job) {
+void draw_prior(const Prior& prior, Index block, View<double> draws) {
   constexpr Index chunk = 16 * RandomStream<W>::group;
-  alignas(64) double standard[chunk];
-  const Index n_columns = job.draws.cols;
-  while (const auto block = worker.next_block()) {
-    RandomStream<W> stream(job.seed, job.first_block + *block);
-    const Index end = std::min((*block + 1) * job.block_rows, job.draws.rows);
-    for (Index first = *block * job.block_rows; first < end; first += chunk) {
-      const Index count = std::min(chunk, end - first);
-      for (Index j = 0; j < n_columns; ++j) {
-        if (job.families[j] == other) continue;
-        job.families[j] == normal ? stream.normals(standard, count)
-                                  : stream.uniforms(standard, count);
-        const double location = job.location[j], scale = job.scale[j];
-        double* column = job.draws[first] + j;
-        Index i = 0;
-        for (; i + W <= count; i += W) {
-          const Real<W> x = location + scale * simd::load<W>(standard + i);
-          PYIDENT_UNROLL
-          for (int lane = 0; lane < W; ++lane) column[(i + lane) * n_columns] = x[lane];
-        }
-        for (; i < count; ++i) column[i * n_columns] = location + scale * standard[i];
+  alignas(64) double left[chunk], right[chunk];
+  const Index n_columns = draws.cols;
+  RandomStream<W> stream(prior.seed, block);
+  const auto draw = [&](Index j, double* standard, Index count) {
+    prior.families[j] == normal ? stream.normals(standard, count)
+                                : stream.uniforms(standard, count);
+  };
+  for (Index first = 0; first < draws.rows; first += chunk) {
+    const Index count = std::min(chunk, draws.rows - first);
+    for (Index j = 0; j < n_columns; ++j) {
+      if (prior.families[j] == other) continue;
+      double* column = draws[first] + j;
+      draw(j, left, count);
+      if (j + 1 == n_columns || prior.families[j + 1] == other) {
+        const double location = prior.location[j], scale = prior.scale[j];
+        for (Index i = 0; i < count; ++i) column[i * n_columns] = location + scale * left[i];
+        continue;
+      }
+      const Real<2> location = simd::load<2>(prior.location + j);
+      const Real<2> scale = simd::load<2>(prior.scale + j);
+      draw(++j, right, count);
+      PYIDENT_UNROLL
+      for (Index i = 0; i < count; ++i) {
+        simd::store<2>(column + i * n_columns, location + scale * Real<2>{left[i], right[i]});
       }
     }
+  }
+}
+
+template <int W>
+void prior_draws(Worker& worker, const PriorJob& job) {
+  while (const auto block = worker.next_block()) {
+    const Index first = *block * job.block_rows;
+    const Index size = std::min(job.block_rows, job.draws.rows - first);
+    draw_prior<W>(job.prior, job.first_block + *block, {job.draws[first], size, job.draws.cols});
   }
 }
 
