@@ -14,7 +14,7 @@ _SECTION = re.compile(r"^(\w[\w ]*)\n-{3,}\n", re.MULTILINE)
 _ENTRY = re.compile(r"^(\S.*)\n?((?: .*\n?)*)", re.MULTILINE)
 _NAME = re.compile(r"(?<!`)`([A-Za-z][\w.]*)`(?!`)")
 
-# These are ctypes functions and strings, which cannot have docstrings.
+# These are imported on demand, and some are ctypes functions or strings, which have no docstrings.
 _COMPILED = {
     "uniform": "uniform(stream): A draw from the uniform distribution on (0, 1).",
     "normal": "normal(stream): A standard normal draw.",
@@ -81,7 +81,7 @@ def _add_ufuncs(special: griffe.Module) -> None:
 def _add_compiled(compiled: griffe.Module) -> None:
     for name, line in _COMPILED.items():
         arguments, text = line.removeprefix(f"{name}(").split("): ")
-        _add_function(compiled, name, arguments, text, "ctypes")
+        _add_function(compiled, name, arguments, text, "compiled")
     for name, rows in _SIGNATURES.items():
         text = f"The signature that ``numba.cfunc`` needs for a function of {rows}."
         compiled[name].docstring = griffe.Docstring(text, parent=compiled[name])

@@ -7,14 +7,15 @@ Such a function does one row, or up to 256 rows that lie one after another:
 
 It is called from several threads at once. It fills its output and returns 1, or returns 0 to stop
 with an error. ``uniform(stream)`` and ``normal(stream)`` give it a standard draw, and
-``uniforms(stream, out, count)`` and ``normals(stream, out, count)`` give it many. These are ctypes
-functions, which numba can call. Cython code imports the same names from
-``pyident.compiled.stream``. ``ROW_SIGNATURE`` and ``ROWS_SIGNATURE`` are for ``numba.cfunc``.
+``uniforms(stream, out, count)`` and ``normals(stream, out, count)`` give it many. numba and ctypes
+callbacks can call these. Cython code imports the same names from ``pyident.compiled.stream``.
+``ROW_SIGNATURE`` and ``ROWS_SIGNATURE`` are for ``numba.cfunc``.
 """
 
-import ctypes as _c
+from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from pyident.compiled._calls import ADDRESSES as _ADDRESSES
+if _TYPE_CHECKING:
+    from pyident.compiled._draws import normal, normals, uniform, uniforms
 
 __all__ = ["ROWS_SIGNATURE", "ROW_SIGNATURE", "normal", "normals", "uniform", "uniforms"]
 
@@ -22,7 +23,15 @@ __all__ = ["ROWS_SIGNATURE", "ROW_SIGNATURE", "normal", "normals", "uniform", "u
 ROW_SIGNATURE = "intp(CPointer(double), CPointer(double), voidptr, voidptr)"
 ROWS_SIGNATURE = "intc(intp, CPointer(double), CPointer(double), voidptr, voidptr)"
 
-_Draw = _c.CFUNCTYPE(_c.c_double, _c.c_void_p)
-_Fill = _c.CFUNCTYPE(None, _c.c_void_p, _c.POINTER(_c.c_double), _c.c_ssize_t)
-uniform, normal = _Draw(_ADDRESSES["uniform"]), _Draw(_ADDRESSES["normal"])
-uniforms, normals = _Fill(_ADDRESSES["uniforms"]), _Fill(_ADDRESSES["normals"])
+
+def __getattr__(name: str) -> object:
+    """Import the draws only when they are asked for, since that imports numba."""
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from pyident.compiled import _draws
+
+    return getattr(_draws, name)
+
+
+def __dir__() -> list[str]:
+    return __all__

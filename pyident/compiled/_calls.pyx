@@ -4,6 +4,7 @@
 from cpython.pycapsule cimport PyCapsule_New
 from libc.stdint cimport uint64_t, uintptr_t
 from libc.string cimport memcpy
+from libcpp.utility cimport pair
 
 
 cdef extern from "pyident/base/user_rows.hpp" namespace "pyident" nogil:
@@ -22,10 +23,13 @@ cdef extern from "pyident/base/user_rows.hpp" namespace "pyident" nogil:
     double next_normal "pyident::UserStream::normal"(void*)
     void fill_uniform "pyident::UserStream::uniforms"(void*, double*, Index)
     void fill_normal "pyident::UserStream::normals"(void*, double*, Index)
+    const Index reserve "pyident::UserStream::reserve"
+    pair[Index, Index] uniform_places "pyident::UserStream::uniform_places"()
+    pair[Index, Index] normal_places "pyident::UserStream::normal_places"()
+    const uint64_t unwritten "pyident::UserCall::unwritten"
 
-
-# A NaN that no arithmetic makes. It marks the places that a function has not written.
-cdef uint64_t unwritten = 0x7ff8dead0000beef
+cdef extern from *:
+    bint unlikely(bint) nogil
 
 cdef union Slot:
     double value
@@ -69,7 +73,7 @@ cdef inline Index run_tile(
         return size if status == 1 and results[size * n_out].bits == unwritten else 0
     for i in range(size):
         status = call.for_row(inputs + i * n_in, &results[i * n_out].value, stream, call.user_data)
-        if status != 1 or results[(i + 1) * n_out].bits != unwritten:
+        if unlikely(status != 1 or results[(i + 1) * n_out].bits != unwritten):
             return i
     return size
 
@@ -89,6 +93,8 @@ cdef inline Index first_unwritten(const Slot* results, Index count) noexcept nog
 
 LOOP = PyCapsule_New(<void*>loop, "pyident.compiled.loop", NULL)
 UNWRITTEN = unwritten
+RESERVE = reserve
+PLACES = {"uniform": uniform_places(), "normal": normal_places()}
 ADDRESSES = {
     "uniform": <uintptr_t>&next_uniform,
     "normal": <uintptr_t>&next_normal,

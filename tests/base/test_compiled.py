@@ -18,7 +18,7 @@ from sklearn.base import clone
 
 import pyident
 from pyident import CalibratedABC, learn_band
-from pyident.compiled import ROW_SIGNATURE, ROWS_SIGNATURE, normal, normals
+from pyident.compiled import ROW_SIGNATURE, ROWS_SIGNATURE, normal, normals, uniform
 from pyident.exceptions import AccuracyWarning, DataWarning, InputError, SamplingError
 
 from helpers import FLAT, noisy_sum
@@ -45,6 +45,7 @@ ROW(forgets) { if (in[0] < *data) out[0] = NOISY_SUM; return 1; }
 ROW(overruns) { out[0] = NOISY_SUM; if (in[0] > *data) out[1] = 0; return 1; }
 ROW(writes_many) { for (int i = 0; i < 3000; ++i) out[i] = NOISY_SUM; return 1; }
 ROW(has_gaps) { out[0] = in[0] < 0.25 ? NAN : NOISY_SUM; return 1; }
+ROW(two_sums) { out[0] = NOISY_SUM; out[1] = NOISY_SUM - in[2]; return 1; }
 ROW(no_noise) { out[0] = in[0] + in[1]; return 1; }
 ROW(slow) { usleep(1000); out[0] = NOISY_SUM; return 1; }
 ROW(bits) {
@@ -111,6 +112,27 @@ def test_threads_and_the_fused_loop_change_nothing(c_function, options):
     for other in fits[1:]:
         assert_array_equal(other.draws_, fits[0].draws_)
         assert (other.n_invalid_, other.epsilon_) == (fits[0].n_invalid_, fits[0].epsilon_)
+
+
+@pytest.mark.filterwarnings("ignore::pyident.exceptions.AccuracyWarning")
+@pytest.mark.parametrize("max_draws", [300, 10**6])
+@pytest.mark.parametrize("third", [stats.uniform(-1, 2), stats.norm()], ids=["flat", "normal"])
+def test_the_fused_loop_calibrates_as_a_table_does(c_function, third, max_draws):
+    model = abc(c_function("noisy_sum"), n_simulations=1_500_001, max_draws=max_draws, n_jobs=2)
+    fused = clone(model.set_params(prior=[*FLAT, third])).fit(0.8)
+    table = model.simulate()
+    with pyident.config_context(engine="reference"):
+        model.fit(0.8, table=table)
+    assert_allclose(*(fit.calibration_path_.to_frame().astype(float) for fit in (fused, model)))
+    assert_array_equal(fused.draws_, model.draws_)
+    assert_allclose(fused.distances_, model.distances_)
+
+
+def test_the_fused_loop_measures_several_statistics(c_function):
+    model = abc(c_function("two_sums"), n_simulations=700_001, epsilon=0.1, scale=[1, 2])
+    theta, statistics = model.set_params(prior=[*FLAT, stats.norm()]).simulate()
+    is_near = np.hypot(statistics[:, 0] - 0.8, (statistics[:, 1] - 0.6) / 2) <= 0.1
+    assert_array_equal(model.fit([0.8, 0.6]).draws_, theta[is_near])
 
 
 def test_it_serves_smc_and_confidence_sets(c_function):
@@ -197,6 +219,29 @@ def test_numba_functions_of_both_forms_equal_the_c_one(c_function):
         model = abc(function, n_simulations=300_001).fit(0.8)
         assert_array_equal(model.draws_, expected.draws_)
     assert_allclose(model.confidence_set().intervals, expected.confidence_set().intervals, 1e-3)
+
+
+def test_numba_takes_the_draws_that_calls_would_give():
+    import numba
+
+    def mixed(theta, statistics, stream, user_data):
+        normals(stream, statistics, 3)
+        for i in range(3, 10):
+            statistics[i] = normal(stream) if i % 3 else uniform(stream)
+        return 1
+
+    pointers = [ctypes.POINTER(ctypes.c_double)] * 2 + [ctypes.c_void_p] * 2
+    called, inlined = (
+        abc(wrap(mixed), n_simulations=10_000).simulate().statistics
+        for wrap in (ctypes.CFUNCTYPE(ctypes.c_int, *pointers), numba.cfunc(ROW_SIGNATURE))
+    )
+    assert_array_equal(inlined, called)
+    assert stats.kstest(inlined[:, 3::3].ravel(), "uniform").pvalue > 0.001
+
+
+def test_the_draws_can_be_imported_without_numba():
+    code = "import sys; sys.modules['numba'] = None; from pyident.compiled import *; print(normal)"
+    assert b"function normal" in subprocess.check_output([sys.executable, "-P", "-c", code])
 
 
 def test_a_cython_function_equals_the_c_one(c_function, tmp_path):

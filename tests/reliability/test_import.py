@@ -53,7 +53,7 @@ def spy(name, globals=None, *rest, **options):
 builtins.__import__ = spy
 import pyident
 print(*sorted(asked - sys.stdlib_module_names - {"pyident"}))
-print([name for name in ("matplotlib", "dask", "distributed", "polars") if name in sys.modules])
+print(sorted({"matplotlib", "dask", "distributed", "polars", "numba"} & set(sys.modules)))
 """
     asked, loaded = run_python(code).stdout.splitlines()
     required = {"cloudpickle", "joblib", "narwhals", "numpy", "scipy", "sklearn", "threadpoolctl"}

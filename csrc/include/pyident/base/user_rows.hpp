@@ -9,6 +9,8 @@ namespace pyident {
 struct UserCall {
   // Room past the inputs and the outputs, so that a function that expects more does not crash.
   static constexpr Index slack = 4096;
+  // A NaN that no arithmetic makes. It marks the places that a function has not written.
+  static constexpr std::uint64_t unwritten = 0x7ff8dead0000beef;
 
   // One of the two is null.
   int (*for_row)(double* input, double* output, void* stream, void* user_data);

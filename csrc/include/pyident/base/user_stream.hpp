@@ -66,9 +66,20 @@ class UserStream {
     self.fill(self.normals_, self.n_normals_used_, &StreamKernels::normals, out, count);
   }
 
+  // Draws are made this many at a time.
+  static constexpr Index reserve = 256;
+
+  // Where a reserve's count of used draws and its first draw lie, in words from the handle.
+  static std::pair<Index, Index> uniform_places() {
+    return {offsetof(UserStream, n_uniforms_used_) / 8, offsetof(UserStream, uniforms_) / 8};
+  }
+
+  static std::pair<Index, Index> normal_places() {
+    return {offsetof(UserStream, n_normals_used_) / 8, offsetof(UserStream, normals_) / 8};
+  }
+
  private:
   using Refill = decltype(&StreamKernels::uniforms);
-  static constexpr Index reserve = 256;
 
   static std::uint32_t bits32(void* handle) { return std::uint32_t(uniform(handle) * 0x1p32); }
 
