@@ -91,7 +91,7 @@ def memory_of_job(functional, n_rows):
 def test_ten_times_the_rows(figure, functional):
     sizes, what = (100_000, 1_000_000), f"Bounds on a {functional}, ten times 100,000 rows"
     small, large = map(partial(job, functional), sizes)
-    ratio = median(seconds(large) / seconds(small) for _ in range(5))
+    ratio = median(seconds(large) / seconds(small) for _ in range(11))
     figure(f"{what}: time", times(ratio), "at most 13×", ratio <= 13)
 
     peaks = []

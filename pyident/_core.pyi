@@ -65,9 +65,9 @@ def canonical_sums(
 def distinct_rows(columns: Floats) -> tuple[Integers, Integers]: ...
 def bootstrap_weights(
     weights: Floats,
-    units: Integers,
-    records: Integers,
-    cells: Integers,
+    units: Integers | None,
+    records: Integers | None,
+    cells: Integers | None,
     counts: Sequence[int],
     seed: int,
     first_block: int,

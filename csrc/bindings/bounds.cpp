@@ -23,18 +23,25 @@ View<double> stacked_output(Array& array) {
   return {array.mutable_data(), array.shape(0) * array.shape(1), array.shape(2)};
 }
 
-py::tuple bootstrap_weights(const Array& weights, const Integers& units, const Integers& records,
-                            const Integers& cells, const std::array<Index, 3>& counts,
+using Numbering = std::optional<Integers>;
+
+// Checks that `size` things have numbers below `end`. None gives each its own.
+const std::int64_t* numbers_of(const Numbering& numbers, Index size, Index end) {
+  require((numbers ? numbers->size() : end) == size, "Sizes differ.");
+  require(!numbers || all_below(*numbers, end), "A number is out of range.");
+  return numbers ? numbers->data() : nullptr;
+}
+
+py::tuple bootstrap_weights(const Array& weights, const Numbering& units, const Numbering& records,
+                            const Numbering& cells, const std::array<Index, 3>& counts,
                             std::uint64_t seed, Index first_block, Index n_blocks, int n_threads,
                             const py::object& report) {
   const Index n = weights.size();
-  require(units.size() == n && records.size() == n && cells.size() == counts[1], "Sizes differ.");
-  require(
-      all_below(units, counts[0]) && all_below(records, counts[1]) && all_below(cells, counts[2]),
-      "A number is out of range.");
-  Array by_record({n_blocks, counts[1]}), by_cell({n_blocks, counts[2]});
+  Array by_record({n_blocks, counts[1]});
+  Array by_cell = cells ? Array({n_blocks, counts[2]}) : by_record;
   run(n_blocks, n_threads, report, kernels().bootstrap_weights,
-      {n, counts[0], units.data(), records.data(), cells.data(), weights.data(), seed, first_block,
+      {n, counts[0], numbers_of(units, n, counts[0]), numbers_of(records, n, counts[1]),
+       numbers_of(cells, counts[1], counts[2]), weights.data(), seed, first_block,
        output(by_record), output(by_cell)});
   return py::make_tuple(by_record, by_cell);
 }

@@ -72,6 +72,12 @@ class End:
             sample.has_basis or sample.level_names
         )
 
+    @property
+    def is_fixed(self) -> bool:
+        """Whether each cell's value is that of its one record, which no weights can change."""
+        is_plain = self._is_direct and not len(self._guide_at)
+        return is_plain and len(self._records) == self._sample.n_cells
+
     def fit(self, weights: Floats, estimate: Fit | None) -> Fit:
         fit: Fit = {}
         if len(self._guide_at):

@@ -31,6 +31,11 @@ class Model(ABC):
         return 1
 
     @property
+    def is_fixed(self) -> bool:
+        """Whether the bounding functions are the same for any weights."""
+        return False
+
+    @property
     def point_weights(self) -> Floats:
         return self.sample.cell_weights
 

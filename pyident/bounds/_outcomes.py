@@ -56,6 +56,10 @@ class OutcomeModel(Model):
     def n_candidates(self) -> int:
         return len(self._levels)
 
+    @property
+    def is_fixed(self) -> bool:
+        return all(end.is_fixed for end in self._ends)
+
     def fit(self, weights: Floats, estimate: list[Fit] | None) -> list[Fit]:
         return [
             end.fit(weights, estimate[i] if estimate else None) for i, end in enumerate(self._ends)

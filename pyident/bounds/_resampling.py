@@ -17,7 +17,7 @@ from pyident._cached import cached_property
 from pyident._chunks import slices
 from pyident._progress import Progress
 from pyident._threads import count_threads, one_blas_thread
-from pyident._typing import Booleans, Floats, ProgressMode
+from pyident._typing import Booleans, Floats, Integers, ProgressMode
 from pyident._workers import Workers
 from pyident.bounds._approximation import Segments, moment_maps
 from pyident.bounds._draws import Draws
@@ -83,7 +83,12 @@ class _Blocks:
         maps: Floats,
     ) -> Floats:
         by_record, by_cell = self._weights.run_here(draws)
-        bounds = self.problem.combine(fits, self._bounds(fits, by_record, contacts))
+        if self.problem.model.is_fixed:
+            lower, upper = self.problem.bounds
+            shape = len(draws), *lower.shape[1:]
+            bounds = np.broadcast_to(lower, shape), np.broadcast_to(upper, shape)
+        else:
+            bounds = self.problem.combine(fits, self._bounds(fits, by_record, contacts))
         segments = Segments.between(bounds, self.problem.sample.instruments, by_cell)
         return segments.support(directions @ maps, jitter)
 
@@ -125,9 +130,9 @@ class _Blocks:
         sample = self.problem.sample
         arguments = {
             "weights": sample.weights,
-            "units": sample.units,
-            "records": sample.records,
-            "cells": sample.cells,
+            "units": _unless_in_order(sample.units),
+            "records": _unless_in_order(sample.records),
+            "cells": _unless_in_order(sample.cells),
             "counts": (sample.n_units, len(sample.cells), sample.n_cells),
             "seed": self.seed,
         }
@@ -216,6 +221,11 @@ class Resampler:
             for (draws, *_), result in zip(calls, results, strict=True):
                 yield result
                 bar.show(draws.stop, calls[-1][0].stop)
+
+
+def _unless_in_order(numbers: Integers) -> Integers | None:
+    """Return None for 0, 1, 2 and so on, which no draw then has to read."""
+    return None if np.array_equal(numbers, np.arange(len(numbers))) else numbers
 
 
 def _flat(pairs: list[Pair]) -> list[Floats]:

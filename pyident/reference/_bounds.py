@@ -19,9 +19,9 @@ def distinct_rows(columns: Floats) -> tuple[Integers, Integers]:
 
 def bootstrap_weights(
     weights: Floats,
-    units: Integers,
-    records: Integers,
-    cells: Integers,
+    units: Integers | None,
+    records: Integers | None,
+    cells: Integers | None,
     counts: Sequence[int],
     seed: int,
     first_block: int,
@@ -29,14 +29,20 @@ def bootstrap_weights(
     n_threads: int,
     report: Report | None,
 ) -> tuple[Floats, Floats]:
-    """Multiply each unit's weights by an exponential draw, and sum them by record and by cell."""
+    """Multiply each unit's weights by an exponential draw, and sum them by record and by cell.
+
+    None in place of an array of numbers stands for 0, 1, 2 and so on. Without ``cells``, the two
+    results are one array.
+    """
     n_units, n_records, n_cells = counts
-    by_record, by_cell = np.empty((n_blocks, n_records)), np.empty((n_blocks, n_cells))
+    by_record = np.empty((n_blocks, n_records))
     for i in range(n_blocks):
-        drawn = block_generator(seed, first_block + i).standard_exponential(n_units)[units]
-        by_record[i] = np.bincount(records, weights * drawn, n_records)
-        by_cell[i] = np.bincount(cells, by_record[i], n_cells)
-    return by_record, by_cell
+        drawn = block_generator(seed, first_block + i).standard_exponential(n_units)
+        drawn = weights * (drawn if units is None else drawn[units])
+        by_record[i] = drawn if records is None else np.bincount(records, drawn, n_records)
+    if cells is None:
+        return by_record, by_record
+    return by_record, np.array([np.bincount(cells, row, n_cells) for row in by_record])
 
 
 def weighted_products(left: Floats, right: Floats, weights: Floats, n_threads: int) -> Floats:

@@ -191,6 +191,18 @@ def test_bootstrap_weights_are_exponential_and_shared_within_a_unit(engine):
     )
 
 
+@pytest.mark.parametrize("left_out", [*np.ndindex(2, 2, 2)])
+def test_none_stands_for_numbers_in_order(engine, left_out):
+    rows, scales = np.arange(2500), np.linspace(1, 2, 2500)
+    full = [rows if is_left_out else rows[::-1] for is_left_out in left_out]
+    short = [None if numbers is rows else numbers for numbers in full]
+    draws = [
+        kernel(_core.bootstrap_weights)(scales, *numbers, (2500,) * 3, 5, 0, 3, 2, None)
+        for numbers in (full, short)
+    ]
+    assert_array_equal(*draws)
+
+
 def test_distinct_rows_are_numbered_as_they_appear(engine):
     columns = np.array([[5, 0.0, 5, -0.0, 5, 1], [np.inf, 2, np.inf, 2, 1, 5]])
     numbers, firsts = kernel(_core.distinct_rows)(columns)

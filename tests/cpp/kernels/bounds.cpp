@@ -18,6 +18,13 @@ void bootstrap(Tour& tour) {
             by_cell});
   tour.record("bootstrap_weights", by_record);
   tour.record("bootstrap_weights", by_cell);
+
+  constexpr Index n_distinct = 2051;
+  const Doubles own = tour.uniform(1, n_distinct, 0, 2);
+  Doubles by_row(n_draws, n_distinct);
+  tour.run(&Kernels::bootstrap_weights, n_draws,
+           {n_distinct, n_distinct, nullptr, nullptr, nullptr, own.data(), 1, 2, by_row, by_row});
+  tour.record("bootstrap_weights", by_row);
 }
 
 void products(Tour& tour) {

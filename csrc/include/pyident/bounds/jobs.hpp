@@ -9,6 +9,7 @@ namespace pyident::bounds {
 
 // A block is one draw of the Bayesian bootstrap. Each unit draws a standard exponential, which
 // multiplies the weights of its observations. Those are then summed by record and by cell.
+// Null in place of `units`, `records` or `cells` stands for 0, 1, 2 and so on.
 struct WeightJob {
   Index n_observations;
   Index n_units;
@@ -19,7 +20,7 @@ struct WeightJob {
   std::uint64_t seed;
   Index first_block;
   View<double> record_weights;  // draws by records
-  View<double> cell_weights;    // draws by cells
+  View<double> cell_weights;    // draws by cells; not written if `cells` is null
 };
 
 // A block is one row of `weights`, and its result is the sum of w a b'.

@@ -68,10 +68,11 @@ class Tile {
     return simd::sum_of_lanes<W>(simd::load<W>(sums + j * W));
   }
 
-  // out = u times one variable
+  // out = u times one variable, whose next tile is fetched meanwhile
   void scale(Index variable, const double* u, double* out) const {
     const double* x = (*this)[variable];
     for (Index i = 0, end = size(); i < end; i += W) {
+      __builtin_prefetch(x + i + length);
       simd::store<W>(out + i, simd::load<W>(x + i) * simd::load<W>(u + i));
     }
   }
