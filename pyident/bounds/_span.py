@@ -80,10 +80,14 @@ def find_span(columns: Floats, weights: Floats, least_spread: float = 0.0) -> Sp
 def _centred(columns: Floats, means: Floats) -> Iterator[tuple[slice, Floats]]:
     """Yield the constant and the centred columns, for as many rows as stay in the cache."""
     for rows in slices(columns.shape[1], max(_VALUES_IN_CACHE // (len(columns) + 1), 1024)):
-        stacked = np.empty((len(columns) + 1, rows.stop - rows.start))
-        stacked[0] = 1
-        np.subtract(columns[:, rows], means[:, None], out=stacked[1:])
-        yield rows, stacked
+        yield rows, _with_constant(columns[:, rows], means)
+
+
+def _with_constant(columns: Floats, means: Floats) -> Floats:
+    stacked = np.empty((len(columns) + 1, columns.shape[1]))
+    stacked[0] = 1
+    np.subtract(columns, means[:, None], out=stacked[1:])
+    return stacked
 
 
 def _triangle(columns: Floats, means: Floats, shares: Floats) -> Floats:
@@ -93,7 +97,6 @@ def _triangle(columns: Floats, means: Floats, shares: Floats) -> Floats:
     triangle, trouble = linalg.lapack.dpotrf(products)
     if not trouble and np.all(np.diag(triangle) ** 2 > 1e-4 * np.diag(products) + 1e-200):
         return np.asarray(triangle)
-    stacked = np.vstack([np.ones(len(shares)), columns])
-    stacked[1:] -= means[:, None]
+    stacked = _with_constant(columns, means)
     stacked *= np.sqrt(shares)
     return np.asarray(linalg.qr(stacked.T, mode="raw", overwrite_a=True, check_finite=False)[1])

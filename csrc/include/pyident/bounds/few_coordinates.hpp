@@ -9,12 +9,12 @@ namespace pyident::bounds {
 template <int W>
 class FewCoordinates {
  public:
-  static constexpr Index most = 5;
-
-  // Returns false if a mass is negative, as it is where two bounds cross.
+  // Returns false if there is one coordinate or too many, or if a mass is negative, as it is where
+  // two bounds cross.
   bool move_to(const Tile<W>& points, const double* masses) {
     dim_ = points.n_variables();
     size_ = points.size();
+    if (dim_ < 2 || dim_ > most) return false;
     for (Index i = 0; i < size_; i += W) {
       if (simd::at_least<W>(simd::load<W>(masses + i), Real<W>{}) != simd::all_lanes<W>) {
         return false;
@@ -33,14 +33,14 @@ class FewCoordinates {
         return add<3>(q, sums);
       case 4:
         return add<4>(q, sums);
-      case most:
-        return add<most>(q, sums);
       default:
-        return false;
+        return add<most>(q, sums);
     }
   }
 
  private:
+  static constexpr Index most = 5;
+
   template <int Dim>
   PYIDENT_INLINE bool add(const double* q, double* sums) const {
     double r[Dim];

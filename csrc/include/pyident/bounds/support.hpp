@@ -26,14 +26,13 @@ class SupportSums {
     jitter_ = job_.jitter ? job_.jitter + begin : nullptr;
     std::fill_n(sums_[0], count * sums_.cols(), 0.0);
     const bool is_plain = n_sets_ == 1 && !jitter_, is_many = count >= 32;
-    const bool is_short = 1 < directions_.cols && directions_.cols <= few_.most;
 
     for (Index first = 0; first < job_.points.cols; first += Tile<W>::length) {
       if (first % 8192 == 0) worker.checkpoint();
       points_.move_to(job_.points, first, is_many);
       masses_.move_to({job_.masses[draw * n_sets_], n_sets_, job_.masses.cols}, first, is_many);
       Index q = 0;
-      if (is_plain && is_many && is_short && few_.move_to(points_, masses_[0])) {
+      if (is_plain && is_many && few_.move_to(points_, masses_[0])) {
         for (; q < count; ++q) {
           if (!few_.add(directions_[q], sums_[q])) add<1, true>(q);
         }

@@ -18,7 +18,7 @@ class SplitSearch {
       : features_(features),
         rows_(most_rows, n_labels == 1 ? 2 : round_up(n_labels + 1, W)),
         n_labels_(n_labels),
-        binned_(most_rows, rows_.cols()),
+        binned_(n_labels > 1 ? most_rows : 0, rows_.cols()),
         cuts_(features.cols),
         is_binary_(features.cols, true) {
     for (Index j = 0; j < features.cols; ++j) {
