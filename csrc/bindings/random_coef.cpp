@@ -3,17 +3,31 @@
 namespace pyident::bindings {
 namespace {
 
+// A large matrix lies within whole huge pages. Ragged ends would cost 500 more page faults.
+Array on_huge_pages(Index rows, Index cols) {
+  constexpr Index page = 1 << 21, per_page = page / sizeof(double);
+  if (rows * cols < 16 * per_page) return Array({rows, cols});
+  const Array room(rows * cols + 2 * per_page);
+  const Index address = reinterpret_cast<std::intptr_t>(room.data());
+  return Array({rows, cols}, room.data() + (round_up(address, page) - address) / sizeof(double),
+               room);
+}
+
 Array hermite_bases(const Array& x, Index size, int n_threads) {
   require(size > 0, "The size must be positive.");
   const Index count = x.size(), per_block = round_up((1 << 18) / size + 1, 8);
-  Array bases({size, count});
+  Array bases = on_huge_pages(size, count);
   const double* points = x.data();
   double* out = bases.mutable_data();
   run((count + per_block - 1) / per_block, n_threads, py::none(), [&](Worker& worker) {
     while (const auto block = worker.next_block()) {
-      const Index first = *block * per_block;
-      kernels().hermite_bases(points + first, std::min(per_block, count - first), size, out + first,
-                              count);
+      const Index first = *block * per_block, n_points = std::min(per_block, count - first);
+      // Each order may enter a new huge page, which takes up to milliseconds to get.
+      for (Index k = 0; k < size; ++k) {
+        out[k * count + first] = out[k * count + first + n_points - 1] = 0.0;
+        if (k % 16 == 15) worker.checkpoint();
+      }
+      kernels().hermite_bases(points + first, n_points, size, out + first, count);
     }
   });
   return bases;

@@ -41,6 +41,14 @@ def test_the_ufunc_handles_extremes_and_refuses_other_orders():
             assert np.isnan(hermite_function([order, 3], 1.0)).tolist() == [True, False]
 
 
+def test_a_large_basis_with_a_few_far_points_equals_the_functions():
+    x = np.random.default_rng(0).normal(size=250_003)
+    x[::1001] = 35
+    basis = hermite_basis(x, 17, n_jobs=2)
+    assert basis.flags.writeable
+    assert_allclose(basis, hermite_function(range(17), x[:, None]), rtol=1e-12, atol=0)
+
+
 def test_a_basis_has_the_shape_of_x_and_then_its_orders():
     x = np.random.default_rng(0).normal(size=(300, 101))
     assert_allclose(hermite_basis(x.T, 19, n_jobs=2), hermite_function(range(19), x.T[..., None]))

@@ -31,9 +31,7 @@ class Hermite {
 
   // Writes orders 0 to size - 1, a vector for each.
   void evaluate(Real<W> x, Index size, double* out, Index stride = W) const {
-    if (simd::at_least<W>(simd::broadcast<W>(30.0), simd::abs<W>(x)) == simd::all_lanes<W>) {
-      return from_first(x, hermite_at_zero * simd::exp<W>(-0.5 * x * x), size, out, stride);
-    }
+    if (is_central(x)) return from_first(x, order_zero(x), size, out, stride);
     // Further out q_0 underflows, so the value is held as a mantissa times the square of `root`.
     x = simd::max<W>(simd::broadcast<W>(-1e4), simd::min<W>(simd::broadcast<W>(1e4), x));
     const Real<W> one = simd::broadcast<W>(1.0);
@@ -53,7 +51,43 @@ class Hermite {
     }
   }
 
+  // The same for a tile of points, whose recurrences overlap and fill whole cache lines.
+  static constexpr int tile = 4;
+
+  void evaluate_tile(const double* points, Index size, double* out, Index stride) const {
+    Real<W> x[tile], before[tile] = {}, now[tile];
+    bool are_central = true;
+    PYIDENT_UNROLL
+    for (int t = 0; t < tile; ++t) {
+      x[t] = simd::load<W>(points + t * W);
+      are_central &= is_central(x[t]);
+    }
+    if (!are_central) {
+      for (int t = 0; t < tile; ++t) evaluate(x[t], size, out + t * W, stride);
+      return;
+    }
+    PYIDENT_UNROLL
+    for (int t = 0; t < tile; ++t) now[t] = order_zero(x[t]);
+    for (Index k = 0; k < size; ++k) {
+      PYIDENT_UNROLL
+      for (int t = 0; t < tile; ++t) {
+        // There may be more orders than streams that the CPU can follow by itself.
+        if (t * W % 8 == 0) __builtin_prefetch(out + k * stride + t * W + 64, 1);
+        simd::store<W>(out + k * stride + t * W, now[t]);
+        step(k, x[t], before[t], now[t]);
+      }
+    }
+  }
+
  private:
+  static PYIDENT_INLINE bool is_central(Real<W> x) {
+    return simd::at_least<W>(simd::broadcast<W>(30.0), simd::abs<W>(x)) == simd::all_lanes<W>;
+  }
+
+  static PYIDENT_INLINE Real<W> order_zero(Real<W> x) {
+    return hermite_at_zero * simd::exp<W>(-0.5 * x * x);
+  }
+
   PYIDENT_INLINE void step(Index k, Real<W> x, Real<W>& before, Real<W>& now) const {
     const Real<W> next = (up_[k] * x) * now - back_[k] * before;
     before = now;
@@ -68,7 +102,9 @@ class Hermite {
 template <int W>
 void hermite_bases(const double* x, Index count, Index size, double* out, Index stride) {
   const Hermite<W> hermite(size);
+  constexpr Index tile = Hermite<W>::tile * W;
   Index i = 0;
+  for (; i + tile <= count; i += tile) hermite.evaluate_tile(x + i, size, out + i, stride);
   for (; i + W <= count; i += W) hermite.evaluate(simd::load<W>(x + i), size, out + i, stride);
   if (i == count) return;
   Buffer last(size * W);
