@@ -1,5 +1,6 @@
 """The whole of fit, and exact_band, against NumPy."""
 
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from statistics import median
 
@@ -59,16 +60,25 @@ def test_one_shock(compare, name, simd, must):
         )
 
 
-@pytest.mark.parametrize("name", ["three", "uhlig"])
-def test_two_threads(figure, name):
+def seconds_on_one_thread(name):
+    return seconds(lambda: fit(name, N_DRAWS, 1))
+
+
+@pytest.mark.parametrize(("name", "n_rounds"), [("three", 120), ("uhlig", 25)])
+def test_two_threads(figure, name, n_rounds):
+    """Two processes that share nothing show what the second core was worth in the same rounds."""
     assert (ends(name, N_DRAWS, 2) == ends(name, N_DRAWS, 1)).all()
-    ratio = median(
-        seconds(lambda: fit(name, N_DRAWS, 1)) / seconds(lambda: fit(name, N_DRAWS, 2))
-        for _ in range(75 if name == "three" else 15)
-    )
-    figure(
-        f"`{name}`, 2,000,000 draws, two threads against one", times(ratio), "1.7×", ratio >= 1.7
-    )
+    threads, processes = [], []
+    with new_process() as call, ThreadPoolExecutor(1) as aside:
+        call(seconds_on_one_thread, name)
+        for _ in range(n_rounds):
+            alone = seconds_on_one_thread(name)
+            threads.append(alone / seconds(lambda: fit(name, N_DRAWS, 2)))
+            other = aside.submit(call, seconds_on_one_thread, name)
+            processes.append(alone / seconds_on_one_thread(name) + alone / other.result())
+    what, ratio = f"`{name}`, 2,000,000 draws, two threads against one", median(threads)
+    measured = f"{times(ratio)}; two separate processes get {times(median(processes))}"
+    figure(what, measured, "1.7×", ratio >= 1.7)
 
 
 def test_three_shocks(compare):
