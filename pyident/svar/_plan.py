@@ -72,8 +72,10 @@ def items_of(restrictions: Sequence[Restriction], model: Model) -> dict[Hashable
 
 
 def _items(r: Restriction, model: Model) -> Iterator[Item]:
+    where = f"In {r}: "
+
     def position(variable: Hashable) -> int:
-        return position_of(variable, model.variables, "variable", f"In {r}: ")
+        return position_of(variable, model.variables, "variable", where)
 
     def response(variable: Hashable, horizon: Horizon) -> Row:
         i = position(variable)

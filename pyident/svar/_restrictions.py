@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Hashable, Iterable, Mapping
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass
 from numbers import Real
 from typing import Any, Literal, Self, TypeAlias
 
@@ -35,6 +35,12 @@ class _Restriction(Stored):
     def _horizons(self) -> Iterable[Horizon]:
         """The horizons at which it restricts a single response."""
         return ()
+
+    def _at(self, horizon: Horizon) -> Self:
+        """Return its piece at one of those horizons, which needs no new checks."""
+        piece = object.__new__(type(self))
+        vars(piece).update(vars(self), horizons=horizon)
+        return piece
 
     def _settle(self, **fields: Any) -> None:
         """Check what all restrictions share, and store ``fields`` in their standard form."""
@@ -92,9 +98,6 @@ class Sign(_Restriction):
     def _horizons(self) -> Iterable[Horizon]:
         return _each(self.horizons)
 
-    def _at(self, horizon: Horizon) -> Self:
-        return replace(self, horizons=horizon)
-
 
 @dataclass(frozen=True, repr=False)
 class Zero(_Restriction):
@@ -114,9 +117,6 @@ class Zero(_Restriction):
 
     def _horizons(self) -> Iterable[Horizon]:
         return _each(self.horizons)
-
-    def _at(self, horizon: Horizon) -> Self:
-        return replace(self, horizons=horizon)
 
 
 @dataclass(frozen=True, repr=False)
