@@ -2,6 +2,7 @@
 
 import os
 import signal
+import sys
 import threading
 import time
 from contextlib import contextmanager
@@ -22,14 +23,25 @@ from helpers import FLAT, noisy_sum, simulate_brackets
 
 @contextmanager
 def interrupted(after=0.15):
+    """Python drops an interrupt that lands in a finaliser. Only then is Ctrl-C pressed again."""
+    timers, report = [], sys.unraisablehook
+
+    def press(delay):
+        timers.append(threading.Timer(delay, os.kill, (os.getpid(), signal.SIGINT)))
+        timers[-1].start()
+
+    def on_dropped(error):
+        press(0.02) if error.exc_type is KeyboardInterrupt else report(error)
+
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-    timer = threading.Timer(after, os.kill, (os.getpid(), signal.SIGINT))
+    sys.unraisablehook = on_dropped
     try:
         with pytest.raises(KeyboardInterrupt):  # noqa: PT012
-            timer.start()
+            press(after)
             yield
     finally:
-        timer.cancel()
+        sys.unraisablehook = report
+        timers[-1].cancel()
         signal.signal(signal.SIGINT, previous)
 
 
