@@ -46,7 +46,9 @@ def test_a_large_basis_with_a_few_far_points_equals_the_functions():
     x[::1001] = 35
     basis = hermite_basis(x, 17, n_jobs=2)
     assert basis.flags.writeable
-    assert_allclose(basis, hermite_function(range(17), x[:, None]), rtol=1e-12, atol=0)
+    expected = hermite_function(range(17), x[:, None])
+    # Near a root, an error is small only beside the values at other orders.
+    assert (np.abs(basis - expected) <= 1e-12 * np.abs(expected).max(axis=1, keepdims=True)).all()
 
 
 def test_a_basis_has_the_shape_of_x_and_then_its_orders():
