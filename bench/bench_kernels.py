@@ -28,7 +28,11 @@ FLAGS = {
 
 
 def best_rate(amount, function):
-    return amount / min(seconds(function) for _ in range(9))
+    """Try for five seconds, since a shared host has slow spells."""
+    times = []
+    while sum(times) < 5:
+        times.append(seconds(function))
+    return amount / min(times)
 
 
 @pytest.fixture(scope="module")

@@ -18,6 +18,7 @@ Side = Callable[[int], Any]  # it is given n_jobs
 
 ROWS: list[Row] = []
 _SECONDS_PER_ROW, _MOST_ROUNDS = 8, 151
+_CLOSE = 1.25  # a ratio within this factor of a target, on either side, gets four times the rounds
 _SLOW = 15  # seconds, past which a baseline runs only once
 
 
@@ -91,11 +92,21 @@ def compare(benchmark: Any, record: Any) -> Callable[..., dict[str, Any]]:
         cost += sum(o.first + 0.15 * (n_jobs != 1) for o in others.values() if o.first < _SLOW)
         rounds = min(max(math.ceil(_SECONDS_PER_ROW / cost), 3), _MOST_ROUNDS)
         benchmark.pedantic(partial(ours, n_jobs), setup=run_the_others, rounds=rounds)
-        own = benchmark.stats.stats.data
-        ratios = {
-            name: median(a / b for a, b in zip(other.times, own, strict=True))
-            for name, other in others.items()
-        }
+        own = list(benchmark.stats.stats.data)
+
+        def find_ratios() -> tuple[dict[str, float], float]:
+            """Return each baseline's ratio, and the one that the target is for."""
+            each = {
+                name: median(a / b for a, b in zip(other.times, own, strict=True))
+                for name, other in others.items()
+            }
+            return each, min(each.values()) if must == 1 else [*each.values()][-1]
+
+        if any(goal / _CLOSE < find_ratios()[1] < goal * _CLOSE for goal in (must, aim)):
+            for _ in range(3 * rounds):
+                run_the_others()
+                own.append(seconds(partial(ours, n_jobs)))
+        ratios, ratio = find_ratios()
         cells = {
             "Workload": workload,
             "One thread": duration(median(own if n_jobs == 1 else other_times)),
@@ -106,7 +117,6 @@ def compare(benchmark: Any, record: Any) -> Callable[..., dict[str, Any]]:
         for name, other in others.items():
             text = f"{duration(median(other.times))}, **{times(ratios[name])}**"
             cells |= {"Reference": text} if name == "reference" else {"Peer": f"{name}: {text}"}
-        ratio = min(ratios.values()) if must == 1 else [*ratios.values()][-1]
         target = verdict(f"{must:g}×" if n_jobs == 1 else f"{must:g}× on all", ratio >= must)
         target += f"; {verdict(f'aim {aim:g}×', ratio >= aim)}" if aim else ""
         cells["Target"] = "" if must == 1 <= ratio else target
