@@ -13,7 +13,8 @@ _Draw = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_void_p)
 _Fill = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.POINTER(ctypes.c_double), ctypes.c_ssize_t)
 
 _uniform, _normal = _Draw(ADDRESSES["uniform"]), _Draw(ADDRESSES["normal"])
-uniforms, normals = _Fill(ADDRESSES["uniforms"]), _Fill(ADDRESSES["normals"])
+uniforms = _Fill(ADDRESSES["uniforms"])
+normals = _Fill(ADDRESSES["normals"])
 
 
 def uniform(stream: Any) -> float:
