@@ -75,8 +75,7 @@ class End:
     @property
     def is_fixed(self) -> bool:
         """Whether each cell's value is that of its one record, which no weights can change."""
-        is_plain = self._is_direct and not len(self._guide_at)
-        return is_plain and len(self._records) == self._sample.n_cells
+        return self._is_direct and self._has_a_record_a_cell and not len(self._guide_at)
 
     def fit(self, weights: Floats, estimate: Fit | None) -> Fit:
         fit: Fit = {}
@@ -93,7 +92,7 @@ class End:
     def predict(self, fit: Fit, weights: Floats) -> Floats:
         if not self._is_direct:
             return self._stage.predict(fit)
-        if len(self._records) == self._sample.n_cells:
+        if self._has_a_record_a_cell:
             values = np.empty((len(weights), 1, len(self._records)))
             values[:, 0, self._cells] = self._outcomes(fit)
             return values
@@ -149,6 +148,10 @@ class End:
     @cached_property
     def _has_every_record(self) -> bool:
         return len(self._seen) == len(self._sample.cells)
+
+    @property
+    def _has_a_record_a_cell(self) -> bool:
+        return len(self._records) == self._sample.n_cells
 
     @cached_property
     def _cells(self) -> Integers | slice:

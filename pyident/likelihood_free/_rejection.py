@@ -147,7 +147,8 @@ def _calibrated(
         else:
             near, offsets = source.sift(gauge, max(reach, calibration.radius))
             calibration.add(offsets, prior.log_density(near), gauge.n_threads)
-            store.add(*_within(near, offsets, reach))
+            if wanted.any():
+                store.add(*_within(near, offsets, reach))
         if wanted.any():
             wanted &= calibration.count("ball") < settings.max_draws
             wanted &= calibration.contenders(gauge.n_valid, settings.level, prior.is_flat)
