@@ -115,7 +115,8 @@ def test_exact_matches_of_counts_give_the_conjugate_posteriors(sampler):
     # p is Beta(5, 9), and n is 4 plus a Poisson(3).
     assert_allclose(model.draws_.mean(axis=0), [5 / 14, 7], rtol=0.04)
     assert_allclose(model.draws_.var(axis=0), [stats.beta(5, 9).var(), 3], rtol=0.15)
-    assert model.credible_set("n", 0.9).intervals == [(n, n) for n in range(5, 11)]
+    # These hold 0.87, or 0.77 without 9. A higher level would need 4 or 10, which nearly tie.
+    assert model.credible_set("n", 0.8).intervals == [(n, n) for n in range(5, 10)]
 
 
 def test_the_acceptance_rate_keeps_exactly_the_nearest(engine):
