@@ -204,6 +204,15 @@ def nearby_draws() -> Work:
     return Work("One statistic", READING, statistics.nbytes, sift)
 
 
+def particle_proposals() -> Work:
+    particles, columns = rng.random((2 * 10**6, 3)), (np.ones(3), np.zeros(3, bool))
+
+    def propose() -> Any:
+        return _core.particle_proposals(particles, particles[:20_000], *columns, 0, 0, 4096, 1)
+
+    return Work("Three parameters, 20,000 anchors", WRITING, 40 * len(particles), propose)
+
+
 KERNELS = {
     make.__name__: make
     for make in [
@@ -212,6 +221,6 @@ KERNELS = {
         *(gram_blocks, log_sphere_integral, canonical_sums),
         *(support_sums, weighted_products, quantile_fits, binary_fits),
         *(grow_trees, forest_averages, sieve_integrals, hermite_bases),
-        *(prior_draws, nearby_draws),
+        *(prior_draws, nearby_draws, particle_proposals),
     ]
 }

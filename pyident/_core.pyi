@@ -4,7 +4,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from pyident._typing import Column, Floats, Integers, Report
+from pyident._typing import Booleans, Column, Floats, Integers, Report
 from pyident.reference._plan import Plan
 
 simd: str
@@ -152,6 +152,16 @@ def nearby_draws(
 def cell_tallies(
     offsets: Floats, values: Floats | None, edges: Floats, n_threads: int
 ) -> tuple[Integers, Floats, Floats]: ...
+def particle_proposals(
+    particles: Floats,
+    anchors: Floats,
+    jitter: Floats,
+    is_discrete: Booleans,
+    seed: int,
+    first_block: int,
+    block_rows: int,
+    n_threads: int,
+) -> tuple[Floats, Floats, Floats]: ...
 def call_rows(
     function: tuple[object, bool, object],
     inputs: Floats,

@@ -109,6 +109,22 @@ py::tuple cell_tallies(const Array& offsets, const std::optional<Array>& values,
   return py::make_tuple(counts, least, greatest);
 }
 
+py::tuple particle_proposals(const Array& particles, const Array& anchors, const Array& jitter,
+                             const Integers& is_discrete, std::uint64_t seed, Index first_block,
+                             Index block_rows, int n_threads) {
+  const ConstView from = view(particles), others = view(anchors);
+  const Index n = from.rows, p = from.cols;
+  require(others.cols == p && jitter.size() == p && is_discrete.size() == p, "The sizes differ.");
+  require(block_rows > 0 && others.rows > 0, "Blocks and anchors must not be empty.");
+  Array proposals({n, p}), lengths(n), allowances(n);
+  constexpr Index nanoseconds_per_value = 4;
+  run(blocks_of(n, block_rows), threads_for(nanoseconds_per_value * n * p, n_threads), py::none(),
+      kernels().particle_proposals,
+      {from, others, jitter.data(), is_discrete.data(), seed, first_block, block_rows,
+       output(proposals), lengths.mutable_data(), allowances.mutable_data()});
+  return py::make_tuple(proposals, lengths, allowances);
+}
+
 }  // namespace
 
 void bind_likelihood_free(py::module_& module) {
@@ -120,6 +136,8 @@ void bind_likelihood_free(py::module_& module) {
              "first_block"_a, "block_rows"_a, "n_rows"_a, "observed"_a, "weights"_a, "radius"_a,
              "edges"_a, "n_threads"_a);
   module.def("cell_tallies", cell_tallies, "offsets"_a, "values"_a, "edges"_a, "n_threads"_a);
+  module.def("particle_proposals", particle_proposals, "particles"_a, "anchors"_a, "jitter"_a,
+             "is_discrete"_a, "seed"_a, "first_block"_a, "block_rows"_a, "n_threads"_a);
 }
 
 }  // namespace pyident::bindings

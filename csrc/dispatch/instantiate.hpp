@@ -16,6 +16,7 @@
 #include "pyident/likelihood_free/cells.hpp"
 #include "pyident/likelihood_free/nearby.hpp"
 #include "pyident/likelihood_free/prior.hpp"
+#include "pyident/likelihood_free/proposals.hpp"
 #include "pyident/likelihood_free/simulate.hpp"
 #include "pyident/random_coef/integrals.hpp"
 #include "pyident/regions/column_range.hpp"
@@ -69,6 +70,7 @@ constexpr Kernels instantiate(const char* name) {
   table.nearby_draws = likelihood_free::nearby_draws<W>;
   table.cell_tallies = likelihood_free::cell_tallies<W>;
   table.simulate_nearby = likelihood_free::simulate_nearby<W>;
+  table.particle_proposals = likelihood_free::particle_proposals<W>;
   return table;
 }
 

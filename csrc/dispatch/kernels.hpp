@@ -66,6 +66,7 @@ struct Kernels {
   void (*nearby_draws)(Worker&, const likelihood_free::NearbyJob&);
   void (*cell_tallies)(Worker&, const likelihood_free::CellJob&);
   void (*simulate_nearby)(Worker&, const likelihood_free::SimulationJob&);
+  void (*particle_proposals)(Worker&, const likelihood_free::ProposalJob&);
 };
 
 extern const Kernels baseline_kernels;

@@ -124,7 +124,10 @@ class Prior:
 
     def log_density(self, theta: Floats) -> Floats:
         """Return the log density up to a constant, which makes that of a flat prior exactly 0."""
-        total = np.where(((self.lower <= theta) & (theta <= self.upper)).all(axis=1), 0.0, -np.inf)
+        is_inside = np.ones(len(theta), dtype=bool)
+        for lower, column, upper in zip(self.lower, theta.T, self.upper, strict=True):
+            is_inside &= (lower <= column) & (column <= upper)  # `all` is slow along short rows
+        total = np.where(is_inside, 0.0, -np.inf)
         for part in self._components if len(theta) else ():
             j = part.columns.start
             if part.family == 2:

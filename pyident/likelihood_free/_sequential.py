@@ -5,12 +5,16 @@ radius. A stage drops the farther half, copies the rest, and moves all by Metrop
 leave that distribution unchanged.
 """
 
+import sys
+
 import numpy as np
 from scipy import stats
 
+from pyident import _core
+from pyident._config import kernel
 from pyident._progress import Progress
 from pyident._random import Streams, block_generator, split_seed
-from pyident._typing import Booleans, Floats, Integers
+from pyident._typing import Floats, Integers
 from pyident._wording import counted
 from pyident.exceptions import AccuracyWarning, _warn
 from pyident.likelihood_free._distance import MISSPECIFIED, Gauge, all_invalid, robust_scale
@@ -37,9 +41,10 @@ class _Population:
     ) -> None:
         self._prior, self._simulator, self._progress = prior, simulator, progress
         self._budget, self._size = settings.n_simulations, settings.n_particles
-        for_prior, for_noise, for_moves, for_check = split_seed(seed, 4)
-        self._rng = block_generator(for_moves, 0)
-        self._streams = Streams(for_noise, min(max(self._size // 8, 16), 8192))
+        for_prior, for_noise, for_copies, for_check, for_jumps = split_seed(seed, 5)
+        self._rng = block_generator(for_copies, 0)
+        self._for_noise = Streams(for_noise, min(max(self._size // 8, 16), 8192))
+        self._for_jumps = Streams(for_jumps, 4096)
         prior.check_whole_numbers('sampler="smc"')
         self.families = np.arange(self._size)
         self.theta = prior.draw(self._size, Streams(for_prior, self._size))
@@ -47,7 +52,8 @@ class _Population:
         statistics = self._simulate(self.theta)
         scale = robust_scale(statistics) if settings.scale is None else settings.scale
         self.gauge = Gauge(observed, scale, n_threads)
-        self.distances = self._measure(statistics)
+        self.distances = np.full(self._size, np.inf)  # which an invalid row keeps
+        self.distances.put(*self._near(statistics, np.inf))
         if not self.gauge.n_valid:
             raise all_invalid(self._size)
         self.radius, self.mass = np.inf, self._size / self.gauge.n_valid
@@ -78,6 +84,7 @@ class _Population:
         times as many follow, within a share ``spare`` of those that are left.
         """
         anchors, travel = self.theta.copy(), np.zeros(self._size)
+        jitter = 1e-3 * anchors.std(axis=0)
         log_prior, at_start, cost = self._prior.log_density(self.theta), self.n_left, 0
         for _ in range(10 * at_start // self._size):  # since a step may simulate nothing
             used = at_start - self.n_left
@@ -85,51 +92,47 @@ class _Population:
             has_spent = cost > 0 and used - cost >= min(3 * cost, spare * at_start)
             if has_spent or np.mean(travel >= _FAR) >= share or self.n_left < self._size:
                 break
-            lengths = np.minimum(10 ** self._rng.uniform(-1.5, 0.5, self._size), 1)
-            travel += lengths**2 * self._step(self._jumps(anchors, lengths), log_prior)
+            self._step(anchors, jitter, log_prior, travel)
         return cost or at_start - self.n_left
 
-    def _step(self, jumps: Floats, log_prior: Floats) -> Booleans:
-        proposals = self.theta + jumps
+    def _step(self, anchors: Floats, jitter: Floats, log_prior: Floats, travel: Floats) -> None:
+        """Try a jump for each particle, along a difference of anchors.
+
+        Such jumps follow ridges and link modes. Those that succeed add to ``travel``.
+        """
+        streams, self._for_jumps = self._for_jumps, self._for_jumps.after(self._size)
+        proposals, lengths, allowances = kernel(_core.particle_proposals)(
+            self.theta,
+            anchors,
+            jitter,
+            self._prior.is_discrete,
+            streams.seed,
+            streams.first_block,
+            streams.block_rows,
+            self.gauge.n_threads,
+        )
         proposed = self._prior.log_density(proposals)
         # The prior's part of the Metropolis ratio is known before anything is simulated.
         with np.errstate(invalid="ignore"):
-            passed = proposed - log_prior >= -self._rng.exponential(size=self._size)
-        rows, moved = np.flatnonzero(passed), np.zeros(self._size, dtype=bool)
-        if len(rows):
-            distances = self._measure(self._simulate(proposals[rows]))
-            is_near = (distances <= self.radius) & np.isfinite(distances)
-            rows = rows[is_near]
-            self.theta[rows], log_prior[rows] = proposals[rows], proposed[rows]
-            self.distances[rows], moved[rows] = distances[is_near], True
-        return moved
-
-    def _jumps(self, anchors: Floats, lengths: Floats) -> Floats:
-        """Symmetric jumps along differences of particles, which follow ridges and link modes."""
-        rng, size = self._rng, self._size
-        differences = (
-            anchors[rng.integers(size, size=size)] - anchors[rng.integers(size, size=size)]
-        )
-        jitter = 1e-3 * anchors.std(axis=0) * rng.standard_normal(anchors.shape)
-        jumps = lengths[:, None] * (differences + jitter)
-        discrete = self._prior.is_discrete
-        nudges = rng.normal(0, 0.4, (size, discrete.sum()))
-        jumps[:, discrete] = np.round(jumps[:, discrete] + nudges)
-        return np.asarray(jumps)
+            passed = np.flatnonzero(log_prior - proposed <= allowances)
+        if len(passed):
+            near, distances = self._near(self._simulate(proposals.take(passed, 0)), self.radius)
+            rows = passed[near]
+            self.theta[rows], log_prior[rows] = proposals.take(rows, 0), proposed[rows]
+            self.distances[rows] = distances
+            travel[rows] += lengths[rows] ** 2
 
     def _simulate(self, theta: Floats) -> Floats:
-        statistics = self._simulator(theta, self._streams)
-        self._streams = self._streams.after(len(theta))
+        statistics = self._simulator(theta, self._for_noise)
+        self._for_noise = self._for_noise.after(len(theta))
         return statistics
 
-    def _measure(self, statistics: Floats) -> Floats:
-        """Return each row's distance, which is infinite for an invalid row."""
+    def _near(self, statistics: Floats, radius: float) -> tuple[Integers, Floats]:
+        """Return the rows at a finite distance within ``radius``, with their distances."""
         numbers = np.arange(len(statistics), dtype=float)[:, None]
-        valid, offsets = self.gauge.admit(numbers, statistics, np.inf)
-        distances = np.full(len(statistics), np.inf)
-        distances[valid[:, 0].astype(int)] = np.abs(offsets)
+        near, offsets = self.gauge.admit(numbers, statistics, min(radius, sys.float_info.max))
         self._progress.show(self.gauge.n_simulations, None)
-        return distances
+        return near[:, 0].astype(int), np.abs(offsets)
 
 
 def sample_sequentially(

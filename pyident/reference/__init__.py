@@ -20,6 +20,7 @@ from pyident.reference._iv import gram_blocks as gram_blocks
 from pyident.reference._iv import integrated_ratios as integrated_ratios
 from pyident.reference._likelihood_free import cell_tallies as cell_tallies
 from pyident.reference._likelihood_free import nearby_draws as nearby_draws
+from pyident.reference._likelihood_free import particle_proposals as particle_proposals
 from pyident.reference._likelihood_free import prior_draws as prior_draws
 from pyident.reference._posterior import posterior_draws as posterior_draws
 from pyident.reference._posterior import rotate_forms as rotate_forms

@@ -1,9 +1,9 @@
-"""Draws from a prior, the accept-reject step, and the counts for calibration."""
+"""Draws from a prior, the accept-reject step, the counts for calibration, and SMC's proposals."""
 
 import numpy as np
 
-from pyident._random import block_generator
-from pyident._typing import Floats, Integers
+from pyident._random import Streams, block_generator
+from pyident._typing import Booleans, Floats, Integers
 
 
 def prior_draws(
@@ -52,3 +52,27 @@ def cell_tallies(
     np.minimum.at(least, cells, 0.0 if values is None else values)
     np.maximum.at(greatest, cells, 0.0 if values is None else values)
     return np.bincount(cells, minlength=n_cells)[None], least[None], greatest[None]
+
+
+def particle_proposals(
+    particles: Floats,
+    anchors: Floats,
+    jitter: Floats,
+    is_discrete: Booleans,
+    seed: int,
+    first_block: int,
+    block_rows: int,
+    n_threads: int,
+) -> tuple[Floats, Floats, Floats]:
+    """Return each particle after a symmetric jump, the jump's length, and an exponential draw."""
+    proposals, (lengths, allowances) = particles.copy(), np.empty((2, len(particles)))
+    for number, rows in Streams(seed, block_rows, first_block).blocks(len(particles)):
+        rng, size = block_generator(seed, number), rows.stop - rows.start
+        lengths[rows] = 10 ** np.minimum(rng.uniform(-1.5, 0.5, size), 0)
+        allowances[rows] = rng.standard_exponential(size)
+        heads, tails = anchors.take(rng.integers(len(anchors), size=(2, size)), axis=0)
+        jumps = lengths[rows, None] * (heads - tails + jitter * rng.standard_normal(heads.shape))
+        for j in np.flatnonzero(is_discrete):
+            jumps[:, j] = np.round(jumps[:, j] + rng.normal(0, 0.4, size))
+        proposals[rows] += jumps
+    return proposals, lengths, allowances

@@ -55,3 +55,45 @@ def test_prior_draws_have_their_distributions_and_depend_on_the_block_alone(engi
     assert stats.kstest(draws[:, 1], stats.norm(5, 0.1).cdf).pvalue > 0.001
     assert abs(np.corrcoef(draws.T)[0, 1]) < 0.012
     assert_array_equal(draw(98, 2003, 1), draws[98_000:])
+
+
+def propose(particles, anchors, jitter, is_discrete, first_block=0, n_threads=2):
+    settings = np.array(jitter, dtype=float), np.array(is_discrete)
+    return kernel(_core.particle_proposals)(
+        particles, np.array(anchors, dtype=float), *settings, 7, first_block, 1000, n_threads
+    )
+
+
+def test_jumps_follow_differences_of_anchors(engine):
+    particles = np.random.default_rng(0).random((100_003, 3))
+    anchors = [[0, 0, 5], [1, -2, 5], [3, -6, 5]]
+    proposals, lengths, allowances = propose(particles, anchors, [0, 0, 0.1], [False] * 3)
+    along, twice, noise = ((proposals - particles) / lengths[:, None]).T
+    assert_allclose(along, along.round(), atol=1e-13)
+    assert_allclose(twice, -2 * along, atol=1e-13)
+    counts = np.bincount(along.round().astype(int) + 3)
+    assert stats.chisquare(counts, np.array([1, 1, 1, 3, 1, 1, 1]) * len(along) / 9).pvalue > 0.001
+    assert stats.kstest(noise, stats.norm(0, 0.1).cdf).pvalue > 0.001
+    assert stats.kstest(allowances, stats.expon.cdf).pvalue > 0.001
+    is_whole = lengths == 1
+    assert stats.binomtest(is_whole.sum(), len(lengths), 0.25).pvalue > 0.001
+    assert stats.kstest(np.log10(lengths[~is_whole]), stats.uniform(-1.5, 1.5).cdf).pvalue > 0.001
+    assert_allclose(np.corrcoef([along, noise, lengths, allowances]), np.eye(4), atol=0.012)
+
+
+def test_discrete_jumps_are_whole_and_go_on_when_the_anchors_agree(engine):
+    anchors = [[4, 0], [4, 3e15]]
+    stuck, wide = propose(np.zeros((100_003, 2)), anchors, [0, 0], [True, True])[0].T
+    chances = np.diff(stats.norm(0, 0.4).cdf([-np.inf, -0.5, 0.5, np.inf]))
+    counts = np.bincount(np.sign(stuck).astype(int) + 1)
+    assert stats.chisquare(counts, chances * len(stuck)).pvalue > 0.001
+    assert_array_equal([stuck, wide], np.round([stuck, wide]))
+    assert stats.ks_2samp(wide[::2], -wide[1::2]).pvalue > 0.001
+
+
+def test_proposals_depend_on_the_block_alone(engine):
+    particles = np.random.default_rng(0).random((100_003, 2))
+    settings = particles[:50], [0.1, 0.1], [False, True]
+    whole, end = propose(particles, *settings), propose(particles[98_000:], *settings, 98, 1)
+    for part, expected in zip(end, whole, strict=True):
+        assert_array_equal(part, expected[98_000:])

@@ -81,6 +81,19 @@ void simulations(Tour& tour, double radius, bool counts_cells) {
   tour.record("simulate_nearby", counts);
 }
 
+void proposals(Tour& tour) {
+  const Doubles particles = tour.uniform(n, 3), anchors = tour.uniform(37, 3, -4, 4);
+  const double jitter[] = {0.1, 0.0, 2.0};
+  const std::int64_t is_discrete[] = {0, 1, 0};
+  Doubles proposed(n, 3), lengths(1, n), allowances(1, n);
+  tour.run(&Kernels::particle_proposals, n_blocks,
+           {particles, anchors, jitter, is_discrete, 1, 2, block_rows, proposed, lengths.data(),
+            allowances.data()});
+  tour.record("particle_proposals", proposed);
+  tour.record("particle_proposals", lengths);
+  tour.record("particle_proposals", allowances);
+}
+
 }  // namespace
 
 void visit_likelihood_free(Tour& tour) {
@@ -89,6 +102,7 @@ void visit_likelihood_free(Tour& tour) {
   cells(tour);
   for (const double radius : {-1.0, 0.5, 2.0}) simulations(tour, radius, true);
   simulations(tour, 0.5, false);
+  proposals(tour);
 }
 
 }  // namespace pyident::tests

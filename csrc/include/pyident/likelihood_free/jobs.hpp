@@ -82,4 +82,21 @@ struct SimulationJob {
   std::atomic<bool>* has_failed;
 };
 
+// A particle's jump is its length, min(10^U(-1.5, 0.5), 1), times the difference of two random
+// anchors plus normal jitter. In a discrete column, N(0, 0.4^2) is added and the sum is rounded.
+// Jumps are symmetric, so a proposal passes the prior's part of the Metropolis test if its log
+// density falls by at most its allowance, which is standard exponential.
+struct ProposalJob {
+  ConstView particles;
+  ConstView anchors;
+  const double* jitter;  // a standard deviation for each column
+  const std::int64_t* is_discrete;
+  std::uint64_t seed;
+  Index first_block;
+  Index block_rows;
+  View<double> proposals;
+  double* lengths;
+  double* allowances;
+};
+
 }  // namespace pyident::likelihood_free
