@@ -31,9 +31,7 @@ cdef extern from "pyident/base/user_rows.hpp" namespace "pyident" nogil:
 cdef extern from *:
     bint unlikely(bint) nogil
 
-cdef union Slot:
-    double value
-    uint64_t bits
+ctypedef uint64_t Bits  # of a double
 
 
 cdef Index loop(
@@ -46,16 +44,18 @@ cdef Index loop(
 ) noexcept nogil:
     """The function works on copies of a tile of rows, so a stray write reaches no array."""
     cdef Index n_in = call.n_inputs, n_out = call.n_outputs, first = 0, size, n_good, i
-    cdef Slot* results = <Slot*>(scratch + call.outputs_at())
+    cdef Bits* results = <Bits*>(scratch + call.outputs_at())
+    cdef Bits* taken
+    cdef Index tile = min(call.tile(), n_rows)
+    for i in range(tile * n_out + 1):
+        results[i] = unwritten
     while first < n_rows:
-        size = min(call.tile(), n_rows - first)
+        size = min(tile, n_rows - first)
         memcpy(scratch, inputs + first * n_in, size * n_in * sizeof(double))
-        for i in range(size * n_out + 1):
-            results[i].bits = unwritten
         n_good = run_tile(call, scratch, results, size, stream)
-        memcpy(outputs + first * n_out, results, n_good * n_out * sizeof(double))
-        if call.must_fill:
-            n_good = first_unwritten(results, n_good * n_out) // n_out
+        taken = <Bits*>(outputs + first * n_out)
+        if take_results(results, n_good * n_out, taken) and call.must_fill:
+            n_good = first_unwritten(taken, n_good * n_out) // n_out
         if n_good < size:
             return first + n_good
         first += size
@@ -63,31 +63,40 @@ cdef Index loop(
 
 
 cdef inline Index run_tile(
-    const UserCall& call, double* inputs, Slot* results, Index size, void* stream
+    const UserCall& call, double* inputs, Bits* results, Index size, void* stream
 ) noexcept nogil:
     """Return how many leading rows were done without failing or writing past their end."""
     cdef Index n_in = call.n_inputs, n_out = call.n_outputs, i
     cdef int status
     if call.for_rows != NULL:
-        status = call.for_rows(size, inputs, &results[0].value, stream, call.user_data)
-        return size if status == 1 and results[size * n_out].bits == unwritten else 0
+        status = call.for_rows(size, inputs, <double*>results, stream, call.user_data)
+        return size if status == 1 and results[size * n_out] == unwritten else 0
     for i in range(size):
-        status = call.for_row(inputs + i * n_in, &results[i * n_out].value, stream, call.user_data)
-        if unlikely(status != 1 or results[(i + 1) * n_out].bits != unwritten):
+        status = call.for_row(inputs, <double*>results, stream, call.user_data)
+        inputs += n_in
+        results += n_out
+        if unlikely(status != 1 or results[0] != unwritten):
             return i
     return size
 
 
-cdef inline Index first_unwritten(const Slot* results, Index count) noexcept nogil:
+cdef inline bint take_results(Bits* results, Index count, Bits* outputs) noexcept nogil:
+    """Move the results out and mark their places again. Tell whether any is not finite."""
     cdef Index i
-    cdef uint64_t difference, any_zero = 0
+    cdef Bits bits, carries = 0
     for i in range(count):  # with no branch, so that it is vectorised
-        difference = results[i].bits ^ unwritten
-        any_zero |= (difference - 1) & ~difference
-    if any_zero >> 63:
-        for i in range(count):
-            if results[i].bits == unwritten:
-                return i
+        bits = results[i]
+        carries |= (bits & 0x7FF0000000000000ULL) + (1ULL << 52)  # a full exponent overflows
+        outputs[i] = bits
+        results[i] = unwritten
+    return carries >> 63
+
+
+cdef inline Index first_unwritten(const Bits* results, Index count) noexcept nogil:
+    cdef Index i
+    for i in range(count):
+        if results[i] == unwritten:
+            return i
     return count
 
 
