@@ -128,9 +128,9 @@ def _plan_search(pilot: Floats, gauge: Gauge, settings: Settings) -> Grid:
         distances = np.abs(gauge.nearby(pilot[:, :0], pilot, np.inf)[1])
         if not len(distances):
             raise all_invalid(len(pilot))
-        ranks = [math.ceil(rate * len(distances)) - 1 for rate in settings.acceptance_range]
-        # NumPy vectorises a partition at one rank only.
-        low, high = (float(np.partition(distances, rank)[rank]) for rank in ranks)
+        first, last = (math.ceil(rate * len(distances)) - 1 for rate in settings.acceptance_range)
+        distances.partition(last)  # NumPy vectorises a partition at one rank only
+        low, high = float(np.partition(distances[: last + 1], first)[first]), float(distances[last])
     return Grid.with_defaults(low, high, settings.step, settings.bandwidth)
 
 
