@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from scipy import optimize, signal, stats
 
-from pyident import BandLearner, FactorizationRange, RecursiveVAR, SignRestrictedVAR
+from pyident import BandLearner, BayesianSVAR, FactorizationRange, RecursiveVAR, SignRestrictedVAR
 from pyident.regions import half_line_draws, learn_band, required_draws
+from pyident.svar import NormalInverseWishart
 from validation.study import Floats, Outcome, Rng, Study, Table, Topic, covers
 from validation.topics import _vars
 
@@ -108,6 +109,44 @@ def shotgun(rng: Rng) -> Outcome:
     return {"`exact`": 1 - inside.mean() <= region.band.epsilon}
 
 
+@cache
+def posterior() -> tuple[Floats, Floats, Any]:
+    """Return the mean and precision of the lag matrix, and the distribution of Σ."""
+    past, present = one_sample()[:-1], one_sample()[1:]
+    precision = np.eye(3) + past.T @ past
+    mean = np.asarray(np.linalg.solve(precision, past.T @ present).T, dtype=float)
+    scale = np.eye(3) + present.T @ present - mean @ precision @ mean.T
+    return mean, precision, stats.invwishart(6 + len(past), scale)
+
+
+def log_density(responses: Floats) -> Floats:
+    """That of the first two horizons, up to a constant, by a change of variables from (A, Σ)."""
+    (mean, precision, covariances), cholesky = posterior(), responses[:, 0]
+    inverse, logs = np.linalg.inv(cholesky), np.log(np.diagonal(cholesky, 0, 1, 2))
+    gaps = inverse @ (responses[:, 1] @ inverse - mean)
+    of_coef = -np.sum(gaps @ precision * gaps, axis=(1, 2)) / 2 - 3 * logs.sum(axis=1)
+    jacobian = logs @ [3, 2, 1] - 3 * logs.sum(axis=1)
+    return np.asarray(covariances.logpdf((cholesky @ cholesky.mT).T) + of_coef + jacobian)
+
+
+@cache
+def posterior_pool() -> tuple[Floats, Floats]:
+    (mean, precision, covariances), rng = posterior(), np.random.default_rng(3)
+    cholesky = np.linalg.cholesky(covariances.rvs(20_000, rng))
+    noise = rng.standard_normal(cholesky.shape) @ np.linalg.inv(np.linalg.cholesky(precision))
+    pool = _vars.responses(mean + cholesky @ noise, cholesky, 2)
+    return pool[..., 1, 0], log_density(pool)
+
+
+def most_probable(rng: Rng) -> Outcome:
+    model = BayesianSVAR("recursive", lags=1, trend="n", horizon=2, random_state=rng, n_jobs=1)
+    model.set_params(prior=NormalInverseWishart(0, 1, 1, 6), n_draws=200)
+    least = log_density(model.fit(one_sample()).hpd_region(0.68).draws).min()
+    band, (pool, densities) = model.hpd_region(0.68, 1, 0).band, posterior_pool()
+    inside = covers(band, pool[densities >= least]).all(axis=1)
+    return {"`exact`": 1 - inside.mean() <= band.epsilon}
+
+
 def factorise(n_restarts: int, bound: Any, random_state: Any) -> FactorizationRange:
     topics = np.array([[6, 1], [5, 2], [3, 3], [2, 5], [1, 6]])
     counts = topics @ np.array([[9, 7, 5, 3, 2], [1, 3, 5, 7, 8]])
@@ -186,6 +225,14 @@ GUARANTEE = Table(
             "at the ε = δ that it states. The mass is that of a bootstrap in NumPy, inside the "
             "region.",
             shotgun,
+            1000,
+            level=1 - _BALANCED,
+        ),
+        Study(
+            "Most probable models",
+            "The same for a recursive `BayesianSVAR.hpd_region`. The mass is that of 20,000 "
+            "posterior draws in NumPy, among those at least as probable as the last one inside.",
+            most_probable,
             1000,
             level=1 - _BALANCED,
         ),
