@@ -41,8 +41,9 @@ def test_the_ufunc_handles_extremes_and_refuses_other_orders():
             assert np.isnan(hermite_function([order, 3], 1.0)).tolist() == [True, False]
 
 
-def test_a_large_basis_with_a_few_far_points_equals_the_functions():
-    x = np.random.default_rng(0).normal(size=250_003)
+@pytest.mark.parametrize("n_points", [250_003, 250_008])  # whole cache lines go past the cache
+def test_a_large_basis_with_a_few_far_points_equals_the_functions(n_points):
+    x = np.random.default_rng(0).normal(size=n_points)
     x[::1001] = 35
     basis = hermite_basis(x, 17, n_jobs=2)
     assert basis.flags.writeable

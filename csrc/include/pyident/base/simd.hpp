@@ -46,6 +46,27 @@ PYIDENT_INLINE void store(double* to, Real<W> x) {
   __builtin_memcpy(to, &x, sizeof x);
 }
 
+// Goes straight to memory, where `store` would first read the line that it overwrites. It needs an
+// aligned address, and pays only for whole cache lines of a result that no cache holds.
+template <int W>
+PYIDENT_INLINE void store_uncached(double* to, Real<W> x) {
+#if defined(__x86_64__)
+  if constexpr (W == 8) _mm512_stream_pd(to, x);
+  if constexpr (W == 4) _mm256_stream_pd(to, x);
+  if constexpr (W == 2) _mm_stream_pd(to, x);
+#else
+  store<W>(to, x);
+#endif
+}
+
+// Other threads are sure to see such stores only after this.
+template <int W>
+PYIDENT_INLINE void finish_uncached() {
+#if defined(__x86_64__)
+  _mm_sfence();
+#endif
+}
+
 // Keeps the compiler from loading x again for each of its uses.
 template <int W>
 PYIDENT_INLINE Real<W> in_register(Real<W> x) {

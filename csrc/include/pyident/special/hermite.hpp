@@ -54,11 +54,13 @@ class Hermite {
   // The same for a tile of points, whose recurrences overlap and fill whole cache lines.
   static constexpr int tile = 4;
 
+  template <bool Uncached>
   void evaluate_tile(const double* points, Index size, double* out, Index stride) const {
     Real<W> x[tile], before[tile] = {}, now[tile];
     bool are_central = true;
     PYIDENT_UNROLL
     for (int t = 0; t < tile; ++t) {
+      if (t * W % 8 == 0) __builtin_prefetch(points + t * W + 128);
       x[t] = simd::load<W>(points + t * W);
       are_central &= is_central(x[t]);
     }
@@ -71,9 +73,10 @@ class Hermite {
     for (Index k = 0; k < size; ++k) {
       PYIDENT_UNROLL
       for (int t = 0; t < tile; ++t) {
+        double* to = out + k * stride + t * W;
         // There may be more orders than streams that the CPU can follow by itself.
-        if (t * W % 8 == 0) __builtin_prefetch(out + k * stride + t * W + 64, 1);
-        simd::store<W>(out + k * stride + t * W, now[t]);
+        if (!Uncached && t * W % 8 == 0) __builtin_prefetch(to + 64, 1);
+        Uncached ? simd::store_uncached<W>(to, now[t]) : simd::store<W>(to, now[t]);
         step(k, x[t], before[t], now[t]);
       }
     }
@@ -103,8 +106,18 @@ template <int W>
 void hermite_bases(const double* x, Index count, Index size, double* out, Index stride) {
   const Hermite<W> hermite(size);
   constexpr Index tile = Hermite<W>::tile * W;
+  constexpr Index most_cached = 1 << 22;  // 32 MB
+  const bool rows_begin_lines = reinterpret_cast<std::uintptr_t>(out) % 64 == 0 && stride % 8 == 0;
   Index i = 0;
-  for (; i + tile <= count; i += tile) hermite.evaluate_tile(x + i, size, out + i, stride);
+  if (size * stride > most_cached && rows_begin_lines) {
+    for (; i + tile <= count; i += tile) {
+      hermite.template evaluate_tile<true>(x + i, size, out + i, stride);
+    }
+    simd::finish_uncached<W>();
+  }
+  for (; i + tile <= count; i += tile) {
+    hermite.template evaluate_tile<false>(x + i, size, out + i, stride);
+  }
   for (; i + W <= count; i += W) hermite.evaluate(simd::load<W>(x + i), size, out + i, stride);
   if (i == count) return;
   Buffer last(size * W);
