@@ -44,6 +44,8 @@ def _rows(data: Any, first: int, last: int) -> Any:
 
 
 def _is_empty(data: Any, first: int, last: int) -> bool:
+    if pandas_index(data) is not None and data.ndim == 1 and not is_blank(data.array[first]):
+        return False  # without the cost of making a series
     rows = _rows(data, first, last)
     index = pandas_index(rows)
     if index is None and dependencies.is_into_dataframe(rows):
