@@ -11,6 +11,7 @@ from typing import Any
 
 import pytest
 from measuring import peak_memory, seconds
+from scipy import stats
 from tables import Row, as_markdown, duration, megabytes, times, verdict
 from threadpoolctl import threadpool_limits
 
@@ -18,7 +19,8 @@ Side = Callable[[int], Any]  # it is given n_jobs
 
 ROWS: list[Row] = []
 _SECONDS_PER_ROW, _MOST_ROUNDS = 8, 151
-_CLOSE = 1.25  # a ratio within this factor of a target, on either side, gets four times the rounds
+_CLOSE = 1.5  # the factor by which noise can move the ratio of a few rounds
+_SECONDS_TO_SETTLE = 120
 _SLOW = 15  # seconds, past which a baseline runs only once
 
 
@@ -59,6 +61,17 @@ class _Baseline:
         return taken
 
 
+def _is_unsettled(ratios: list[float], goal: float) -> bool:
+    """Tell whether the rounds leave it open, by a sign test, on which side of a goal they lie."""
+    is_close = goal / _CLOSE < median(ratios) < goal * _CLOSE
+    return is_close and stats.binomtest(sum(r >= goal for r in ratios), len(ratios)).pvalue > 0.01
+
+
+def _verdict(target: str, ratios: list[float], goal: float) -> str:
+    doubt = ", within noise" if _is_unsettled(ratios, goal) else ""
+    return verdict(target, median(ratios) >= goal) + doubt
+
+
 @pytest.fixture
 def compare(benchmark: Any, record: Any) -> Callable[..., dict[str, Any]]:
     def run(
@@ -94,19 +107,19 @@ def compare(benchmark: Any, record: Any) -> Callable[..., dict[str, Any]]:
         benchmark.pedantic(partial(ours, n_jobs), setup=run_the_others, rounds=rounds)
         own = list(benchmark.stats.stats.data)
 
-        def find_ratios() -> tuple[dict[str, float], float]:
-            """Return each baseline's ratio, and the one that the target is for."""
-            each = {
-                name: median(a / b for a, b in zip(other.times, own, strict=True))
-                for name, other in others.items()
-            }
-            return each, min(each.values()) if must == 1 else [*each.values()][-1]
+        def ratios_to(other: _Baseline) -> list[float]:
+            return [a / b for a, b in zip(other.times, own, strict=True)]
 
-        if any(goal / _CLOSE < find_ratios()[1] < goal * _CLOSE for goal in (must, aim)):
-            for _ in range(3 * rounds):
-                run_the_others()
-                own.append(seconds(partial(ours, n_jobs)))
-        ratios, ratio = find_ratios()
+        def for_target() -> list[float]:
+            each = [ratios_to(other) for other in others.values()]
+            return min(each, key=median) if must == 1 else each[-1]
+
+        deadline = time.monotonic() + _SECONDS_TO_SETTLE
+        while time.monotonic() < deadline and any(
+            _is_unsettled(for_target(), goal) for goal in (must, aim)
+        ):
+            run_the_others()
+            own.append(seconds(partial(ours, n_jobs)))
         cells = {
             "Workload": workload,
             "One thread": duration(median(own if n_jobs == 1 else other_times)),
@@ -115,11 +128,12 @@ def compare(benchmark: Any, record: Any) -> Callable[..., dict[str, Any]]:
             "Peer": "",
         }
         for name, other in others.items():
-            text = f"{duration(median(other.times))}, **{times(ratios[name])}**"
+            text = f"{duration(median(other.times))}, **{times(median(ratios_to(other)))}**"
             cells |= {"Reference": text} if name == "reference" else {"Peer": f"{name}: {text}"}
-        target = verdict(f"{must:g}×" if n_jobs == 1 else f"{must:g}× on all", ratio >= must)
-        target += f"; {verdict(f'aim {aim:g}×', ratio >= aim)}" if aim else ""
-        cells["Target"] = "" if must == 1 <= ratio else target
+        plain = f"{must:g}×" if n_jobs == 1 else f"{must:g}× on all"
+        target = _verdict(plain, for_target(), must)
+        target += f"; {_verdict(f'aim {aim:g}×', for_target(), aim)}" if aim else ""
+        cells["Target"] = "" if must == 1 and target == plain else target
         cells["Memory"] = megabytes(peak_memory(memory_of or partial(ours, -1)))
         record(table, cells)
         return {"ours": result} | {name: other.result for name, other in others.items()}
