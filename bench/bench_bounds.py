@@ -5,7 +5,7 @@ from statistics import median
 
 import numpy as np
 import pytest
-from measuring import new_process, on_reference, peak_memory, seconds
+from measuring import is_unsettled, new_process, on_reference, peak_memory, seconds, spare_rounds
 from numpy.testing import assert_allclose
 from peers import median_regression
 from tables import times
@@ -91,8 +91,11 @@ def memory_of_job(functional, n_rows):
 def test_ten_times_the_rows(figure, functional):
     sizes, what = (100_000, 1_000_000), f"Bounds on a {functional}, ten times 100,000 rows"
     small, large = map(partial(job, functional), sizes)
-    ratio = median(seconds(large) / seconds(small) for _ in range(11))
-    figure(f"{what}: time", times(ratio), "at most 13×", ratio <= 13)
+    ratios = [seconds(large) / seconds(small) for _ in range(11)]
+    for _ in spare_rounds(lambda: ratios, 13):
+        ratios.append(seconds(large) / seconds(small))
+    ratio, doubt = median(ratios), ", within noise" if is_unsettled(ratios, 13) else ""
+    figure(f"{what}: time", times(ratio), f"at most 13×{doubt}", ratio <= 13)
 
     peaks = []
     for size in sizes:

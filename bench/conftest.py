@@ -10,8 +10,7 @@ from statistics import median
 from typing import Any
 
 import pytest
-from measuring import peak_memory, seconds
-from scipy import stats
+from measuring import is_unsettled, peak_memory, seconds, spare_rounds
 from tables import Row, as_markdown, duration, megabytes, times, verdict
 from threadpoolctl import threadpool_limits
 
@@ -19,8 +18,6 @@ Side = Callable[[int], Any]  # it is given n_jobs
 
 ROWS: list[Row] = []
 _SECONDS_PER_ROW, _MOST_ROUNDS = 8, 151
-_CLOSE = 1.5  # the factor by which noise can move the ratio of a few rounds
-_SECONDS_TO_SETTLE = 120
 _SLOW = 15  # seconds, past which a baseline runs only once
 
 
@@ -61,14 +58,8 @@ class _Baseline:
         return taken
 
 
-def _is_unsettled(ratios: list[float], goal: float) -> bool:
-    """Tell whether the rounds leave it open, by a sign test, on which side of a goal they lie."""
-    is_close = goal / _CLOSE < median(ratios) < goal * _CLOSE
-    return is_close and stats.binomtest(sum(r >= goal for r in ratios), len(ratios)).pvalue > 0.01
-
-
 def _verdict(target: str, ratios: list[float], goal: float) -> str:
-    doubt = ", within noise" if _is_unsettled(ratios, goal) else ""
+    doubt = ", within noise" if is_unsettled(ratios, goal) else ""
     return verdict(target, median(ratios) >= goal) + doubt
 
 
@@ -114,10 +105,7 @@ def compare(benchmark: Any, record: Any) -> Callable[..., dict[str, Any]]:
             each = [ratios_to(other) for other in others.values()]
             return min(each, key=median) if must == 1 else each[-1]
 
-        deadline = time.monotonic() + _SECONDS_TO_SETTLE
-        while time.monotonic() < deadline and any(
-            _is_unsettled(for_target(), goal) for goal in (must, aim)
-        ):
+        for _ in spare_rounds(for_target, must, aim):
             run_the_others()
             own.append(seconds(partial(ours, n_jobs)))
         cells = {
