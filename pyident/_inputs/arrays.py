@@ -47,13 +47,16 @@ def as_numbers(data: Any, argument: str) -> NDArray[Any]:
     return values if values.flags.aligned else values.copy()
 
 
+def is_pandas(data: object, kind: str) -> bool:
+    """A fit asks dozens of times, and narwhals takes several times as long to answer."""
+    return isinstance(data, getattr(dependencies.get_pandas(), kind, ()))
+
+
 def column_names(data: Any) -> list[Any] | None:
     """Return the names of a frame's columns. Those of anything else are None."""
     if not dependencies.is_into_dataframe(data):
         return None
-    return list(
-        data.columns if dependencies.is_pandas_dataframe(data) else nw.from_native(data).columns
-    )
+    return list(data.columns if is_pandas(data, "DataFrame") else nw.from_native(data).columns)
 
 
 def _check_objects(array: NDArray[Any], names: list[Any] | None, argument: str) -> NDArray[Any]:

@@ -12,7 +12,7 @@ import numpy as np
 from narwhals import dependencies
 from numpy.typing import ArrayLike, NDArray
 
-from pyident._inputs.arrays import as_floats, as_numbers, column_names, is_plain
+from pyident._inputs.arrays import as_floats, as_numbers, column_names, is_pandas, is_plain
 from pyident._inputs.headers import check_names, warn_of_row_numbers
 from pyident._inputs.text import read_text
 from pyident._typing import Floats
@@ -60,7 +60,7 @@ def is_date(value: object) -> bool:
 
 
 def pandas_index(data: Any) -> Any:
-    return data.index if _is_pandas(data, "DataFrame") or _is_pandas(data, "Series") else None
+    return data.index if is_pandas(data, "DataFrame") or is_pandas(data, "Series") else None
 
 
 def in_order(data: Any, names: Sequence[Hashable], argument: str) -> Floats:
@@ -75,7 +75,7 @@ def in_order(data: Any, names: Sequence[Hashable], argument: str) -> Floats:
 
 def read_columns(data: Any, argument: str) -> list[FrameColumn]:
     """Read a frame or a series. Long columns of plain numbers are not copied."""
-    if _is_pandas(data, "DataFrame"):
+    if is_pandas(data, "DataFrame"):
         # A small copy is quicker than having pandas make a series of each column. It would hide
         # that a column was float32.
         is_small = 0 < data.size <= 2**17 and all(
@@ -86,7 +86,7 @@ def read_columns(data: Any, argument: str) -> list[FrameColumn]:
             if is_small
             else data.items()
         )
-    elif _is_pandas(data, "Series"):
+    elif is_pandas(data, "Series"):
         named = [(argument if data.name is None else data.name, data)]
     elif dependencies.is_into_series(data):
         series = nw.from_native(data, series_only=True)
@@ -100,11 +100,6 @@ def read_columns(data: Any, argument: str) -> list[FrameColumn]:
         if column.levels is None:
             warn_of_row_numbers(column.name, column.values, argument)
     return columns
-
-
-def _is_pandas(data: object, kind: str) -> bool:
-    """A fit asks dozens of times, and narwhals takes several times as long to answer."""
-    return isinstance(data, getattr(dependencies.get_pandas(), kind, ()))
 
 
 def _read(name: Hashable, native: Any, argument: str) -> FrameColumn:

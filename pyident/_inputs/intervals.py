@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from narwhals import dependencies
 
+from pyident._inputs.arrays import is_pandas
 from pyident._inputs.frames import is_frame, pandas_index
 from pyident._inputs.magnitudes import check_sizes, sizes_of
 from pyident._inputs.per_row import check_has_outcome, warn_if_column_vector
@@ -48,7 +49,7 @@ def pandas_ends(column: Any) -> tuple[Floats, Floats] | None:
 def read_intervals(y: Any) -> Intervals:
     """Read exact values, two columns of ends, or pandas intervals. NaN is an end not known."""
     check_has_outcome(y)
-    if dependencies.is_pandas_dataframe(y) and y.shape[1] == 1:
+    if is_pandas(y, "DataFrame") and y.shape[1] == 1:
         y = y.iloc[:, 0]
     if (ends := pandas_ends(y)) is not None:
         lower, upper = ends

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
-from narwhals import dependencies
 
+from pyident._inputs.arrays import is_pandas
 from pyident._inputs.features import Columns, encode, library_of, match_columns, read_x
 from pyident._inputs.intervals import check_order, pandas_ends
 from pyident._inputs.regressors import Encoding, Regressors
@@ -95,7 +95,7 @@ def learn_layout(X: Regressors, data: Any, taken: Sequence[int], bracket: Bracke
 
 
 def interval_columns(data: Any) -> list[Hashable]:
-    if not dependencies.is_pandas_dataframe(data):
+    if not is_pandas(data, "DataFrame"):
         return []
     return [name for name, column in data.items() if pandas_ends(column) is not None]
 
