@@ -5,7 +5,7 @@ from statistics import median
 
 import numpy as np
 import pytest
-from measuring import is_unsettled, new_process, on_reference, peak_memory, seconds, spare_rounds
+from measuring import doubt, new_process, on_reference, peak_memory, seconds, spare_rounds
 from numpy.testing import assert_allclose
 from peers import median_regression
 from tables import times
@@ -94,8 +94,8 @@ def test_ten_times_the_rows(figure, functional):
     ratios = [seconds(large) / seconds(small) for _ in range(11)]
     for _ in spare_rounds(lambda: ratios, 13):
         ratios.append(seconds(large) / seconds(small))
-    ratio, doubt = median(ratios), ", within noise" if is_unsettled(ratios, 13) else ""
-    figure(f"{what}: time", times(ratio), f"at most 13×{doubt}", ratio <= 13)
+    ratio = median(ratios)
+    figure(f"{what}: time", times(ratio), f"at most 13×{doubt(ratios, 13)}", ratio <= 13)
 
     peaks = []
     for size in sizes:

@@ -10,7 +10,7 @@ from statistics import median
 from typing import Any
 
 import pytest
-from measuring import is_unsettled, peak_memory, seconds, spare_rounds
+from measuring import doubt, peak_memory, seconds, spare_rounds
 from tables import Row, as_markdown, duration, megabytes, times, verdict
 from threadpoolctl import threadpool_limits
 
@@ -59,8 +59,7 @@ class _Baseline:
 
 
 def _verdict(target: str, ratios: list[float], goal: float) -> str:
-    doubt = ", within noise" if is_unsettled(ratios, goal) else ""
-    return verdict(target, median(ratios) >= goal) + doubt
+    return verdict(target, median(ratios) >= goal) + doubt(ratios, goal)
 
 
 @pytest.fixture
