@@ -116,6 +116,7 @@ def _smooth_terms(brackets: Floats, n_rows: int) -> Floats:
     if n_rows < 100:
         return terms
     splines = SplineTransformer(n_knots=round(n_rows**0.25), knots="quantile")
+    splines.set_output(transform="default")
     return np.vstack([terms, splines.fit_transform(terms[0, :, None]).T])
 
 

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 from sklearn.base import clone
+from sklearn.pipeline import Pipeline
 
 from pyident import _core
 from pyident._config import kernel
@@ -185,7 +186,7 @@ def _expand(basis: Any, features: Columns, leaders: Integers, library: str | Non
             "basis must be a scikit-learn transformer, such as PolynomialFeatures(2) or "
             f"SplineTransformer(), not {basis!r}."
         )
-    fitted = clone(basis).fit(features.to_input(library))
+    fitted = _with_array_output(clone(basis)).fit(features.to_input(library))
     # Polynomials and splines tell their size before any term is computed.
     size = getattr(fitted, "n_output_features_", getattr(fitted, "n_features_out_", 0))
     _check_basis(size, len(leaders))
@@ -195,6 +196,16 @@ def _expand(basis: Any, features: Columns, leaders: Integers, library: str | Non
     if len(terms) != len(leaders) or not np.isfinite(terms).all():
         raise InputError("basis must give a row of finite numbers for each row of X.")
     return np.vstack([at_cells.values, terms.T])
+
+
+def _with_array_output(basis: Any) -> Any:
+    """Sparse terms cannot be a frame. Inner steps keep their output, which the next may need."""
+    last = basis
+    while isinstance(last, Pipeline):
+        last = last.steps[-1][1]
+    if hasattr(last, "set_output") and not any("__" in key for key in last.get_params()):
+        last.set_output(transform="default")
+    return basis
 
 
 def _check_basis(n_terms: int, n_cells: int) -> None:
