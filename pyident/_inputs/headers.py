@@ -26,7 +26,7 @@ def check_names(names: Sequence[Hashable], argument: str) -> None:
     for name in names:
         if isinstance(name, str) and name.endswith(_REPEAT_MARKS):
             first = name.removesuffix(_REPEAT_MARKS[0]).removesuffix(_REPEAT_MARKS[1])
-            if first in known:
+            if first and first in known:
                 _warn(
                     f"Column {quoted(name)} of {argument} looks like a second column named "
                     f"{quoted(first)} in the file, and both are used. Rename or drop one.",
@@ -40,12 +40,16 @@ def check_names(names: Sequence[Hashable], argument: str) -> None:
         )
 
 
-def warn_of_row_numbers(name: Hashable, values: NDArray[Any], argument: str) -> None:
+def names_row_numbers(name: Hashable, values: NDArray[Any]) -> bool:
     """Rows may have been filtered or shuffled since they were numbered."""
     if not _ROW_NUMBERS.fullmatch(str(name)):
-        return
+        return False
     numbers = values[np.isfinite(values)].astype(float)
-    if 0 < len(numbers) == len(np.unique(numbers)) and np.all(numbers % 1 == 0):
+    return bool(0 < len(numbers) == len(np.unique(numbers)) and np.all(numbers % 1 == 0))
+
+
+def warn_of_row_numbers(name: Hashable, values: NDArray[Any], argument: str) -> None:
+    if names_row_numbers(name, values):
         _warn(
             f"Column {quoted(name)} of {argument} looks like row numbers, and is used as data. "
             "Drop it, or read the file with index_col=0.",
