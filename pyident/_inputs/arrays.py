@@ -8,6 +8,7 @@ from narwhals import dependencies
 from numpy.typing import NDArray
 from scipy import sparse
 
+from pyident._inputs.text import refuse_header_in_rows
 from pyident._typing import Floats
 from pyident._wording import quoted
 from pyident.exceptions import InputError, InputTypeError
@@ -27,6 +28,7 @@ def as_numbers(data: Any, argument: str) -> NDArray[Any]:
     if sparse.issparse(data):
         raise InputTypeError(f"{argument} is sparse. Pass a dense array, from `toarray()`.")
     try:
+        data = _convertible(data)
         array = np.asarray(data)
     except ValueError as error:
         raise InputError(f"The rows of {argument} differ in length.") from error
@@ -45,6 +47,25 @@ def as_numbers(data: Any, argument: str) -> NDArray[Any]:
     if isinstance(data, np.ma.MaskedArray):
         return np.where(np.ma.getmaskarray(data), np.nan, values)
     return values if values.flags.aligned else values.copy()
+
+
+def _convertible(data: Any) -> Any:
+    """NumPy has no 128-bit integers, and drops the masks of the rows in a list."""
+    if isinstance(data, np.ndarray):
+        return data
+    if isinstance(data, list | tuple):
+        has_rows = bool(data) and isinstance(data[0], np.ndarray) and data[0].ndim > 0
+        return np.ma.stack(data) if has_rows and any(map(np.ma.isMaskedArray, data)) else data
+    if dependencies.is_polars_series(data):
+        return data.cast(float) if is_wide(data.dtype) else data
+    if dependencies.is_polars_dataframe(data):
+        return data.cast({name: float for name, kind in data.schema.items() if is_wide(kind)})
+    return data
+
+
+def is_wide(dtype: object) -> bool:
+    """Tell whether polars or narwhals holds these as 128-bit integers."""
+    return "Int128" in type(dtype).__name__
 
 
 def is_pandas(data: object, kind: str) -> bool:
@@ -67,6 +88,7 @@ def _check_objects(array: NDArray[Any], names: list[Any] | None, argument: str) 
         if isinstance(cell, str | bytes | complex | np.complex64 | np.datetime64 | np.timedelta64):
             if names is not None:
                 argument = f"Column {quoted(names[i % len(names)])} of {argument}"
+                refuse_header_in_rows(array[:, i % len(names)].tolist(), argument)
             held = "text" if isinstance(cell, str | bytes) else f"a {type(cell).__name__}"
             raise InputError(f"{argument} holds {held}, such as {cell!r}. Convert it to numbers.")
     return np.where(np.reshape(list(map(is_missing, array.flat)), array.shape), np.nan, array)
@@ -83,8 +105,8 @@ def _converted(array: NDArray[Any], argument: str) -> Floats:
 
 
 def is_missing(cell: Any) -> bool:
-    """Tell whether this is None, NaN, NaT or pandas's NA."""
-    if cell is None or type(cell).__name__ == "NAType":
+    """Tell whether this is None, NaN, NaT, masked or pandas's NA."""
+    if cell is None or cell is np.ma.masked or type(cell).__name__ == "NAType":
         return True
     differs = cell != cell
     return differs is True or differs is np.True_

@@ -50,6 +50,10 @@ def _is_empty(data: Any, first: int, last: int) -> bool:
     index = pandas_index(rows)
     if index is None and dependencies.is_into_dataframe(rows):
         rows = nw.from_native(rows, eager_only=True).rows()  # NumPy has no dtype for every mix
+    elif dependencies.is_polars_series(rows):
+        rows = rows.to_list()
+    elif isinstance(rows, np.ma.MaskedArray):
+        rows = rows.tolist()
     try:
         cells = np.asarray(rows, dtype=object)
     except ValueError:

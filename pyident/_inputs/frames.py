@@ -12,7 +12,7 @@ import numpy as np
 from narwhals import dependencies
 from numpy.typing import ArrayLike, NDArray
 
-from pyident._inputs.arrays import as_floats, as_numbers, column_names, is_pandas, is_plain
+from pyident._inputs.arrays import as_floats, as_numbers, column_names, is_pandas, is_plain, is_wide
 from pyident._inputs.headers import check_names, warn_of_row_numbers
 from pyident._inputs.text import read_text
 from pyident._typing import Floats
@@ -110,7 +110,7 @@ def _read(name: Hashable, native: Any, argument: str) -> FrameColumn:
         return FrameColumn(name, as_numbers(native.to_numpy(), where))
     series = nw.from_native(native, series_only=True)
     if series.dtype.is_numeric() or series.dtype == nw.Boolean:
-        if series.dtype == nw.Decimal or series.null_count():
+        if series.dtype == nw.Decimal or is_wide(series.dtype) or series.null_count():
             series = series.cast(nw.Float64)
         return FrameColumn(name, as_numbers(series.to_numpy(), where))
 
@@ -122,7 +122,7 @@ def _read(name: Hashable, native: Any, argument: str) -> FrameColumn:
     elif all(isinstance(cell, Real | Decimal | np.bool_) for cell in present):
         return FrameColumn(name, _spread(as_floats(present, where), missing))
     elif all(map(is_date, present)):
-        levels = list(dict.fromkeys(present))
+        return _read_dates(name, present, missing)
     elif all(isinstance(cell, str | Real) for cell in present):
         positions, texts = read_text(list(map(str, present)), where)
         return FrameColumn(name, _spread(positions, missing), texts)
@@ -134,6 +134,13 @@ def _read(name: Hashable, native: Any, argument: str) -> FrameColumn:
         )
     codes = {level: code for code, level in enumerate(levels)}
     return FrameColumn(name, _spread([codes[cell] for cell in present], missing), tuple(levels))
+
+
+def _read_dates(name: Hashable, present: list[Any], missing: NDArray[np.bool_]) -> FrameColumn:
+    """The hour that is repeated when the clocks go back compares as equal, but for its fold."""
+    codes: dict[tuple[Any, int], int] = {}
+    rows = [codes.setdefault((cell, getattr(cell, "fold", 0)), len(codes)) for cell in present]
+    return FrameColumn(name, _spread(rows, missing), tuple(cell for cell, _ in codes))
 
 
 def _spread(present: ArrayLike, missing: NDArray[np.bool_]) -> Floats:

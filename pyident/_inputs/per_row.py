@@ -4,10 +4,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from narwhals import dependencies
 from numpy.typing import NDArray
 from sklearn.exceptions import DataConversionWarning
 
-from pyident._inputs.arrays import is_blank
+from pyident._inputs.arrays import is_blank, is_wide
 from pyident._inputs.frames import is_categorical, is_frame, pandas_index
 from pyident._inputs.table import Table, read_table
 from pyident._inputs.text import refuse_marks_for_missing
@@ -64,7 +65,7 @@ def read_weights(sample_weight: Any) -> PerRow:
 def read_groups(groups: Any) -> PerRow:
     """Number the labels, which may be of any kind."""
     try:
-        labels = np.asarray(groups)
+        labels = _as_labels(groups)
     except ValueError as error:
         raise InputError("groups must be one label for each row.") from error
     labels = labels[:, 0] if labels.shape[1:] == (1,) else labels
@@ -85,6 +86,21 @@ def read_groups(groups: Any) -> PerRow:
     for row in np.flatnonzero(is_absent[codes])[:1]:
         raise InputError(f"{where} has a missing value in row {row}. Fill in or drop such rows.")
     return PerRow("groups", codes, pandas_index(groups))
+
+
+def _as_labels(groups: Any) -> NDArray[Any]:
+    """A masked label becomes None. Integers too wide for NumPy stay exact, as floats would not."""
+    if dependencies.is_polars_dataframe(groups) and any(map(is_wide, groups.dtypes)):
+        return np.array(groups.rows(), dtype=object)
+    if dependencies.is_polars_series(groups) and is_wide(groups.dtype):
+        return np.array(groups.to_list(), dtype=object)
+    if np.ma.isMaskedArray(groups) and np.ma.is_masked(groups):
+        return np.array(groups.tolist(), dtype=object)
+    labels = np.asarray(groups)
+    is_text = labels.dtype.kind == "U" and isinstance(groups, list | tuple)
+    if is_text and id(np.ma.masked) in map(id, groups):
+        return np.array([None if x is np.ma.masked else x for x in groups], dtype=object)
+    return labels
 
 
 def _number_objects(labels: NDArray[Any]) -> tuple[Any, NDArray[np.intp]]:
