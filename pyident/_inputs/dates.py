@@ -1,10 +1,11 @@
-"""Dates in their many forms, and whether they are evenly spaced."""
+"""Dates in their many forms, with or without a time zone."""
 
 import datetime
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any
+from itertools import takewhile
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,8 +17,18 @@ Dates = NDArray[np.datetime64]
 _ISO = re.compile(r"\d{4}-\d\d(-\d\d)?")
 _QUARTER = re.compile(r"(\d{4})[-: ]?[qQ]([1-4])", re.ASCII)
 _MONTH = re.compile(r"(\d{4})(?:[-/]|[-: ]?[mM])(\d\d?)")
-_DAY = re.compile(r"(\d{4})[-/](\d\d?)[-/](\d\d?)(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?))?")
-_ZONED = re.compile(r"\d{4}-\d\d-\d\d[T ][\d:.]+(Z|[-+]\d\d:?\d\d)")
+_DAY = re.compile(
+    r"(\d{4})(?:[-/ ]|\. ?)(\d\d?)(?:[-/ ]|\. ?)(\d\d?)\.?(?:[T ](\d\d?:\d\d)(:\d\d(?:\.\d+)?)?)?"
+)
+_MONTHS = "january february march april may june july august september october november december"
+_MONTH_NUMBERS = {
+    name[:length]: number
+    for number, name in enumerate(_MONTHS.split(), 1)
+    for length in (3, 4, None)
+}
+_NAMED_MONTH = re.compile(r"(?:(\d\d?)[-. ]*)?([A-Za-z]{3,9})[-. ]*(?:(\d\d?),? )?(\d{4})")
+_QUARTER_FIRST = re.compile(r"[qQ]([1-4])[-/ ](\d{4})")
+_ZONED = re.compile(r"\d{4}-\d\d-\d\d[T ][\d:.]+ ?(Z|UTC|[-+]\d\d(:?\d\d)?)")
 _RESEMBLES_DATE = re.compile(
     r"(?<!\d)(1[5-9]|2[01])\d\d(?!\d)|^\d\d?[-/.]\w{1,3}[-/.]\d\d$|^[A-Za-z]{3}[- ]\d\d$"
     r"|^\d\d[-: ]?[qQmM]\d\d?$|^[qQ]\d[-/ ]\d\d$"
@@ -35,11 +46,11 @@ def resembles_date(cell: object) -> bool:
 
 
 def parse_date(cell: Any) -> np.datetime64:
-    """Read a date, period, or text that starts with the year. Anything else is NaT."""
+    """Read a date, period, or text that has only one reading. Anything else is NaT."""
     if hasattr(cell, "start_time"):
         cell = cell.start_time
-    if isinstance(cell, datetime.datetime) and cell.tzinfo is not None:
-        cell = cell.replace(tzinfo=None)
+    if (zoned := with_zone(cell)) is not None:
+        cell = zoned.replace(tzinfo=None)
     if isinstance(cell, str):
         cell = _iso_text(cell.strip())
     elif not is_date(cell):
@@ -50,13 +61,39 @@ def parse_date(cell: Any) -> np.datetime64:
         return np.datetime64("NaT", "us")
 
 
+def with_zone(cell: Any) -> datetime.datetime | None:
+    """Return a timestamp that has a time zone, or text that has an offset as one."""
+    if isinstance(cell, str) and _ZONED.fullmatch(text := cell.strip()):
+        with suppress(ValueError):
+            text = re.sub(" (?=[-+Z])", "", text.replace("UTC", "Z"))
+            return datetime.datetime.fromisoformat(text)
+    return cell if isinstance(cell, datetime.datetime) and cell.tzinfo is not None else None
+
+
+def with_zones(cells: Sequence[Any]) -> list[datetime.datetime]:
+    """Return the cells as timestamps if all have a time zone, and otherwise nothing."""
+    zoned = list(takewhile(lambda cell: cell is not None, map(with_zone, cells)))
+    return cast(list[datetime.datetime], zoned) if len(zoned) == len(cells) else []
+
+
+def local_times(cells: Sequence[Any]) -> Dates:
+    """Read dates as the clock shows them in their own time zone."""
+    return parse_dates([cell.replace(tzinfo=None) for cell in with_zones(cells)] or cells)
+
+
 def _iso_text(text: str) -> str:
     if match := _QUARTER.fullmatch(text):
         return f"{match[1]}-{3 * int(match[2]) - 2:02}"
     if match := _MONTH.fullmatch(text):
         return f"{match[1]}-{int(match[2]):02}"
     if match := _DAY.fullmatch(text):
-        return f"{match[1]}-{int(match[2]):02}-{int(match[3]):02}T{match[4] or '00:00'}"
+        time = (match[4] or "00:00").zfill(5) + (match[5] or "")
+        return f"{match[1]}-{int(match[2]):02}-{int(match[3]):02}T{time}"
+    if match := _QUARTER_FIRST.fullmatch(text):
+        return _iso_text(f"{match[2]}Q{match[1]}")
+    if (match := _NAMED_MONTH.fullmatch(text)) and match[2].lower() in _MONTH_NUMBERS:
+        day = int(match[1] or match[3] or 1)
+        return f"{match[4]}-{_MONTH_NUMBERS[match[2].lower()]:02}-{day:02}"
     return text if len(text) == 4 and text.isdecimal() else "NaT"
 
 
@@ -74,12 +111,9 @@ def parse_dates(cells: Sequence[Any]) -> Dates:
     if are_text and all(map(_ISO.fullmatch, cells)):
         with suppress(ValueError):
             return np.array(cells, dtype="datetime64[us]")
-    if are_text and all(map(_ZONED.fullmatch, cells)):
-        with suppress(ValueError):
-            cells = [datetime.datetime.fromisoformat(cell) for cell in cells]
-    is_zoned = all(getattr(cell, "tzinfo", None) for cell in cells)
-    if is_zoned and len({cell.time() for cell in cells}) > 1:
-        cells = [cell.astimezone(datetime.UTC) for cell in cells]
+    zoned = with_zones(cells)
+    if len({cell.time() for cell in zoned}) > 1:
+        cells = [cell.astimezone(datetime.UTC) for cell in zoned]
     return np.array([parse_date(cell) for cell in cells], dtype="datetime64[us]")
 
 
@@ -90,23 +124,3 @@ def dates_the_rows(column: FrameColumn) -> bool:
     dates = parse_dates(column.cells())
     steps = np.diff(dates).astype(np.int64)
     return not np.isnat(dates).any() and bool((steps > 0).all() or (steps < 0).all())
-
-
-def first_gap(dates: Dates) -> int | None:
-    """Return the position of the first of sorted, distinct dates that follows an uneven step.
-
-    Steps are counted in time, in calendar months and in weekdays. One even count is enough.
-    """
-    counts = [np.diff(x).astype(np.int64) for x in (dates, dates.astype("datetime64[M]"))]
-    if any(steps.size and 0 < steps.min() == steps.max() for steps in counts):
-        return None
-    days = dates.astype("datetime64[D]")
-    if np.is_busday(days).all():
-        counts.append(np.busday_count(days[:-1], days[1:]))
-    uneven = []
-    for steps in counts:
-        if steps.size and steps.min() > 0:
-            values, frequencies = np.unique(steps, return_counts=True)
-            uneven.append(np.flatnonzero(steps != values[frequencies.argmax()]))
-    fewest = min(uneven, key=len, default=np.empty(0, dtype=int))
-    return int(fewest[0]) + 1 if fewest.size else None

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from pyident._inputs.arguments import is_several, position_of
 from pyident._inputs.arrays import as_numbers
-from pyident._inputs.dates import dates_the_rows
+from pyident._inputs.dates import dates_the_rows, resemble_dates
 from pyident._inputs.frames import FrameColumn, is_frame, pandas_index, read_columns
 from pyident._inputs.magnitudes import check_sizes, sizes_of
 from pyident._inputs.table import Table
@@ -49,6 +49,12 @@ class Regressors:
     @property
     def is_frame(self) -> bool:
         return isinstance(self.source, list)
+
+    @property
+    def labelling_columns(self) -> list[FrameColumn]:
+        """The columns that have another level in every row, as dates would."""
+        columns = self.source if self.is_frame and len(self.source) > 1 else ()
+        return [column for column in columns if len(column.levels or ()) >= self.n_rows > 2]
 
     @property
     def data_positions(self) -> list[int]:
@@ -185,9 +191,12 @@ def _check_levels(column: FrameColumn, argument: str) -> None:
     n_levels, where = len(column.levels or ()), f"{quoted(column.name)} of {argument}"
     LEVELS.check(n_levels, f"The number of categories in column {where}")
     if _FEW_ROWS < n_levels == len(column.values) == len(np.unique(column.values)):
+        remedy = "Drop it, or make it the index."
+        if resemble_dates(column.levels or ()):
+            remedy += " If these are dates, pandas.to_datetime and its format argument read them."
         raise InputError(
             f"Column {where} has another value in every row, such as {column.cells()[0]!r}, so it "
-            "labels the rows and has no categories. Drop it, or make it the index."
+            f"labels the rows and has no categories. {remedy}"
         )
 
 

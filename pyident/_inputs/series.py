@@ -1,16 +1,33 @@
-"""Time series: rows in order of date, evenly spaced and complete."""
+"""Time series: rows in order of date, without gaps, and complete."""
 
+import datetime
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from pyident._inputs.dates import Dates, date_label, first_gap, parse_dates, resembles_date
+from pyident._inputs.alignment import check_same_dates
+from pyident._inputs.dates import (
+    Dates,
+    date_label,
+    local_times,
+    parse_dates,
+    resembles_date,
+    with_zones,
+)
+from pyident._inputs.frames import is_frame
 from pyident._inputs.regressors import with_indicators
+from pyident._inputs.spacing import check_spacing, warn_of_gap_in_index
 from pyident._inputs.table import Table, check_same_rows, read_table
-from pyident._inputs.time_index import split_off_dates
+from pyident._inputs.time_index import Found, dates_in_trend, split_regressors, split_series
 from pyident._limits import VARIABLES
 from pyident.exceptions import DataWarning, InputError, _warn
+
+_IF_MISSING = (
+    "Fill in such values, or shorten the sample to a span without any. Leaving out rows in the "
+    "middle would give the next ones the wrong lags."
+)
 
 
 @dataclass(frozen=True)
@@ -20,6 +37,7 @@ class TimeSeries:
     endog: Table
     exog: Table
     dates: Dates | None
+    zoned: Sequence[datetime.datetime] = ()  # the dates, if they have a time zone
 
 
 def read_series(Y: Any, exog: Any, *, intercept: bool) -> TimeSeries:
@@ -31,30 +49,54 @@ def read_series(Y: Any, exog: Any, *, intercept: bool) -> TimeSeries:
 
     if (n_filled := _count_filled_rows(tables["Y"])) < tables["Y"].n_rows:
         tables = {name: _take(table, np.arange(n_filled)) for name, table in tables.items()}
-    endog, cells = split_off_dates(tables["Y"], numbers_too=True)
-    regressors, other_cells = split_off_dates(tables["exog"], numbers_too=False)
-    dates = None
-    if cells or other_cells:
-        dates = _read_dates(cells, "Y") if cells else _read_dates(other_cells, "exog")
-        # A shared pandas index has been compared already, and a column overrides it.
-        is_own = len(regressors.columns) < len(tables["exog"].columns)
-        if cells and is_own and not np.array_equal(dates, _read_dates(other_cells, "exog")):
-            raise InputError("The dates of Y and exog differ. Align them.")
-        labels = np.array([date_label(cell) for cell in cells or other_cells])
-        order = _order_of(dates, labels)
-        endog, regressors = (
-            _take(replace(table, row_labels=labels), order) for table in (endog, regressors)
-        )
-        dates = dates[order]
-
+    series = _in_order(
+        split_series(tables["Y"], is_frame=is_frame(Y)),
+        split_regressors(tables["exog"], is_frame=exog is not None and is_frame(exog)),
+    )
+    endog, regressors = series.endog, series.exog
     endog.check_numeric("Each series must be numeric: drop this column, or pass it in exog.")
     if not endog.columns:
         raise InputError("Y has no columns of numbers.")
     VARIABLES.check(len(endog.columns), "The number of variables in Y")
     for table in (endog, regressors):
-        table.check_finite()
+        table.check_finite(_IF_MISSING)
         table.check_magnitudes()
-    return TimeSeries(endog, with_indicators(regressors, intercept=intercept), dates)
+    regressors = with_indicators(regressors, intercept=intercept)
+    return TimeSeries(endog, regressors, series.dates, series.zoned)
+
+
+def _in_order(endog: Found, exog: Found) -> TimeSeries:
+    """Label the rows of both tables by their dates, and sort them."""
+    if not (endog.cells or exog.cells):
+        indexed = exog.table if endog.table.row_labels is None else endog.table
+        warn_of_gap_in_index(indexed.row_labels, indexed.argument)
+        return TimeSeries(endog.table, exog.table, None)
+    dated = endog if endog.cells else exog
+    dates = _read_dates(dated.cells, dated.table.argument)
+    if endog.cells:
+        _check_dates_of_exog(endog, exog)
+    labels = np.array([date_label(cell) for cell in dated.cells])
+    order = _order_of(dates, labels)
+    if zoned := with_zones(dated.cells):
+        zoned = [zoned[row] for row in order]
+    check_spacing(dates[order], local_times(zoned) if zoned else dates[order], labels[order])
+    _warn_if_sorted(order, labels[order])
+    first, second = (_take(replace(x.table, row_labels=labels), order) for x in (endog, exog))
+    return TimeSeries(first, second, dates[order], zoned)
+
+
+def _check_dates_of_exog(endog: Found, exog: Found) -> None:
+    """A pandas index that both have was compared already, and a column overrides it."""
+    is_shared = endog.table.row_labels is not None and exog.table.row_labels is not None
+    if exog.columns or (exog.cells and not is_shared):
+        _read_dates(exog.cells, "exog")
+        check_same_dates(("Y", "exog"), endog.cells, exog.cells)
+    elif (endog.columns or not is_shared) and (trend := dates_in_trend(exog.table)):
+        # A trend may start anywhere, unless it is the very column that dates Y.
+        name, cells = trend
+        orders = [np.argsort(parse_dates(x)) for x in (endog.cells, cells)]
+        if name in endog.columns or not np.array_equal(orders[0], orders[1]):
+            check_same_dates(("Y", "exog"), endog.cells, cells)
 
 
 def _take(table: Table, rows: Any) -> Table:
@@ -79,6 +121,11 @@ def _read_dates(cells: list[Any], argument: str) -> Dates:
     for row in np.flatnonzero(np.isnat(dates))[:1]:
         if not isinstance(cells[row], str):
             raise InputError(f"The date in row {row} of {argument} is missing.")
+        if not resembles_date(cells[row]) and not np.isnat(dates).all():
+            raise InputError(
+                f"Row {row} of {argument} has {cells[row]!r} in place of a date. If it is a total "
+                "or a note, leave it out (read_csv has skipfooter=). Otherwise give it its date."
+            )
         raise InputError(
             f"The date {cells[row]!r} in row {row} of {argument} cannot be read without guessing. "
             "Write dates as 1984-04-01, 1984-04 or 1984Q2, or convert them first, as with "
@@ -88,7 +135,7 @@ def _read_dates(cells: list[Any], argument: str) -> Dates:
 
 
 def _order_of(dates: Dates, labels: Any) -> Any:
-    """Return the rows in order of date, once the dates are known to be distinct and even."""
+    """Return the rows in order of date, once the dates are known to be distinct."""
     order = np.argsort(dates, kind="stable")
     ordered, names = dates[order], labels[order]
     for i in np.flatnonzero(ordered[1:] == ordered[:-1])[:1]:
@@ -96,16 +143,13 @@ def _order_of(dates: Dates, labels: Any) -> Any:
             f"The date {names[i]} is repeated, in rows {order[i]} and {order[i + 1]}. "
             "Keep one row for each date."
         )
-    if (gap := first_gap(ordered)) is not None:
-        raise InputError(
-            f"The dates have a gap or an uneven step between {names[gap - 1]} and {names[gap]}. "
-            "Fill it in or shorten the sample. If the rows are consecutive periods all the same, "
-            "as trading days are, pass them without dates."
-        )
+    return order
+
+
+def _warn_if_sorted(order: Any, names: Any) -> None:
     if np.any(np.diff(order) < 0):
         fault = "run backwards" if np.all(np.diff(order) < 0) else "are out of order"
         _warn(
             f"The dates {fault}. The rows were sorted to run from {names[0]} to {names[-1]}.",
             DataWarning,
         )
-    return order

@@ -6,7 +6,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from pyident._inputs.alignment import are_dates, check_same_dates
 from pyident._inputs.arrays import as_floats
+from pyident._inputs.dates import dates_the_rows
 from pyident._inputs.frames import FrameColumn, is_frame, pandas_index, read_columns
 from pyident._inputs.magnitudes import check_sizes, sizes_of
 from pyident._typing import Floats
@@ -41,7 +43,7 @@ class Table:
         label = row if self.row_labels is None else self.row_labels[row]
         return f"in row {row}" if str(label) == str(row) else f"at {label} (row {row})"
 
-    def check_finite(self) -> None:
+    def check_finite(self, remedy: str = "Fill in or drop such rows.") -> None:
         for column in self.columns:
             finite = np.isfinite(column.values)
             if finite.all():
@@ -57,7 +59,7 @@ class Table:
             raise InputError(
                 f"Column {quoted(column.name)} of {self.argument} has "
                 f"{'a missing value (NaN)' if is_nan else 'an infinite value'} "
-                f"{self.place(int(rows[0]))}{more}. Fill in or drop such rows."
+                f"{self.place(int(rows[0]))}{more}. {remedy}"
             )
 
     def check_magnitudes(self) -> None:
@@ -103,7 +105,7 @@ class HasRows(Protocol):
 
 
 def check_same_rows(tables: Mapping[str, HasRows]) -> None:
-    """Refuse inputs that differ in length, and pandas inputs that differ in index."""
+    """Refuse inputs that differ in length, in their pandas indexes, or in their dates."""
     (first_name, first), *others = tables.items()
     for name, table in others:
         if table.n_rows != first.n_rows:
@@ -118,3 +120,26 @@ def check_same_rows(tables: Mapping[str, HasRows]) -> None:
                 f"The indexes of {indexes[0][0]} and {name} differ, so their rows may not match. "
                 "Align them, or pass arrays to match rows by position."
             )
+    if others:
+        _check_date_columns(tables)
+
+
+def _check_date_columns(tables: Mapping[str, HasRows]) -> None:
+    """Compare each column that stands in for an index with the other inputs' dates."""
+    columns = {name: getattr(table, "labelling_columns", ()) for name, table in tables.items()}
+    dated = {
+        name: found[0].cells()
+        for name, candidates in columns.items()
+        if len(found := [column for column in candidates if dates_the_rows(column)]) == 1
+    }
+    if not dated:
+        return
+    # Inputs that share a pandas index are matched by it.
+    if all(tables[name].row_labels is None for name in dated):
+        indexes = {k: t.row_labels for k, t in tables.items() if t.row_labels is not None}
+        for name, index in list(indexes.items())[:1]:
+            if are_dates(cells := index.tolist()):
+                dated[name] = cells
+    (first, cells), *others = dated.items()
+    for name, other_cells in others:
+        check_same_dates((first, name), cells, other_cells)

@@ -6,7 +6,7 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from pyident._inputs.arguments import is_integer
-from pyident._inputs.dates import Dates, parse_date, parse_dates
+from pyident._inputs.dates import Dates, local_times, parse_date, parse_dates, with_zone
 from pyident._inputs.series import TimeSeries
 from pyident._wording import counted, quoted
 from pyident.exceptions import InputError, RestrictionError
@@ -15,8 +15,8 @@ from pyident.svar._restrictions import Contribution, Restriction, ShockSign
 # How many months a date stands for, by the way in which it is written.
 _SPANS = [
     (re.compile(r"\d{4}"), 12),
-    (re.compile(r"\d{4}[-: ]?[qQ]\d"), 3),
-    (re.compile(r"\d{4}\D{1,2}\d\d?"), 1),
+    (re.compile(r"\d{4}[-: ]?[qQ]\d|[qQ]\d[-/ ]\d{4}"), 3),
+    (re.compile(r"\d{4}\D{1,2}\d\d?|[A-Za-z]{3,9}[-. ]*\d{4}"), 1),
 ]
 
 
@@ -56,13 +56,21 @@ def _row_of(date: Hashable, series: TimeSeries, restriction: Restriction) -> int
         return int(date)
     if (text := str(date).strip()) in labels:
         return list(labels).index(text)
+    dates = local_times(series.zoned) if series.zoned else series.dates
+    if series.zoned and (given := with_zone(date)) is not None:
+        distances = np.abs([row.timestamp() - given.timestamp() for row in series.zoned])
+        nearest = int(distances.argmin())
+        if distances[nearest] == 0:
+            return nearest
+        # Dates in text have only offsets, which change with the season.
+        date = given.astimezone(series.zoned[nearest].tzinfo)
     moment = parse_date(str(date) if is_integer(date) else date)
     if np.isnat(moment):
         raise InputError(
             f"In {restriction}: {date!r} cannot be read as a date. Write it as 1979-10, 1979Q4 or "
             "1979-10-06, or pass a period or a timestamp."
         )
-    months_per_row = int(np.diff(series.dates.astype("datetime64[M]")).astype(int).min())
+    months_per_row = int(np.diff(dates.astype("datetime64[M]")).astype(int).min())
     span, label_span = _months_in(text), _months_in(labels[0])
     if span > months_per_row:
         raise InputError(
@@ -72,11 +80,16 @@ def _row_of(date: Hashable, series: TimeSeries, restriction: Restriction) -> int
     if span and span == label_span:  # a fiscal quarter goes by its name, not by the calendar's
         rows = np.flatnonzero(parse_dates(list(labels)) == parse_date(text))
     elif label_span or "/" in labels[0][10:]:  # periods, whose dates are their starts
-        rows = _period_holding(moment, series.dates, months_per_row)
+        rows = _period_holding(moment, dates, months_per_row)
     else:
-        rows = _rows_holding(moment, series.dates, months_per_row)
+        rows = _rows_holding(moment, dates, months_per_row)
+    if len(rows) > 1 and np.all(dates[rows] == moment):
+        raise InputError(
+            f"In {restriction}: {quoted(text)} comes twice, as the clocks go back. Add its offset, "
+            f"as in {quoted(str(labels[rows[0]]))}."
+        )
     if len(rows) != 1:
-        is_between = series.dates[0] < moment < series.dates[-1] and not span
+        is_between = dates[0] < moment < dates[-1] and not span
         fault = "is the date of no single row of" if is_between else "is not in"
         raise InputError(
             f"In {restriction}: {quoted(text)} {fault} the sample, which runs from {labels[0]} to "
