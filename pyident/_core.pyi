@@ -221,6 +221,7 @@ def filter_paths(
     n_threads: int,
     cholesky: Floats | None = None,
 ) -> tuple[Floats, int]: ...
+def stable_forms(coefficients: Floats, cholesky: Floats, lags: int, n_threads: int) -> Booleans: ...
 def bootstrap_forms(
     coefficients: Floats,
     initial: Floats,

@@ -159,6 +159,20 @@ py::tuple filter_paths(py::array_t<double> coefficients, Index lags, py::array_t
   return py::make_tuple(outputs, std::accumulate(n_huge.begin(), n_huge.end(), Index{0}));
 }
 
+py::array_t<bool> stable_forms(py::array_t<double> coefficients, py::array_t<double> cholesky,
+                               Index lags, int n_threads) {
+  require(coefficients.ndim() == 3 && cholesky.ndim() == 3, "Expected draws along the first axes.");
+  const Index n_draws = cholesky.shape(0), n = cholesky.shape(1);
+  require(n * lags > 0 && cholesky.shape(2) == n && coefficients.shape(0) == n_draws &&
+              coefficients.shape(1) >= n * lags && coefficients.shape(2) == n,
+          "The sizes differ.");
+  py::array_t<bool> is_stable(n_draws);
+  constexpr Index rows = svar::StabilityJob::block_rows;
+  run((n_draws + rows - 1) / rows, n_threads, py::none(), kernels().stable_forms,
+      {flat_in_place(coefficients), flat_in_place(cholesky), n, lags, is_stable.mutable_data()});
+  return is_stable;
+}
+
 py::tuple bootstrap_forms(const Array& coefficients, const Array& initial, const Array& drift,
                           const Array& others, const Array& residuals, std::uint64_t seed,
                           Index first_block, Index n_blocks, int n_threads,
@@ -193,6 +207,7 @@ void bind_svar_posterior(py::module_& module) {
              "n_blocks"_a, "n_threads"_a, "report"_a);
   module.def("filter_paths", filter_paths, "coefficients"_a, "lags"_a, "inputs"_a, "length"_a,
              "is_cumulative"_a, "n_threads"_a, "cholesky"_a = py::none());
+  module.def("stable_forms", stable_forms, "coefficients"_a, "cholesky"_a, "lags"_a, "n_threads"_a);
   module.def("bootstrap_forms", bootstrap_forms, "coefficients"_a, "initial"_a, "drift"_a,
              "others"_a, "residuals"_a, "seed"_a, "first_block"_a, "n_blocks"_a, "n_threads"_a,
              "report"_a);

@@ -28,6 +28,7 @@
 #include "pyident/svar/given_forms.hpp"
 #include "pyident/svar/posterior.hpp"
 #include "pyident/svar/sampling.hpp"
+#include "pyident/svar/stability.hpp"
 
 namespace pyident {
 
@@ -49,6 +50,7 @@ constexpr Kernels instantiate(const char* name) {
   table.posterior_draws = svar::posterior_draws<W>;
   table.rotate_forms = svar::rotate_forms<W>;
   table.filter_paths = svar::filter_paths<W>;
+  table.stable_forms = svar::stable_forms<W>;
   table.bootstrap_forms = svar::bootstrap_forms<W>;
   table.sphere_integrals = special::sphere_integrals<W, false>;
   table.sphere_slopes = special::sphere_integrals<W, true>;

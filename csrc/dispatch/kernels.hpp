@@ -39,6 +39,7 @@ struct Kernels {
   void (*posterior_draws)(Worker&, const svar::PosteriorJob&);
   void (*rotate_forms)(Worker&, const svar::RotationJob&);
   void (*filter_paths)(Worker&, const svar::FilterJob&);
+  void (*stable_forms)(Worker&, const svar::StabilityJob&);
   void (*bootstrap_forms)(Worker&, const svar::BootstrapJob&);
 
   void (*sphere_integrals)(const double*, const double*, double*, Index);

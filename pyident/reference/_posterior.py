@@ -5,6 +5,7 @@ import numpy as np
 from pyident._random import block_generator
 from pyident._typing import Booleans, Floats, Integers, Report
 from pyident.reference._plan import LARGEST, SIGN, Plan, passes, tabulate
+from pyident.reference._var_paths import stable_forms
 from pyident.reference._weights import narrative_weight, zero_weights
 
 POSTERIOR_BLOCK = 512
@@ -138,9 +139,8 @@ def _posterior_block(
         tries.table = tabulate(plan, cholesky[alive], coefficients[alive])
         tries.check()
     if stable_only:
-        companion = np.tile(np.eye(plan.lags * n, k=-n), (len(tries.numbers), 1, 1))
-        companion[:, :n] = coefficients[tries.numbers, : plan.lags * n].mT
-        tries.keep(np.abs(np.linalg.eigvals(companion)).max(axis=1) < 1, len(plan.checks) + 1)
+        forms = coefficients[tries.numbers], cholesky[tries.numbers]
+        tries.keep(stable_forms(*forms, plan.lags, 1), len(plan.checks) + 1)
 
     cholesky, coefficients = cholesky[tries.numbers], coefficients[tries.numbers]
     weights = np.ones(len(cholesky))

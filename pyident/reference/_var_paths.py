@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyident._random import block_generator
-from pyident._typing import Floats, Report
+from pyident._typing import Booleans, Floats, Report
 
 BOOTSTRAP_BLOCK = 8
 HUGE = 1e300
@@ -41,6 +41,14 @@ def filter_paths(
         summed = np.flatnonzero(is_cumulative)
         paths[:, :, summed] = paths[:, :, summed].cumsum(axis=1)
     return paths, int(np.count_nonzero(~(np.abs(paths[:, -1]) < HUGE)))
+
+
+def stable_forms(coefficients: Floats, cholesky: Floats, lags: int, n_threads: int) -> Booleans:
+    """Tell for each reduced form whether all its roots are inside the unit circle."""
+    n_draws, _, n = coefficients.shape
+    companion = np.tile(np.eye(lags * n, k=-n), (n_draws, 1, 1))
+    companion[:, :n] = coefficients[:, : lags * n].mT
+    return np.asarray(np.abs(np.linalg.eigvals(companion)).max(axis=1) < 1)
 
 
 def bootstrap_forms(

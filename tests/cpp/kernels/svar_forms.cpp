@@ -107,6 +107,16 @@ void paths(Tour& tour) {
   }
 }
 
+void stability(Tour& tour) {
+  constexpr Index n_draws = 37;
+  const Doubles coefficients = tour.uniform(n_draws, n_regressors * n, -0.6, 0.6);
+  const Doubles cholesky = tour.uniform(n_draws, n * n);
+  bool is_stable[n_draws];
+  tour.run(&Kernels::stable_forms, blocks_of(n_draws, svar::StabilityJob::block_rows),
+           {coefficients, cholesky, n, lags, is_stable});
+  tour.record("stable_forms", Values(is_stable, is_stable + n_draws));
+}
+
 void bootstrap(Tour& tour) {
   constexpr Index n_periods = 49, n_draws = n_blocks * svar::BootstrapJob::block_rows;
   const Doubles coefficients = tour.uniform(n * lags, n, -0.3, 0.3), start = tour.uniform(lags, n);
@@ -126,6 +136,7 @@ void visit_svar_forms(Tour& tour) {
   rotations(tour, with_zeros_and_narratives(data));
   rotations(tour, with_matched_patterns(data));
   paths(tour);
+  stability(tour);
   bootstrap(tour);
 }
 

@@ -137,6 +137,15 @@ struct FilterJob {
   std::int64_t* n_huge;  // for each block, the values in the last period that are huge or NaN
 };
 
+// Whether each reduced form is stable. Each block has eight of them.
+struct StabilityJob {
+  static constexpr Index block_rows = 8;
+
+  ConstView coefficients, cholesky;  // a row for each reduced form
+  Index n, lags;
+  bool* is_stable;
+};
+
 // The residual bootstrap. Each block has eight draws, of the lags' rows of B and of L.
 struct BootstrapJob {
   static constexpr Index block_rows = 8;

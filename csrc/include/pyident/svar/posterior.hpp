@@ -110,7 +110,7 @@ class PosteriorSampler {
       job_.records.prefetch(W * size);
       load_form(t);
       if (job_.stable_only) {
-        const unsigned stable = stability_(form_.coefficients(), form_.table());
+        const unsigned stable = stability_(worker, form_.coefficients(), form_.table());
         pool_.judge(t, stable, verdicts_, plan_.checks.size() + 1);
       }
       const Real<W>* parts[] = {pool_[t], form_.table(), pool_[t] + Rotator<W>::columns_at,

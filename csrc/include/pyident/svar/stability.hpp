@@ -2,6 +2,8 @@
 #pragma once
 
 #include "pyident/base/lanes.hpp"
+#include "pyident/base/threads.hpp"
+#include "pyident/svar/plan.hpp"
 
 namespace pyident::svar {
 
@@ -15,7 +17,7 @@ class Stability {
       : n_(n), size_(n * lags), forecast_(size_ * n), doubled_((2 * size_ - n) * n), scale_(n) {}
 
   // Returns a bit for each stable lane. The rows of L give the variables' units.
-  unsigned operator()(const Real<W>* coefficients, const Real<W>* cholesky) {
+  unsigned operator()(Worker& worker, const Real<W>* coefficients, const Real<W>* cholesky) {
     for (Index i = 0; i < n_; ++i) {
       scale_[i] = simd::sqrt<W>(lanes::dot<W>(cholesky + i * n_, cholesky + i * n_, n_));
     }
@@ -29,6 +31,7 @@ class Stability {
       // Lanes that are settled are cleared, before they overflow or turn denormal.
       const auto goes_on = (size > small) & (size <= large);
       for (Index i = 0; i < size_ * n_; ++i) forecast_[i] = goes_on ? forecast_[i] : Real<W>{};
+      if (size_ > 100) worker.checkpoint();
       if (undecided) compose(coefficients);
     }
     return stable;
@@ -66,5 +69,23 @@ class Stability {
   Index n_, size_;
   Vectors<W> forecast_, doubled_, scale_;
 };
+
+template <int W>
+void stable_forms(Worker& worker, const StabilityJob& job) {
+  const Index n = job.n, n_slopes = job.lags * n * n;
+  Stability<W> stability(n, job.lags);
+  Vectors<W> coefficients(n_slopes), cholesky(n * n);
+  while (const auto block = worker.next_block()) {
+    const Index end = std::min((*block + 1) * job.block_rows, job.coefficients.rows);
+    for (Index first = *block * job.block_rows; first < end; first += W) {
+      const Index count = std::min<Index>(W, end - first);
+      lanes::gather<W>({job.coefficients[first], count, job.coefficients.cols}, n_slopes,
+                       coefficients);
+      lanes::gather<W>({job.cholesky[first], count, job.cholesky.cols}, n * n, cholesky);
+      const unsigned stable = stability(worker, coefficients, cholesky);
+      for (Index i = 0; i < count; ++i) job.is_stable[first + i] = stable >> i & 1;
+    }
+  }
+}
 
 }  // namespace pyident::svar
