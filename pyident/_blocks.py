@@ -143,7 +143,9 @@ def accept_reject(
 
     def report(n_done: int) -> None:
         expected = tally.n_kept + int(tally.rate * n_done * _TRIES_PER_BLOCK)
-        progress.show(min(expected, budget.n_draws), budget.n_draws)
+        limit = budget.max_tries if tally.n_kept else budget.patience
+        spent = (tally.n_tries + n_done * _TRIES_PER_BLOCK) / limit
+        progress.show(min(expected, budget.n_draws), budget.n_draws, spent)
 
     while (needed := budget.n_draws - tally.n_kept) > 0:
         reach = budget.max_tries if tally.n_kept else min(budget.patience, budget.max_tries)

@@ -21,7 +21,7 @@ from pyident._inputs.table import read_table
 from pyident._limits import VALUE_MAGNITUDE
 from pyident._memory import check_memory
 from pyident._plotting import INK, single_axes
-from pyident._progress import Progress
+from pyident._progress import Progress, reports_progress
 from pyident._random import draw_seed
 from pyident._stored import Stored
 from pyident._summary import Summary
@@ -44,6 +44,7 @@ class _Starts:
     best: tuple[Floats, Floats]  # B and Θ
 
 
+@reports_progress
 class FactorizationRange(Stored, BaseEstimator):  # type: ignore[misc]
     """How far a functional of a topic model moves among factorisations that fit alike.
 

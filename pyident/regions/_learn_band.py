@@ -90,7 +90,8 @@ def learn_band(
             for (_, size, _), found in zip(calls, list(workers.map(calls)), strict=True):
                 if not search.take(size, found):
                     break
-            bar.show(search.tally.n_kept, search.budget.n_draws if search.tally.n_kept else None)
+            n_kept = search.tally.n_kept
+            bar.show(n_kept, search.budget.n_draws if n_kept else None, search.spent)
 
     tally, budget = search.tally, search.budget
     if tally.n_kept < budget.n_draws:
@@ -112,6 +113,11 @@ class _Search:
         self.tally, self.budget = Tally(), self._budget(1)
         self.lower, self.upper = np.empty(0), np.empty(0)
         self.axes: Axes = None
+
+    @property
+    def spent(self) -> float:
+        """The share of the tries that has been used."""
+        return self.tally.n_tries / (self.tally.n_tries + self._tries_left())
 
     def plan(self, n_workers: int) -> list[tuple[int, int, int]]:
         """Return the arguments of the next blocks, or none at the end."""

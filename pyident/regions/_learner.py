@@ -9,6 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 from pyident._inputs.empty_rows import without_empty_rows
 from pyident._inputs.features import note_features
 from pyident._inputs.frames import is_frame
+from pyident._progress import reports_progress
 from pyident._stored import Stored
 from pyident._summary import Summary
 from pyident._threads import count_threads
@@ -20,6 +21,7 @@ from pyident.regions._ranges import Axes, ranges, read_draws
 from pyident.sets import Band
 
 
+@reports_progress
 class BandLearner(Stored, BaseEstimator):  # type: ignore[misc]
     """The tightest band around draws from inside a region, with what it guarantees.
 

@@ -8,11 +8,13 @@ from pyident._config import kernel
 from pyident._inputs.arrays import as_floats
 from pyident._limits import HERMITE_SIZE
 from pyident._memory import check_memory
+from pyident._progress import reports_progress
 from pyident._threads import count_threads
 from pyident._typing import Floats
 from pyident.exceptions import InputError
 
 
+@reports_progress
 def hermite_basis(x: ArrayLike, size: int, *, n_jobs: int | None = -1) -> Floats:
     """Return `hermite_function` of the orders 0 to ``size - 1``, along a new last axis.
 

@@ -179,9 +179,10 @@ void add_product(const Real<W>* x, const Real<W>* matrix, Index rows, Index n, R
 }
 
 // Replaces the lower triangle of an n by n matrix by its Cholesky factor, or by NaN if it has none.
+// The columns from `first` to `end` can be done in turns, in order.
 template <int W>
-void cholesky(Real<W>* a, Index n) {
-  for (Index j = 0; j < n; ++j) {
+void cholesky(Real<W>* a, Index n, Index first, Index end) {
+  for (Index j = first; j < end; ++j) {
     Real<W>* pivot = a + j * n;
     pivot[j] = simd::sqrt<W>(pivot[j] - dot<W>(pivot, pivot, j));
     const Real<W> scale = 1.0 / pivot[j];

@@ -17,7 +17,7 @@ void weighted_products(Worker& worker, const ProductJob& job) {
   while (const auto draw = worker.next_block()) {
     sums.fill(0.0);
     for (Index first = 0; first < n; first += Tile<W>::length) {
-      if (first % 16384 == 0) worker.checkpoint();
+      if (first % 16384 == 0 || n_left > 64) worker.checkpoint();
       left.move_to(job.left, first);
       right.move_to(job.right, first);
       weights.move_to(job.weights.row(*draw), first);

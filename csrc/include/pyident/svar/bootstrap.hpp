@@ -35,10 +35,13 @@ class VarBootstrap {
 
   // `uniforms` has one for each lane and period, with periods `stride` apart. The result is the
   // coefficients and then L.
-  const Real<W>* draw(const double* uniforms, Index stride) {
+  const Real<W>* draw(Worker& worker, const double* uniforms, Index stride) {
     simulate(uniforms, stride);
     accumulate();
-    lanes::cholesky<W>(gram_, size_);
+    for (Index first = 0; first < size_; first += 32) {
+      if (size_ > 256) worker.checkpoint();
+      lanes::cholesky<W>(gram_, size_, first, std::min<Index>(first + 32, size_));
+    }
     solve();
     return result_;
   }
@@ -151,7 +154,7 @@ void bootstrap_forms(Worker& worker, const BootstrapJob& job) {
   while (const auto block = worker.next_block()) {
     RandomStream<W>(job.seed, job.first_block + *block).uniforms(uniforms.data(), uniforms.size());
     for (Index first = 0; first < rows; first += W) {
-      const Real<W>* result = bootstrap.draw(uniforms.data() + first, rows);
+      const Real<W>* result = bootstrap.draw(worker, uniforms.data() + first, rows);
       const Index draw = *block * rows + first, size = coefficients.cols;
       lanes::scatter<W>(result, size, simd::all_lanes<W>, coefficients[draw], size);
       lanes::scatter<W>(result + size, cholesky.cols, simd::all_lanes<W>, cholesky[draw],
