@@ -1,15 +1,20 @@
 """What all plots share."""
 
+import textwrap
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pyident._optional import import_extra
+from pyident._wording import shortened
 from pyident.exceptions import InputError
 
 INK = "#1f4e79"
 GREY = "#555555"
+# In letters. A line fits beside one panel of a grid.
+_LINE, _LONGEST_LABEL = 24, 56
 
 
 def axes_grid(
@@ -40,9 +45,16 @@ def single_axes(ax: Any, figsize: tuple[float, float] = (5.0, 3.5)) -> Any:
 
 
 def plain(label: object) -> str:
-    """Keep matplotlib from reading dollar signs as mathematics, and from hiding a name.
+    return plain_labels([label])[0]
+
+
+def plain_labels(labels: Iterable[object]) -> list[str]:
+    """Wrap long names, and keep matplotlib from reading dollar signs as mathematics.
 
     A legend leaves out a label that starts with an underscore.
     """
-    text = str(label).replace("$", r"\$")
-    return f"\N{ZERO WIDTH SPACE}{text}" if text.startswith("_") else text
+    texts = (
+        textwrap.fill(text, _LINE) if len(text) > _LINE else text
+        for text in shortened(labels, _LONGEST_LABEL)
+    )
+    return ["\N{ZERO WIDTH SPACE}" * t.startswith("_") + t.replace("$", r"\$") for t in texts]

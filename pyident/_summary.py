@@ -8,7 +8,9 @@ from html import escape
 import numpy as np
 from numpy.typing import ArrayLike
 
-_WIDTH = 88
+from pyident._wording import one_line, shortened
+
+_WIDTH, _LONGEST_LABEL = 88, 44
 
 
 @dataclass(frozen=True)
@@ -21,7 +23,9 @@ class TextTable:
 
     def text(self) -> str:
         """Lay the table out, with columns that do not fit in further tables below."""
-        lines = [self.header, *self.rows]
+        labels = shortened((row[0] for row in self.rows), _LONGEST_LABEL)
+        lines = [shortened(self.header, _LONGEST_LABEL)]
+        lines += [[label, *row[1:]] for label, row in zip(labels, self.rows, strict=True)]
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
         panels: list[list[int]] = [[]]
         for j in range(1, len(widths)):
@@ -35,7 +39,7 @@ class TextTable:
             )
             for panel in panels
         )
-        return f"{self.caption}\n{body}" if self.caption else body
+        return f"{_filled(self.caption)}\n{body}" if self.caption else body
 
     def html(self) -> str:
         def row(cells: Sequence[str], tag: str) -> str:
@@ -72,9 +76,9 @@ class Summary:
         ]
         return "\n\n".join(
             [
-                "\n".join([self.title, "=" * min(len(self.title), _WIDTH), *facts]),
+                "\n".join([_filled(self.title), "=" * min(len(self.title), _WIDTH), *facts]),
                 *(table.text() for table in self.tables),
-                *(textwrap.fill(note, _WIDTH) for note in self.notes),
+                *map(_filled, self.notes),
             ]
         )
 
@@ -86,6 +90,10 @@ class Summary:
         tables = "".join(table.html() for table in self.tables)
         notes = "".join(f"<p>{_plain(note)}</p>" for note in self.notes)
         return f"<div><h4>{_plain(self.title)}</h4><table>{facts}</table>{tables}{notes}</div>"
+
+
+def _filled(text: str) -> str:
+    return textwrap.fill(one_line(text), _WIDTH)
 
 
 def _plain(text: str) -> str:
@@ -100,3 +108,14 @@ def number_format(values: ArrayLike, digits: int = 4) -> str:
     if not 1e-3 <= largest < 1e7:
         return f"z.{digits - 1}e"
     return f"z.{max(digits - 1 - int(np.floor(np.log10(largest))), 0)}f"
+
+
+def interval_format(lower: ArrayLike, upper: ArrayLike) -> str:
+    """Return `number_format`, with more digits where a typical interval's ends would look alike."""
+    ends = np.array([np.ravel(lower), np.ravel(upper)], dtype=float)
+    finite = ends[:, np.isfinite(ends).all(axis=0)]
+    widths = finite[1] - finite[0]
+    if not (widths := widths[widths > 1e-10 * np.abs(finite).max(axis=0, initial=0.0)]).size:
+        return number_format(ends)
+    places = np.floor(np.log10([np.abs(ends[np.isfinite(ends)]).max(), np.median(widths)]))
+    return number_format(ends, int(np.clip(places[0] - places[1] + 2, 4, 12)))

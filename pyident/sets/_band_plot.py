@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pyident._plotting import GREY, INK, axes_grid, plain, single_axes
+from pyident._plotting import GREY, INK, axes_grid, plain, plain_labels, single_axes
 from pyident._typing import Floats
 from pyident.exceptions import InputError
 
@@ -39,8 +39,8 @@ def plot_band(band: "Band", ax: Any, fill: bool, style: dict[str, Any]) -> Any:
     lower, upper = (ends.reshape(len(along), *shape) for ends in (band.lower, band.upper))
     for (i, j), axes in np.ndenumerate(grid):
         _draw(axes, along, lower[:, i, j], upper[:, i, j], fill, style)
-    for axes, label in zip(grid[:, 0], rows, strict=True):
-        axes.set_ylabel(plain(label))
+    for axes, text in zip(grid[:, 0], plain_labels(rows), strict=True):
+        axes.set_ylabel(text)
     for top, bottom, label in zip(grid[0], grid[-1], columns, strict=True):
         bottom.set_xlabel(plain(name).capitalize())
         if column_name == "shock" and "shock" not in str(label).casefold():
@@ -87,7 +87,7 @@ def _draw(
         axes.set_xlim(x.min(), x.max())
         axes.locator_params(axis="x", integer=bool(np.all(x % 1 == 0)), steps=[1, 2, 4, 5, 10])
     else:
-        names = [plain(label) for label in labels]
+        names = plain_labels(labels)
         is_crowded = len(names) * max(map(len, names), default=0) > _LETTERS_ACROSS
         slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}
         axes.set_xticks(x, names, **slant)

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pyident._summary import TextTable, number_format
+from pyident._summary import TextTable, interval_format
 from pyident._typing import Floats
 
 if TYPE_CHECKING:
@@ -22,7 +22,7 @@ def band_tables(band: "Band") -> list[TextTable]:
     if len(names) <= 1:
         lower, upper = np.atleast_1d(band.lower, band.upper)
         # The points of a curve share a unit, and so their decimal places.
-        spec = number_format([lower, upper]) if names in _CURVES else "z.6g"
+        spec = interval_format(lower, upper) if names in _CURVES else "z.6g"
         rows = [
             [labels[0][i] if labels else "", format(lower[i], spec), format(upper[i], spec)]
             for i in shown(len(lower))
@@ -57,7 +57,7 @@ def shown(length: int) -> list[int]:
 
 
 def _intervals(lower: Floats, upper: Floats) -> list[str]:
-    spec = number_format([lower, upper])
+    spec = interval_format(lower, upper)
     lows, highs = ([format(end, spec) for end in ends] for ends in (lower, upper))
     left, right = max(map(len, lows)), max(map(len, highs))
     return [f"[{low:>{left}}, {high:>{right}}]" for low, high in zip(lows, highs, strict=True)]

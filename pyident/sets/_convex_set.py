@@ -12,6 +12,7 @@ from pyident._inputs.arrays import as_floats
 from pyident._inputs.frames import in_order
 from pyident._inputs.magnitudes import check_each, check_moderate, sizes_of
 from pyident._limits import VALUE_MAGNITUDE
+from pyident._progress import reports_progress
 from pyident._stored import Stored, fields_of
 from pyident._summary import Summary
 from pyident._threads import one_blas_thread
@@ -24,6 +25,7 @@ from pyident.sets._bodies import Polyhedron, Zonotope
 from pyident.sets._convex_plot import plot_convex_set
 
 
+@reports_progress
 class ConvexSet(Stored):
     """A closed convex set, which may be flat or unbounded.
 
