@@ -5,11 +5,23 @@ from typing import Any
 
 from pyident.exceptions import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+
+# For each format, the attributes that a class gained in the next, with the values under which an
+# object that lacks them answers as it did.
+_ADDED_AFTER: dict[int, dict[str, dict[str, Any]]] = {
+    1: {
+        "CausalForest": {"_overlap": None},
+        "IVRegressor": {"use_t": False, "_wald_degrees": None, "_cautions": ()},
+        "RandomCoefficientDensity": {"_overlap": None},
+        "RandomCoefficientDensityCV": {"_overlap": None},
+        "RobustPosterior": {"_is_explosive": None},
+    },
+}
 
 
 class Stored:
-    """Stamps a pickle with its format. A later format migrates old states in ``__setstate__``."""
+    """Stamps a pickle with its format, and brings one of an earlier format up to date."""
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_format_version": FORMAT_VERSION}
@@ -22,6 +34,9 @@ class Stored:
                 f"This {type(self).__name__} was stored in format {stored}, and this pyident reads "
                 f"formats up to {FORMAT_VERSION}. Upgrade pyident."
             )
+        for version in range(stored, FORMAT_VERSION):
+            for kind in type(self).__mro__:
+                state = _ADDED_AFTER[version].get(kind.__name__, {}) | state
         self.__dict__.update(state)
 
 

@@ -14,7 +14,8 @@ from pyident._inputs.features import FeatureLayout, check_has_columns, note_feat
 from pyident._inputs.magnitudes import check_moderate
 from pyident._limits import TREES
 from pyident._memory import check_memory
-from pyident._plotting import INK, plain, single_axes
+from pyident._plotting import INK, plain_labels, single_axes
+from pyident._progress import reports_progress
 from pyident._stored import Stored, fields_of
 from pyident._summary import Summary, TextTable
 from pyident._threads import count_threads
@@ -26,6 +27,7 @@ from pyident.forest._trees import Trees, little_bags_variance
 _VALUES_PER_CHUNK = 2**22
 
 
+@reports_progress
 class Forest(Stored, BaseEstimator):  # type: ignore[misc]
     n_jobs: int | None
 
@@ -69,14 +71,17 @@ class Forest(Stored, BaseEstimator):  # type: ignore[misc]
             ),
         ]
         rows = [[str(names[j]), f"{self.feature_importances_[j]:.3f}"] for j in self._ranking()]
-        return Summary(type(self).__name__, facts, [TextTable("", ["feature", "importance"], rows)])
+        table = TextTable("", ["feature", "importance"], rows)
+        return Summary(type(self).__name__, facts, [table], self._notes())
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the importances of the most important features, and return the axes."""
         check_is_fitted(self)
-        axes, order = single_axes(ax), self._ranking()[::-1]
-        labels = [plain(self._layout["names"][j]) for j in order]
-        axes.barh(labels, self.feature_importances_[order], color=INK)
+        order = self._ranking()[::-1]
+        labels = plain_labels(self._layout["names"][j] for j in order)
+        n_lines = len(labels) * max(len(label.splitlines()) for label in ["-", *labels])
+        axes = single_axes(ax, (5.0, max(3.5, 0.19 * n_lines)))
+        axes.barh(range(len(order)), self.feature_importances_[order], color=INK, tick_label=labels)
         axes.set_xlabel("Share of the first splits")
         return axes
 
@@ -92,6 +97,9 @@ class Forest(Stored, BaseEstimator):  # type: ignore[misc]
         self._stored_trees, self._layout = fields_of(trees), fields_of(layout)
         self.feature_importances_ = layout.by_column(trees.importances())
         note_features(self, layout.names, layout.had_names)
+
+    def _notes(self) -> list[str]:
+        return []
 
     def _ranking(self) -> list[int]:
         return sorted(self._layout["positions"], key=lambda j: -self.feature_importances_[j])[:15]

@@ -7,16 +7,20 @@ from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
 from pyident._inputs.arguments import check_flag, check_integer
-from pyident._inputs.treatment import check_varies, read_treated
+from pyident._inputs.treatment import Treated, check_varies, read_treated
+from pyident._progress import reports_progress
 from pyident._random import draw_seed
 from pyident._typing import Floats, ProgressMode, RandomState
+from pyident._weighted import effective_size
 from pyident._wording import percent
 from pyident.exceptions import AccuracyWarning, InputError, _warn
 from pyident.forest._base import Forest, check_features, check_trees
+from pyident.forest._overlap import check_overlap, overlap_notes, warn_at_points
 from pyident.forest._regression import HonestForestRegressor
 from pyident.forest._trees import grow
 
 
+@reports_progress
 class CausalForest(Forest):
     """The slope of y on a continuous or binary treatment W, as a function of X.
 
@@ -34,7 +38,9 @@ class CausalForest(Forest):
         forests with a fifth of the trees. This removes most of the bias from confounding.
     precision_weighting : bool
         With local centring, whether to weigh rows by the inverse of y's variance given X, from a
-        third such forest. The weights depend on X alone, so they do not change what is estimated.
+        third such forest. That lowers the variance if the noise is unrelated to the effect. Where
+        the two grow together, as for skewed, count and rare binary outcomes, it biases the effects
+        towards zero, and so uneven weights get a warning.
     treatment : column of X, optional
         To use in place of ``W``.
 
@@ -58,7 +64,7 @@ class CausalForest(Forest):
         max_samples: float = 0.5,
         max_features: int | float | None = None,
         local_centering: bool = True,
-        precision_weighting: bool = True,
+        precision_weighting: bool = False,
         treatment: Any = None,
         random_state: RandomState = None,
         n_jobs: int | None = -1,
@@ -80,17 +86,7 @@ class CausalForest(Forest):
         data = read_treated(X, y, W, self.treatment)
         if self.treatment is not None and len(data.layout.names) == 1:
             raise InputError("X has 1 feature(s), which is the treatment. A forest needs controls.")
-        features, pair = check_features(data.features), np.column_stack([data.y, data.w])
-        check_trees(self.n_estimators, len(pair))
-        if len(pair) >= 4:
-            check_varies(data.w)
-        rng, means = np.random.default_rng(draw_seed(self.random_state)), pair.mean(axis=0)
-        residuals, centring = self._centre(features, pair, rng)
-        trees = grow(clone(self).set_params(random_state=rng), features, residuals, is_causal=True)
-        self._keep(trees, data.layout)
-        self._least_variance = 1e-12 * float(data.w.var())
-        self._residuals, self._centring, self._means = residuals, centring, means
-        return self
+        return self._grow(data, checks_overlap=True)
 
     def predict(self, X: Any, return_std: bool = False) -> Floats | tuple[Floats, Floats]:
         """Return the slope at each row and, on request, its standard error.
@@ -99,6 +95,7 @@ class CausalForest(Forest):
         """
         points, moments = self._points(X), self._moments()
         slopes = self._slopes(self._average(points, moments))
+        warn_at_points(self._overlap, points)
         if not check_flag(return_std, "return_std"):
             return slopes
 
@@ -114,6 +111,7 @@ class CausalForest(Forest):
     def oob_predict(self) -> Floats:
         """Predict the slope at each row of fit from the trees that did not see it."""
         check_is_fitted(self)
+        warn_at_points(self._overlap, None)
         return self._slopes(self._average(None, self._moments()))
 
     def score(self, X: Any, y: Any, W: Any = None) -> float:
@@ -131,6 +129,23 @@ class CausalForest(Forest):
         y_left, w_left = (np.column_stack([data.y, data.w]) - fitted).T
         return -float(np.mean((y_left - slopes * w_left) ** 2))
 
+    def _grow(self, data: Treated, *, checks_overlap: bool) -> Self:
+        features, pair = check_features(data.features), np.column_stack([data.y, data.w])
+        check_trees(self.n_estimators, len(pair))
+        if len(pair) >= 4:
+            check_varies(data.w)
+        rng, means = np.random.default_rng(draw_seed(self.random_state)), pair.mean(axis=0)
+        residuals, centring = self._centre(features, pair, rng)
+        trees = grow(clone(self).set_params(random_state=rng), features, residuals, is_causal=True)
+        self._overlap = check_overlap(data, self.n_jobs) if checks_overlap else None
+        self._keep(trees, data.layout)
+        self._least_variance = 1e-12 * float(data.w.var())
+        self._residuals, self._centring, self._means = residuals, centring, means
+        return self
+
+    def _notes(self) -> list[str]:
+        return overlap_notes(self._overlap)
+
     def _centre(
         self, features: Floats, pair: Floats, rng: np.random.Generator
     ) -> tuple[Floats, list[HonestForestRegressor]]:
@@ -141,11 +156,13 @@ class CausalForest(Forest):
             return pair - pair.mean(axis=0), []
         centring = [self._helper(rng, 5).fit(features, column) for column in pair.T]
         residuals = pair - np.column_stack([forest.oob_predict() for forest in centring])
-        _check_overlap(float(residuals[:, 1].var() / pair[:, 1].var()))
+        _check_variance_left(float(residuals[:, 1].var() / pair[:, 1].var()))
         if weighs:
             sizes = np.abs(residuals[:, 0])
             spreads = self._helper(rng, 50).fit(features, sizes).oob_predict()
-            residuals /= np.maximum(spreads / (sizes.mean() or 1.0), 0.5)[:, None]
+            spreads = np.maximum(spreads / (sizes.mean() or 1.0), 0.5)
+            _check_precisions(spreads**-2)
+            residuals /= spreads[:, None]
         return residuals, centring
 
     def _helper(self, rng: np.random.Generator, min_samples_leaf: int) -> HonestForestRegressor:
@@ -172,10 +189,20 @@ class CausalForest(Forest):
         return np.asarray((wy - w * y) / (ww - w**2))
 
 
-def _check_overlap(share_left: float) -> None:
+def _check_variance_left(share_left: float) -> None:
     if share_left < 0.1:
         _warn(
             f"The controls leave only {percent(share_left)} of the variance of W. Where they "
             "determine it, its slope is not identified, and the estimates mean nothing.",
+            AccuracyWarning,
+        )
+
+
+def _check_precisions(weights: Floats) -> None:
+    if effective_size(weights) < 0.9 * len(weights):
+        _warn(
+            "The precision weights are uneven. If the effect is larger where y is noisier, as is "
+            "usual for skewed, count and rare binary outcomes, they bias it towards zero, by as "
+            "much as half. Set precision_weighting=False.",
             AccuracyWarning,
         )

@@ -11,6 +11,7 @@ from pyident._inputs.empty_rows import without_empty_rows
 from pyident._inputs.features import FeatureLayout, read_x
 from pyident._inputs.per_row import check_has_outcome
 from pyident._inputs.table import check_same_rows, read_table
+from pyident._progress import reports_progress
 from pyident._score import r_squared
 from pyident._typing import Floats, ProgressMode, RandomState
 from pyident.exceptions import InputError
@@ -18,6 +19,7 @@ from pyident.forest._base import Forest, check_features, check_trees
 from pyident.forest._trees import grow
 
 
+@reports_progress
 class HonestForestRegressor(MultiOutputMixin, RegressorMixin, Forest):  # type: ignore[misc]
     """A random forest whose predictions have standard errors, for one outcome or many.
 

@@ -16,12 +16,14 @@ from pyident._inputs.magnitudes import check_moderate
 from pyident._inputs.points import read_pair
 from pyident._inputs.treatment import Treated, read_treated
 from pyident._memory import check_memory
+from pyident._progress import reports_progress
 from pyident._stored import Stored, fields_of
 from pyident._summary import Summary
 from pyident._threads import count_threads, one_blas_thread
 from pyident._typing import Floats
 from pyident._wording import quoted
 from pyident.exceptions import AccuracyWarning, InputError, _warn
+from pyident.forest._overlap import check_overlap, warn_at_points
 from pyident.random_coef._bands import pointwise_band
 from pyident.random_coef._curves import Curves
 from pyident.random_coef._demeaning import weak_identification
@@ -31,6 +33,7 @@ from pyident.random_coef._report import plot_densities, summarise
 from pyident.sets import Band
 
 
+@reports_progress
 class Density(Stored, BaseEstimator):  # type: ignore[misc]
     """Methods take rows of controls as X. Without controls, X is None and there is one row."""
 
@@ -61,12 +64,12 @@ class Density(Stored, BaseEstimator):  # type: ignore[misc]
     def slope_cdf(self, b: Any, X: Any = None, *, proper: bool = True) -> Floats:
         """Return P(B1 ≤ b | X), shaped as `slope_density`. Unless ``proper``, it need not rise."""
         values, proper = _read_values(b, "b"), check_flag(proper, "proper")
-        return self._by_row(X, len(values), lambda curves: curves.cdf(values, proper))
+        return self._from_shape(X, len(values), lambda curves: curves.cdf(values, proper))
 
     def slope_quantiles(self, q: Any, X: Any = None) -> Floats:
         """Return quantiles of the proper density, with a row for each row of X."""
         shares = np.array([check_probability(share, "q") for share in _read_values(q, "q")])
-        return self._by_row(X, len(shares), lambda curves: curves.quantiles(shares))
+        return self._from_shape(X, len(shares), lambda curves: curves.quantiles(shares))
 
     def share_positive(self, X: Any = None) -> Floats:
         """Return P(B1 > 0 | X) at each row, under the proper density."""
@@ -178,7 +181,7 @@ class Density(Stored, BaseEstimator):  # type: ignore[misc]
         for caution in filter(None, cautions):
             _warn(caution, AccuracyWarning)
 
-        by_column = data.layout.by_column
+        self._overlap, by_column = check_overlap(data, self.n_jobs), data.layout.by_column
         forest, shapes = fit.demeaned.means.forest, fit.shape.importances()
         self.shape_importances_ = None if shapes is None else by_column(shapes)
         self.mean_importances_ = by_column(
@@ -207,6 +210,8 @@ class Density(Stored, BaseEstimator):  # type: ignore[misc]
             else layout.read(_from_pandas_row(X, layout), type(self).__name__)
         )
         far = np.argwhere((points < self._limits[0]) | (points > self._limits[1]))
+        if warns:
+            warn_at_points(self._overlap, points)
         if warns and len(far):
             row, feature = far[0]
             name = quoted(layout.names[layout.owners[feature]])
@@ -216,6 +221,13 @@ class Density(Stored, BaseEstimator):  # type: ignore[misc]
                 AccuracyWarning,
             )
         return points
+
+    def _from_shape(self, X: Any, width: int, function: Callable[[Curves], Floats]) -> Floats:
+        """Shares and quantiles are quoted alone, far from the warning that the fit gave."""
+        values = self._by_row(X, width, function)
+        for caution in self._cautions[:1]:
+            _warn(f"These data do not identify shares or quantiles. {caution}", AccuracyWarning)
+        return values
 
     def _by_row(self, X: Any, width: int, function: Callable[[Curves], Floats]) -> Floats:
         fit, points = self._fit(), self._points(X)

@@ -7,6 +7,7 @@ import numpy as np
 from pyident._inputs.arguments import check_choice, check_integer, check_number
 from pyident._inputs.treatment import read_treated
 from pyident._limits import SIEVE_SIZE
+from pyident._progress import reports_progress
 from pyident._threads import count_threads, one_blas_thread
 from pyident._typing import ProgressMode, RandomState
 from pyident.exceptions import InputError, InputTypeError
@@ -19,6 +20,7 @@ from pyident.random_coef._local import Local, fit_local
 from pyident.random_coef._sieve import Sieve
 
 
+@reports_progress
 class RandomCoefficientDensity(Density):
     """The distribution of a treatment's effect among people with the same controls.
 

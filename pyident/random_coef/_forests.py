@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from pyident._inputs.arguments import check_integer
+from pyident._inputs.treatment import read_treated
 from pyident._limits import TREES
 from pyident._random import draw_seed
-from pyident._typing import ProgressMode
+from pyident._typing import Floats, ProgressMode
 from pyident.forest import CausalForest, HonestForestRegressor
 
 # With fewer, some row would be in every tree's sample.
@@ -37,8 +38,11 @@ class ForestSettings:
     def regression(self, n_trees: int, leaf: int) -> HonestForestRegressor:
         return HonestForestRegressor(**self._options(n_trees, leaf))
 
-    def causal(self, n_trees: int, leaf: int) -> CausalForest:
-        return CausalForest(local_centering=False, **self._options(n_trees, leaf))
+    def causal(self, n_trees: int, leaf: int, features: Floats, residuals: Floats) -> CausalForest:
+        """Fit to the residuals of y and W. Overlap is judged once, on W itself."""
+        forest = CausalForest(local_centering=False, **self._options(n_trees, leaf))
+        y, w = residuals
+        return forest._grow(read_treated(features, y, w, None), checks_overlap=False)
 
     def _options(self, n_trees: int, leaf: int) -> dict[str, Any]:
         return {

@@ -111,17 +111,18 @@ def fit_means(
     precisions = 1 / fit_overall(w_left, errors).at(None).variances(w_left)
     if centring:
         scaled = residuals.T * np.sqrt(precisions)
-        pilots = [settings.causal(settings.n_trees // 4, k) for k in leaves[2]]
-        pilot = (
-            min(pilots, key=lambda f: _slope_error(f, features, scaled))
-            if pilots[1:]
-            else pilots[0]
-        )
-        forest = settings.causal(settings.n_trees, pilot.min_samples_leaf).fit(features, *scaled)
+
+        def error_with(leaf: int) -> float:
+            return _slope_error(
+                settings.causal(settings.n_trees // 4, leaf, features, scaled), scaled
+            )
+
+        leaf = min(leaves[2], key=error_with) if leaves[2][1:] else leaves[2][0]
+        forest = settings.causal(settings.n_trees, leaf, features, scaled)
     return Means(centring, forest, pair.mean(axis=0), residuals, precisions)
 
 
-def _slope_error(forest: CausalForest, features: Floats, scaled: Floats) -> float:
+def _slope_error(forest: CausalForest, scaled: Floats) -> float:
     y, w = scaled
-    products = forest.fit(features, y, w).average(np.column_stack([w * y, w * w]))
+    products = forest.average(np.column_stack([w * y, w * w]))
     return float(np.mean((y - w * products[:, 0] / (products[:, 1] + 1e-12)) ** 2))

@@ -11,6 +11,7 @@ from pyident._summary import Summary, TextTable, number_format
 from pyident._typing import Floats
 from pyident._wording import counted, percent
 from pyident.exceptions import InputError
+from pyident.forest._overlap import overlap_notes
 from pyident.random_coef._bands import pointwise_band
 from pyident.random_coef._fit import Fit, tail_note
 from pyident.random_coef._local import Local
@@ -41,7 +42,7 @@ def summarise(model: Any, fit: Fit) -> Summary:
     ]
     tables = [TextTable("Importance", ["control", "for the mean", "for the shape"], rows)]
     title = "Density of the slope of {} on {}".format(*model._names)
-    notes = [*model._cautions, *tail_note(fit)]
+    notes = [*model._cautions, *overlap_notes(model._overlap), *tail_note(fit)]
     if rows and not model.mean_importances_.any():
         notes.append("No control was found to move the mean slope.")
     return Summary(title, facts, tables if rows else [], notes)
@@ -74,7 +75,7 @@ def plot_densities(
                 shown = np.maximum(ends, 0 if proper else -np.inf)
                 axes.fill_between(b, *shown, color=line.get_color(), alpha=0.18, linewidth=0)
     axes.set(
-        xlabel=plain("Slope of {} on {}".format(*model._names)),
+        xlabel="Slope of {} on {}".format(*map(plain, model._names)),
         ylabel="Density",
         xlim=b[[0, -1]],
     )

@@ -7,6 +7,7 @@ import numpy as np
 
 from pyident._inputs.arguments import check_number, is_several
 from pyident._inputs.treatment import read_treated
+from pyident._progress import reports_progress
 from pyident._threads import count_threads, one_blas_thread
 from pyident._typing import Floats, ProgressMode, RandomState
 from pyident.exceptions import InputError
@@ -19,6 +20,7 @@ from pyident.random_coef._local import Local, fit_local
 from pyident.random_coef._sieve import Sieve
 
 
+@reports_progress
 class RandomCoefficientDensityCV(Density):
     """The local `RandomCoefficientDensity`, with the number of slope functions and σ_t chosen.
 
