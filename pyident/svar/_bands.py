@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyident._chunks import chunks, row_chunks, slices
+from pyident._chunks import row_chunks, slices
 from pyident._inputs.arguments import position_of
 from pyident._typing import Booleans, Floats, Integers
 from pyident._weighted import best_draws
@@ -119,14 +119,3 @@ def shortest_cover(lower: Floats, upper: Floats, level: float) -> Floats:
             while (is_stale := is_dropped[last, every]).any():
                 last -= is_stale
     return best.reshape(2, *shape)
-
-
-def nearest_the_medians(draws: Floats, weights: Floats) -> int:
-    """The draw with the least sum of squared gaps to the medians, in standard deviations."""
-    medians, flat = quantiles(draws, weights, [0.5]).ravel(), draws.reshape(len(draws), -1)
-    distances = np.zeros(len(draws))
-    for some in chunks(len(medians), len(draws)):
-        gaps = flat[:, some] - medians[some]
-        variances = np.average((gaps - np.average(gaps, 0, weights)) ** 2, 0, weights)
-        distances += (gaps**2 / np.where(variances > 0, variances, np.inf)).sum(axis=1)
-    return int(distances.argmin())

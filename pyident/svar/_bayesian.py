@@ -15,7 +15,7 @@ from pyident._inputs.arguments import (
 )
 from pyident._limits import HORIZON
 from pyident._memory import check_memory
-from pyident._progress import Progress
+from pyident._progress import Progress, reports_progress
 from pyident._random import draw_seed
 from pyident._summary import Summary
 from pyident._threads import count_threads, one_blas_thread
@@ -29,6 +29,7 @@ from pyident.svar._cumulative import read_cumulative
 from pyident.svar._dates import locate_dates
 from pyident.svar._density import log_response_density
 from pyident.svar._identification import check_variables, long_run_restrictions
+from pyident.svar._leverage import check_informative
 from pyident.svar._output import PosteriorOutput
 from pyident.svar._plan import Model, items_of
 from pyident.svar._posterior import Outcome, PosteriorSampler
@@ -39,10 +40,12 @@ from pyident.svar._robust import RobustPosterior, identified_sets, rotations_nee
 from pyident.svar._shotgun import ShotgunRegion
 from pyident.svar._stability import check_long_run
 from pyident.svar._structural import Structures
+from pyident.svar._units import check_units
 
 BandKind = Literal["pointwise", "joint", "hpd", "robust"]
 
 
+@reports_progress
 class BayesianSVAR(PosteriorOutput):
     """Independent draws from the posterior of a VAR that restrictions identify, at least in part.
 
@@ -71,7 +74,8 @@ class BayesianSVAR(PosteriorOutput):
         Whether to keep only draws with every root inside the unit circle.
     standardize : bool
         The weights for zeros depend on the units of the series. True measures each in standard
-        deviations of its residuals, which removes that. False takes the units as given.
+        deviations of its residuals, which removes that. False takes the units as given, as
+        Arias, Rubio-Ramírez and Waggoner do, and warns if unlike scales then drive the answer.
     level : float
         The default for bands, tables and plots.
     max_tries : int, optional
@@ -162,6 +166,8 @@ class BayesianSVAR(PosteriorOutput):
             stable, seed = check_flag(self.stable, "stable"), draw_seed(self.random_state)
             sampler = self._sampler(restrictions, model, posterior, stable, seed)
             outcome = self._draw(sampler, horizon)
+            if self.posterior == "joint":
+                check_units(sampler, outcome, horizon)
         self._keep_draws(outcome, sampler, horizon)
         keep_sample(self, design)
         self.restrictions_, self._level = restrictions, level
@@ -237,10 +243,10 @@ class BayesianSVAR(PosteriorOutput):
         key = size, rotations_needed(sampler, epsilon, delta), self._max_rotations()
         if key not in self._robust:
             with Progress(self.progress, "draws") as progress, one_blas_thread():
-                ends, plausibility = identified_sets(sampler, horizon, *key, progress)
+                ends, flags, share = identified_sets(sampler, horizon, *key, progress)
             ends *= self.irf_.any(axis=0)  # zeros are exact
             self._robust = {
-                key: RobustPosterior(ends, self._axes(), plausibility, key[1], self._level)
+                key: RobustPosterior(ends, flags, self._axes(), share, key[1], self._level)
             }
         return self._robust[key]
 
@@ -262,10 +268,7 @@ class BayesianSVAR(PosteriorOutput):
 
     def summary(self) -> Summary:
         """Return the model and its pointwise band, to print or to show in a notebook."""
-        band = self.credible_band()
-        return _report.summarise_posterior(
-            self, band, self._level, len(self._values), self._cumulative, self._method
-        )
+        return _report.summarise_posterior(self, self.credible_band())
 
     def plot(
         self, ax: Any = None, *, level: float | None = None, kind: BandKind = "pointwise"
@@ -282,11 +285,12 @@ class BayesianSVAR(PosteriorOutput):
         if long_run := long_run_restrictions(restrictions):
             coef = posterior.mean[: design.lags * n].reshape(design.lags, n, n).mT
             check_long_run(coef, len(design.values), design.trend, long_run)
-        spreads = np.linalg.norm(posterior.scale_root, axis=1) / np.sqrt(posterior.degrees)
+        spreads = posterior.spreads
         units = (
             spreads if check_flag(self.standardize, "standardize") else np.full(n, spreads.max())
         )
         periods = locate_dates(restrictions, design.series, design.lags)
+        check_informative(restrictions, periods, lambda t: posterior.leverage(design.regressors[t]))
         data = np.hstack([design.regressors, design.values])
         cumulative = read_cumulative(self.cumulative, names)
         return Model(names, design.lags, cumulative, periods, data, 1 / units)

@@ -1,9 +1,9 @@
 """The posterior density of a model's impulse responses, after Inoue and Kilian (2013)."""
 
 import numpy as np
-from scipy import linalg
 
 from pyident._chunks import row_chunks
+from pyident._linalg import solve_triangular
 from pyident._typing import Floats
 from pyident.svar._priors import Posterior
 from pyident.svar._structural import Structures
@@ -18,9 +18,7 @@ def log_response_density(draws: Structures, posterior: Posterior, is_recursive: 
     """
     n = draws.cholesky.shape[1]
     n_lagged, units = draws.lags * n, np.linalg.norm(posterior.scale_root, axis=1)
-    whitener = linalg.solve_triangular(
-        posterior.root[:n_lagged, :n_lagged], np.eye(n_lagged), lower=True
-    )
+    whitener = solve_triangular(posterior.root[:n_lagged, :n_lagged], np.eye(n_lagged), lower=True)
     squares = np.empty(len(draws.cholesky))
     for rows in row_chunks(draws.coefficients):
         inverse = np.linalg.inv(draws.cholesky[rows] / units[:, None])

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pyident._inputs.dates import parse_dates
-from pyident._plotting import GREY, INK, axes_grid, plain, single_axes
+from pyident._plotting import GREY, INK, axes_grid, plain, plain_labels, single_axes
 from pyident._typing import Floats
 
 
@@ -30,19 +30,26 @@ def plot_shocks(
 
 
 def plot_decomposition(
-    ax: Any, parts: Floats, names: Sequence[Hashable], variable: Hashable, dates: list[str] | None
+    ax: Any,
+    parts: Floats,
+    names: Sequence[Hashable],
+    n_named: int,
+    variable: Hashable,
+    dates: list[str] | None,
 ) -> Any:
-    """Stack what each shock adds, upward where it is positive and downward where it is not."""
-    ax, times = single_axes(ax, (7.5, 3.6)), _times(dates, parts)
+    """Stack all parts but the baseline, upward where positive and downward where not."""
+    ax, times, parts = single_axes(ax, (7.5, 3.6)), _times(dates, parts), parts[:, :-1]
+    labels = plain_labels(names[:-1])
     tops, bottoms = np.zeros((2, len(parts)))
-    for j, (name, part) in enumerate(zip(names, parts.T, strict=True)):
+    for j, (name, part) in enumerate(zip(labels, parts.T, strict=True)):
         if part.any():
             base = np.where(part > 0, tops, bottoms)
-            color = "0.78" if j == len(names) - 1 else f"C{j}"
-            style = {"step": "mid", "linewidth": 0, "color": color, "label": plain(name)}
+            color = "0.78" if j == n_named else f"C{j}"
+            style = {"step": "mid", "linewidth": 0, "color": color, "label": name}
             ax.fill_between(times, base, base + part, **style)
             tops, bottoms = tops + np.maximum(part, 0), bottoms + np.minimum(part, 0)
     ax.plot(times, parts.sum(axis=1), color="black", linewidth=0.9, label="data less baseline")
     ax.set(ylabel=plain(variable), xlim=(times[0], times[-1]))
-    ax.legend(frameon=False, ncols=4, loc="lower center", bbox_to_anchor=(0.5, 1))
+    n_columns = 4 if max(map(len, labels)) < 18 else 3
+    ax.legend(frameon=False, ncols=n_columns, loc="lower center", bbox_to_anchor=(0.5, 1))
     return ax

@@ -8,19 +8,21 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from pyident._chunks import slices
-from pyident._inputs.arguments import check_choice, check_probability, position_of
+from pyident._inputs.arguments import check_choice, check_flag, check_probability, position_of
+from pyident._progress import reports_progress
 from pyident._stored import Stored
 from pyident._threads import count_threads
 from pyident._typing import Booleans, Floats
 from pyident.sets import Band
 from pyident.svar import _bands, _figures, _report
+from pyident.svar._means import nearest_the_medians, trimmed_mean
 from pyident.svar._structural import Structures
 
 Quantity: TypeAlias = Literal["irf", "fevd", "shocks", "historical_decomposition"]
 _QUANTITIES: tuple[Quantity, ...] = ("irf", "fevd", "shocks", "historical_decomposition")
-_OTHER_PARTS = ["other shocks", "baseline"]
 
 
+@reports_progress
 class PosteriorOutput(Stored, BaseEstimator):  # type: ignore[misc]
     """Arrays have the draws along their first axis, and are to be weighted by ``weights_``."""
 
@@ -31,6 +33,7 @@ class PosteriorOutput(Stored, BaseEstimator):  # type: ignore[misc]
     dates_: list[str] | None
     variable_names_: list[Hashable]
     shock_names_: list[Hashable]
+    exog_names_: list[Hashable]
     _coefficients: Floats
     _cholesky: Floats
     _columns: Floats
@@ -72,13 +75,14 @@ class PosteriorOutput(Stored, BaseEstimator):  # type: ignore[misc]
         """Return the named shocks, as draws by periods by shocks. The first lags have none."""
         return self._structures().shocks(self._regressors, self._values)
 
-    def historical_decomposition(self) -> Floats:
+    def historical_decomposition(self, *, split_exog: bool = False) -> Floats:
         """Return draws by periods by variables by parts. The parts add up to the data.
 
         They are the named shocks, then all the other shocks together, and last the baseline: the
-        path that the initial values and the other regressors would give with no shocks.
+        path that the initial values and the other regressors would give with no shocks. With
+        ``split_exog``, as in tables and plots, any exogenous regressors have a part before that.
         """
-        return self._structures().decomposition(self._regressors, self._values)
+        return self._decomposition(slice(None), check_flag(split_exog, "split_exog"))
 
     def median_target(self) -> int:
         """Return the position of the draw whose responses are nearest the pointwise medians.
@@ -86,13 +90,17 @@ class PosteriorOutput(Stored, BaseEstimator):  # type: ignore[misc]
         The medians belong to no one model, but ``irf_[i]`` does (Fry and Pagan, 2011).
         """
         check_is_fitted(self)
-        return _bands.nearest_the_medians(self.irf_, self.weights_)
+        return nearest_the_medians(self.irf_, self.weights_, self._structures().are_explosive())
 
     def to_frame(self, quantity: Quantity = "irf", level: float | None = None) -> Any:
-        """Return a labelled pandas frame of a quantity's mean, median and equal-tailed interval."""
+        """Return a labelled pandas frame of a quantity's mean, median and equal-tailed interval.
+
+        The mean of a response or a part leaves out explosive draws where they are far from the
+        median. Unlike the medians, the means of a decomposition's parts add up to the data.
+        """
         draws, axes = self._quantity(quantity)
         lower, median, upper = self._quantiles(draws, level)
-        mean = np.tensordot(self.weights_, draws, 1).ravel()
+        mean = self._mean(draws, quantity).ravel()
         frame = Band(lower, upper, axes).to_frame().assign(mean=mean, median=median.ravel())
         return frame[["mean", "median", "lower", "upper"]]
 
@@ -110,15 +118,32 @@ class PosteriorOutput(Stored, BaseEstimator):  # type: ignore[misc]
         return _figures.plot_shocks(ax, quantiles, self.shock_names_, self.dates_)
 
     def plot_historical_decomposition(self, ax: Any = None, *, variable: Any = 0) -> Any:
-        """Stack the posterior means of the shocks' parts in one variable, and return the axes."""
+        """Stack the parts of one variable, as the means in `to_frame`, and return the axes."""
         check_is_fitted(self)
-        i = position_of(variable, self.variable_names_, "variable")
-        parts = np.zeros((len(self._values), len(self.shock_names_) + 1))
-        for rows in slices(len(self.weights_), 256):
-            some = self._structures(rows).decomposition(self._regressors, self._values)
-            parts += np.tensordot(self.weights_[rows], some[:, :, i, :-1], 1)
-        names = [*self.shock_names_, _OTHER_PARTS[0]]
-        return _figures.plot_decomposition(ax, parts, names, self.variable_names_[i], self.dates_)
+        i, names = position_of(variable, self.variable_names_, "variable"), self._part_names()
+        draws = np.empty((len(self.weights_), len(self._values), len(names)))
+        for rows in slices(len(draws), 256):
+            draws[rows] = self._decomposition(rows, True)[:, :, i]
+        parts = self._mean(draws, "historical_decomposition")
+        return _figures.plot_decomposition(
+            ax, parts, names, len(self.shock_names_), self.variable_names_[i], self.dates_
+        )
+
+    def _decomposition(self, rows: slice, split_exog: bool) -> Floats:
+        draws = self._structures(rows)
+        return draws.decomposition(
+            self._regressors, self._values, len(self.exog_names_) * split_exog
+        )
+
+    def _part_names(self) -> list[Hashable]:
+        others = ["other shocks", *["exogenous"] * bool(self.exog_names_), "baseline"]
+        return [*self.shock_names_, *(f"({x})" if x in self.shock_names_ else x for x in others)]
+
+    def _mean(self, draws: Floats, quantity: Quantity) -> Floats:
+        if quantity in ("fevd", "shocks"):  # which no root can blow up
+            return np.tensordot(self.weights_, draws, 1)
+        is_explosive = self._structures().are_explosive()
+        return trimmed_mean(draws, self.weights_, is_explosive, of_parts=quantity != "irf")
 
     def _quantity(self, quantity: Quantity) -> tuple[Floats, _bands.Axes]:
         axes = self._axes()
@@ -127,9 +152,8 @@ class PosteriorOutput(Stored, BaseEstimator):  # type: ignore[misc]
         when = {"date": self.dates_ or range(self.lags_, self.lags_ + len(self._values))}
         if quantity == "shocks":
             return self.shocks(), {**when, "shock": self.shock_names_}
-        others = [f"({part})" if part in self.shock_names_ else part for part in _OTHER_PARTS]
-        parts = {"variable": self.variable_names_, "part": [*self.shock_names_, *others]}
-        return self.historical_decomposition(), {**when, **parts}
+        parts = {"variable": self.variable_names_, "part": self._part_names()}
+        return self.historical_decomposition(split_exog=True), {**when, **parts}
 
     def _quantiles(self, draws: Floats, level: float | None) -> Floats:
         tail = (1 - self._read_level(level)) / 2

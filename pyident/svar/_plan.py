@@ -127,7 +127,7 @@ class Scheme:
     def __init__(
         self, shocks: Mapping[Hashable, list[Item]], model: Model, *, matches: bool = True
     ) -> None:
-        self.names, n = list(shocks), len(model.variables)
+        self.shocks, self.names, n = shocks, list(shocks), len(model.variables)
         patterns = {name: _pattern(items, n) for name, items in shocks.items()}
         n_zeros = {name: sum(item.is_zero for item in items) for name, items in shocks.items()}
         # Most zeros first, as the sampler requires, and then most checks, so that tries fail early.

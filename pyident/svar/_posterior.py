@@ -21,7 +21,7 @@ from pyident.svar._priors import Posterior
 from pyident.svar._sampling import plan_rotations
 
 _BYTES_PER_ROUND = 2**23
-_MOST_BLOCKS = 2**13
+_FEW_BLOCKS, _MOST_BLOCKS = 2**8, 2**13
 _MOST_DRAWS_PER_EFFECTIVE = 100
 
 
@@ -77,10 +77,13 @@ class PosteriorSampler:
             )
             n_blocks, n_accepted = n_blocks + n_used, n_accepted + int(counts[:n_used].sum())
             verdicts += seen.sum(axis=0)
-            progress.show(int(store.ess), n_draws)
+            limit = budget.max_tries if store.size else budget.patience
+            progress.show(int(store.ess), n_draws, n_blocks * POSTERIOR_BLOCK / limit)
             to_go = (n_draws - store.ess) * n_blocks / (store.ess + 3)
             room = _BYTES_PER_ROUND * n_blocks / (records.shape[1] * 8 * (n_accepted + 1))
-            size = max(int(min(to_go, min(room, _MOST_BLOCKS) * runner.width)), runner.width)
+            # Rounds grow by steps, so that a slow search can say early how long it will take.
+            most = min(room, _MOST_BLOCKS, max(n_blocks // 4, _FEW_BLOCKS))
+            size = max(int(min(to_go, most * runner.width)), runner.width)
 
         n_tries = n_blocks * POSTERIOR_BLOCK
         if store.size == 0:
@@ -126,7 +129,9 @@ class PosteriorSampler:
             n_forms, n_tries = n_forms + n_used, n_tries + int(tries[:n_used].sum())
             n_accepted += int(counts[:n_used].sum())
             verdicts += seen.sum(axis=0)
-            progress.show(n_kept, n_draws)
+            progress.show(
+                n_kept, n_draws, n_tries / (budget.max_tries if n_kept else budget.patience)
+            )
         if n_kept == 0:
             raise self._nothing(n_tries, verdicts)
         if n_kept < n_draws:
@@ -138,6 +143,11 @@ class PosteriorSampler:
         warn_if_too_few_rotations(n_kept, n_forms, n_accepted / n_tries, max_rotations)
         draws = Draws(*map(np.concatenate, zip(*parts, strict=True)))
         return Outcome(draws, n_tries, n_accepted / n_tries)
+
+    def leading_weights(self, n_tries: int) -> Floats:
+        """Return the weights of the draws among the first tries of `joint`."""
+        blocks = range(-(-n_tries // POSTERIOR_BLOCK))
+        return self._task(self.scheme, self.seed).run(blocks, self.n_threads)[1][:, 0]
 
     def each_form(self) -> Iterator[tuple[Floats, Floats]]:
         """Yield L and B from the posterior without restrictions, without end."""

@@ -4,11 +4,11 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import linalg
 
 from pyident._inputs.arguments import check_choice, check_number, check_positive
 from pyident._inputs.arrays import as_floats
 from pyident._inputs.magnitudes import check_each, check_moderate
+from pyident._linalg import qr_triangle, solve_triangular
 from pyident._stored import Stored
 from pyident._typing import Floats
 from pyident._wording import counted
@@ -74,6 +74,14 @@ class Posterior(NamedTuple):
     scale_root: Floats
     degrees: float
 
+    @property
+    def spreads(self) -> Floats:
+        """The standard deviation of each series' residuals."""
+        return np.asarray(np.linalg.norm(self.scale_root, axis=1) / np.sqrt(self.degrees))
+
+    def leverage(self, rows: Floats) -> Floats:
+        return np.asarray(np.sum((rows @ self.root) ** 2, axis=1))
+
 
 def read_prior(prior: Any) -> Minnesota | NormalInverseWishart | None:
     """Return None for the diffuse prior."""
@@ -106,7 +114,7 @@ def find_posterior(prior: Minnesota | NormalInverseWishart | None, design: Desig
     # With the regressors reversed, the inverse of their triangle is a lower triangular root.
     data[:, :k] = data[:, k - 1 :: -1]
     sizes = np.maximum(np.abs(data).max(axis=0), 1e-300)
-    triangle = np.asarray(np.linalg.qr(data / sizes, mode="r"))
+    triangle = qr_triangle(data / sizes)
     if (
         len(triangle) < k + n
         or (np.abs(np.diag(triangle)) <= 1e-11 * np.linalg.norm(triangle, axis=0)).any()
@@ -116,8 +124,8 @@ def find_posterior(prior: Minnesota | NormalInverseWishart | None, design: Desig
             "is flat. Drop one, or give it a proper prior."
         )
     triangle *= sizes * np.sign(np.diag(triangle))[:, None]
-    root = linalg.solve_triangular(triangle[:k, :k], np.eye(k))
-    mean = linalg.solve_triangular(triangle[:k, :k], triangle[:k, k:])
+    root = solve_triangular(triangle[:k, :k], np.eye(k))
+    mean = solve_triangular(triangle[:k, :k], triangle[:k, k:])
     parts = mean[::-1].copy(), root[::-1, ::-1].copy(), triangle[k:, k:].T.copy()
     return Posterior(*parts, n_periods + degrees)
 
@@ -131,7 +139,7 @@ def _given(prior: NormalInverseWishart, k: int, n: int) -> tuple[Floats, float]:
         )
     covariance = _root(prior.covariance, k, "covariance", "regressor")
     if covariance.ndim == 2:
-        precision = linalg.solve_triangular(covariance, np.eye(k), lower=True)
+        precision = solve_triangular(covariance, np.eye(k), lower=True)
     else:
         precision = np.diag(1 / covariance)
     scale = _root(prior.scale, n, "scale", "variable")

@@ -7,10 +7,10 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from pyident._inputs.arguments import check_integer, check_probability, warn_if_given
+from pyident._inputs.arguments import check_flag, check_integer, check_probability, warn_if_given
 from pyident._limits import HORIZON
 from pyident._memory import check_memory
-from pyident._progress import Progress
+from pyident._progress import Progress, reports_progress
 from pyident._random import draw_seed, split_seed
 from pyident._ranks import critical_rank
 from pyident._stored import Stored, fields_of
@@ -30,6 +30,7 @@ from pyident.svar._shotgun import WaldRegion
 from pyident.svar._structural import Structures
 
 
+@reports_progress
 class VARBootstrap(Stored):
     """What `RecursiveVAR.bootstrap` returns.
 
@@ -110,6 +111,7 @@ class VARBootstrap(Stored):
         return f"VARBootstrap with {counted(len(self.draws), 'draw')}"
 
 
+@reports_progress
 class RecursiveVAR(Stored, BaseEstimator):  # type: ignore[misc]
     """A VAR in which no variable responds on impact to the shocks of later columns.
 
@@ -206,9 +208,11 @@ class RecursiveVAR(Stored, BaseEstimator):  # type: ignore[misc]
         """Return the structural shocks, as periods by shocks."""
         return np.asarray(self._structures().shocks(self._regressors, self._values)[0])
 
-    def historical_decomposition(self) -> Floats:
+    def historical_decomposition(self, *, split_exog: bool = False) -> Floats:
         """Return periods by variables by parts, as in `BayesianSVAR.historical_decomposition`."""
-        return np.asarray(self._structures().decomposition(self._regressors, self._values)[0])
+        estimate = self._structures()
+        n_exog = len(self.exog_names_) * check_flag(split_exog, "split_exog")
+        return np.asarray(estimate.decomposition(self._regressors, self._values, n_exog)[0])
 
     def summary(self) -> Summary:
         """Return the model and its responses, to print or to show in a notebook."""

@@ -1,20 +1,23 @@
 """The reduced-form VAR, by least squares."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy import linalg
 
+from pyident._cached import cached_property
 from pyident._inputs.arguments import check_choice
 from pyident._inputs.series import TimeSeries, read_series
 from pyident._limits import LAGS, VAR_COEFFICIENTS
+from pyident._linalg import qr_triangle
 from pyident._memory import check_memory
 from pyident._optional import import_extra
 from pyident._typing import Floats
 from pyident._wording import counted, listed, quoted
 from pyident.exceptions import DataWarning, InputError, InputTypeError, _warn
+from pyident.svar._outliers import describe_outlier
 
 TRENDS = ("n", "c", "ct")
 _TREND_TERMS = ("the constant", "the trend")
@@ -56,7 +59,7 @@ def fit_reduced_form(Y: Any, exog: Any, lags: Any, max_lags: Any, trend: Any) ->
     n = regression.n_variables
     params = linalg.solve_triangular(triangle[:-n, :-n], triangle[:-n, -n:])
     corner = triangle[-n:, -n:]
-    _warn_if_nearly_singular(corner, regression.series.endog.names)
+    regression.warn_if_nearly_singular(corner)
     return ReducedForm(
         regression.design(data, lags, trend),
         coefficients=np.roll(params, -regression.n_fixed, axis=0),
@@ -80,9 +83,10 @@ def read_design(
             f"the lags. Use fewer lags or a longer sample{remedy}."
         )
     if not is_diffuse:
+        regression.check_series()
         return regression.design(regression.columns(lags), lags, trend)
     data, triangle = regression.factorise(lags)
-    _warn_if_nearly_singular(triangle[-n:, -n:], regression.series.endog.names)
+    regression.warn_if_nearly_singular(triangle[-n:, -n:])
     return regression.design(data, lags, trend)
 
 
@@ -115,6 +119,8 @@ def _open(
         check_choice(trend, "trend", TRENDS)
     series = read_series(Y, exog, intercept=trend != "n")
     regression = _Regression(series, n_trends=len(trend.strip("n")))
+    if regression.outlier:
+        _warn(regression.outlier, DataWarning)
     if isinstance(lags, str):
         lags = regression.choose_lags(check_choice(lags, "lags", ("aic", "bic")), max_lags)
     return regression, regression.read_lags(lags, "lags"), trend
@@ -176,6 +182,23 @@ class _Regression:
         check_memory(3 * self.n_rows * size, f"{size:,} regressors", VAR_COEFFICIENTS.remedy)
         return lags
 
+    @cached_property
+    def outlier(self) -> str | None:
+        return describe_outlier(self.series.endog, self.values)
+
+    def warn_if_nearly_singular(self, root: Floats) -> None:
+        if not self.outlier:  # which, if it is in several series, makes them look alike
+            _warn_if_nearly_singular(root, self.series.endog.names)
+
+    def check_series(self) -> None:
+        """Look for an identity among the series alone, which shrinkage would hide."""
+        n, exog = self.n_variables, self.series.exog.with_columns([])
+        plain = _Regression(replace(self.series, exog=exog), self.n_trends)
+        for lags in (1, 0):
+            if self.n_rows >= plain.n_fixed + (n + 1) * (lags + 1) + 5:
+                self.warn_if_nearly_singular(plain.factorise(lags, None)[1][-n:, -n:])
+                return
+
     def design(self, data: Floats, lags: int, trend: str) -> Design:
         regressors = np.roll(data[:, : -self.n_variables], -self.n_fixed, axis=1)
         return Design(
@@ -192,19 +215,19 @@ class _Regression:
             data[:, first : first + n] = self.values[lags - lag : self.n_rows - lag]
         return data
 
-    def factorise(self, lags: int, argument: str = "lags") -> tuple[Floats, Floats]:
-        self._check_size(lags, argument)
+    def factorise(self, lags: int, argument: str | None = "lags") -> tuple[Floats, Floats]:
+        """``argument`` is that which set the lags, if the user did."""
+        if argument:
+            self._check_size(lags, argument)
         data = self.columns(lags)
         sizes = np.abs(data).max(axis=0)
         sizes[sizes == 0] = 1.0
-        triangle = np.asarray(np.linalg.qr(data / sizes, mode="r"))
+        triangle = qr_triangle(data / sizes)
         lengths = np.linalg.norm(triangle, axis=0)
         for column in np.flatnonzero(np.abs(np.diag(triangle)) <= _COLLINEAR * lengths)[:1]:
             cause = self._describe_collinearity(triangle, int(column), lags)
-            raise InputError(
-                f"{cause} in the rows that {argument}={lags} leaves, which are all but the first "
-                f"{lags}. Drop it."
-            )
+            rows = f" in the rows that {argument}={lags} leaves, which are all but the first {lags}"
+            raise InputError(f"{cause}{rows * bool(argument)}. Drop it.")
         return data, triangle * sizes
 
     def choose_lags(self, criterion: str, max_lags: Any) -> int:

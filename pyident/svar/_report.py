@@ -11,6 +11,7 @@ from pyident._wording import counted, listed, percent
 from pyident.sets import Band
 from pyident.sets._band_table import shown
 from pyident.svar._bands import Axes
+from pyident.svar._restrictions import Zero
 from pyident.svar._stability import roots
 
 _TRENDS = {"n": "no constant", "c": "a constant", "ct": "a constant, a linear trend"}
@@ -49,22 +50,31 @@ def summarise(model: Any, cumulative: Booleans, has_exact_band: bool) -> Summary
     return Summary(title, facts, band.tables, [*band.notes, caveat])
 
 
-def summarise_posterior(
-    model: Any, band: Band, level: float, n_periods: int, cumulative: Booleans, method: str
-) -> Summary:
+def summarise_posterior(model: Any, band: Band) -> Summary:
     draws = f"{len(model.weights_):,}, effective size {model.ess_:,.0f}"
+    explosive = min(float(model.weights_ @ model._structures().are_explosive()), 1.0)
     facts = [
-        *describe_var(model, n_periods, cumulative),
-        ("Posterior", method),
+        *describe_var(model, len(model._values), model._cumulative),
+        ("Posterior", model._method),
         ("Draws", f"{draws}, acceptance rate {percent(model.acceptance_rate_)}"),
-        ("Band", f"{percent(level)} for each response on its own"),
+        ("Explosive draws", f"{percent(round(explosive, 12))} of the posterior"),
+        ("Band", f"{percent(model._level)} for each response on its own"),
     ]
-    note = (
+    notes = {
         "The data do not revise the uniform prior on the rotation, which narrows this band. "
-        'credible_band(kind="robust") does without it.'
-    )
-    notes = [note] if model.restrictions_ else []
-    return Summary("Bayesian structural VAR", facts, band.summary().tables, notes)
+        'credible_band(kind="robust") does without it.': model.restrictions_,
+        "Means in tables and plots leave out explosive draws where they are far from the median. "
+        "Bands keep them. stable=True rules them out.": explosive,
+        "The importance weights for zero restrictions depend on the units of the series. "
+        "standardize=True removes that.": _has_weights_in_units(model),
+    }
+    shown = [note for note, applies in notes.items() if applies]
+    return Summary("Bayesian structural VAR", facts, band.summary().tables, shown)
+
+
+def _has_weights_in_units(model: Any) -> bool:
+    has_zeros = any(isinstance(r, Zero) or getattr(r, "sign", 1) == 0 for r in model.restrictions_)
+    return has_zeros and bool(np.ptp(model.weights_) and not np.ptp(model._metric))
 
 
 def response_tables(responses: Floats, axes: Axes) -> list[TextTable]:

@@ -10,9 +10,8 @@ from pyident._chunks import slices
 from pyident._typing import Booleans, Floats, Report
 from pyident.exceptions import SamplingError
 from pyident.reference._var_paths import BOOTSTRAP_BLOCK
+from pyident.svar._stability import roots
 from pyident.svar._structural import Structures
-
-_COLLINEAR = "Some resampled series were collinear. Use fewer lags or a longer sample."
 
 
 @dataclass(frozen=True)
@@ -36,7 +35,7 @@ class FittedSample:
         drawn = self._task(seed).run(range(-(-n // BOOTSTRAP_BLOCK)), n_threads, report)
         coefficients, cholesky = (part[:n] for part in drawn)
         if not np.isfinite(cholesky).all():
-            raise SamplingError(_COLLINEAR)
+            raise self._failure()
         return self._responses(coefficients, cholesky, n_threads)
 
     def resamples(self, count: int, rng: np.random.Generator) -> Iterator["FittedSample"]:
@@ -59,7 +58,7 @@ class FittedSample:
         sizes = np.abs(data).max(axis=0)
         triangle = np.asarray(np.linalg.qr(data / sizes, mode="r"))
         if not np.all(np.abs(np.diag(triangle)) > 1e-13):
-            raise SamplingError(_COLLINEAR)
+            raise self._failure()
         triangle *= sizes * np.sign(np.diag(triangle))[:, None]
         coefficients = np.linalg.solve(triangle[:k, :k], triangle[:k, k:])
         return replace(
@@ -68,6 +67,18 @@ class FittedSample:
             coefficients=coefficients,
             residuals=values - regressors @ coefficients,
             cholesky=np.ascontiguousarray(triangle[k:, k:].T) / np.sqrt(n_periods - k),
+        )
+
+    def _failure(self) -> SamplingError:
+        n_periods, n = self.residuals.shape
+        root = np.abs(roots(self.coefficients[: self.lags * n].reshape(self.lags, n, n).mT)).max()
+        if root <= 1 + 5 / n_periods:
+            return SamplingError(
+                "Some resampled series were collinear. Use fewer lags or a longer sample."
+            )
+        return SamplingError(
+            f"The estimated VAR is explosive, with a root of {root:.4g}, so resampled series blow "
+            "up. Look for an outlier near the end of the sample, or difference the series."
         )
 
     def _errors(self) -> Floats:

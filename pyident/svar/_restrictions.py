@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass
+from itertools import combinations
 from numbers import Real
 from typing import Any, Literal, Self, TypeAlias
 
@@ -17,8 +18,8 @@ from pyident._inputs.arguments import (
 from pyident._inputs.arrays import is_missing
 from pyident._limits import HORIZON
 from pyident._stored import Stored
-from pyident._wording import quoted
-from pyident.exceptions import InputError, InputTypeError
+from pyident._wording import are_spelt_alike, quoted
+from pyident.exceptions import DataWarning, InputError, InputTypeError, _warn
 
 LONG_RUN: Literal["long_run"] = "long_run"
 
@@ -311,7 +312,18 @@ def read_restrictions(restrictions: Any) -> list[Restriction]:
             )
     if not result:
         raise InputError("restrictions is empty. Give at least one Sign, Zero or Ratio.")
+    _warn_of_spellings(dict.fromkeys(restriction.shock for restriction in result))
     return result
+
+
+def _warn_of_spellings(shocks: Iterable[Hashable]) -> None:
+    for first, second in combinations(shocks, 2):
+        if are_spelt_alike(first, second):
+            _warn(
+                f"{quoted(first)} and {quoted(second)} are taken to be two shocks, but look like "
+                "one name. Spell them alike if they are one shock, and otherwise rename one.",
+                DataWarning,
+            )
 
 
 def _on_impact(shock: Hashable, variable: Hashable, sign: Any) -> Restriction:

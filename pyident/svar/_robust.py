@@ -7,10 +7,10 @@ import numpy as np
 
 from pyident._blocks import Task
 from pyident._inputs.arguments import check_probability
-from pyident._progress import Progress
+from pyident._progress import Progress, reports_progress
 from pyident._stored import Stored
 from pyident._summary import Summary
-from pyident._typing import Floats, Integers
+from pyident._typing import Booleans, Floats, Integers
 from pyident._wording import counted, percent
 from pyident._workers import Workers
 from pyident.exceptions import AccuracyWarning, SamplingError, _warn
@@ -19,6 +19,7 @@ from pyident.sets import Band
 from pyident.svar._bands import Axes, shortest_cover
 from pyident.svar._cones import Region
 from pyident.svar._exact import conditions_in, region_ends
+from pyident.svar._means import trimmed_mean
 from pyident.svar._plan import Model, Scheme
 from pyident.svar._posterior import PosteriorSampler, take_forms, warn_if_too_few_rotations
 from pyident.svar._structural import Structures
@@ -28,6 +29,7 @@ _FORMS_PER_ROUND, _FORMS_PER_CALL = 4096, 8
 _QUICK_SECONDS = 0.005  # a call for exact ends that takes less is mostly Python
 
 
+@reports_progress
 class RobustPosterior(Stored):
     """The posterior of the identified set, among reduced forms for which it is not empty.
 
@@ -42,11 +44,18 @@ class RobustPosterior(Stored):
     """
 
     def __init__(
-        self, ends: Floats, axes: Axes, plausibility: float, n_rotations: int | None, level: float
+        self,
+        ends: Floats,
+        is_explosive: Booleans,
+        axes: Axes,
+        plausibility: float,
+        n_rotations: int | None,
+        level: float,
     ) -> None:
         self.lower, self.upper = ends[:, 0], ends[:, 1]
         self.plausibility, self.n_rotations = plausibility, n_rotations
         self._axes, self._level = dict(axes), level
+        self._is_explosive: Booleans | None = is_explosive
 
     def credible_band(self, level: float | None = None) -> Band:
         """Return each response's shortest interval that holds its whole set with that probability.
@@ -59,8 +68,14 @@ class RobustPosterior(Stored):
         return Band(lower, upper, self._axes)
 
     def mean_band(self) -> Band:
-        """Return the range of the posterior mean over all priors on the rotation."""
-        return Band(self.lower.mean(axis=0), self.upper.mean(axis=0), self._axes)
+        """Return the range of the posterior mean over all priors on the rotation.
+
+        Explosive reduced forms are left out where their sets are far from the median one.
+        """
+        ends, weights = np.stack([self.lower, self.upper], axis=-1), np.ones(len(self.lower))
+        is_explosive = weights < 0 if self._is_explosive is None else self._is_explosive
+        means = trimmed_mean(ends, weights, is_explosive, of_parts=True)
+        return Band(means[..., 0], means[..., 1], self._axes)
 
     def summary(self) -> Summary:
         """Return the robust band, and how it was found."""
@@ -95,12 +110,16 @@ def identified_sets(
     n_rotations: int | None,
     max_rotations: int,
     progress: Progress,
-) -> tuple[Floats, float]:
-    """Return the ends of the first ``n_draws`` sets that are not empty, and their share of all."""
+) -> tuple[Floats, Booleans, float]:
+    """Return the ends of the first ``n_draws`` sets that are not empty.
+
+    After them come whether each is of an explosive reduced form, and their share of all sets.
+    """
     rotations = None if n_rotations is None else sampler.rotations(n_rotations, max_rotations)
     search = _Search(sampler.scheme, sampler.model, horizon, rotations)
     workers = Workers(search, sampler.n_threads)
-    forms, sets, effort, n_forms = sampler.each_form(), list[Floats](), np.zeros(3, np.int64), 0
+    forms, effort, n_forms = sampler.each_form(), np.zeros(3, np.int64), 0
+    sets: list[tuple[Floats, bool]] = []
     while True:
         n_left = _MOST_FORMS_PER_DRAW * (n_draws if sets else 20) - n_forms
         if (size := min(n_draws - len(sets), n_left, _FORMS_PER_ROUND)) <= 0:
@@ -134,7 +153,8 @@ def identified_sets(
                 AccuracyWarning,
             )
     shape = len(sets), 2, horizon + 1, len(sampler.model.variables), -1
-    return np.reshape(sets, shape), len(sets) / n_forms
+    ends, is_explosive = zip(*sets, strict=True)
+    return np.reshape(ends, shape), np.array(is_explosive), len(sets) / n_forms
 
 
 def rotations_needed(sampler: PosteriorSampler, epsilon: float, delta: float) -> int | None:
@@ -154,23 +174,26 @@ class _Search:
 
     def __call__(
         self, first: int, cholesky: Floats, coefficients: Floats
-    ) -> tuple[list[Floats], Integers]:
+    ) -> tuple[list[tuple[Floats, bool]], Integers]:
         """Count also the rotations accepted, those tried, and the sets that got too few."""
         model = self.model
         batch = Structures.recursive(coefficients, cholesky, model.lags, model.cumulative, 1)
         responses = batch.responses(self.horizon).reshape(len(cholesky), -1, len(model.variables))
+        flags = batch.are_explosive().tolist()
         if self.rotations is None:
             sets = map(self._exact, self.scheme.table(cholesky, coefficients), responses)
-            return [ends for ends in sets if ends is not None], np.zeros(3, np.int64)
+            found = [(s, flag) for s, flag in zip(sets, flags, strict=True) if s is not None]
+            return found, np.zeros(3, np.int64)
 
         counts, columns, tries, _ = self.rotations.run_here(
             range(first, first + len(cholesky)), cholesky=cholesky, coefficients=coefficients
         )
         wanted = self.rotations.arguments["limit"]
         firsts = np.cumsum(np.minimum(counts, wanted))[:-1]
-        groups = zip(np.split(columns[:, self.scheme.positions], firsts), responses, strict=True)
+        drawn = np.split(columns[:, self.scheme.positions], firsts)
+        groups = zip(drawn, responses, flags, strict=True)
         effort = counts.sum(), tries.sum(), np.sum((counts > 0) & (counts < wanted))
-        return [_ends_over(drawn, rows) for drawn, rows in groups if len(drawn)], np.array(effort)
+        return [(_ends_over(q, rows), flag) for q, rows, flag in groups if len(q)], np.array(effort)
 
     def _exact(self, table: Floats, responses: Floats) -> Floats | None:
         region = Region(conditions_in(self.scheme, table), responses.shape[1])

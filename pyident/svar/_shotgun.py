@@ -10,6 +10,7 @@ from pyident._chunks import chunks, row_chunks, take_rows
 from pyident._inputs.arguments import check_integer
 from pyident._inputs.magnitudes import as_moderate
 from pyident._plotting import INK
+from pyident._progress import reports_progress
 from pyident._stored import Stored
 from pyident._threads import interruptibly
 from pyident._typing import Booleans, Floats
@@ -21,6 +22,7 @@ from pyident.sets import Band
 from pyident.svar._bands import Axes, range_of
 
 
+@reports_progress
 class ShotgunRegion(Stored):
     """A joint region for impulse responses, as the draws that fall inside it.
 

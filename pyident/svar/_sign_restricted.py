@@ -1,16 +1,18 @@
 """The identified set of a VAR under sign, zero and narrative restrictions."""
 
 from collections.abc import Hashable
+from functools import partial
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
-from scipy import linalg
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from pyident._blocks import Tally
 from pyident._inputs.arguments import check_integer, check_probability, warn_if_given
 from pyident._limits import HORIZON
+from pyident._linalg import at_length, solve_triangular
+from pyident._progress import reports_progress
 from pyident._random import draw_seed
 from pyident._stored import Stored
 from pyident._summary import Summary
@@ -25,6 +27,7 @@ from pyident.svar._dates import locate_dates
 from pyident.svar._delta import delta_ends
 from pyident.svar._exact import check_exact, has_exact_ends, region_ends
 from pyident.svar._identification import Identification, check_variables, long_run_restrictions
+from pyident.svar._leverage import check_informative, least_squares_leverage
 from pyident.svar._plan import Model
 from pyident.svar._reduced_form import ReducedForm, fit_reduced_form, keep_estimates
 from pyident.svar._report import summarise
@@ -34,6 +37,7 @@ from pyident.svar._stability import check_long_run
 from pyident.svar._structural import Structures
 
 
+@reports_progress
 class SignRestrictedVAR(Stored, BaseEstimator):  # type: ignore[misc]
     """The range of impulse responses that the data and some restrictions allow.
 
@@ -177,6 +181,8 @@ class SignRestrictedVAR(Stored, BaseEstimator):  # type: ignore[misc]
             cumulative = read_cumulative(self.cumulative, names)
             _check_restrictions(restrictions, var)
             periods = locate_dates(restrictions, design.series, design.lags)
+            leverage = partial(least_squares_leverage, design.regressors)
+            check_informative(restrictions, periods, leverage)
             known = names, var.coef, var.cholesky, var.residuals, cumulative, periods
             problem = _identify(restrictions, *known, horizon)
             seed = draw_seed(self.random_state)
@@ -219,9 +225,9 @@ class SignRestrictedVAR(Stored, BaseEstimator):  # type: ignore[misc]
                 f"confidence_band() has no theory for narrative restrictions. {remedy}"
             )
         with one_blas_thread():
-            sizes = np.abs(self._regressors).max(axis=0)
-            basis = np.linalg.qr(self._regressors / sizes)
-            influence = linalg.solve_triangular(basis.R, basis.Q.T).T / sizes
+            influence = at_length(
+                self._regressors.size * self.coef_[:, 0].size, _influence, self._regressors
+            )
             lagged = influence[:, : problem.estimate.coefficients.shape[1]]
             ends = delta_ends(problem, self.residuals_, lagged, level)
         lower, upper = ends.reshape(2, *problem.shape)
@@ -281,6 +287,13 @@ def _identify(
     model = Model(names, lags, cumulative, periods, data, np.ones(n))
     estimate = Structures.recursive(coef.mT.reshape(1, -1, n), cholesky[None], lags, cumulative, 1)
     return Identification(restrictions, model, estimate, horizon)
+
+
+def _influence(regressors: Floats) -> Floats:
+    """Return X (X'X)⁻¹."""
+    sizes = np.abs(regressors).max(axis=0)
+    basis = np.linalg.qr(regressors / sizes)
+    return np.asarray(solve_triangular(basis.R, basis.Q.T).T / sizes)
 
 
 def _exact_band(

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pyident._linalg import at_length
 from pyident._typing import Floats
 from pyident._wording import listed
 from pyident.exceptions import AccuracyWarning, RestrictionError, _warn
@@ -18,7 +19,7 @@ def roots(coef: Floats) -> np.typing.NDArray[np.complex128]:
     lags, n, _ = coef.shape
     companion = np.eye(lags * n, k=-n)
     companion[:n] = np.hstack(list(coef))
-    return np.linalg.eigvals(companion).astype(np.complex128)
+    return at_length(30 * (lags * n) ** 3, np.linalg.eigvals, companion).astype(np.complex128)
 
 
 def check_long_run(coef: Floats, n_obs: int, trend: str, restrictions: Sequence[object]) -> None:

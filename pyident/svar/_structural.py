@@ -35,6 +35,11 @@ class Structures:
     def impact(self) -> Floats:
         return self.cholesky @ self.columns.mT
 
+    def are_explosive(self) -> Booleans:
+        """Tell which draws have a root on or outside the unit circle."""
+        forms = self.coefficients, self.cholesky
+        return ~kernel(_core.stable_forms)(*forms, self.lags, self.n_threads)
+
     def responses(self, horizon: int) -> Floats:
         columns, length = self.columns.mT[:, None], horizon + 1
         check_memory(
@@ -61,27 +66,34 @@ class Structures:
             shocks[rows] = (values - regressors @ self.coefficients[rows]) @ self._equations(rows)
         return shocks
 
-    def decomposition(self, regressors: Floats, values: Floats) -> Floats:
-        """The parts of the named shocks, of all the others, and of the path without shocks."""
+    def decomposition(self, regressors: Floats, values: Floats, n_exog: int = 0) -> Floats:
+        """The parts of the named shocks, of all the others, and of the path without shocks.
+
+        The last ``n_exog`` regressors, if any, get a part of their own before that path.
+        """
         (n_periods, n), impact = values.shape, self.impact
-        shape = len(impact), n_periods, n, impact.shape[2] + 2
+        n_named, n_lagged, n_own = impact.shape[2], self.lags * n, regressors.shape[1] - n_exog
+        shape = len(impact), n_periods, n, n_named + 2 + bool(n_exog)
         check_memory(
             int(np.prod(shape)), f"Decompositions of shape {shape}", "Fit with fewer draws."
         )
-        result, n_lagged = np.empty(shape), self.lags * n
+        result = np.empty(shape)
         # The regressors that are not the model's own output: the others, and the initial values.
-        given = regressors.copy()
+        given = regressors[:, :n_own].copy()
         given[:, :n_lagged] *= np.arange(n_lagged) // n >= np.arange(n_periods)[:, None]
         for rows in self._chunks(int(np.prod(shape[1:]))):
-            residuals = values - regressors @ self.coefficients[rows]
+            coefficients = self.coefficients[rows]
+            residuals = values - regressors @ coefficients
             # Residuals to each variable's parts, so that one product fills them all.
             named = self._equations(rows)[:, :, None] * impact[rows, None]
             shares = np.zeros((*named.shape[:3], shape[3]))
-            shares[..., :-2] = named
-            if shape[3] - 2 < n:
-                shares[..., -2] = np.eye(n) - named.sum(axis=3)
+            shares[..., :n_named] = named
+            if n_named < n:
+                shares[..., n_named] = np.eye(n) - named.sum(axis=3)
             inputs = (residuals @ shares.reshape(len(shares), n, -1)).reshape(-1, *shape[1:])
-            inputs[..., -1] = given @ self.coefficients[rows]
+            inputs[..., -1] = given @ coefficients[:, :n_own]
+            if n_exog:
+                inputs[..., -2] = regressors[:, n_own:] @ coefficients[:, n_own:]
             result[rows] = self._filter(rows, inputs, n_periods, np.zeros(n, dtype=bool))
         return result
 
