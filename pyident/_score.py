@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from sklearn.metrics import r2_score
 
-from pyident._inputs.frames import pandas_index
+from pyident._inputs.features import read_x
+from pyident._inputs.frames import is_frame
 from pyident._inputs.per_row import PerRow, read_weights
 from pyident._inputs.table import HasRows, check_same_rows, read_table
 from pyident._typing import Booleans, Floats
@@ -30,7 +31,10 @@ def r_squared_among(
     sample_weight: Any,
 ) -> float:
     """Score the rows that are ``known``, given the values of y as it was read."""
-    inputs: dict[str, HasRows] = {"X": PerRow("X", predicted, pandas_index(X)), "y": y}
+    inputs: dict[str, HasRows] = {
+        "X": read_x(X) if is_frame(X) else PerRow("X", predicted, None),
+        "y": y,
+    }
     weights = np.ones(y.n_rows)
     if sample_weight is not None:
         inputs["sample_weight"] = given = read_weights(sample_weight)

@@ -1,6 +1,7 @@
 """Bounding functions that the user's own regressors estimate."""
 
 import inspect
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,13 @@ from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
 from pyident._inputs.features import Columns
+from pyident._threads import interruptibly
 from pyident._typing import Floats
 from pyident.bounds._first_stage import Fit
 from pyident.bounds._model import Model, Pair
 from pyident.exceptions import InputError
+
+_MANY_ROWS = 2000  # past which a regressor may spend seconds in one compiled call
 
 
 class RegressorModel(Model):
@@ -34,7 +38,8 @@ class RegressorModel(Model):
             template = options[side]
             if estimate is None:
                 uneven = {_weight_key(template, side): weights[0]} if np.ptp(weights) else {}
-                fitted = _fit(template, X, y, uneven)
+                fit = partial(_fit, template, X, y, uneven)
+                fitted = interruptibly(fit) if len(y) > _MANY_ROWS else fit()
                 fits.append({"values": _predict(fitted, X, side)[None], "regressor": fitted})
                 continue
             key, values, errors = _weight_key(template, side), np.zeros_like(weights), {}

@@ -13,6 +13,7 @@ from pyident._inputs.features import note_features
 from pyident._inputs.intervals import read_intervals
 from pyident._limits import BOUNDS_DRAWS
 from pyident._memory import check_memory
+from pyident._progress import reports_progress
 from pyident._random import draw_seed
 from pyident._score import r_squared_among
 from pyident._stored import Stored
@@ -32,6 +33,7 @@ from pyident.exceptions import AccuracyWarning, InputError, _warn
 from pyident.sets import Band, ConvexSet
 
 
+@reports_progress
 class BoundsEstimator(Stored, BaseEstimator):  # type: ignore[misc]
     """A subclass reads its arguments. The rest is the same for every model."""
 
@@ -217,6 +219,7 @@ class BoundsEstimator(Stored, BaseEstimator):  # type: ignore[misc]
         return Contrast(name, band, None, problem.identity)
 
 
+@reports_progress
 class BoundsRegressor(RegressorMixin, BoundsEstimator):  # type: ignore[misc]
     """An estimator whose approximation can be compared with y itself."""
 

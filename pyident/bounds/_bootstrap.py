@@ -4,9 +4,15 @@ from typing import Any
 
 import numpy as np
 
+from pyident._progress import reports_progress
+from pyident._statistics.clusters import (
+    describe_few_clusters,
+    effective_clusters,
+    intraclass_correlation,
+)
 from pyident._stored import Stored, fields_of
 from pyident._summary import Summary
-from pyident._typing import Floats
+from pyident._typing import Floats, ProgressMode
 from pyident._wording import counted
 from pyident.bounds import _directions
 from pyident.bounds._contrast import Contrast, Cover, TestMethod, null_ends
@@ -20,6 +26,7 @@ from pyident.sets import Band, ConvexSet, TestResult
 _FEW_CLUSTERS = 30
 
 
+@reports_progress
 class Bootstrap(Stored):
     """Draws of the Bayesian bootstrap, from an estimator's ``bootstrap()``.
 
@@ -169,6 +176,11 @@ class Bootstrap(Stored):
     def __repr__(self) -> str:
         return f"<Bootstrap of {counted(self.n_draws, 'draw')}: see summary()>"
 
+    @property
+    def _progress(self) -> ProgressMode:
+        mode: ProgressMode = self._refits["progress"]
+        return mode
+
     def _resampler(self) -> Resampler:
         return Resampler(Problem.from_state(self._state), Refits(**self._refits))
 
@@ -201,7 +213,31 @@ def _check(problem: Problem, refits: Refits) -> list[str]:
             raise SamplingError(f"{message}. {cause}")
         notes.append(f"{message}, and are left out. Intervals may be too short. {cause}")
     if sample.n_units < min(_FEW_CLUSTERS, len(sample.weights)):
-        notes.append(f"With only {sample.n_units} clusters, intervals are likely to be too short.")
+        notes.append(f"With only {sample.n_units} clusters, intervals may be too short.")
+    elif sample.n_units < len(sample.weights):
+        effective = _effective_clusters(problem)
+        if found := describe_few_clusters(sample.n_units, effective, sample.names):
+            notes.append(
+                f"{found} Intervals may be too short. Cluster at a finer level, if the design "
+                "allows it."
+            )
     for note in notes:
         _warn(note, AccuracyWarning)
     return notes
+
+
+def _effective_clusters(problem: Problem) -> list[float]:
+    """Count them for each coefficient, with the errors of a regression on y's finite ends."""
+    sample = problem.sample
+    ends, cells = np.array([sample.lower, sample.upper]), sample.cells[sample.records]
+    is_finite = np.isfinite(ends)
+    outcome = (np.where(is_finite, ends, 0).sum(0) / is_finite.sum(0).clip(1))[sample.records]
+    weights = sample.weights * is_finite.any(axis=0)[sample.records]
+    outcome -= np.average(outcome, weights=weights)
+    slopes = sample.regressors @ np.bincount(cells, weights * outcome, sample.n_cells)
+    residuals = outcome - (slopes @ sample.regressors)[cells]
+    correlation = intraclass_correlation(residuals, sample.units, weights)
+    return [
+        effective_clusters(sample.weights * loadings[cells], sample.units, correlation)
+        for loadings in problem.moment_map @ sample.instruments
+    ]

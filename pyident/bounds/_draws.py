@@ -4,8 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pyident._cached import cached_property
 from pyident._inputs.arguments import check_choice, check_flag, check_probability
 from pyident._ranks import critical_rank
+from pyident._statistics.clusters import student_scales
 from pyident._typing import Booleans, Floats
 from pyident.exceptions import AccuracyWarning, _warn
 from pyident.sets import TestResult
@@ -36,6 +38,7 @@ class Draws:
     moves: Floats  # of each draw from the jittered estimate; 0 where that is infinite
     rounding: Floats
     caution: float
+    degrees: float = np.inf  # of freedom, which are finite for clusters
 
     @classmethod
     def around(
@@ -46,19 +49,20 @@ class Draws:
         draws: Floats,
         rounding: Floats,
         caution: float,
+        degrees: float,
     ) -> "Draws":
         def gap(outer: Floats, inner: Floats) -> Floats:
             result = np.subtract(outer, inner, out=np.zeros_like(outer), where=np.isfinite(inner))
             return np.where(np.abs(result) > rounding, result, 0.0)
 
         widenings = gap(jittered, estimate), gap(twice_jittered, jittered)
-        return cls(estimate, *widenings, gap(draws, jittered), rounding, caution)
+        return cls(estimate, *widenings, gap(draws, jittered), rounding, caution, degrees)
 
     def first(self, count: int) -> "Draws":
         """Keep only the first directions."""
         arrays = self.estimate, self.widening, self.most_widening, self.moves, self.rounding
         estimate, widening, most, moves, rounding = (array[..., :count] for array in arrays)
-        return Draws(estimate, widening, most, moves, rounding, self.caution)
+        return Draws(estimate, widening, most, moves, rounding, self.caution, self.degrees)
 
     def minus(self, other: "Draws") -> "Draws":
         """Return the draws for a difference between independent samples."""
@@ -73,12 +77,20 @@ class Draws:
             np.where(np.isfinite(estimate), moves, 0.0),
             self.rounding + other.rounding,
             min(self.caution, other.caution),
+            min(self.degrees, other.degrees),
         )
 
     @property
     def errors(self) -> Floats:
         """Standard errors, from the draws that are finite."""
         return _root_mean_square(self.moves)
+
+    @cached_property
+    def _pivots(self) -> Floats:
+        """The moves, spread as Student's t is, since a few clusters leave their size in doubt."""
+        if self.degrees == np.inf:
+            return self.moves
+        return self.moves * student_scales(len(self.moves), self.degrees)[:, None, None, None]
 
     def limits(
         self, level: float, cover: str = "set", uniform: bool = False, *, quietly: bool = False
@@ -97,7 +109,7 @@ class Draws:
 
     def _pointwise_margins(self, rank: int, covers_set: bool) -> Floats:
         """Take the same quantile of each end's moves: the least that holds enough draws whole."""
-        ordered, n = np.sort(self.moves, axis=0), len(self.moves)
+        ordered, n = np.sort(self._pivots, axis=0), len(self.moves)
         # Imbens and Manski (2004): a parameter at one end is missed on the other side only if that
         # end moves by the whole width. Stoye (2009): a width in doubt counts as none.
         widths = np.minimum(self.estimate.sum(axis=1), 1e300)
@@ -105,7 +117,7 @@ class Draws:
         shifts = np.zeros((1, 2)) if covers_set else np.eye(2)
         margins = np.empty_like(self.estimate)
         for (j, q), width in np.ndenumerate(widths):
-            moves, ends = self.moves[:, j, :, q] - width * shifts[:, None], ordered[:, j, :, q]
+            moves, ends = self._pivots[:, j, :, q] - width * shifts[:, None], ordered[:, j, :, q]
             places = np.maximum(*(np.searchsorted(ends[:, k], moves[..., k]) for k in (0, 1)))
             # Each end's own draw counts towards its place, which costs one rank.
             margins[j, :, q] = ends[np.sort(places)[:, min(rank + 1, n - 1)].max()]
@@ -114,7 +126,7 @@ class Draws:
     def _uniform_margins(self, rank: int) -> Floats:
         """Take the same multiple of each standard error, as ranks are too coarse for many ends."""
         lost, errors = self._lost((len(self.moves) - 1 - rank) / 2), self.errors
-        moves = np.where(lost, 0.0, self.moves)
+        moves = np.where(lost, 0.0, self._pivots)
         critical = np.sort(_ratio(moves, errors).max(axis=(1, 2, 3)))[rank]
         # Skewed moves can need more than that multiple, even for one end alone.
         alone = np.partition(moves, (rank + len(moves)) // 2, axis=0)[(rank + len(moves)) // 2]
@@ -137,7 +149,7 @@ class Draws:
         in_doubt = np.isinf(self.moves).any(axis=0)
         if in_doubt.any():
             _warn(INFINITE_DRAWS.format("The test makes no use of those"), AccuracyWarning)
-        moves = np.where(in_doubt, 0.0, self.moves)
+        moves = np.where(in_doubt, 0.0, self._pivots)
         excess = np.subtract(null, outer, out=np.zeros_like(outer), where=null != outer)
         excess = np.where(in_doubt & (excess > 0), 0.0, excess)
         excess = np.where(np.abs(excess) > self.rounding, excess, 0.0)

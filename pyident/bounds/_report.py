@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pyident._summary import TextTable, number_format
+from pyident._summary import TextTable, interval_format
 from pyident._typing import Floats
 from pyident._wording import listed, percent, quoted
 from pyident.bounds._draws import INFINITE_DRAWS, Draws
@@ -112,7 +112,7 @@ def inference_table(
     ends = [np.moveaxis(array, 1, 2)[part] * [-1, 1] for array in arrays]
     rows = []
     for label, *pairs in zip(labels, *ends, strict=True):
-        spec = number_format(pairs)
+        spec = interval_format(*np.transpose(pairs))
         rows.append([label_text(label), *(f"[{low:{spec}}, {high:{spec}}]" for low, high in pairs)])
     share = percent(level)
     return TextTable(

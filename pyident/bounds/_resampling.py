@@ -52,6 +52,7 @@ class Refits:
     failed: Booleans = field(default_factory=lambda: np.empty(0, dtype=bool))
     # For each bound with several candidates: their gaps from the tightest, in standard errors.
     gaps: list[Floats] = field(default_factory=list)
+    degrees: float = np.inf  # of freedom
 
 
 @dataclass
@@ -152,6 +153,8 @@ class Resampler:
         size, quick = min(max(_VALUES_PER_BLOCK // n_values, 1), 256), 0.0
         if problem.settings.model == "regressors":
             size, quick = _REGRESSOR_DRAWS, _QUICK_SECONDS
+        if sample.n_units < len(sample.weights):
+            refits.degrees = sample.n_units - 1
         refits.blocks = [range(some.start, some.stop) for some in slices(refits.n_draws, size)]
         fits, maps, failed = zip(*self._map(self._blocks.refit, quick=quick), strict=True)
         refits.fits, refits.maps = list(fits), np.vstack(maps)
@@ -180,7 +183,7 @@ class Resampler:
         work = partial(self._blocks.support, directions, jitter, self._contacts(self.caution))
         draws = np.vstack([*self._map(work, refits.fits, self._cut(refits.maps))])[~refits.failed]
         rounding = problem.rounding[:, None, None] * np.linalg.norm(estimated, axis=1)
-        return Draws.around(plain, once, twice, draws, rounding, self.caution)
+        return Draws.around(plain, once, twice, draws, rounding, self.caution, refits.degrees)
 
     def crossings(self) -> tuple[float, Floats]:
         """Return how far the estimated bounds cross, and draws of that if the true ones do not."""

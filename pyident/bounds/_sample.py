@@ -20,6 +20,7 @@ from pyident._limits import BASIS_TERMS
 from pyident._memory import check_memory
 from pyident._typing import Booleans, Floats, Integers
 from pyident._wording import counted, listed, quoted
+from pyident.bounds._instruments import EXCLUSION, warn_if_meant_as_exclusion
 from pyident.bounds._rows import Rows
 from pyident.bounds._span import find_span, sum_by
 from pyident.exceptions import DataWarning, InputError, InputTypeError, _warn
@@ -94,6 +95,8 @@ def make_sample(rows: Rows, basis: Any, *, merges: bool) -> Sample:
     instruments = coordinates
     if rows.instruments is not None:
         instruments = _instruments(rows.instruments.take(leaders), coordinates, cell_weights)
+        observed = sum_by(cells, weights * rows.observed)
+        warn_if_meant_as_exclusion(coordinates, instruments, cell_weights, observed)
 
     terms = coordinates
     if basis is not None or rows.instruments is not None or len(rows.ends):
@@ -169,7 +172,7 @@ def _instruments(given: Columns, regressors: Floats, weights: Floats) -> Floats:
         raise InputError(
             f"Z has {counted(len(instruments) - 1, 'instrument')} for "
             f"{counted(len(regressors) - 1, 'regressor')}. It needs at least as many, and must "
-            "repeat those columns of X that are their own instruments."
+            f"repeat those columns of X that are their own instruments. {EXCLUSION}"
         )
     if np.linalg.svd((instruments * weights) @ regressors.T, compute_uv=False)[-1] < 1e-7:
         raise InputError("Z is uncorrelated with some combination of the columns of X.")

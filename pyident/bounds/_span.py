@@ -9,6 +9,7 @@ from scipy import linalg
 from pyident import _core
 from pyident._chunks import slices
 from pyident._config import kernel
+from pyident._linalg import solve_triangular
 from pyident._typing import Booleans, Floats, Integers
 
 # A column adds nothing if those before it leave less than this share of its spread.
@@ -73,7 +74,7 @@ def find_span(columns: Floats, weights: Floats, least_spread: float = 0.0) -> Sp
     positions = np.array(kept, dtype=np.int64)
     explained = triangle.T @ frame
     factor = explained[np.append(0, positions + 1)]
-    transform = linalg.solve_triangular(factor, np.eye(len(factor)), lower=True)
+    transform = solve_triangular(factor, np.eye(len(factor)), lower=True)
     return Span(positions, means, transform, explained[1:], tolerances)
 
 

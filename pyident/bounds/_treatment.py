@@ -2,6 +2,7 @@
 
 from typing import Any, ClassVar, Self
 
+from pyident._progress import reports_progress
 from pyident._typing import ProgressMode, RandomState
 from pyident.bounds._base import BoundsEstimator
 from pyident.bounds._rows import Roles
@@ -16,6 +17,7 @@ from pyident.bounds._settings import (
 )
 
 
+@reports_progress
 class TreatmentBounds(BoundsEstimator):
     """Every linear approximation to an average, quantile or distribution treatment effect.
 
@@ -94,7 +96,8 @@ class TreatmentBounds(BoundsEstimator):
     ) -> Self:
         """Estimate the set. ``W`` is 1 for the treated and 0 for the others.
 
-        The other arguments are as for `IntervalRegressor.fit`.
+        The other arguments are as for `IntervalRegressor.fit`. ``Z`` holds instruments for X. One
+        for the treatment, such as random assignment, is a column of X that ``exclusion`` names.
         """
         return self._fit(X=X, y=y, W=W, Z=Z, sample_weight=sample_weight, groups=groups)
 

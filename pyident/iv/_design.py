@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, TypeVar
 
 import numpy as np
@@ -89,6 +90,27 @@ class Design:
             flags[self.dense_columns] = np.repeat(singles, widths) & fractional
         return flags
 
+    def indicators(self, columns: range, clusters: Integers) -> Iterator[tuple[int, Integers]]:
+        """Yield those ``columns`` that hold only 0 and 1, each with the rows of its ones.
+
+        Dense columns are passed over if a sample shows that they span several ``clusters``.
+        """
+        sample, labels = self._sample(), clusters[self._sampled_rows()]
+        if self.weights is not None:
+            sample = sample * (self.weights[self._sampled_rows(), None] > 0)
+        dense = (column for part in self._dense for column in part.T)
+        for j, column, some in zip(self.dense_columns, dense, sample.T, strict=True):
+            if j in columns and len(np.unique(labels[some != 0])) <= 1:
+                rows = np.flatnonzero(column)
+                if (column[rows] == 1).all():
+                    yield int(j), rows
+        if self._sparse and self.sparse_columns[0] < columns.stop:
+            matrix = sparse.hstack(self._sparse, "csr").tocsc()
+            matrix.eliminate_zeros()
+            for j, span in zip(self.sparse_columns, pairwise(matrix.indptr), strict=True):
+                if j in columns and (matrix.data[slice(*span)] == 1).all():
+                    yield int(j), matrix.indices[slice(*span)]
+
     def gram(self, shift: Floats) -> Floats:
         """Return the weighted cross-products of the columns, with the dense ones shifted."""
         width = len(shift)
@@ -149,7 +171,10 @@ class Design:
                 bar.show(some.stop, self.n_rows)
 
     def _sample(self) -> Floats:
-        return self._stack(slice(0, None, self.n_rows // 64 + 1))
+        return self._stack(self._sampled_rows())
+
+    def _sampled_rows(self) -> slice:
+        return slice(0, None, self.n_rows // 64 + 1)
 
     def _stack(self, rows: slice | Integers) -> Floats:
         return np.concatenate([part[rows] for part in self._dense], axis=1, dtype=float)

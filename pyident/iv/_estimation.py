@@ -7,12 +7,14 @@ import numpy as np
 
 from pyident._inputs.arguments import check_choice, check_flag, check_number
 from pyident._limits import DATA_MAGNITUDE
+from pyident._statistics.clusters import describe_few_clusters
 from pyident._typing import Floats, Integers
 from pyident.exceptions import DataWarning, InputError, _warn
+from pyident.iv._clusters import count_nested_effects, effective_counts
 from pyident.iv._data import Sample
 from pyident.iv._k_class import KClass
 from pyident.iv._reduction import Reduction
-from pyident.iv._scores import sum_scores
+from pyident.iv._scores import loadings_recipe, sum_scores
 from pyident.iv._spectrum import Spectrum
 
 
@@ -23,6 +25,7 @@ class Settings:
     fit_intercept: bool
     fuller_alpha: float
     weights_count_rows: bool
+    use_t: bool | None
 
     @classmethod
     def read(cls, model: Any) -> "Settings":
@@ -35,6 +38,7 @@ class Settings:
             check_number(model.fuller_alpha, "fuller_alpha", minimum=0),
             check_choice(model.weight_type, "weight_type", ("analytic", "frequency"))
             == "frequency",
+            None if model.use_t is None else check_flag(model.use_t, "use_t"),
         )
 
     def kappa(self, lowest_eigenvalue: float, degrees_of_freedom: float) -> float:
@@ -42,6 +46,12 @@ class Settings:
             excess = lowest_eigenvalue - (self.fuller_alpha if self.method == "fuller" else 0.0)
             return float(1 + excess / degrees_of_freedom)
         return 1.0 if self.method == "2sls" else float(self.method)
+
+    def wald_degrees(self, n_clusters: int | None, residual_degrees: float) -> float | None:
+        """Return the degrees of freedom of Student's t, or None for the normal."""
+        if n_clusters is None:
+            return residual_degrees if self.use_t else None
+        return None if self.use_t is False else n_clusters - 1
 
     def count_observations(self, sample: Sample) -> float:
         weights = sample.design.weights
@@ -80,10 +90,16 @@ class Estimates:
     effective_f: Floats
     moments: tuple[Floats, Floats] | None  # for the Anderson-Rubin and Hansen tests
     n_clusters: int | None
+    wald_degrees: float | None
+    cautions: tuple[str, ...]
 
 
-def estimate(reduction: Reduction, sample: Sample, settings: Settings) -> Estimates:
+def estimate(
+    reduction: Reduction, triangle: Floats, sample: Sample, settings: Settings
+) -> Estimates:
+    """``triangle`` factorises all the columns, the dropped ones too."""
     groups, n_clusters = settings.clusters(sample)
+    n_controls, n_nested, cautions = len(sample.names["controls"]), 0, list[str]()
     # When y is fitted exactly, the eigenproblem is 0/0 and every kappa gives the same estimate.
     spectrum = None if reduction.dependent[-1] else Spectrum.of(reduction)
     lowest, second = spectrum.eigenvalues[:2] if spectrum else (0.0, np.nan)
@@ -100,8 +116,15 @@ def estimate(reduction: Reduction, sample: Sample, settings: Settings) -> Estima
         # As is usual, a kappa that tends to 1 counts as 1. A fixed one below 1 must not.
         projection = 1.0 if isinstance(settings.method, str) else min(fit.kappa, 1.0)
         sums = sum_scores(sample.design, fit, projection, groups, settings.weights_count_rows)
-        size = n_obs if n_clusters is None else (n_obs - 1) * n_clusters / (n_clusters - 1)
-        covariance = fit.sandwich(sums.meat) * size / (n_obs - len(fit.coefficients))
+        size = n_obs
+        if groups is not None and n_clusters is not None:
+            size = (n_obs - 1) * n_clusters / (n_clusters - 1)
+            n_nested = count_nested_effects(sample.design, n_controls, triangle, groups)
+            recipe = loadings_recipe(sample.design, fit, projection)
+            cautions = _few_clusters(
+                sample, effective_counts(sample.design, recipe, groups), n_clusters
+            )
+        covariance = fit.sandwich(sums.meat) * size / (n_obs - len(fit.coefficients) + n_nested)
         vanishes = np.diag(covariance) < 1e-14 * np.diag(fit.classical_covariance())
         if spectrum and vanishes[-m:].any():
             raise InputError(
@@ -111,11 +134,12 @@ def estimate(reduction: Reduction, sample: Sample, settings: Settings) -> Estima
         scales = reduction.orthonormal[1][:m, :m]
         noise = np.einsum("ai,ab,bi->i", scales, sums.first_stage, scales)
         with np.errstate(divide="ignore"):
-            effective_f = explained / (np.abs(noise) * size / reduction.degrees_of_freedom)
+            effective_f = explained / (
+                np.abs(noise) * size / (reduction.degrees_of_freedom + n_nested)
+            )
         moments = sums.moments, sums.hansen
 
     # The design has the ones and the controls first.
-    n_controls = len(sample.names["controls"])
     places = np.concatenate(
         [m + (reduction.kept[: reduction.n_controls] - 1) % (n_controls + 1), range(m)]
     )
@@ -133,4 +157,15 @@ def estimate(reduction: Reduction, sample: Sample, settings: Settings) -> Estima
         effective_f,
         moments,
         n_clusters,
+        settings.wald_degrees(n_clusters, n_obs - len(fit.coefficients)),
+        tuple(cautions),
     )
+
+
+def _few_clusters(sample: Sample, effective: list[float], n_clusters: int) -> list[str]:
+    found = describe_few_clusters(n_clusters, effective, sample.names["endogenous"])
+    advice = (
+        "Standard errors and Wald tests may then overstate precision, and the Anderson-Rubin test "
+        "loses power. Cluster at a finer level, if the design allows it."
+    )
+    return [f"{found} {advice}"] if found else []

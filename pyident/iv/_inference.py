@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from pyident._cached import cached_property
 from pyident._inputs.arguments import check_choice, check_probability, position_of
@@ -51,6 +52,8 @@ class Inference:
     cov_type: str
     moments: tuple[Floats, Floats] | None
     n_clusters: int | None
+    wald_degrees: float | None  # None for the normal distribution
+    instrument_names: Sequence[Hashable]
 
     @property
     def spectrum(self) -> Spectrum:
@@ -60,7 +63,7 @@ class Inference:
     def robust(self) -> RobustMoments:
         self._check_residuals()
         assert self.moments is not None
-        return RobustMoments(self.reduction, *self.moments, self.n_clusters)
+        return RobustMoments(self.reduction, *self.moments, self.n_clusters, self.instrument_names)
 
     @property
     def caveat(self) -> str | None:
@@ -107,6 +110,10 @@ class Inference:
                 )
             statistic = float(scores @ np.linalg.solve(correlations, scores))
             pvalue = chi2_pvalue(statistic, len(values))
+            if self.wald_degrees is not None:
+                pvalue = float(
+                    special.fdtrc(len(values), self.wald_degrees, statistic / len(values))
+                )
         elif self.cov_type == "classical":
             statistic, pvalue = classical_test(self.spectrum, method, values, position)
         else:
@@ -118,7 +125,10 @@ class Inference:
         level = check_probability(level, "level")
         method = self._choose(method, position)
         if method == "wald":
-            radius = math.sqrt(chi2_critical_value(level, 1)) * self._std_errors([position])[0]
+            critical = math.sqrt(chi2_critical_value(level, 1))
+            if self.wald_degrees is not None:
+                critical = -float(special.stdtrit(self.wald_degrees, (1 - level) / 2))
+            radius = critical * self._std_errors([position])[0]
             return IntervalSet([(self.coef[position] - radius, self.coef[position] + radius)])
         if self.cov_type == "classical":
             return classical_set(self.spectrum, method, level, position)

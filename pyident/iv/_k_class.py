@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg
 
+from pyident._linalg import solve_triangular
 from pyident._typing import Floats
 from pyident.exceptions import InputError
 from pyident.iv._reduction import Reduction
@@ -47,7 +47,7 @@ class KClass:
         regressors[:, n_controls:] = np.vstack([controls[:, -m - 1 : -1], scales[:m, :m]])
         slopes = scales[:m, m] + departure
         targets = np.column_stack([np.append(controls[:, -1], slopes), np.eye(len(regressors))])
-        solved = linalg.solve_triangular(regressors, targets, check_finite=False)
+        solved = solve_triangular(regressors, targets, check_finite=False)
         squares = float(departure @ departure + scales[m, m] ** 2)
         return cls(reduction, kappa, slopes, solved[:, 0], bread, solved[:, 1:], squares)
 

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from pyident._inputs.arguments import check_choice
 from pyident._inputs.arrays import as_floats
+from pyident._progress import reports_progress
 from pyident._typing import Floats
 from pyident.exceptions import InputError
 from pyident.iv._priors import RhoPrior
@@ -14,6 +15,7 @@ from pyident.iv._priors import RhoPrior
 _BATCH = 256
 
 
+@reports_progress
 def norm_squared(
     z: ArrayLike,
     method: Literal["ml", "unbiased", "positive_part", "bayes"] = "positive_part",

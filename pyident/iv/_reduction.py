@@ -8,6 +8,7 @@ import numpy as np
 from scipy import linalg
 
 from pyident._cached import cached_property
+from pyident._linalg import solve_triangular
 from pyident._typing import Booleans, Floats, Integers
 from pyident._wording import counted, listed, quoted
 from pyident.exceptions import DataWarning, InputError, _warn
@@ -117,9 +118,7 @@ def _is_rounding(triangle: Floats, lengths: Floats) -> Booleans:
 
     A column of the inverse holds that regression's coefficients over the length of its residual.
     """
-    inverse = linalg.solve_triangular(
-        triangle[: len(lengths), : len(lengths)], np.eye(len(lengths))
-    )
+    inverse = solve_triangular(triangle[: len(lengths), : len(lengths)], np.eye(len(lengths)))
     return np.asarray(np.linalg.norm(lengths[:, None] * inverse, axis=0) > 2.0**23)
 
 

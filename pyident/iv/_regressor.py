@@ -11,6 +11,8 @@ from pyident._inputs.empty_rows import without_empty_rows
 from pyident._inputs.features import note_features
 from pyident._inputs.table import check_same_rows
 from pyident._limits import DATA_MAGNITUDE
+from pyident._linalg import at_length
+from pyident._progress import reports_progress
 from pyident._score import r_squared
 from pyident._stored import Stored, fields_of
 from pyident._summary import Summary
@@ -38,7 +40,7 @@ class _NeedsOnePass(InputError, AttributeError):
 
 class _IfClassical:
     def __init__(self, method: Callable[..., Any]) -> None:
-        self._method = method
+        self._method = reports_progress(method)
 
     def __get__(self, model: Any, owner: type) -> Any:
         if model is not None and str(model.cov_type) in ("robust", "cluster"):
@@ -49,6 +51,7 @@ class _IfClassical:
         return self._method.__get__(model, owner)
 
 
+@reports_progress
 class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
     """Linear regression with endogenous regressors, and inference that survives weak instruments.
 
@@ -72,6 +75,10 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
     weight_type : {"analytic", "frequency"}
         Whether a row with any positive weight is one observation, so that the scale of the weights
         does not matter, or stands for as many observations as its weight.
+    use_t : bool, optional
+        Whether Wald tests take Student's t and the F distribution in place of the normal and
+        chi-square. By default they do under clustering, with one degree of freedom fewer than
+        there are clusters.
     n_jobs : int or None
         Threads. -1 is every core that the process may use.
     progress : bool or "auto"
@@ -122,6 +129,7 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
         fit_intercept: bool = True,
         fuller_alpha: float = 1.0,
         weight_type: Literal["analytic", "frequency"] = "analytic",
+        use_t: bool | None = None,
         n_jobs: int | None = -1,
         progress: ProgressMode = "auto",
     ) -> None:
@@ -132,6 +140,7 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
         self.fit_intercept = fit_intercept
         self.fuller_alpha = fuller_alpha
         self.weight_type = weight_type
+        self.use_t = use_t
         self.n_jobs = n_jobs
         self.progress = progress
 
@@ -220,7 +229,7 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
         """Test that a coefficient is ``beta``, or that the endogenous ones are the list ``beta``.
 
         `confidence_set` describes ``method`` and ``parameter``. The Anderson-Rubin statistic is
-        divided by its degrees of freedom, and every test uses chi-square critical values.
+        divided by its degrees of freedom. Critical values are chi-square, but see ``use_t``.
         """
         inference = self._inference(warn=True)
         position = None if parameter is None else inference.position(parameter)
@@ -333,11 +342,13 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
         reduction, dropped = reduce(
             triangle, sample.names, settings.fit_intercept, n_obs, sample.design.rounded_columns()
         )
-        estimates = estimate(reduction, sample, settings)
+        estimates = at_length(len(triangle) ** 3, estimate, reduction, triangle, sample, settings)
         news = {
             role: [n for n in names if n not in already_dropped] for role, names in dropped.items()
         }
         warn_of_repairs(reduction, news, [*sample.names["endogenous"], sample.outcome_name])
+        for caution in estimates.cautions:
+            _warn(caution, AccuracyWarning)
         self._keep(reduction, estimates, sample, settings)
         self.dropped_ = dropped["instruments"] + dropped["controls"]
 
@@ -360,6 +371,7 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
             f if len(f) > 1 else float(f[0])
             for f in (estimates.first_stage_f, estimates.effective_f)
         )
+        self._wald_degrees, self._cautions = estimates.wald_degrees, estimates.cautions
         self._reduction, self._moments = fields_of(reduction), estimates.moments
         self._spectrum = fields_of(estimates.spectrum) if estimates.spectrum else None
         self._method, self._cov_type = settings.method, settings.cov_type
@@ -382,6 +394,8 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
             self._cov_type,
             self._moments,
             self.n_clusters_,
+            self._wald_degrees,
+            self.instrument_names_,
         )
         if warn and inference.caveat:
             _warn(inference.caveat, AccuracyWarning)

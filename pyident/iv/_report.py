@@ -33,7 +33,7 @@ _LINES = {
 def summarise(model: "IVRegressor", inference: Inference, level: float) -> Summary:
     confidence = percent(check_probability(level, "level"))
     m = inference.reduction.n_endogenous
-    notes = [inference.caveat] if inference.caveat else []
+    notes = [*model._cautions, *filter(None, [inference.caveat])]
     tables, rows = [], []
     for j, name in enumerate(model.coef_names_[:m]):
         found = _sets(inference, level, j, notes)
@@ -43,7 +43,7 @@ def summarise(model: "IVRegressor", inference: Inference, level: float) -> Summa
         ]
         best = next(iter(found), None)
         default = f"{lines[0][1]}{' *' * (best in NEED_STRONG_INSTRUMENTS)}" if lines else ""
-        rows.append([*_estimate(name, model.coef_[j], model.std_errors_[j]), default])
+        rows.append([*_estimate(name, model.coef_[j], model.std_errors_[j], True), default])
         if lines:
             tables.append(TextTable(f"Tests of {name}", ["", f"{confidence} set", "p at 0"], lines))
         if any(region.is_empty for region, _ in found.values()):
@@ -60,7 +60,13 @@ def summarise(model: "IVRegressor", inference: Inference, level: float) -> Summa
     header = ["", "estimate", "std. error"]
     tables.insert(0, TextTable("Endogenous regressors", [*header, f"{confidence} set"], rows))
     if controls:
-        tables.append(TextTable("Controls", header, [_estimate(*row) for row in controls]))
+        tables.append(
+            TextTable(
+                "Controls",
+                header,
+                [_estimate(name, value, error) for name, value, error in controls],
+            )
+        )
 
     facts = _facts(model, notes)
     caveat = "* Needs strong instruments, as do the standard errors."
@@ -77,6 +83,8 @@ def _facts(model: "IVRegressor", notes: list[str]) -> list[tuple[str, str]]:
     errors = {"classical": "classical", "robust": "robust to heteroskedasticity"}.get(
         model._cov_type, f"clustered, in {counted(model.n_clusters_ or 0, 'cluster')}"
     )
+    if model._wald_degrees is not None:
+        errors += f"; Wald tests use t({model._wald_degrees:,.12g})"
     facts = [
         ("Estimator", f"{_ESTIMATORS.get(model._method, 'k-class')}, kappa = {model.kappa_:.7g}"),
         ("Observations", f"{model.n_obs_:,.12g}"),
@@ -129,14 +137,19 @@ def _spec(error: float) -> str:
     return f"z.{max(2 - int(np.floor(np.log10(error))), 4 if error < 10 else 0)}f"
 
 
-def _estimate(name: object, value: float, error: float) -> list[str]:
+def _estimate(name: object, value: float, error: float, is_endogenous: bool = False) -> list[str]:
+    """Weak instruments can make the error far larger than the estimate, which keeps its digits."""
     if np.isnan(error):
         return [str(name), "dropped", ""]
-    return [str(name), format(value, _spec(error)), format(error, _spec(error))]
+    spec = _spec(min(error, max(abs(value), 1.0)) if is_endogenous else error)
+    return [str(name), format(value, spec), format(error, spec)]
 
 
 def _ends(region: IntervalSet, error: float) -> str:
-    return format(region, _spec(error))
+    """Show three digits of each end, of each piece and of each gap, whatever the Wald error is."""
+    ends = np.array([end for piece in region for end in piece if np.isfinite(end)])
+    sizes = np.abs([*ends, *np.diff(ends)])
+    return format(region, _spec(sizes[sizes > 1e-6 * sizes.max(initial=0.0)].min(initial=error)))
 
 
 def _pvalue(pvalue: float) -> str:

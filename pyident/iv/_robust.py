@@ -1,13 +1,16 @@
 """The Anderson-Rubin and Hansen tests under heteroskedasticity or clustering."""
 
 import math
+from collections.abc import Hashable, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import linalg, optimize
 
+from pyident._linalg import at_length
 from pyident._threads import one_blas_thread
 from pyident._typing import Floats
-from pyident._wording import counted
+from pyident._wording import counted, listed, quoted
 from pyident.exceptions import InputError
 from pyident.iv._reduction import Reduction
 from pyident.sets import IntervalSet
@@ -22,7 +25,12 @@ class RobustMoments:
     """
 
     def __init__(
-        self, reduction: Reduction, moments: Floats, hansen: Floats, n_clusters: int | None
+        self,
+        reduction: Reduction,
+        moments: Floats,
+        hansen: Floats,
+        n_clusters: int | None,
+        names: Sequence[Hashable],
     ) -> None:
         k, size = reduction.explained.shape
         basis, self._scales = reduction.orthonormal
@@ -35,11 +43,13 @@ class RobustMoments:
                 f"This test needs more clusters than instruments, and there are {n_clusters} for "
                 f"{counted(k, 'instrument')}. Use fewer instruments or finer clusters."
             )
-        spread = np.linalg.eigvalsh(self._variance(np.cos(np.arange(size))))
-        if spread[0] <= 1e-12 * spread[-1]:
+        spread, axes = np.linalg.eigh(self._variance(np.cos(np.arange(size))))
+        if (is_flat := spread <= 1e-12 * spread[-1]).any():
+            culprits = [quoted(names[j]) for j in _instruments_behind(reduction, axes[:, is_flat])]
             raise InputError(
-                "The robust variance of the moments is singular: some instruments vary in too few "
-                "rows or clusters. Drop those."
+                "The robust variance of the moments is singular, because these instruments vary in "
+                f"too few rows or clusters with a residual: {listed(culprits, most=50)}. Drop "
+                "them, with any in dropped_, or merge rare categories."
             )
 
     def anderson_rubin(self, beta: Floats) -> float:
@@ -57,7 +67,7 @@ class RobustMoments:
         products = np.einsum("ia,jb->abij", self._means, self._means)
         form = self._squares - products / critical
         identity, zero = np.eye(len(self._means)), np.zeros_like(form[0, 0])
-        roots = linalg.eigvals(
+        roots = _pencil_roots(
             np.block([[zero, identity], [-form[1, 1], -form[0, 1] - form[1, 0]]]),
             np.block([[identity, zero], [zero, form[0, 0]]]),
         )
@@ -96,3 +106,21 @@ class RobustMoments:
         except np.linalg.LinAlgError:  # where the residuals of a whole group are exactly 0
             solution = np.linalg.lstsq(variance, moments)[0]
         return float(moments @ solution)
+
+
+def _pencil_roots(first: Floats, second: Floats) -> NDArray[np.complex128]:
+    """SciPy's solver cannot be interrupted, so a large pencil is shifted and inverted for NumPy."""
+    if len(first) <= 400:
+        return np.asarray(linalg.eigvals(first, second))
+    shift = math.cos(1)  # any number that is not a root
+    inverted = at_length(len(first) ** 3, np.linalg.solve, first - shift * second, second)
+    values = at_length(30 * len(first) ** 3, np.linalg.eigvals, inverted)
+    return np.asarray(shift + 1 / values[np.abs(values) > 1e-300], dtype=complex)
+
+
+def _instruments_behind(reduction: Reduction, directions: Floats) -> list[int]:
+    """Return as many instruments as there are directions, without which none of those is left."""
+    own = slice(reduction.n_controls, reduction.n_controls + reduction.n_instruments)
+    triangle = reduction.triangle[own, own]
+    weights = linalg.solve_triangular(triangle / np.linalg.norm(triangle, axis=0), directions)
+    return sorted(linalg.qr(weights.T, mode="r", pivoting=True)[1][: directions.shape[1]].tolist())

@@ -11,8 +11,8 @@ cost nothing. The result is unbiased for independent errors of one variance.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg
 
+from pyident._linalg import solve_triangular
 from pyident._typing import Floats, Integers
 from pyident.iv._design import Chunk, Design
 from pyident.iv._k_class import KClass
@@ -65,6 +65,14 @@ def sum_scores(
     correction = np.kron(np.eye(fit.reduction.n_endogenous + 1), inverse_root)
     totals.moments = correction @ totals.moments @ correction
     return totals
+
+
+def loadings_recipe(design: Design, fit: KClass, projection: float) -> Floats:
+    """Return how to make each row's loading in each endogenous coefficient, and its residual."""
+    reduction, recipe = fit.reduction, _recipe(design, fit, projection)
+    first, m = reduction.n_controls, reduction.n_endogenous
+    loadings = recipe[:, first : first + m] @ (fit.to_coefficients[-m:, -m:] @ fit.bread).T
+    return np.column_stack([loadings, recipe[:, first + m + reduction.n_instruments]])
 
 
 def _inflation(whole: Floats, left: Floats) -> Floats:
@@ -154,14 +162,14 @@ def _recipe(design: Design, fit: KClass, projection: float) -> Floats:
     basis, scales = reduction.orthonormal
 
     exogenous = np.zeros((len(triangle), n_exogenous))
-    exogenous[:n_exogenous] = linalg.solve_triangular(
+    exogenous[:n_exogenous] = solve_triangular(
         triangle[:n_exogenous, :n_exogenous], np.eye(n_exogenous)
     )
     controls, instruments = exogenous[:, :n_controls], exogenous[:, n_controls:]
     partialled = np.eye(len(triangle))[:, n_exogenous:] - controls @ triangle[:n_controls, -m - 1 :]
     # An outcome that is fitted exactly has nothing left to scale up.
     scales = scales + np.diag(reduction.dependent)
-    unit = linalg.solve_triangular(scales, partialled.T, trans="T").T
+    unit = solve_triangular(scales, partialled.T, trans="T").T
     first_stage = unit[:, :m] - instruments @ basis[:k, :m]
     residual = partialled[:, m] - unit[:, :m] @ fit.slopes
     two_stage = unit @ np.append(-np.linalg.lstsq(basis[:k, :m], basis[:k, m])[0], 1.0)

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import linalg
 
+from pyident._linalg import qr_triangle, solve_triangular
 from pyident._typing import Floats, Integers
 from pyident.iv._design import Chunk, Design
 
@@ -25,7 +26,7 @@ def triangular_factor(design: Design) -> Floats | None:
         gram = design.gram(shift)
     if not np.isfinite(gram).all():
         return None
-    triangle = np.asarray(np.linalg.qr(_square_root(design, shift, gram), mode="r"))
+    triangle = qr_triangle(_square_root(design, shift, gram))
     triangle[0, design.dense_columns] += triangle[0, 0] * shift
     return triangle
 
@@ -55,10 +56,10 @@ def _square_root(design: Design, shift: Floats, gram: Floats) -> Floats:
         if len(rest) == 0:
             break
         pending, triangle = pending[rest], factor[:end, :end]
-        slopes = linalg.solve_triangular(triangle, coordinates[:, rest])
+        slopes = solve_triangular(triangle, coordinates[:, rest])
         recipe[:, pending] -= recipe[:, settled] @ slopes
         cross, own = _cross_products(design, shift, recipe[:, pending])
-        along = linalg.solve_triangular(triangle, recipe[:, settled].T @ cross, trans="T")
+        along = solve_triangular(triangle, recipe[:, settled].T @ cross, trans="T")
     return root
 
 
@@ -88,4 +89,4 @@ def _cross_products(design: Design, shift: Floats, recipe: Floats) -> tuple[Floa
 
 def join(first: Floats, second: Floats) -> Floats:
     """Return the factor of two sets of rows together."""
-    return np.asarray(np.linalg.qr(np.vstack([first, second]), mode="r"))
+    return qr_triangle(np.vstack([first, second]))

@@ -1,0 +1,1 @@
+"""Statistical building blocks that several topics share."""
