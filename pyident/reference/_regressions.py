@@ -3,9 +3,10 @@
 import numpy as np
 from scipy import special
 
-from pyident._typing import Floats, Integers
+from pyident._typing import Booleans, Floats, Integers
 
 _SOLVED, _UNBOUNDED, _FAILED = range(3)
+_ROUNDING, _THIN = 1.5e-13, 1e-3
 
 
 def quantile_fits(
@@ -78,26 +79,105 @@ def binary_fits(
     for draw, j in np.ndindex(statuses.shape):
         signed = design * np.where(outcomes[draw % len(outcomes)] <= at[j], 1, -1)
         w = weights[draw] / weights[draw].sum()
-        statuses[draw, j] = _newton(signed, w, probit, coefficients[draw, j], steps[draw, j])
+        problem = signed, w, probit, coefficients[draw, j], steps[draw, j]
+        status = _newton(*problem)
+        statuses[draw, j] = status if status == _SOLVED else _orthogonal_newton(*problem, status)
     return coefficients, statuses, steps
+
+
+def _log_likelihoods(t: Floats, probit: bool) -> Floats:
+    return np.asarray(special.log_ndtr(t) if probit else special.log_expit(t))
+
+
+def _derivatives(t: Floats, probit: bool) -> tuple[Floats, Floats]:
+    """Return the slopes of the log likelihoods, and minus their second derivatives."""
+    slopes = np.sqrt(2 / np.pi) / special.erfcx(-t / np.sqrt(2)) if probit else special.expit(-t)
+    return slopes, slopes * (slopes + t if probit else special.expit(t))
 
 
 def _newton(signed: Floats, w: Floats, probit: bool, beta: Floats, step: Floats) -> int:
     best = -np.inf
-    for _ in range(300):
+    for _ in range(64):
         t = beta @ signed
-        values = special.log_ndtr(t) if probit else special.log_expit(t)
+        values = _log_likelihoods(t, probit)
         if not w @ values >= best - 1e-13:
             step /= 2
             beta -= step
             continue
-        best = w @ values
-        slopes = np.exp(-t * t / 2 - values) / np.sqrt(2 * np.pi) if probit else special.expit(-t)
-        curvatures = slopes * (slopes + t if probit else special.expit(t))
+        best = float(w @ values)
+        slopes, curvatures = _derivatives(t, probit)
         score, hessian = signed @ (w * slopes), (signed * (w * curvatures)) @ signed.T
         ridge = (2e-15 * np.trace(hessian) + 1e-300) * np.eye(len(beta))
-        step[:] = np.linalg.solve(hessian + ridge, score)
+        try:
+            step[:] = np.linalg.solve(hessian + ridge, score)
+        except np.linalg.LinAlgError:
+            return _FAILED
         beta += step
         if step @ score < 1e-12:
             return _UNBOUNDED if np.abs(step @ signed).max() > 0.01 else _SOLVED
+    beta -= step
     return _FAILED
+
+
+def _orthogonal_newton(
+    signed: Floats, w: Floats, probit: bool, beta: Floats, step: Floats, status: int
+) -> int:
+    """Tell separation from an outlier, and finish the fit: see bounds/orthogonal_newton.hpp.
+
+    A direction is a row that holds its change to each index, and then to each coefficient.
+    """
+    n, t = len(w), beta @ signed
+    for iteration in range(300):
+        values = _log_likelihoods(t, probit)
+        slopes, curvatures = w * _derivatives(t, probit)
+        is_uncertain = slopes > 1e-10
+        free, frozen, thinnest = _split(np.hstack([signed, np.eye(len(beta))]), is_uncertain)
+        if iteration == 0 and status == _UNBOUNDED and len(frozen) and thinnest > _THIN:
+            return _UNBOUNDED
+        move = _newton_move(free, slopes, curvatures)
+        is_last = (
+            slopes @ move[:n] < 1e-12 and (np.abs(move[:n]) <= 0.01 + 1e-3 * np.abs(t))[w > 0].all()
+        )
+        for _ in range(200):
+            if w @ _log_likelihoods(t + move[:n], probit) >= w @ values - 1e-13:
+                break
+            move /= 2
+        else:
+            return _FAILED
+        t += move[:n]
+        beta += move[n:]
+        if is_last:
+            # The separating direction is the part of the certain rows' indices that is frozen.
+            inverses = (~is_uncertain & (w > 0)) / np.maximum(t, 1)
+            step[:] = (_newton_move(frozen, inverses, inverses**2) if len(frozen) else move)[n:]
+            return _UNBOUNDED if len(frozen) else _SOLVED
+    return _FAILED
+
+
+def _split(directions: Floats, is_uncertain: Booleans) -> tuple[Floats, Floats, float]:
+    """Return the directions that move uncertain rows, the others, and the first's least spread."""
+    n, shares = len(is_uncertain), is_uncertain / max(np.count_nonzero(is_uncertain), 1)
+    is_free, thinnest = np.zeros(len(directions), dtype=bool), np.inf
+    for j, direction in enumerate(directions):
+        spread = _orthogonalise(direction, directions[is_free], shares)
+        others = np.abs(direction[:n][~is_uncertain])
+        if spread > _ROUNDING * others.sum():
+            direction /= spread
+            is_free[j], thinnest = True, min(thinnest, spread / float(others.max(initial=spread)))
+    return directions[is_free], directions[~is_free], thinnest
+
+
+def _newton_move(directions: Floats, slopes: Floats, curvatures: Floats) -> Floats:
+    """In directions that are orthonormal under the curvatures, Newton's step is the score."""
+    for j, direction in enumerate(directions):
+        length = _orthogonalise(direction, directions[:j], curvatures)
+        direction *= 1 / length if length > 1e-100 else 0.0
+    return np.asarray((directions[:, : len(slopes)] @ slopes) @ directions)
+
+
+def _orthogonalise(direction: Floats, others: Floats, weights: Floats) -> float:
+    """Remove the orthonormal ``others`` by Gram-Schmidt, twice, and return the length left."""
+    n = len(weights)
+    for _ in range(2):
+        direction -= (others[:, :n] @ (weights * direction[:n])) @ others
+    return float(np.sqrt(weights @ direction[:n] ** 2))
