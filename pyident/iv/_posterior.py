@@ -61,8 +61,8 @@ class Posterior(Stored):
     form : CanonicalForm
     prior : optional
         The prior on ρ: a number; an array of equally likely numbers; a dict from numbers to their
-        weights; or a frozen continuous ``scipy.stats`` distribution. The paper gives no default.
-        Ours is flat on ρ ≥ 0.
+        weights; or a continuous ``scipy.stats`` distribution, frozen or of the newer kind such as
+        ``Uniform(a=0, b=9)``. The paper gives no default. Ours is flat on ρ ≥ 0.
 
     Attributes
     ----------

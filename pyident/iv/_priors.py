@@ -28,7 +28,7 @@ class RhoPrior:
     def __init__(self, prior: Any, k: int) -> None:
         self._k, self._distribution, self._atoms = k, None, None
         self._support, self._quantiles = (0.0, math.inf), np.empty(0)
-        if hasattr(prior, "logpdf") and hasattr(prior, "ppf"):
+        if _is_continuous(prior):
             self._read_distribution(prior)
         elif prior is not None:
             self._atoms = _read_atoms(prior)
@@ -44,16 +44,24 @@ class RhoPrior:
 
     def _read_distribution(self, prior: Any) -> None:
         try:
-            lower, upper = map(float, prior.ppf([0.0, 1.0]))
-        except TypeError as error:
-            raise InputTypeError("prior must be frozen, as in scipy.stats.gamma(2).") from error
+            lower, upper = (_quantiles(prior, np.array(share)).item() for share in (0.0, 1.0))
+        except (TypeError, ValueError) as error:
+            raise InputTypeError(
+                "prior must be frozen, with one number for each of its parameters, as in "
+                "scipy.stats.gamma(2) or scipy.stats.Uniform(a=0, b=9)."
+            ) from error
         if not lower >= 0:
             raise InputError(
                 f"The prior on rho must lie on numbers of at least 0, but starts at {lower}. "
-                "scipy.stats has halfnorm, gamma, lognorm and truncnorm."
+                "scipy.stats has halfnorm, gamma, lognorm and truncnorm, and truncate(prior, lb=0) "
+                "for its newer distributions."
             )
         self._support = lower, upper
-        quantiles = prior.ppf(special.expit(np.arange(-34, 34, 0.5)))
+        shares = special.expit(np.arange(-34, 34, 0.5))
+        quantiles = _quantiles(prior, shares)
+        # A mixture's density jumps where the support of a component ends.
+        for part in getattr(prior, "components", ()):
+            quantiles = np.concatenate([quantiles, part.support(), _quantiles(part, shares)])
         self._distribution, self._quantiles = prior, quantiles[np.isfinite(quantiles)]
 
     def _log_likelihood(self, rho: Floats, lengths: Floats) -> Floats:
@@ -101,6 +109,18 @@ class RhoPrior:
             lower, upper = edges[max(held[0] - 1, 0)], edges[min(held[-1] + 2, len(middles))]
             if upper - lower > width / 2:
                 return cut(lower, upper, int(np.clip(upper - lower, 48, 4096)))
+
+
+def _is_continuous(prior: Any) -> bool:
+    """SciPy's newer classes have ``icdf`` for ``ppf``, and a ``logpdf`` even if discrete."""
+    has_quantiles = hasattr(prior, "ppf") or hasattr(prior, "icdf")
+    is_discrete = any("Discrete" in kind.__name__ for kind in type(prior).__mro__)
+    return hasattr(prior, "logpdf") and has_quantiles and not is_discrete
+
+
+def _quantiles(prior: Any, shares: Floats) -> Floats:
+    with np.errstate(all="ignore"):
+        return np.asarray((prior.ppf if hasattr(prior, "ppf") else prior.icdf)(shares))
 
 
 def _read_atoms(prior: Any) -> tuple[Floats, Floats]:
