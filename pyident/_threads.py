@@ -12,6 +12,7 @@ from functools import cache
 from typing import TypeVar
 
 import joblib
+from joblib.parallel import SequentialBackend, get_active_backend
 
 from pyident import _core
 from pyident._blas import one_blas_thread, one_openmp_thread
@@ -32,10 +33,15 @@ Result = TypeVar("Result")
 
 _SECONDS_TO_STOP = 0.08
 _has_one_core: ContextVar[bool] = ContextVar("pyident_has_one_core", default=False)
+# joblib's settings belong to one thread, so those that we start are handed its limit.
+_inherited_limit: ContextVar[int | None] = ContextVar("pyident_inherited_limit", default=None)
 
 
 def count_threads(n_jobs: int | None) -> int:
-    """Read ``n_jobs`` as scikit-learn does: None is 1, -1 is every core, -2 all but one."""
+    """Read ``n_jobs`` as scikit-learn does: None is 1, -1 is every core, -2 all but one.
+
+    ``joblib.parallel_config`` limits a negative ``n_jobs``.
+    """
     if n_jobs is None:
         return 1
     n_jobs = check_integer(n_jobs, "n_jobs", minimum=-4096, maximum=4096)
@@ -43,7 +49,10 @@ def count_threads(n_jobs: int | None) -> int:
         raise InputError("n_jobs cannot be 0. Use 1 for one thread, or -1 for every core.")
     if _has_one_core.get():
         return 1
-    return n_jobs if n_jobs > 0 else max(_usable_cores() + 1 + n_jobs, 1)
+    if n_jobs > 0:
+        return n_jobs
+    cores, limit = _usable_cores(), _joblib_limit() or -1
+    return max(min(cores + 1 + n_jobs, limit if limit > 0 else cores + 1 + limit), 1)
 
 
 def is_in_worker() -> bool:
@@ -61,6 +70,12 @@ def one_core() -> Iterator[None]:
             yield
     finally:
         _has_one_core.reset(token)
+
+
+def _joblib_limit() -> int | None:
+    """Return the ``n_jobs`` that is set. Under a hint, joblib would report 1 in its place."""
+    backend, n_jobs = get_active_backend(prefer=None, require=None)
+    return 1 if isinstance(backend, SequentialBackend) else n_jobs or _inherited_limit.get()
 
 
 def _usable_cores() -> int:
@@ -116,6 +131,7 @@ def _map_on_threads(
 
     context = copy_context()
     context.run(_core.checkpoint.set, checkpoint)
+    context.run(_inherited_limit.set, _joblib_limit())
     try:
         if quick and items:
             pending.append(pool.submit(context.copy().run, call, items[0]))

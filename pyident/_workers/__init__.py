@@ -2,11 +2,19 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any, Generic, TypeVar
 
 from pyident._threads import map_in_order
-from pyident._workers.backends import Backend, Processes, configured_backend, configured_threads
+from pyident._workers.backends import (
+    Backend,
+    Processes,
+    configured_backend,
+    configured_threads,
+    wants_threads,
+)
 from pyident._workers.parcel import Parcel
+from pyident._workers.remote import call_alone
 from pyident.exceptions import PyidentWarning, _warn
 
 Result = TypeVar("Result")
@@ -24,15 +32,16 @@ class Workers(Generic[Result]):
     n_threads : int
         For work that stays in this process, and the number of processes if the backend names none.
     is_users : bool
-        The function runs the user's code, which need not be safe on threads. Here it runs on the
-        calling thread, and elsewhere each thread has its own copy, whose arrays are writable.
+        The function runs the user's code, which need not be safe on threads. Copies would still
+        share a module's globals, so a process makes one call at a time: here on the calling
+        thread, under any backend of threads, and elsewhere on a copy whose arrays are writable.
     """
 
     def __init__(
         self, function: Callable[..., Result], n_threads: int, *, is_users: bool = False
     ) -> None:
         self._function, self._is_users = function, is_users
-        self._n_threads = configured_threads(n_threads) or (1 if is_users else n_threads)
+        self._n_threads = 1 if is_users else configured_threads(n_threads) or n_threads
         self._remote: tuple[Backend, Parcel] | None = None
         self._seconds_per_item = math.inf
         if (backend := configured_backend(n_threads)) and (reason := self._move_to(backend)):
@@ -48,8 +57,9 @@ class Workers(Generic[Result]):
         return self._remote[0].size if self._remote else self._n_threads
 
     def use_processes(self, count: int) -> None:
-        """Move to processes on this machine, if the function can be sent. Closures mostly can."""
-        self._move_to(Processes(count))
+        """Move to processes on this machine, if joblib's settings allow and the function can go."""
+        if not wants_threads():
+            self._move_to(Processes(count))
 
     def map(self, calls: Sequence[tuple[Any, ...]], quick: float = 0) -> Iterator[Result]:
         """Yield the result for each tuple of arguments, in order. `map_in_order` has ``quick``."""
@@ -67,8 +77,9 @@ class Workers(Generic[Result]):
             yield piece, result
 
     def _move_to(self, backend: Backend) -> Exception | None:
+        function = partial(call_alone, self._function) if self._is_users else self._function
         try:
-            self._remote = backend, Parcel.pack(self._function, shares_arrays=not self._is_users)
+            self._remote = backend, Parcel.pack(function, shares_arrays=not self._is_users)
         except Exception as error:  # an object may refuse to be pickled with any error
             return error
         return None

@@ -28,7 +28,7 @@ class Backend(Protocol):
 def configured_backend(n_threads: int) -> Backend | None:
     """Return None if the work is to stay in this process."""
     backend, n_jobs = _configured(n_threads)
-    if backend is None or getattr(backend, "uses_threads", False):
+    if backend is None or wants_threads():
         return None
     if type(backend).__name__ == "DaskDistributedBackend":
         return Cluster(backend)
@@ -42,9 +42,15 @@ def configured_threads(n_threads: int) -> int | None:
     return backend.effective_n_jobs(n_jobs) if getattr(backend, "uses_threads", False) else None
 
 
+def wants_threads() -> bool:
+    """Tell whether joblib would run tasks in this process, for its backend, a hint or nesting."""
+    return bool(getattr(get_active_backend()[0], "uses_threads", False))
+
+
 def _configured(n_threads: int) -> tuple[Any, int]:
-    """A backend that the user has set overrides any hint. A worker does its own work."""
-    (backend, n_jobs), (other, _) = (get_active_backend(prefer=p) for p in ("threads", "processes"))
+    """joblib makes a new default backend each time, unless one is set. A worker works alone."""
+    backend, n_jobs = get_active_backend(prefer=None, require=None)
+    other, _ = get_active_backend(prefer=None, require=None)
     is_set = backend is other and not backend.nesting_level and not is_in_worker()
     return backend if is_set else None, n_jobs or n_threads
 

@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
@@ -35,6 +35,7 @@ class _Part:
 
 _shelf: dict[str, _Part] = {}
 _lock = threading.Lock()
+_users_turn = threading.RLock()
 
 
 def lacking(keys: Sequence[str]) -> list[str]:
@@ -88,6 +89,13 @@ def run(keys: Sequence[str], given: Mapping[str, Any], calls: Calls) -> Reply | 
         ):
             start = time.perf_counter()
             return [own.function(*call) for call in calls], time.perf_counter() - start
+
+
+def call_alone(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call a user's function, which may fill and return one buffer that all its copies share."""
+    with _users_turn:
+        result = function(*arguments)
+        return result.copy(order="K") if isinstance(result, np.ndarray) else result
 
 
 def shelve_and_run(

@@ -105,7 +105,7 @@ class _Compiled:
     def __init__(self, function: Any, n_statistics: int | None, n_threads: int) -> None:
         self._function = CompiledFunction(function, "simulator", n_threads)
         self.n_statistics = n_statistics
-        self.workers = Workers(partial(_map_compiled, self._function), n_threads, is_users=True)
+        self.workers = Workers(partial(_map_compiled, self._function), n_threads)
 
     def __call__(self, theta: Floats, streams: Streams, report: Report | None = None) -> Floats:
         assert self.n_statistics is not None

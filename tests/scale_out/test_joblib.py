@@ -42,7 +42,7 @@ def test_the_other_backends_give_the_local_result(backend):
         workloads.assert_same(found, workloads.run(name))
 
 
-def test_a_users_function_stays_on_the_calling_thread_unless_a_backend_is_set():
+def test_a_users_function_stays_on_the_calling_thread_unless_processes_are_asked_for():
     def places():
         workers = Workers(lambda: (os.getpid(), threading.get_ident()), 2, is_users=True)
         return set(workers.map([()] * 4))
@@ -51,9 +51,10 @@ def test_a_users_function_stays_on_the_calling_thread_unless_a_backend_is_set():
     assert places() == {here}
     with joblib.parallel_config(n_jobs=2):
         assert places() == {here}
-    for backend in ("threading", "loky"):
-        with joblib.parallel_config(backend=backend, n_jobs=2):
-            assert here not in places()
+    with joblib.parallel_config(backend="threading", n_jobs=2):
+        assert places() == {here}
+    with joblib.parallel_config(backend="loky", n_jobs=2):
+        assert here not in places()
 
 
 def test_a_process_uses_one_thread():
@@ -62,7 +63,7 @@ def test_a_process_uses_one_thread():
 
 
 @pytest.mark.parametrize("max_tries", [3000, 20_000, 70_001])
-def test_blocks_that_ran_ahead_never_change_a_band_that_runs_out_of_tries(max_tries):
+def test_blocks_that_ran_ahead_never_change_a_band_that_runs_out_of_tries(max_tries, monkeypatch):
     def learn():
         with pytest.warns(AccuracyWarning, match=f"in {max_tries:,} tries"):
             band = learn_band(
@@ -73,9 +74,9 @@ def test_blocks_that_ran_ahead_never_change_a_band_that_runs_out_of_tries(max_tr
             )
         return [*workloads.ends(band), band.n_draws]
 
-    with joblib.parallel_config(backend="threading", n_jobs=5):
-        found = learn()
-    workloads.assert_same(found, learn())
+    alone = learn()
+    monkeypatch.setattr(Workers, "count", 5)
+    workloads.assert_same(learn(), alone)
 
 
 def test_a_parcel_keeps_the_layout_of_arrays_and_names_parts_by_content():
