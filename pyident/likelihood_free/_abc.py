@@ -13,14 +13,19 @@ from pyident._random import draw_seed, split_seed
 from pyident._stored import Stored
 from pyident._summary import Summary
 from pyident._threads import count_threads, one_blas_thread
-from pyident._typing import Floats, ProgressMode, RandomState
+from pyident._typing import Booleans, Floats, ProgressMode, RandomState
 from pyident._weighted import effective_size
 from pyident.compiled._function import is_compiled
 from pyident.exceptions import AccuracyWarning, DataWarning, InputError, _warn
 from pyident.likelihood_free import _report
 from pyident.likelihood_free._calibration import describe_failure
 from pyident.likelihood_free._confidence import invert_test
-from pyident.likelihood_free._credible import covering_set, in_joint_set, marginal_set
+from pyident.likelihood_free._credible import (
+    covering_set,
+    in_joint_set,
+    in_likeliest_cells,
+    marginal_set,
+)
 from pyident.likelihood_free._distance import Kernel, kernel_weights, read_observed
 from pyident.likelihood_free._prior import Prior
 from pyident.likelihood_free._region import Region
@@ -52,7 +57,8 @@ class CalibratedABC(Stored, BaseEstimator):  # type: ignore[misc]
         ``simulator(theta, rng)`` takes an array (m, p) and a NumPy generator, and returns
         statistics of shape (m, d) or (m,). See also `one_at_a_time` and `pyident.compiled`.
     prior : frozen scipy.stats distribution, or a list or dict of them
-        The columns of ``theta``, independent and in this order. A dict's keys name them.
+        The columns of ``theta``, independent and in this order. A dict's keys name them. A joint
+        distribution, such as ``dirichlet``, takes several columns.
     n_simulations : int
         For ``sampler="smc"``, the most that may be used.
     level : float
@@ -224,11 +230,7 @@ class CalibratedABC(Stored, BaseEstimator):  # type: ignore[misc]
             return marginal_set(
                 values, self.weights_, self.ess_, level, target.support, target.is_discrete
             )
-        # A whole number stands for the unit interval around it.
-        lower, upper = self._lower - self._is_discrete / 2, self._upper + self._is_discrete / 2
-        n_threads = count_threads(self.n_jobs)
-        inside = in_joint_set(self.draws_, self.weights_, level, lower, upper, n_threads)
-        return covering_set(values[inside], target.support, target.is_discrete)
+        return covering_set(values[self._in_joint_set(level)], target.support, target.is_discrete)
 
     def confidence_set(
         self,
@@ -276,7 +278,7 @@ class CalibratedABC(Stored, BaseEstimator):  # type: ignore[misc]
 
     def summary(self) -> Summary:
         """Return the tolerance and each parameter's posterior, to print or show in a notebook."""
-        return _report.summarise(self, self._read_level(None), self._method)
+        return _report.summarise(self, self._read_level(None), self._method, self._asked)
 
     def plot(self, ax: Any = None, *, parameter: Any = 0, against: Any = None) -> Any:
         """Draw a parameter's posterior with its credible set, or its draws ``against`` another."""
@@ -290,7 +292,10 @@ class CalibratedABC(Stored, BaseEstimator):  # type: ignore[misc]
         """Draw both conditions of Algorithm 1 along its search, and return the two axes."""
         check_is_fitted(self)
         if self.calibration_path_ is None:
-            raise InputError('The tolerance was given. Only epsilon="auto" has a search to plot.')
+            raise InputError(
+                'The tolerance was given, or set by acceptance_rate. Only epsilon="auto" has a '
+                "search to plot."
+            )
         return self.calibration_path_.plot(ax)
 
     def __sklearn_clone__(self) -> Self:
@@ -309,6 +314,13 @@ class CalibratedABC(Stored, BaseEstimator):  # type: ignore[misc]
                 DataWarning,
             )
         return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "draws_" in state and "_asked" not in state:  # older pickles have only the parameters
+            self._n_constraints = 0
+            epsilon = None if isinstance(self.epsilon, str) else self.epsilon
+            self._asked = epsilon, self.acceptance_rate
 
     def _sample(
         self,
@@ -357,8 +369,19 @@ class CalibratedABC(Stored, BaseEstimator):  # type: ignore[misc]
         self.observed_, self.scale_ = sample.gauge.observed, sample.gauge.scale
         self.parameter_names_: list[Hashable] = prior.names
         self._lower, self._upper, self._is_discrete = prior.lower, prior.upper, prior.is_discrete
+        self._n_constraints = prior.n_constraints
+        self._asked = settings.epsilon, settings.acceptance_rate
         self._level, self._seed = settings.level, seed
         self._method: str = f"{self.sampler}, {settings.kernel} kernel"
+
+    def _in_joint_set(self, level: float) -> Booleans:
+        posterior = self.draws_, self.weights_, level
+        if self._is_discrete.all() and (inside := in_likeliest_cells(*posterior)) is not None:
+            return inside
+        # A whole number stands for the unit interval around it.
+        lower, upper = self._lower - self._is_discrete / 2, self._upper + self._is_discrete / 2
+        n_threads = count_threads(self.n_jobs)
+        return in_joint_set(*posterior, lower, upper, self._n_constraints, n_threads)
 
     def _read_level(self, level: float | None) -> float:
         check_is_fitted(self)

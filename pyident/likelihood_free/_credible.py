@@ -140,12 +140,19 @@ def _climb(sparseness: Floats, rough: Floats, at: int, half_window: int) -> int:
 
 
 def in_joint_set(
-    draws: Floats, weights: Floats, level: float, lower: Floats, upper: Floats, n_threads: int
+    draws: Floats,
+    weights: Floats,
+    level: float,
+    lower: Floats,
+    upper: Floats,
+    n_constraints: int,
+    n_threads: int,
 ) -> Booleans:
     """Tell which draws are in the highest-density set of the whole parameter vector.
 
     The density at a draw is the weight of its nearest neighbours over the volume of the box that
-    holds them, leaving out the part of the box that the prior excludes.
+    holds them, leaving out the part of the box that the prior excludes. Each constraint, such as a
+    fixed sum, takes one dimension from that volume.
     """
     n_used = min(len(draws), _MOST_JOINT_DRAWS)
     draws, weights, is_inside = draws[:n_used], weights[:n_used], np.zeros(len(draws), dtype=bool)
@@ -158,7 +165,7 @@ def in_joint_set(
         distances, neighbours = tree.query(points[rows], range(1, n_neighbours + 1), p=np.inf)
         radius = np.maximum(distances[:, -1:], 1e-12)
         sides = np.minimum(radius, above[rows]) + np.minimum(radius, below[rows])
-        log_volume = np.log(sides + 1e-300).sum(axis=1)
+        log_volume = np.log(sides + 1e-300).sum(axis=1) - n_constraints * np.log(radius[:, 0])
         return np.asarray(np.log(weights[neighbours].sum(axis=1)) - log_volume)
 
     # After Ctrl-C, the threads of query(workers=...) go on writing to memory that has been freed.
@@ -168,6 +175,15 @@ def in_joint_set(
     n_kept = np.searchsorted(np.cumsum(weights[order]), level * weights.sum()) + 1
     is_inside[order[:n_kept]] = True
     return is_inside
+
+
+def in_likeliest_cells(draws: Floats, weights: Floats, level: float) -> Booleans | None:
+    """The same for discrete parameters, by counting. None means that too few draws repeat."""
+    cells, where = interruptibly(lambda: np.unique(draws, axis=0, return_inverse=True))
+    if 5 * len(cells) > len(draws):
+        return None
+    masses = np.bincount(where.ravel(), weights) / weights.sum()
+    return np.asarray(best_draws(masses, masses, level)[where.ravel()])
 
 
 def covering_set(values: Floats, support: tuple[float, float], is_discrete: bool) -> IntervalSet:

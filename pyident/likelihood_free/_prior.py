@@ -14,17 +14,28 @@ from pyident._random import Streams, block_generator
 from pyident._typing import Floats, Integers
 from pyident._wording import quoted
 from pyident.exceptions import InputError, InputTypeError
+from pyident.likelihood_free._laws import Law, law_type
+from pyident.likelihood_free._simplex import Simplex
 
 # The families that the compiled kernel draws: see likelihood_free/jobs.hpp.
 _FAMILIES = {type(stats.uniform): 1, type(stats.norm): 2}
+_FREE = (
+    "put the prior on free parameters, such as angles or the entries of a Cholesky factor, and let "
+    "the simulator transform them."
+)
 
 
 @dataclass(frozen=True)
 class _Component:
     """One distribution, over one parameter or jointly over several."""
 
-    distribution: Any
+    law: Law
     columns: slice
+    label: str
+
+    @property
+    def distribution(self) -> Any:
+        return self.law.distribution
 
     @property
     def size(self) -> int:
@@ -34,12 +45,6 @@ class _Component:
     def family(self) -> int:
         return _FAMILIES.get(type(getattr(self.distribution, "dist", None)), 0)
 
-    def log_density(self, theta: Floats) -> Floats:
-        x = theta[:, self.columns] if self.size > 1 else theta[:, self.columns.start]
-        method = "logpmf" if _is_discrete(self.distribution) else "logpdf"
-        with np.errstate(all="ignore"):
-            return np.reshape(getattr(self.distribution, method)(x), len(theta))
-
 
 class Prior:
     """Reads a frozen distribution, or a list or dict of them.
@@ -48,8 +53,10 @@ class Prior:
     ----------
     names : list
     lower, upper : ndarray
-        The ends of each parameter's support. Those of a joint component are infinite.
+        The ends of each parameter's support.
     is_discrete : ndarray of bool
+    n_constraints : int
+        The number of equations that every draw satisfies.
     """
 
     def __init__(self, prior: Any) -> None:
@@ -62,16 +69,19 @@ class Prior:
         self._components: list[_Component] = []
         for key, distribution in prior.items():
             label = f"prior[{quoted(key)}]" if is_named or len(prior) > 1 else "prior"
-            first, size = len(self.names), _count_parameters(distribution, label)
-            self._components.append(_Component(distribution, slice(first, first + size)))
+            first, (law, size) = len(self.names), _read_law(distribution, label)
+            self._components.append(_Component(law, slice(first, first + size), label))
             if is_named:
                 self.names += [key] if size == 1 else [f"{key}[{j}]" for j in range(size)]
             else:
                 self.names += [f"theta{first + j}" for j in range(size)]
 
         each = [part for part in self._components for _ in range(part.size)]
-        self.lower, self.upper = np.array([_support(part) for part in each], dtype=float).T
-        self.is_discrete = np.array([_is_discrete(part.distribution) for part in each])
+        self.lower, self.upper = np.empty((2, len(each)))
+        for part in self._components:
+            self.lower[part.columns], self.upper[part.columns] = part.law.support(part.size)
+        self.is_discrete = np.array([part.law.is_discrete for part in each])
+        self.n_constraints = sum(part.law.n_constraints for part in self._components)
         self._families = np.array([part.family for part in each])
         self._location, self._scale = np.array([_affine(part) for part in each], dtype=float).T
 
@@ -84,13 +94,46 @@ class Prior:
         """The families, locations and scales, if the kernel can draw every parameter."""
         return (self._families, self._location, self._scale) if self._families.all() else None
 
+    @property
+    def simplices(self) -> list[Simplex]:
+        return [
+            Simplex(part.columns, part.law.total, part.law.is_discrete)
+            for part in self._components
+            if part.law.total is not None
+        ]
+
     @cached_property
     def spread(self) -> tuple[Floats, Floats]:
         """Each parameter's median, and a length that is typical of it."""
         low, median, high = np.quantile(self.draw(512, Streams(0, 512)), [0.1, 0.5, 0.9], axis=0)
         return median, np.where(high > low, high - low, 1.0)
 
-    def check_whole_numbers(self, user: str) -> None:
+    def check_proposals(self) -> None:
+        """Refuse a support that the sequential sampler's proposals would leave."""
+        self._check_whole_numbers('sampler="smc"')
+        for part in self._components:
+            if not part.law.can_complete:
+                raise InputError(
+                    f'sampler="smc" cannot keep its proposals on the support of {part.label}, '
+                    f'whose parameters constrain each other. Use sampler="rejection". Or {_FREE}'
+                )
+
+    def check_search(self) -> None:
+        """Refuse a support that the search for a confidence set would leave."""
+        self._check_whole_numbers("confidence_set")
+        for part in self._components:
+            if part.law.n_constraints and part.law.total is None:
+                raise InputError(
+                    f"confidence_set cannot keep its search on the support of {part.label}, whose "
+                    f"parameters are tied by more than a fixed sum. Instead, {_FREE}"
+                )
+
+    def complete(self, theta: Floats) -> None:
+        """Set the parameters that the others determine, such as the last share of a simplex."""
+        for part in self._components:
+            part.law.complete(theta[:, part.columns])
+
+    def _check_whole_numbers(self, user: str) -> None:
         """Refuse a discrete prior that steps of 1 cannot explore."""
         for part in self._components:
             j, family = part.columns.start, getattr(part.distribution, "dist", part.distribution)
@@ -119,7 +162,7 @@ class Prior:
             # The reference engine draws the other columns from block_generator(seed, number).
             rng, size = block_generator(streams.seed ^ 1, number), rows.stop - rows.start
             for part in others:
-                theta[rows, part.columns] = _draw(part.distribution, size, rng)
+                theta[rows, part.columns] = part.law.draw(size, rng)
         return theta
 
     def log_density(self, theta: Floats) -> Floats:
@@ -128,33 +171,35 @@ class Prior:
         for lower, column, upper in zip(self.lower, theta.T, self.upper, strict=True):
             is_inside &= (lower <= column) & (column <= upper)  # `all` is slow along short rows
         total = np.where(is_inside, 0.0, -np.inf)
-        for part in self._components if len(theta) else ():
+        for part in self._components if is_inside.any() else ():
             j = part.columns.start
             if part.family == 2:
                 total -= 0.5 * ((theta[:, j] - self._location[j]) / self._scale[j]) ** 2
             elif part.family == 0:
+                # Some of SciPy's joint densities raise outside their support.
+                rows = slice(None) if part.size == 1 else is_inside
                 with np.errstate(invalid="ignore"):
-                    total += part.log_density(theta)
+                    total[rows] += part.law.log_density(theta[rows, part.columns])
         return np.where(np.isnan(total), -np.inf, total)
 
 
-def _count_parameters(distribution: Any, label: str) -> int:
+def _read_law(distribution: Any, label: str) -> tuple[Law, int]:
+    """Return the distribution behind the common interface, and its number of parameters."""
     if isinstance(distribution, stats.rv_continuous | stats.rv_discrete) and distribution.numargs:
         raise InputTypeError(
             f"{label} is the family {distribution.name}. Call it with its parameters to freeze it."
         )
-    can_draw = hasattr(distribution, "rvs") or hasattr(distribution, "sample")
-    if not can_draw or not (hasattr(distribution, "logpdf") or hasattr(distribution, "logpmf")):
+    if (kind := law_type(distribution)) is None:
         raise InputTypeError(
             f"{label} must be a frozen scipy.stats distribution, such as stats.uniform(0, 1), "
             f"not {distribution!r}."
         )
-    if _is_plainly_usable(distribution):
-        return 1
+    if _is_plainly_usable(_Component(Law(distribution), slice(0, 1), label)):
+        return Law(distribution), 1
     try:
-        draws = _draw(distribution, 7, np.random.default_rng(0))
-        part = _Component(distribution, slice(0, draws.shape[1]))
-        is_usable = np.isfinite(draws).all() and (part.log_density(draws) > -np.inf).all()
+        law = kind(distribution)
+        draws = law.draw(7, np.random.default_rng(0))
+        is_usable = np.isfinite(draws).all() and (law.log_density(draws) > -np.inf).all()
     except (TypeError, ValueError) as error:
         raise InputError(
             f"{label} cannot be used: {error}. It must draw rows of parameters and give the "
@@ -162,12 +207,12 @@ def _count_parameters(distribution: Any, label: str) -> int:
         ) from error
     if not is_usable:
         raise InputError(f"{label} has no density at its own draws. Check its parameters.")
-    return part.size
+    return law, draws.shape[1]
 
 
-def _is_plainly_usable(distribution: Any) -> bool:
+def _is_plainly_usable(part: _Component) -> bool:
     """Spare an ordinary uniform or normal the trial by SciPy, which takes half a millisecond."""
-    part = _Component(distribution, slice(0, 1))
+    distribution = part.distribution
     if not part.family:
         return False
     if not all(
@@ -176,29 +221,6 @@ def _is_plainly_usable(distribution: Any) -> bool:
         return False
     location, scale = _affine(part)
     return bool(1e-6 * abs(location) < scale < 1e15)
-
-
-def _draw(distribution: Any, size: int, rng: np.random.Generator) -> Floats:
-    if hasattr(distribution, "rvs"):
-        draws = distribution.rvs(size=size, random_state=rng)
-    else:
-        draws = distribution.sample(size, rng=rng)
-    return np.asarray(draws, dtype=float).reshape(size, -1)
-
-
-def _is_discrete(distribution: Any) -> bool:
-    if hasattr(distribution, "sample"):  # SciPy's newer classes have both a pdf and a pmf
-        return any("Discrete" in kind.__name__ for kind in type(distribution).__mro__)
-    return hasattr(distribution, "logpmf") and not isinstance(
-        getattr(distribution, "dist", distribution), stats.rv_continuous
-    )
-
-
-def _support(part: _Component) -> tuple[float, float]:
-    if part.size > 1 or not hasattr(part.distribution, "support"):
-        return -np.inf, np.inf
-    lower, upper = np.ravel(part.distribution.support())
-    return lower, upper
 
 
 def _affine(part: _Component) -> tuple[float, float]:

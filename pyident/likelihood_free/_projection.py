@@ -232,7 +232,11 @@ class Projection:
         scaled, radius = slopes * reach, 2.0
         # A slight ridge picks the shortest of the steps that fit equally well.
         ridge = 1e-3 * float(np.linalg.norm(errors)) * np.eye(len(reach))
-        matrix, wanted = np.vstack([scaled, ridge]), np.concatenate([-errors, np.zeros(len(reach))])
+        # Heavy rows keep the step from changing a fixed sum.
+        sums = self._region.sums * reach
+        sums *= 1e4 * (np.linalg.norm(scaled) + ridge[0, 0]) / sums.max(axis=1, keepdims=True)
+        matrix = np.vstack([scaled, ridge, sums])
+        wanted = np.concatenate([-errors, np.zeros(len(reach) + len(sums))])
         has_wall, n_tries = False, 3
         while n_tries:
             bounds = np.maximum(lower, -radius), np.maximum(np.minimum(upper, radius), 1e-300)

@@ -1,4 +1,4 @@
-"""The box of parameters in which a confidence set is sought."""
+"""The parameters among which a confidence set is sought."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -9,15 +9,16 @@ from pyident._inputs.arguments import position_of
 from pyident._inputs.arrays import as_floats
 from pyident._random import Streams, block_generator
 from pyident._typing import Floats, Integers
-from pyident._wording import quoted
+from pyident._wording import listed, quoted
 from pyident.exceptions import InputError, InputTypeError
 from pyident.likelihood_free._prior import Prior
+from pyident.likelihood_free._simplex import Simplex
 
 _FARTHEST = 1e12  # in spreads of the prior
 
 
 class Region:
-    """The prior's support, or the user's ``bounds`` in its place.
+    """The prior's support, or the user's ``bounds`` in its place: a box, cut by any fixed sums.
 
     Attributes
     ----------
@@ -28,9 +29,12 @@ class Region:
     """
 
     def __init__(self, prior: Prior, bounds: Any, draws: Floats) -> None:
-        prior.check_whole_numbers("confidence_set")
+        prior.check_search()
         self._prior, self.is_discrete = prior, prior.is_discrete
         self.lower, self.upper = _read_bounds(bounds, prior)
+        self._simplices = prior.simplices
+        for simplex in self._simplices:
+            self._tighten(simplex)
         width, spread = self.upper - self.lower, prior.spread[1]
         spread = np.where(np.isfinite(width), np.maximum(spread, width / 4), spread)
         # A prior may span many orders of magnitude, so the posterior sets the scale of a step.
@@ -48,14 +52,30 @@ class Region:
         """Return the length of a long step in each parameter."""
         return np.asarray(self.scale + np.abs(theta - self._centre))
 
+    @property
+    def sums(self) -> Floats:
+        """A row for each fixed sum, with ones at its parameters."""
+        rows = np.zeros((len(self._simplices), len(self.lower)))
+        for row, simplex in zip(rows, self._simplices, strict=True):
+            row[simplex.columns] = 1
+        return rows
+
     def nearest(self, theta: Floats) -> Floats:
-        return np.clip(np.where(self._prior.is_discrete, np.round(theta), theta), *self.ends)
+        result = self._in_box(theta)
+        for simplex in self._simplices:
+            own = simplex.columns
+            result[..., own] = simplex.nearest(theta[..., own], *(end[own] for end in self.ends))
+        return result
 
     def around(self, theta: Floats, steps: Floats) -> Floats:
         """Return a row for each parameter, in which it has taken its step to the roomier side."""
         steps = np.maximum(steps, np.where(self._prior.is_discrete, 1.0, 1e-13 * np.abs(theta)))
         is_upward = self.ends[1] - theta >= np.minimum(steps, theta - self.ends[0])
-        return self.nearest(theta + np.diag(np.where(is_upward, steps, -steps)))
+        rows = self._in_box(theta + np.diag(np.where(is_upward, steps, -steps)))
+        for simplex in self._simplices:
+            own = simplex.columns
+            rows[own, own] = simplex.around(*(x[own] for x in (theta, steps, *self.ends)))
+        return rows
 
     def starts(self, draws: Floats, count: int, seed: int) -> Floats:
         """Return posterior draws, and points over the whole box, all far from each other."""
@@ -66,6 +86,21 @@ class Region:
         wide[::2] = wider[::2]
         pools = self.nearest(draws[:20_000]), self.nearest(wide)
         return np.concatenate([pool[spread_out(pool, count // 2)] for pool in pools])
+
+    def _in_box(self, theta: Floats) -> Floats:
+        return np.clip(np.where(self._prior.is_discrete, np.round(theta), theta), *self.ends)
+
+    def _tighten(self, simplex: Simplex) -> None:
+        own, prior = simplex.columns, self._prior
+        lower, upper = simplex.tighten(
+            np.maximum(self.lower, prior.lower)[own], np.minimum(self.upper, prior.upper)[own]
+        )
+        if (lower > upper + 1e-12).any():
+            raise InputError(
+                f"No values of {listed(map(quoted, prior.names[own]))} within bounds add up to "
+                f"{simplex.total:g}, as their prior requires. Widen the bounds."
+            )
+        self.lower[own], self.upper[own] = np.minimum(lower, upper), upper
 
 
 def spread_out(points: Floats, count: int) -> Integers:

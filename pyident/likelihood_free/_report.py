@@ -13,11 +13,19 @@ from pyident.likelihood_free._target import Target
 from pyident.sets import IntervalSet
 
 _MOST_POINTS = 5000
+_MISSED = (
+    "The sampler stopped before it reached the target tolerance, so the posterior is for the "
+    "larger one. Raise n_simulations."
+)
 
 
-def summarise(model: Any, level: float, method: str) -> Summary:
-    path = model.calibration_path_
-    origin = "given" if path is None else "calibrated" if model.calibrated_ else "not calibrated"
+def summarise(
+    model: Any, level: float, method: str, asked: tuple[float | None, float | None]
+) -> Summary:
+    """``asked`` is the ``epsilon`` and the ``acceptance_rate`` with which the model was fitted."""
+    path, (epsilon, rate) = model.calibration_path_, asked
+    is_missed = method.startswith("smc") and epsilon is not None and model.epsilon_ > epsilon
+    origin = f"missed the target of {epsilon:g}" if is_missed else _origin(model, epsilon, rate)
     simulations = f"{model.n_simulations_:,}"
     if model.n_invalid_:
         simulations += f", of which {model.n_invalid_:,} were NaN or infinite and left out"
@@ -43,7 +51,17 @@ def summarise(model: Any, level: float, method: str) -> Summary:
     if path is not None and not model.calibrated_:
         note = describe_failure(path)
     table = TextTable("Posterior", header, rows)
-    return Summary("Approximate Bayesian computation", facts, [table], [note])
+    notes = [_MISSED, note] if is_missed else [note]
+    return Summary("Approximate Bayesian computation", facts, [table], notes)
+
+
+def _origin(model: Any, epsilon: float | None, rate: float | None) -> str:
+    if model.calibration_path_ is not None:
+        return "calibrated" if model.calibrated_ else "not calibrated"
+    if rate is not None:
+        return f"set by acceptance_rate={rate:g}"
+    # An older pickle's parameters may have been changed after its fit.
+    return "given" if epsilon == model.epsilon_ else "origin not recorded"
 
 
 def plot_marginal(

@@ -45,7 +45,7 @@ class _Population:
         self._rng = block_generator(for_copies, 0)
         self._for_noise = Streams(for_noise, min(max(self._size // 8, 16), 8192))
         self._for_jumps = Streams(for_jumps, 4096)
-        prior.check_whole_numbers('sampler="smc"')
+        prior.check_proposals()
         self.families = np.arange(self._size)
         self.theta = prior.draw(self._size, Streams(for_prior, self._size))
         simulator.check(self.theta[:7], for_check)
@@ -111,6 +111,7 @@ class _Population:
             streams.block_rows,
             self.gauge.n_threads,
         )
+        self._prior.complete(proposals)  # an affine map, so the proposal stays symmetric
         proposed = self._prior.log_density(proposals)
         # The prior's part of the Metropolis ratio is known before anything is simulated.
         with np.errstate(invalid="ignore"):

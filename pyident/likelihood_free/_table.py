@@ -12,9 +12,11 @@ from pyident._inputs.frames import in_order, is_frame
 from pyident._inputs.table import check_same_rows, read_table
 from pyident._stored import Stored
 from pyident._typing import Floats
-from pyident._wording import counted
+from pyident._wording import counted, listed, quoted
 from pyident.exceptions import InputError, InputTypeError
 from pyident.likelihood_free._prior import Prior
+
+_ROUNDING = 1e-3  # of shares that were stored as text
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -49,6 +51,15 @@ def _check_inside(table: SimulationTable, prior: Prior) -> None:
                     f"Row {row} of table has {name} = {values[row]:g}, which the prior cannot "
                     "draw. The table must hold independent draws from the prior."
                 )
+    for simplex in prior.simplices:
+        sums = table.parameters[:, simplex.columns].sum(axis=1)
+        row = np.abs(sums - simplex.total).argmax()
+        if abs(sums[row] - simplex.total) > _ROUNDING:
+            raise InputError(
+                f"In row {row} of table, {listed(map(quoted, prior.names[simplex.columns]))} add "
+                f"up to {sums[row]:g}, not {simplex.total:g}. The table must hold independent "
+                "draws from the prior."
+            )
 
 
 def in_order_of(table: Any, observed: Any) -> Any:
