@@ -19,9 +19,11 @@ class Law:
         What every draw adds up to, if that is the one equation.
     can_complete : bool
         Whether `complete` restores the equations.
+    is_sparse : bool
+        Whether draws are shares, whose density has a pole at 0.
     """
 
-    n_constraints, can_complete = 0, True
+    n_constraints, can_complete, is_sparse = 0, True, False
     total: float | None = None
 
     def __init__(self, distribution: Any) -> None:
@@ -75,8 +77,20 @@ class _FixedSum(Law):
 class _Dirichlet(_FixedSum):
     total = 1.0
 
+    def __init__(self, distribution: Any) -> None:
+        super().__init__(distribution)
+        self.is_sparse = bool(distribution.alpha.min() < 1)
+
+    def _draw(self, size: int, rng: np.random.Generator) -> Any:
+        if not self.is_sparse:
+            return super()._draw(size, rng)
+        # NumPy rounds small shares to 0. Gamma(α) is Gamma(α + 1) U^(1/α), which suits logs.
+        alpha, shape = self.distribution.alpha, (size, len(self.distribution.alpha))
+        logs = np.log(rng.standard_gamma(alpha + 1, shape)) - rng.exponential(size=shape) / alpha
+        return special.softmax(logs, axis=1)
+
     def _log_density(self, x: Floats) -> Any:
-        # Under a small concentration, shares round to 0, where the density has a pole.
+        # Under a small concentration, shares underflow to 0, where the density has a pole.
         return special.xlogy(self.distribution.alpha - 1, np.maximum(x, 1e-300)).sum(axis=1)
 
 

@@ -1,6 +1,6 @@
 """A prior, as independent components from scipy.stats."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -102,6 +102,10 @@ class Prior:
             if part.law.total is not None
         ]
 
+    @property
+    def sparse_shares(self) -> list[slice]:
+        return [part.columns for part in self._components if part.law.is_sparse]
+
     @cached_property
     def spread(self) -> tuple[Floats, Floats]:
         """Each parameter's median, and a length that is typical of it."""
@@ -128,10 +132,11 @@ class Prior:
                     f"parameters are tied by more than a fixed sum. Instead, {_FREE}"
                 )
 
-    def complete(self, theta: Floats) -> None:
+    def complete(self, theta: Floats, but: Sequence[slice] = ()) -> None:
         """Set the parameters that the others determine, such as the last share of a simplex."""
         for part in self._components:
-            part.law.complete(theta[:, part.columns])
+            if part.columns not in but:
+                part.law.complete(theta[:, part.columns])
 
     def _check_whole_numbers(self, user: str) -> None:
         """Refuse a discrete prior that steps of 1 cannot explore."""
@@ -189,7 +194,7 @@ def _read_law(distribution: Any, label: str) -> tuple[Law, int]:
         raise InputTypeError(
             f"{label} is the family {distribution.name}. Call it with its parameters to freeze it."
         )
-    if (kind := law_type(distribution)) is None:
+    if isinstance(distribution, type) or (kind := law_type(distribution)) is None:
         raise InputTypeError(
             f"{label} must be a frozen scipy.stats distribution, such as stats.uniform(0, 1), "
             f"not {distribution!r}."

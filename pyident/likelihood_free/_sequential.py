@@ -18,6 +18,7 @@ from pyident._typing import Floats, Integers
 from pyident._wording import counted
 from pyident.exceptions import AccuracyWarning, _warn
 from pyident.likelihood_free._distance import MISSPECIFIED, Gauge, all_invalid, robust_scale
+from pyident.likelihood_free._log_ratios import log_jacobian, to_log_ratios, to_shares
 from pyident.likelihood_free._prior import Prior
 from pyident.likelihood_free._rejection import Sample
 from pyident.likelihood_free._settings import Settings
@@ -26,6 +27,14 @@ from pyident.likelihood_free._simulator import Simulator
 # The shares of particles that must move in a stage, and in the last.
 _MOVED, _MOVED_AT_LAST = 0.7, 0.99
 _FAR = 0.5  # a sum of squared jumps, in units of the distance between two particles
+
+
+class _Move:
+    """The particles whose differences give jumps, with the shares in ``sparse`` as log-ratios."""
+
+    def __init__(self, theta: Floats, sparse: list[slice]) -> None:
+        self.sparse, self.anchors = sparse, to_log_ratios(theta, sparse)
+        self.jitter = 1e-3 * self.anchors.std(axis=0)
 
 
 class _Population:
@@ -83,35 +92,41 @@ class _Population:
         Returns the simulations that this took. If that many have not also moved far, up to three
         times as many follow, within a share ``spare`` of those that are left.
         """
-        anchors, travel = self.theta.copy(), np.zeros(self._size)
-        jitter = 1e-3 * anchors.std(axis=0)
+        moves, travel = [_Move(self.theta, [])], np.zeros(self._size)
+        if sparse := self._prior.sparse_shares:
+            moves.append(_Move(self.theta, sparse))
         log_prior, at_start, cost = self._prior.log_density(self.theta), self.n_left, 0
-        for _ in range(10 * at_start // self._size):  # since a step may simulate nothing
+        for i in range(10 * at_start // self._size):  # since a step may simulate nothing
             used = at_start - self.n_left
             cost = cost or used * int(np.mean(travel > 0) >= share)
             has_spent = cost > 0 and used - cost >= min(3 * cost, spare * at_start)
             if has_spent or np.mean(travel >= _FAR) >= share or self.n_left < self._size:
                 break
-            self._step(anchors, jitter, log_prior, travel)
+            self._step(moves[i % len(moves)], log_prior, travel)
         return cost or at_start - self.n_left
 
-    def _step(self, anchors: Floats, jitter: Floats, log_prior: Floats, travel: Floats) -> None:
+    def _step(self, move: _Move, log_prior: Floats, travel: Floats) -> None:
         """Try a jump for each particle, along a difference of anchors.
 
         Such jumps follow ridges and link modes. Those that succeed add to ``travel``.
         """
         streams, self._for_jumps = self._for_jumps, self._for_jumps.after(self._size)
         proposals, lengths, allowances = kernel(_core.particle_proposals)(
-            self.theta,
-            anchors,
-            jitter,
+            to_log_ratios(self.theta, move.sparse) if move.sparse else self.theta,
+            move.anchors,
+            move.jitter,
             self._prior.is_discrete,
             streams.seed,
             streams.first_block,
             streams.block_rows,
             self.gauge.n_threads,
         )
-        self._prior.complete(proposals)  # an affine map, so the proposal stays symmetric
+        self._prior.complete(proposals, but=move.sparse)  # affine, so the jump stays symmetric
+        if move.sparse:
+            proposals = to_shares(proposals, move.sparse)
+            allowances += log_jacobian(proposals, move.sparse) - log_jacobian(
+                self.theta, move.sparse
+            )
         proposed = self._prior.log_density(proposals)
         # The prior's part of the Metropolis ratio is known before anything is simulated.
         with np.errstate(invalid="ignore"):

@@ -157,13 +157,14 @@ def _orthogonal_newton(
 def _split(directions: Floats, is_uncertain: Booleans) -> tuple[Floats, Floats, float]:
     """Return the directions that move uncertain rows, the others, and the first's least spread."""
     n, shares = len(is_uncertain), is_uncertain / max(np.count_nonzero(is_uncertain), 1)
-    is_free, thinnest = np.zeros(len(directions), dtype=bool), np.inf
+    is_free, thinnest = np.zeros(len(directions), dtype=bool), 1.0
     for j, direction in enumerate(directions):
         spread = _orthogonalise(direction, directions[is_free], shares)
         others = np.abs(direction[:n][~is_uncertain])
-        if spread > _ROUNDING * others.sum():
+        if spread > _ROUNDING * float(others.sum()):
             direction /= spread
-            is_free[j], thinnest = True, min(thinnest, spread / float(others.max(initial=spread)))
+            is_free[j] = True
+            thinnest = min(thinnest, spread / float(others.max(initial=spread)))
     return directions[is_free], directions[~is_free], thinnest
 
 

@@ -170,6 +170,7 @@ def test_joint_and_newer_scipy_priors_are_drawn_and_named():
     [
         ([], "empty"),
         (stats.beta, "freeze"),
+        (stats.Normal, "must be a frozen"),
         ([stats.norm(), (0, 1)], r"prior\[1\] must be a frozen"),
         ({"a": stats.norm(0, -1)}, r'prior\["a"\] cannot be used'),
         (stats.uniform(0, 0), "no density"),
