@@ -156,7 +156,7 @@ def _orthogonal_newton(
 
 def _split(directions: Floats, is_uncertain: Booleans) -> tuple[Floats, Floats, float]:
     """Return the directions that move uncertain rows, the others, and the first's least spread."""
-    n, shares = len(is_uncertain), is_uncertain / max(np.count_nonzero(is_uncertain), 1)
+    n, shares = len(is_uncertain), is_uncertain / max(int(is_uncertain.sum()), 1)
     is_free, thinnest = np.zeros(len(directions), dtype=bool), 1.0
     for j, direction in enumerate(directions):
         spread = _orthogonalise(direction, directions[is_free], shares)
