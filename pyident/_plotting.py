@@ -13,8 +13,8 @@ from pyident.exceptions import InputError
 
 INK = "#1f4e79"
 GREY = "#555555"
-# In letters. A line fits beside one panel of a grid.
-_LINE, _LONGEST_LABEL = 24, 56
+# The letters in a line beside a whole plot, and in one beside a panel, a tick or a legend's key.
+_LONG_LINE, _SHORT_LINE = 44, 24
 
 
 def axes_grid(
@@ -45,16 +45,13 @@ def single_axes(ax: Any, figsize: tuple[float, float] = (5.0, 3.5)) -> Any:
 
 
 def plain(label: object) -> str:
-    return plain_labels([label])[0]
+    return plain_labels([label], _LONG_LINE)[0]
 
 
-def plain_labels(labels: Iterable[object]) -> list[str]:
+def plain_labels(labels: Iterable[object], line: int = _SHORT_LINE) -> list[str]:
     """Wrap long names, and keep matplotlib from reading dollar signs as mathematics.
 
     A legend leaves out a label that starts with an underscore.
     """
-    texts = (
-        textwrap.fill(text, _LINE) if len(text) > _LINE else text
-        for text in shortened(labels, _LONGEST_LABEL)
-    )
+    texts = (textwrap.fill(x, line) if len(x) > line else x for x in shortened(labels, line + 32))
     return ["\N{ZERO WIDTH SPACE}" * t.startswith("_") + t.replace("$", r"\$") for t in texts]

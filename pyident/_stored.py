@@ -1,21 +1,35 @@
 """The format version in every pickled estimator and result."""
 
+from collections.abc import Callable
 from dataclasses import fields
-from typing import Any
+from typing import Any, TypeAlias
 
 from pyident.exceptions import InputError
 
 FORMAT_VERSION = 2
 
-# For each format, the attributes that a class gained in the next, with the values under which an
-# object that lacks them answers as it did.
-_ADDED_AFTER: dict[int, dict[str, dict[str, Any]]] = {
+State: TypeAlias = dict[str, Any]
+
+
+def _adding(**attributes: Any) -> Callable[[State], State]:
+    """The values are those under which an object that lacks them answers as it did."""
+    return lambda state: attributes | state
+
+
+def _abc_with_what_was_asked(state: State) -> State:
+    epsilon = None if isinstance(state["epsilon"], str) else state["epsilon"]
+    return {"_n_constraints": 0, "_asked": (epsilon, state["acceptance_rate"])} | state
+
+
+# For each format, what brings the state of a class to the next one.
+_MIGRATIONS: dict[int, dict[str, Callable[[State], State]]] = {
     1: {
-        "CausalForest": {"_overlap": None},
-        "IVRegressor": {"use_t": False, "_wald_degrees": None, "_cautions": ()},
-        "RandomCoefficientDensity": {"_overlap": None},
-        "RandomCoefficientDensityCV": {"_overlap": None},
-        "RobustPosterior": {"_is_explosive": None},
+        "CalibratedABC": _abc_with_what_was_asked,
+        "CausalForest": _adding(_overlap=None),
+        "IVRegressor": _adding(use_t=False, _wald_degrees=None, _cautions=()),
+        "RandomCoefficientDensity": _adding(_overlap=None),
+        "RandomCoefficientDensityCV": _adding(_overlap=None),
+        "RobustPosterior": _adding(_is_explosive=None),
     },
 }
 
@@ -36,7 +50,7 @@ class Stored:
             )
         for version in range(stored, FORMAT_VERSION):
             for kind in type(self).__mro__:
-                state = _ADDED_AFTER[version].get(kind.__name__, {}) | state
+                state = _MIGRATIONS[version].get(kind.__name__, dict)(state)
         self.__dict__.update(state)
 
 

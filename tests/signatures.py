@@ -27,6 +27,9 @@ RESULTS = {
     "WaldRegion",
 }
 
+# Defaults that were wrong, and moved to a valid method. The old value still works by name.
+CORRECTED = {"precision_weighting=True": "precision_weighting=False"}
+
 
 def public_objects():
     names = [found.name for found in pkgutil.iter_modules(pyident.__path__)]
@@ -74,6 +77,7 @@ def still_works(old, new):
     def positional(pieces):
         return pieces[: next((i for i, p in enumerate(pieces) if p.startswith("*")), None)]
 
+    old = [CORRECTED.get(piece, piece) for piece in old]
     added = set(new) - set(old)
     return (
         positional(new)[: len(positional(old))] == positional(old)

@@ -8,8 +8,8 @@ from scipy import special
 from pyident._typing import Floats, Integers
 from pyident._wording import listed, quoted
 
-# With fewer, a 5% test on t critical values can reject over 7% of the time.
-FEW_EFFECTIVE_CLUSTERS = 12
+# With fewer, a 5% test on t critical values can reject over 8% of the time.
+FEW_EFFECTIVE_CLUSTERS = 10
 
 
 def intraclass_correlation(residuals: Floats, clusters: Integers, weights: Floats) -> float:

@@ -59,6 +59,16 @@ class RegressorModel(Model):
         return "The regressors predict that."
 
 
+def runs_users_code(value: Any) -> bool:
+    """Tell whether a regressor holds code not known to be safe on threads. Clones share globals."""
+    if isinstance(value, list | tuple | dict):
+        return any(map(runs_users_code, value.values() if isinstance(value, dict) else value))
+    if not hasattr(value, "get_params") or isinstance(value, type):
+        return callable(value) and not isinstance(value, np.ufunc)
+    is_known = type(value).__module__.partition(".")[0] in ("sklearn", "pyident")
+    return not is_known or runs_users_code(value.get_params(deep=False))
+
+
 def _fit(template: Any, X: Any, y: Floats, weights: dict[str, Floats]) -> Any:
     with sklearn.config_context(enable_metadata_routing=False):
         return clone(template).fit(X, y, **weights)

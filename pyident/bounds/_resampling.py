@@ -19,6 +19,7 @@ from pyident._progress import Progress
 from pyident._threads import count_threads, one_blas_thread
 from pyident._typing import Booleans, Floats, Integers, ProgressMode
 from pyident._workers import Workers
+from pyident.bounds._any_regressors import runs_users_code
 from pyident.bounds._approximation import Segments, moment_maps
 from pyident.bounds._draws import Draws
 from pyident.bounds._first_stage import Fit
@@ -150,13 +151,15 @@ class Resampler:
     def refit(self) -> None:
         problem, refits, sample = self.problem, self.refits, self.problem.sample
         n_values = len(sample.cells) + problem.candidates[0][0].size
-        size, quick = min(max(_VALUES_PER_BLOCK // n_values, 1), 256), 0.0
+        size, quick, is_users = min(max(_VALUES_PER_BLOCK // n_values, 1), 256), 0.0, False
         if problem.settings.model == "regressors":
             size, quick = _REGRESSOR_DRAWS, _QUICK_SECONDS
+            is_users = runs_users_code(problem.settings.options)
         if sample.n_units < len(sample.weights):
             refits.degrees = sample.n_units - 1
         refits.blocks = [range(some.start, some.stop) for some in slices(refits.n_draws, size)]
-        fits, maps, failed = zip(*self._map(self._blocks.refit, quick=quick), strict=True)
+        results = self._map(self._blocks.refit, quick=quick, is_users=is_users)
+        fits, maps, failed = zip(*results, strict=True)
         refits.fits, refits.maps = list(fits), np.vstack(maps)
         refits.failed = np.concatenate(failed)
         if problem.model.n_candidates > 1:
@@ -215,11 +218,16 @@ class Resampler:
         return [by_draw[draws.start : draws.stop] for draws in self.refits.blocks]
 
     def _map(
-        self, work: Callable[..., Result], *by_block: Sequence[Any], quick: float = 0
+        self,
+        work: Callable[..., Result],
+        *by_block: Sequence[Any],
+        quick: float = 0,
+        is_users: bool = False,
     ) -> Iterator[Result]:
         """Call ``work(draws, ...)`` for each block that all of ``by_block`` reach."""
         calls = list(zip(self.refits.blocks, *by_block, strict=False))
-        results = Workers(work, count_threads(self.refits.n_jobs)).map(calls, quick)
+        workers = Workers(work, count_threads(self.refits.n_jobs), is_users=is_users)
+        results = workers.map(calls, quick)
         with one_blas_thread(), Progress(self.refits.progress, "draws") as bar:
             for (draws, *_), result in zip(calls, results, strict=True):
                 yield result

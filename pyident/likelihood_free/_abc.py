@@ -8,7 +8,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from pyident._inputs.arguments import check_choice, check_integer, check_probability, warn_if_given
 from pyident._memory import check_memory
-from pyident._progress import Progress
+from pyident._progress import Progress, reports_progress
 from pyident._random import draw_seed, split_seed
 from pyident._stored import Stored
 from pyident._summary import Summary
@@ -43,6 +43,7 @@ _FEW_DRAWS = 100
 _CANDIDATES = 1000  # about as many as a confidence set tests
 
 
+@reports_progress
 class CalibratedABC(Stored, BaseEstimator):  # type: ignore[misc]
     """Inference for a model that can be simulated, and whose parameters may be only bounded.
 
@@ -314,13 +315,6 @@ class CalibratedABC(Stored, BaseEstimator):  # type: ignore[misc]
                 DataWarning,
             )
         return state
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state)
-        if "draws_" in state and "_asked" not in state:  # older pickles have only the parameters
-            self._n_constraints = 0
-            epsilon = None if isinstance(self.epsilon, str) else self.epsilon
-            self._asked = epsilon, self.acceptance_rate
 
     def _sample(
         self,

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from pyident._plotting import GREY, INK, plain, single_axes
-from pyident._summary import Summary, TextTable, number_format
+from pyident._summary import Summary, TextTable, interval_format
 from pyident._typing import Floats
 from pyident._wording import percent
 from pyident.likelihood_free._calibration import describe_failure
@@ -41,8 +41,9 @@ def summarise(
     for name, values in zip(model.parameter_names_, model.draws_.T, strict=True):
         mean = model.weights_ @ values
         deviation = np.sqrt(model.weights_ @ (values - mean) ** 2)
-        spec, found = number_format([mean, deviation]), model.credible_set(name)
-        rows.append([str(name), f"{mean:{spec}}", f"{deviation:{spec}}", f"{found:{spec}}"])
+        spec, found = interval_format(mean, mean + deviation), model.credible_set(name)
+        ends = format(found, interval_format(*np.transpose(found.intervals)))
+        rows.append([str(name), f"{mean:{spec}}", f"{deviation:{spec}}", ends])
     header = ["", "mean", "std. dev.", f"{percent(level)} credible set"]
     note = (
         "Where the data only bound a parameter, its credible set is too narrow to be a confidence "

@@ -45,7 +45,7 @@ def plot_band(band: "Band", ax: Any, fill: bool, style: dict[str, Any]) -> Any:
         bottom.set_xlabel(plain(name).capitalize())
         if column_name == "shock" and "shock" not in str(label).casefold():
             label = f"{label} shock" if isinstance(label, str) else f"shock {label}"
-        top.set_title(plain(label), fontsize="medium")
+        top.set_title(*plain_labels([label]), fontsize="medium")
     grid[0, 0].figure.align_ylabels(grid[:, 0])
     return grid
 

@@ -21,11 +21,11 @@ def plot_shocks(
     lower, median, upper = quantiles
     times = _times(dates, median)
     grid = axes_grid(ax, (len(names), 1), (7.5, 0.6 + 1.9 * len(names)), sharex=True)
-    for j, (axes, name) in enumerate(zip(grid[:, 0], names, strict=True)):
+    for j, (axes, name) in enumerate(zip(grid[:, 0], plain_labels(names), strict=True)):
         axes.axhline(0, color=GREY, linewidth=0.6)
         axes.fill_between(times, lower[:, j], upper[:, j], color=INK, alpha=0.25, linewidth=0)
         axes.plot(times, median[:, j], color=INK, linewidth=0.8)
-        axes.set(ylabel=plain(name), xlim=(times[0], times[-1]))
+        axes.set(ylabel=name, xlim=(times[0], times[-1]))
     return grid
 
 

@@ -41,7 +41,7 @@ def check_units(sampler: PosteriorSampler, outcome: Outcome, horizon: int) -> No
     given, other = (quantiles(shares, w, [0.5])[0] for w in (weights[:size], standardised))
     at = tuple(map(int, np.unravel_index(np.abs(given - other).argmax(), given.shape)))
     if abs(given[at] - other[at]) > _MATERIAL:
-        large, small = (quoted(model.variables[i]) for i in (spreads.argmax(), spreads.argmin()))
+        large, small = (quoted(model.variables[i]) for i in spreads.argsort()[[-1, 0]].tolist())
         _warn(
             "The units of the series drive this posterior, through the weights for zero "
             f"restrictions. The residuals of {large} are {spreads.max() / spreads.min():,.0f} "

@@ -16,7 +16,7 @@ X, POINTS = RNG.uniform(size=(601, 5)), RNG.uniform(0.1, 0.9, (50, 5))
 NOISE, W = RNG.standard_normal((2, 601))
 
 
-@pytest.mark.filterwarnings("ignore:The controls leave only")
+@pytest.mark.filterwarnings("ignore:The controls leave only", "ignore:There is no overlap")
 @parametrize_with_checks([HonestForestRegressor(20), CausalForest(20, treatment=0)])
 def test_scikit_learn_checks_pass(estimator, check):
     check(estimator)
@@ -166,12 +166,13 @@ def test_the_score_prefers_the_forest_that_can_see_the_effect():
     )
 
 
+@pytest.mark.filterwarnings("ignore:There is no overlap")
 def test_controls_that_nearly_determine_the_treatment_are_warned_of():
     with pytest.warns(AccuracyWarning, match="leave only .* not identified"):
         CausalForest(20, random_state=0).fit(X, NOISE, X[:, 0] > 0.5)
 
 
-@pytest.mark.filterwarnings("ignore:The controls leave only")
+@pytest.mark.filterwarnings("ignore:The controls leave only", "ignore:There is no overlap")
 def test_bad_input_is_explained():
     for call, message in [
         (lambda: CausalForest().fit(X, NOISE), "no treatment"),

@@ -25,7 +25,7 @@ def panel():
     return data.assign(y=data.x + data.e + np.cos(unit) + data.year)
 
 
-@pytest.mark.filterwarnings("ignore:Dropped from the controls")
+@pytest.mark.filterwarnings("ignore:Dropped from the controls", "ignore::DeprecationWarning")
 @pytest.mark.parametrize("form", ["categories", "dense", "sparse"])
 @pytest.mark.parametrize(
     ("effects", "cluster", "weights"),
@@ -42,7 +42,7 @@ def test_errors_and_tests_are_those_of_pyfixest(effects, cluster, weights, form)
     import pyfixest
 
     data, formula = panel(), f"y ~ c | {' + '.join(effects)} | x ~ z"
-    peer = pyfixest.feols(formula, data, vcov={"CRV1": cluster}, weights=weights, fixef_tol=1e-11)
+    peer = pyfixest.feols(formula, data, vcov={"CRV1": cluster}, weights=weights)
     C = data[["c", *effects]].astype(dict.fromkeys(effects, "category"))
     if form != "categories":
         C = pd.get_dummies(C, drop_first=form == "dense").to_numpy(float)

@@ -276,6 +276,7 @@ def test_a_labelled_hypothesis_is_matched_by_name():
     assert model.test(pd.Series({"x1": 0.0, "x0": 1.0})) == model.test([1.0, 0.0])
 
 
+@pytest.mark.filterwarnings("ignore:The effective number of clusters")
 def test_a_clustered_variance_that_cannot_be_estimated_is_an_error():
     data, halves = simulate_iv(m=2), np.arange(400) % 2
     with pytest.raises(ValueError, match="singular"):
@@ -349,6 +350,7 @@ def test_a_control_has_a_wald_set():
     assert_allclose(model.confidence_set(0.9, parameter="black").intervals, [expected])
 
 
+@pytest.mark.filterwarnings("ignore:The effective number of clusters")
 def test_too_few_clusters_for_the_robust_test_is_an_error_that_the_summary_reports():
     model = IVRegressor(cov_type="cluster").fit(**simulate_iv(), groups=np.arange(400) % 4)
     with pytest.raises(ValueError, match="more clusters than instruments"):

@@ -26,7 +26,9 @@ def fit(**options):
 
 def as_released(model):
     del model._asked, model._n_constraints
-    return pickle.loads(pickle.dumps(model))
+    loaded = CalibratedABC.__new__(CalibratedABC)
+    loaded.__setstate__(model.__getstate__() | {"_format_version": 1})
+    return loaded
 
 
 @pytest.mark.parametrize("restore", [lambda model: model, as_released], ids=["new", "released"])

@@ -10,8 +10,9 @@ import joblib
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
+from sklearn.linear_model import LinearRegression
 
-from pyident import CalibratedABC, _threads, learn_band
+from pyident import BestLinearApproximation, CalibratedABC, _threads, learn_band
 from pyident._threads import count_threads, interruptibly
 from pyident._workers import Workers, remote
 from pyident.likelihood_free import _simulator
@@ -63,6 +64,26 @@ def test_a_slow_simulator_stays_on_the_calling_thread_if_memory_is_shared(config
     with joblib.parallel_config(**config):
         table = CalibratedABC(slow, FLAT, n_simulations=160, n_jobs=2).simulate()
     assert (np.floor(table.statistics) == threading.get_ident() % 2**30 + os.getpid()).all()
+
+
+class Buffered(LinearRegression):
+    def fit(self, X, y, sample_weight=None):
+        own = buffered(sample_weight) if sample_weight is not None else None
+        time.sleep(0.01)
+        return super().fit(X, y, own)
+
+
+@pytest.mark.parametrize("config", [{}, SHARED[0]], ids=str)
+def test_regressors_that_reuse_a_global_buffer_give_the_serial_bootstrap(config):
+    def band(n_jobs):
+        model = BestLinearApproximation(Buffered(), Buffered(), n_jobs=n_jobs).fit(X, ends)
+        return model.bootstrap(40, random_state=0).confidence_band(0.8).lower
+
+    X, noise = np.random.default_rng(0).normal(size=(2, 100, 1))
+    ends = X + noise + [0, 1]
+    with joblib.parallel_config(**config):
+        found = band(3)
+    assert_array_equal(found, band(1))
 
 
 def test_the_threads_of_a_worker_take_turns_and_keep_their_own_results():

@@ -170,7 +170,7 @@ ROBUST = Table(
             Design(3, 500, n_clusters=10),
             "cluster",
             failing=["Wald", "Control"],
-            why="Clustered standard errors and normal critical values need many clusters.",
+            why="Clustered standard errors are too small with few clusters, even for Student's t.",
         ),
         study(
             "Clusters ignored",
