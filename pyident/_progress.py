@@ -15,7 +15,7 @@ from contextvars import ContextVar
 from typing import Any, Self, TypeVar, cast
 
 from pyident._inputs.arguments import is_among
-from pyident._stored import Stored
+from pyident._persistence.stored import Stored
 from pyident._typing import ProgressMode
 from pyident.exceptions import InputError
 

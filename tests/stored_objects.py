@@ -16,7 +16,7 @@ from sklearn.preprocessing import PolynomialFeatures
 
 import pyident as pi
 from pyident import datasets, likelihood_free, regions, svar
-from pyident._stored import FORMAT_VERSION
+from pyident._persistence.stored import FORMAT_VERSION
 
 FOLDER = Path(__file__).parent / "compatibility"
 SEED = {"random_state": 0}
@@ -240,6 +240,44 @@ OBJECTS = {
 }
 
 
+def bootstrap_errors(model, seed):
+    return model.bootstrap(20, random_state=seed).std_errors
+
+
+def abc_interval(model, seed):
+    found = reseeded(model, seed).confidence_set(n_simulations=99, n_restarts=2)
+    return np.ravel(found.intervals)[[0, -1]]
+
+
+# The answers that rest on new random draws, by the start of their names, and one such draw.
+_BOUNDS = ["IntervalRegressor", "IntervalRegressor-quantile", "SelectionBounds", "TreatmentBounds"]
+_RANDOM = {
+    "SignRestrictedVAR": (("asked.2",), lambda m, seed: m.sample(1, random_state=seed)),
+    "BayesianSVAR": (("asked.3",), lambda m, seed: reseeded(m, seed).robust(1).lower),
+    "RecursiveVAR": (
+        ("asked.1.draws",),
+        lambda m, seed: m.bootstrap(2, random_state=seed).draws[0],
+    ),
+    **dict.fromkeys([*_BOUNDS, "BestLinearApproximation"], (("asked.1",), bootstrap_errors)),
+    "IntervalCovariateBounds": (("asked",), bootstrap_errors),
+    **dict.fromkeys(["CalibratedABC", "CalibratedABC-smc"], (("asked.1",), abc_interval)),
+}
+RANDOM = {name: prefixes for name, (prefixes, _) in _RANDOM.items()}
+
+
+def reseeded(model, seed):
+    """These draw from the seed of their fit, and a robust posterior is remembered."""
+    model._seed, model._robust = seed, {}
+    return model
+
+
+def draws(name, pickled, seed):
+    """Return 40 independent values of what is random in an object's answers."""
+    with warnings.catch_warnings(action="ignore"):
+        model = pickle.loads(pickled)
+        return np.array([np.ravel(_RANDOM[name][1](model, 100 * seed + i)) for i in range(40)])
+
+
 def answers(name, pickled):
     """Return every public number that an object holds, and those in its answers."""
     from outcomes import numbers
@@ -259,6 +297,8 @@ def write():
                 pickled = pickle.dumps(make(), protocol=4)
             np.savez_compressed(file.with_suffix(".npz"), **answers(name, pickled))
             file.write_bytes(pickled)
+        if name in RANDOM and not (drawn := file.with_suffix(".draws.npz")).exists():
+            np.savez_compressed(drawn, draws=draws(name, file.read_bytes(), seed=0))
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ Section numbers in this package are those of Chandrasekhar, Chernozhukov, Molina
 (2019), "Best linear approximations to set identified functions".
 """
 
+from pyident._persistence.stored import publish as _publish
 from pyident.bounds._bootstrap import Bootstrap
 from pyident.bounds._contrast import Contrast
 from pyident.bounds._covariate import IntervalCovariateBounds
@@ -21,3 +22,4 @@ __all__ = [
     "SelectionBounds",
     "TreatmentBounds",
 ]
+_publish(globals())

@@ -13,10 +13,10 @@ from pyident._inputs.features import note_features
 from pyident._inputs.intervals import read_intervals
 from pyident._limits import BOUNDS_DRAWS
 from pyident._memory import check_memory
+from pyident._persistence.stored import Stored
 from pyident._progress import reports_progress
 from pyident._random import draw_seed
 from pyident._score import r_squared_among
-from pyident._stored import Stored
 from pyident._summary import Summary
 from pyident._threads import count_threads, one_blas_thread
 from pyident._typing import Floats, ProgressMode, RandomState

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from pyident._persistence.stored import Stored, fields_of
 from pyident._progress import reports_progress
 from pyident._statistics.clusters import (
     describe_few_clusters,
     effective_clusters,
     intraclass_correlation,
 )
-from pyident._stored import Stored, fields_of
 from pyident._summary import Summary
 from pyident._typing import Floats, ProgressMode
 from pyident._wording import counted

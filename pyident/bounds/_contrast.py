@@ -5,8 +5,8 @@ from typing import Any, Literal
 import numpy as np
 
 from pyident._inputs.magnitudes import as_moderate
+from pyident._persistence.stored import Stored, fields_of
 from pyident._plotting import plain, single_axes
-from pyident._stored import Stored, fields_of
 from pyident._summary import Summary
 from pyident._typing import Floats
 from pyident.bounds._draws import Draws

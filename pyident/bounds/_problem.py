@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pyident._cached import cached_property
-from pyident._stored import fields_of
+from pyident._persistence.stored import fields_of
 from pyident._typing import Floats
 from pyident.bounds._any_regressors import RegressorModel
 from pyident.bounds._approximation import Segments, moment_maps

@@ -1,5 +1,6 @@
 """Simulated designs whose truth is known."""
 
+from pyident._persistence.stored import publish as _publish
 from pyident.datasets._likelihood_free import (
     LikelihoodFreeDesign,
     make_entry_game,
@@ -16,3 +17,4 @@ __all__ = [
     "make_missing_data",
     "make_random_coefficients",
 ]
+_publish(globals())

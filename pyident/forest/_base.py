@@ -14,9 +14,9 @@ from pyident._inputs.features import FeatureLayout, check_has_columns, note_feat
 from pyident._inputs.magnitudes import check_moderate
 from pyident._limits import TREES
 from pyident._memory import check_memory
+from pyident._persistence.stored import Stored, fields_of
 from pyident._plotting import INK, plain_labels, single_axes
 from pyident._progress import reports_progress
-from pyident._stored import Stored, fields_of
 from pyident._summary import Summary, TextTable
 from pyident._threads import count_threads
 from pyident._typing import Floats

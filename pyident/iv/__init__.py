@@ -1,5 +1,6 @@
 """Instrumental variables that stay honest with weak and many instruments (Chamberlain, 2007)."""
 
+from pyident._persistence.stored import publish as _publish
 from pyident.iv._canonical import CanonicalForm
 from pyident.iv._k_means import norm_squared
 from pyident.iv._posterior import BayesTestResult, Posterior
@@ -15,3 +16,4 @@ __all__ = [
     "norm_squared",
     "risk",
 ]
+_publish(globals())

@@ -10,7 +10,7 @@ from scipy import linalg, special
 from pyident._inputs.arguments import check_choice, check_number, check_probability
 from pyident._inputs.arrays import as_floats
 from pyident._inputs.magnitudes import as_moderate, check_moderate
-from pyident._stored import Stored
+from pyident._persistence.stored import Stored
 from pyident._typing import Floats
 from pyident.exceptions import InputError
 from pyident.iv._classical import classical_set, classical_test, integrated_ratio

@@ -11,7 +11,7 @@ from scipy import optimize, special
 
 from pyident._inputs.arguments import check_number, check_positive, check_probability
 from pyident._inputs.arrays import as_floats
-from pyident._stored import Stored
+from pyident._persistence.stored import Stored
 from pyident._typing import Floats
 from pyident._wording import counted
 from pyident.exceptions import InputError

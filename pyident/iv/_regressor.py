@@ -12,9 +12,9 @@ from pyident._inputs.features import note_features
 from pyident._inputs.table import check_same_rows
 from pyident._limits import DATA_MAGNITUDE
 from pyident._linalg import at_length
+from pyident._persistence.stored import Stored, fields_of
 from pyident._progress import reports_progress
 from pyident._score import r_squared
-from pyident._stored import Stored, fields_of
 from pyident._summary import Summary
 from pyident._threads import count_threads, one_blas_thread
 from pyident._typing import Floats, ProgressMode

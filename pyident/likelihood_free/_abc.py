@@ -8,9 +8,9 @@ from sklearn.utils.validation import check_is_fitted
 
 from pyident._inputs.arguments import check_choice, check_integer, check_probability, warn_if_given
 from pyident._memory import check_memory
+from pyident._persistence.stored import Stored
 from pyident._progress import Progress, reports_progress
 from pyident._random import draw_seed, split_seed
-from pyident._stored import Stored
 from pyident._summary import Summary
 from pyident._threads import count_threads, one_blas_thread
 from pyident._typing import Booleans, Floats, ProgressMode, RandomState

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from pyident._optional import import_extra
+from pyident._persistence.stored import Stored
 from pyident._plotting import GREY, INK, axes_grid
-from pyident._stored import Stored
 from pyident._typing import Booleans, Floats
 
 _ROUNDING = 1e-12

@@ -68,6 +68,9 @@ class _RowByRow:
                 raise
         return as_floats(rows, "the simulator's result")
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return one_at_a_time, (self.function,)
+
     def __repr__(self) -> str:
         return f"one_at_a_time({self.function!r})"
 

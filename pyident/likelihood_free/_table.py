@@ -10,7 +10,7 @@ from pyident._inputs.arrays import column_names
 from pyident._inputs.empty_rows import without_empty_rows
 from pyident._inputs.frames import in_order, is_frame
 from pyident._inputs.table import check_same_rows, read_table
-from pyident._stored import Stored
+from pyident._persistence.stored import Stored
 from pyident._typing import Floats
 from pyident._wording import counted, listed, quoted
 from pyident.exceptions import InputError, InputTypeError

@@ -16,8 +16,8 @@ from pyident._inputs.magnitudes import check_moderate
 from pyident._inputs.points import read_pair
 from pyident._inputs.treatment import Treated, read_treated
 from pyident._memory import check_memory
+from pyident._persistence.stored import Stored, fields_of
 from pyident._progress import reports_progress
-from pyident._stored import Stored, fields_of
 from pyident._summary import Summary
 from pyident._threads import count_threads, one_blas_thread
 from pyident._typing import Floats

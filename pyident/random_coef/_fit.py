@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from pyident._inputs.treatment import Treated
-from pyident._stored import fields_of
+from pyident._persistence.stored import fields_of
 from pyident._typing import Floats
 from pyident.exceptions import InputError
 from pyident.random_coef._crossfit import Crossfit

@@ -1,5 +1,6 @@
 """How many random draws describe a parameter region (Montiel Olea and Nesbit, 2019)."""
 
+from pyident._persistence.stored import publish as _publish
 from pyident.regions._bounds import (
     guaranteed_epsilon,
     half_line_draws,
@@ -22,3 +23,4 @@ __all__ = [
     "minimum_draws",
     "required_draws",
 ]
+_publish(globals())

@@ -20,10 +20,10 @@ from pyident._inputs.magnitudes import check_each, check_moderate
 from pyident._inputs.table import read_table
 from pyident._limits import VALUE_MAGNITUDE
 from pyident._memory import check_memory
+from pyident._persistence.stored import Stored
 from pyident._plotting import INK, single_axes
 from pyident._progress import Progress, reports_progress
 from pyident._random import draw_seed
-from pyident._stored import Stored
 from pyident._summary import Summary
 from pyident._threads import count_threads, one_blas_thread
 from pyident._typing import Floats, Integers, ProgressMode, RandomState

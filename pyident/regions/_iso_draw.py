@@ -9,8 +9,8 @@ from scipy import optimize
 
 from pyident._inputs.arguments import check_choice, check_integer
 from pyident._optional import import_extra
+from pyident._persistence.stored import Stored
 from pyident._plotting import single_axes
-from pyident._stored import Stored
 from pyident._typing import Floats
 from pyident.regions._bounds import BOUNDS, Bound, epsilons
 

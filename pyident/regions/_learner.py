@@ -9,8 +9,8 @@ from sklearn.utils.validation import check_is_fitted
 from pyident._inputs.empty_rows import without_empty_rows
 from pyident._inputs.features import note_features
 from pyident._inputs.frames import is_frame
+from pyident._persistence.stored import Stored
 from pyident._progress import reports_progress
-from pyident._stored import Stored
 from pyident._summary import Summary
 from pyident._threads import count_threads
 from pyident._typing import Floats, Integers

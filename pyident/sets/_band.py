@@ -18,7 +18,7 @@ from pyident._inputs.arguments import (
 from pyident._inputs.arrays import as_floats
 from pyident._inputs.frames import in_order, pandas_index
 from pyident._optional import import_extra
-from pyident._stored import Stored
+from pyident._persistence.stored import Stored
 from pyident._summary import Summary
 from pyident._typing import Booleans, Floats
 from pyident._wording import counted, quoted, suggestion

@@ -12,8 +12,8 @@ from pyident._inputs.arrays import as_floats
 from pyident._inputs.frames import in_order
 from pyident._inputs.magnitudes import check_each, check_moderate, sizes_of
 from pyident._limits import VALUE_MAGNITUDE
+from pyident._persistence.stored import Stored, fields_of
 from pyident._progress import reports_progress
-from pyident._stored import Stored, fields_of
 from pyident._summary import Summary
 from pyident._threads import one_blas_thread
 from pyident._typing import Booleans, Floats

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyident._inputs.arrays import as_floats
-from pyident._stored import Stored
+from pyident._persistence.stored import Stored
 from pyident._typing import Booleans
 from pyident.exceptions import InputError
 

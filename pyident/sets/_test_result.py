@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
-from pyident._stored import Stored
+from pyident._persistence.stored import Stored
 
 
 @dataclass(frozen=True, repr=False)

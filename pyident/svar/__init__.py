@@ -1,5 +1,6 @@
 """Structural vector autoregressions."""
 
+from pyident._persistence.stored import publish as _publish
 from pyident.svar._bayesian import BayesianSVAR
 from pyident.svar._priors import Minnesota, NormalInverseWishart
 from pyident.svar._recursive import RecursiveVAR, VARBootstrap
@@ -34,3 +35,4 @@ __all__ = [
     "WaldRegion",
     "Zero",
 ]
+_publish(globals())

@@ -9,8 +9,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from pyident._chunks import slices
 from pyident._inputs.arguments import check_choice, check_flag, check_probability, position_of
+from pyident._persistence.stored import Stored
 from pyident._progress import reports_progress
-from pyident._stored import Stored
 from pyident._threads import count_threads
 from pyident._typing import Booleans, Floats
 from pyident.sets import Band

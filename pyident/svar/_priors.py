@@ -9,7 +9,7 @@ from pyident._inputs.arguments import check_choice, check_number, check_positive
 from pyident._inputs.arrays import as_floats
 from pyident._inputs.magnitudes import check_each, check_moderate
 from pyident._linalg import qr_triangle, solve_triangular
-from pyident._stored import Stored
+from pyident._persistence.stored import Stored
 from pyident._typing import Floats
 from pyident._wording import counted
 from pyident.exceptions import InputError, InputTypeError

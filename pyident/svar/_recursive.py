@@ -10,10 +10,10 @@ from sklearn.utils.validation import check_is_fitted
 from pyident._inputs.arguments import check_flag, check_integer, check_probability, warn_if_given
 from pyident._limits import HORIZON
 from pyident._memory import check_memory
+from pyident._persistence.stored import Stored, fields_of
 from pyident._progress import Progress, reports_progress
 from pyident._random import draw_seed, split_seed
 from pyident._ranks import critical_rank
-from pyident._stored import Stored, fields_of
 from pyident._summary import Summary
 from pyident._threads import count_threads, one_blas_thread
 from pyident._typing import Floats, ProgressMode, RandomState

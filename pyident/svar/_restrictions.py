@@ -17,7 +17,7 @@ from pyident._inputs.arguments import (
 )
 from pyident._inputs.arrays import is_missing
 from pyident._limits import HORIZON
-from pyident._stored import Stored
+from pyident._persistence.stored import Stored
 from pyident._wording import are_spelt_alike, quoted
 from pyident.exceptions import DataWarning, InputError, InputTypeError, _warn
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from pyident._blocks import Task
 from pyident._inputs.arguments import check_probability
+from pyident._persistence.stored import Stored
 from pyident._progress import Progress, reports_progress
-from pyident._stored import Stored
 from pyident._summary import Summary
 from pyident._typing import Booleans, Floats, Integers
 from pyident._wording import counted, percent

@@ -9,9 +9,9 @@ from scipy.linalg import lapack
 from pyident._chunks import chunks, row_chunks, take_rows
 from pyident._inputs.arguments import check_integer
 from pyident._inputs.magnitudes import as_moderate
+from pyident._persistence.stored import Stored
 from pyident._plotting import INK
 from pyident._progress import reports_progress
-from pyident._stored import Stored
 from pyident._threads import interruptibly
 from pyident._typing import Booleans, Floats
 from pyident._weighted import best_draws

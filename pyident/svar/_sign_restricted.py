@@ -12,9 +12,9 @@ from pyident._blocks import Tally
 from pyident._inputs.arguments import check_integer, check_probability, warn_if_given
 from pyident._limits import HORIZON
 from pyident._linalg import at_length, solve_triangular
+from pyident._persistence.stored import Stored
 from pyident._progress import reports_progress
 from pyident._random import draw_seed
-from pyident._stored import Stored
 from pyident._summary import Summary
 from pyident._threads import count_threads, one_blas_thread
 from pyident._typing import Booleans, Floats, ProgressMode, RandomState

@@ -9,7 +9,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pyident
-from pyident import _core, _stored
+from pyident import _core
+from pyident._persistence import stored as _stored
 
 from helpers import ROOT, run_python, simulate_var
 
@@ -89,6 +90,8 @@ def test_a_pickle_from_a_later_format_is_refused(monkeypatch):
 
 def test_the_examples_in_docstrings_hold():
     names = [module.name for module in pkgutil.walk_packages(pyident.__path__, "pyident.")]
-    results = [doctest.testmod(importlib.import_module(name)) for name in names]
-    assert sum(result.attempted for result in results) > 10
+    results = [
+        doctest.testmod(importlib.import_module(name), extraglobs={"np": np}) for name in names
+    ]
+    assert sum(result.attempted for result in results) > 50
     assert not any(result.failed for result in results)

@@ -1,16 +1,21 @@
-"""What was stored in any format still loads, and answers as it did. Never rewrite these files."""
+"""What was stored in any format still loads, and answers as it did. Never rewrite these files.
+
+Stored values come back exactly, and what is computed from them up to rounding. New random draws
+need only have the distribution that they had, so that samplers can improve.
+"""
 
 import pickle
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 from signatures import public_objects
-from stored_objects import FOLDER, OBJECTS, answers
+from stored_objects import FOLDER, OBJECTS, RANDOM, answers, draws
 
-from pyident._stored import FORMAT_VERSION, Stored
+from pyident._persistence.stored import FORMAT_VERSION, Stored
 
 FILES = sorted(FOLDER.glob("format_*/*.pickle"))
+COMPUTED = ("oob_predict", "density", "identified_set_")  # on request, from what is stored
 each_file = pytest.mark.parametrize("file", FILES, ids=lambda f: f"{f.parent.name}/{f.stem}")
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
 
@@ -35,8 +40,40 @@ def test_a_stored_object_gives_the_answers_that_it_gave(file):
     with np.load(file.with_suffix(".npz")) as expected:
         assert len(expected) > 0
         for name, values in expected.items():
-            size = np.abs(values[np.isfinite(values)]).max(initial=0.0)
-            assert_allclose(found[name], values, atol=1e-6 * size, err_msg=name, strict=True)
+            if name.startswith("held") and not any(part in name for part in COMPUTED):
+                assert_array_equal(found[name], values, err_msg=name, strict=True)
+            elif not name.startswith(RANDOM.get(file.stem, ())):
+                size = np.abs(values[np.isfinite(values)]).max(initial=0.0)
+                assert_allclose(found[name], values, atol=1e-6 * size, err_msg=name, strict=True)
+
+
+@pytest.mark.parametrize(
+    "file", [f for f in FILES if f.stem in RANDOM], ids=lambda f: f"{f.parent.name}/{f.stem}"
+)
+def test_new_draws_from_a_stored_object_keep_their_distribution(file):
+    """The expected draws were made by the release that stored the object."""
+    with np.load(file.with_suffix(".draws.npz")) as stored:
+        expected = stored["draws"]
+    found = draws(file.stem, file.read_bytes(), seed=1)
+    errors = np.sqrt((found.var(axis=0) + expected.var(axis=0)) / len(found))
+    rounding = 1e-6 * np.abs(expected).max()
+    assert np.all(np.abs(found.mean(axis=0) - expected.mean(axis=0)) <= 5 * errors + rounding)
+    assert_allclose(found.std(axis=0).sum(), expected.std(axis=0).sum(), rtol=0.5, atol=rounding)
+
+
+@pytest.mark.parametrize("file", FILES[-len(OBJECTS) :], ids=lambda file: file.stem)
+def test_a_new_pickle_names_only_public_modules(file, tmp_path):
+    (again := tmp_path / "again").write_bytes(pickle.dumps(pickle.loads(file.read_bytes())))
+    private = {
+        pair for pair in names_in(again) if pair[0].startswith("pyident") and "._" in pair[0]
+    }
+    assert private <= {("pyident.datasets._likelihood_free", "_noisy_sum")}
+
+
+def test_a_released_summary_and_a_wrapped_simulator_load():
+    summary, simulator = pickle.loads((FOLDER / "format_1" / "private_classes.bin").read_bytes())
+    assert "[0.000, 2.000]" in str(summary)
+    assert_array_equal(simulator(np.eye(2), 0), np.eye(2))
 
 
 @each_file

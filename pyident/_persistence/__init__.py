@@ -1,0 +1,1 @@
+"""Keeps what users stored, and what they wrote, working in later releases."""

@@ -1,0 +1,40 @@
+"""The format version in every pickled estimator and result."""
+
+import inspect
+from dataclasses import fields
+from typing import Any
+
+from pyident._persistence.migrations import FORMAT_VERSION, MIGRATIONS
+from pyident.exceptions import InputError
+
+
+class Stored:
+    """Stamps a pickle with its format, and brings one of an earlier format up to date."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_format_version": FORMAT_VERSION}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = dict(state)
+        stored = state.pop("_format_version")
+        if stored > FORMAT_VERSION:
+            raise InputError(
+                f"This {type(self).__name__} was stored in format {stored}, and this pyident reads "
+                f"formats up to {FORMAT_VERSION}. Upgrade pyident."
+            )
+        for version in range(stored, FORMAT_VERSION):
+            for kind in type(self).__mro__:
+                state = MIGRATIONS[version].get(kind.__name__, dict)(state)
+        self.__dict__.update(state)
+
+
+def publish(package: dict[str, Any]) -> None:
+    """Give what a package exports that package's name, which is then the one that pickles hold."""
+    for item in map(package.get, package["__all__"]):
+        if inspect.isclass(item) or inspect.isfunction(item):
+            item.__module__ = package["__name__"]
+
+
+def fields_of(instance: Any) -> dict[str, Any]:
+    """Return a private dataclass as a dict, so that a pickle need not name its class."""
+    return {field.name: getattr(instance, field.name) for field in fields(instance)}
