@@ -11,8 +11,8 @@ from peers import median_regression
 from tables import times
 
 from pyident import IntervalRegressor, _core
-from pyident._threads import one_blas_thread
-from pyident.bounds._span import find_span
+from pyident._parallel.threads import one_blas_thread
+from pyident.bounds._data.span import find_span
 
 from helpers import cps_brackets, simulate_brackets, with_ones
 

@@ -14,11 +14,11 @@ from threadpoolctl import threadpool_limits
 
 import pyident
 from pyident import FactorizationRange, SignRestrictedVAR
-from pyident._threads import count_threads
-from pyident.svar._bands import equal_tails
-from pyident.svar._posterior import take_forms
-from pyident.svar._robust import _Search
-from pyident.svar._structural import Structures
+from pyident._parallel.threads import count_threads
+from pyident.svar._inference.bands import equal_tails
+from pyident.svar._inference.robust_bayes import _Search
+from pyident.svar._samplers.posterior import take_forms
+from pyident.svar._structural.structures import Structures
 
 import helpers
 

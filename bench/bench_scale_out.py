@@ -11,7 +11,7 @@ from measuring import seconds
 from tables import duration, rounded, times
 
 from pyident import SignRestrictedVAR
-from pyident._workers import _SECONDS_PER_PIECE, Workers
+from pyident._parallel.workers import _SECONDS_PER_PIECE, Workers
 
 from helpers import local_cluster, simulate_var
 

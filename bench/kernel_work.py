@@ -11,7 +11,7 @@ import numpy as np
 
 import pyident
 from pyident import _core, datasets, iv, special
-from pyident.svar._posterior import take_forms
+from pyident.svar._samplers.posterior import take_forms
 
 import helpers
 

@@ -9,7 +9,7 @@ from typing import Any, Literal, TypeVar, cast
 
 from pyident import _core, reference
 from pyident._inputs.arguments import check_choice
-from pyident._threads import count_threads
+from pyident._parallel.threads import count_threads
 from pyident._version import __version__
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])

@@ -9,7 +9,7 @@ from typing import Any, TypeGuard, TypeVar
 import numpy as np
 from scipy import sparse
 
-from pyident._wording import listed, quoted, suggestion
+from pyident._display.wording import listed, quoted, suggestion
 from pyident.exceptions import DataWarning, InputError, InputTypeError, _warn
 
 Choice = TypeVar("Choice")

@@ -8,9 +8,9 @@ from narwhals import dependencies
 from numpy.typing import NDArray
 from scipy import sparse
 
+from pyident._display.wording import quoted
 from pyident._inputs.text import refuse_header_in_rows
 from pyident._typing import Floats
-from pyident._wording import quoted
 from pyident.exceptions import InputError, InputTypeError
 
 

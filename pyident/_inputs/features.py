@@ -8,14 +8,14 @@ import narwhals.stable.v2 as nw
 import numpy as np
 from scipy import sparse
 
+from pyident._display.wording import listed, quoted
+from pyident._guards.limits import COLUMNS
+from pyident._guards.memory import check_memory
 from pyident._inputs.arrays import as_numbers
 from pyident._inputs.frames import is_frame
 from pyident._inputs.magnitudes import check_sizes, sizes_of
 from pyident._inputs.regressors import Encoding, Regressors, read_regressors
-from pyident._limits import COLUMNS
-from pyident._memory import check_memory
 from pyident._typing import Floats
-from pyident._wording import listed, quoted
 from pyident.exceptions import InputError
 
 

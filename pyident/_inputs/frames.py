@@ -12,11 +12,11 @@ import numpy as np
 from narwhals import dependencies
 from numpy.typing import ArrayLike, NDArray
 
+from pyident._display.wording import quoted
 from pyident._inputs.arrays import as_floats, as_numbers, column_names, is_pandas, is_plain, is_wide
 from pyident._inputs.headers import check_names, warn_of_row_numbers
 from pyident._inputs.text import read_text
 from pyident._typing import Floats
-from pyident._wording import quoted
 from pyident.exceptions import InputTypeError
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pyident._wording import listed, quoted
+from pyident._display.wording import listed, quoted
 from pyident.exceptions import DataWarning, InputError, _warn
 
 # The names that pandas, polars, Arrow and R give to row numbers.

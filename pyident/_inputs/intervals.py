@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from narwhals import dependencies
 
+from pyident._display.wording import counted, listed
 from pyident._inputs.arrays import is_pandas
 from pyident._inputs.frames import is_frame, pandas_index
 from pyident._inputs.magnitudes import check_sizes, sizes_of
 from pyident._inputs.per_row import check_has_outcome, warn_if_column_vector
 from pyident._inputs.table import Table, read_table
 from pyident._typing import Floats
-from pyident._wording import counted, listed
 from pyident.exceptions import InputError
 
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pyident._display.wording import quoted
+from pyident._guards.limits import DATA_MAGNITUDE, VALUE_MAGNITUDE
 from pyident._inputs.arrays import as_floats
-from pyident._limits import DATA_MAGNITUDE, VALUE_MAGNITUDE
 from pyident._typing import Floats
-from pyident._wording import quoted
 from pyident.exceptions import InputError
 
 

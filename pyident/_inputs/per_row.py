@@ -8,11 +8,11 @@ from narwhals import dependencies
 from numpy.typing import NDArray
 from sklearn.exceptions import DataConversionWarning
 
+from pyident._display.wording import quoted
 from pyident._inputs.arrays import is_blank, is_wide
 from pyident._inputs.frames import is_categorical, is_frame, pandas_index
 from pyident._inputs.table import Table, read_table
 from pyident._inputs.text import refuse_marks_for_missing
-from pyident._wording import quoted
 from pyident.exceptions import InputError, InputTypeError, _warn
 
 

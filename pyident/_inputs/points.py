@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from pyident._guards.memory import check_memory
 from pyident._inputs.magnitudes import as_moderate
-from pyident._memory import check_memory
 from pyident._typing import Floats
 from pyident.exceptions import InputError
 

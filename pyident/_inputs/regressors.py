@@ -8,16 +8,16 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy import sparse
 
+from pyident._display.wording import listed, quoted
+from pyident._guards.limits import COLUMNS, LEVELS
+from pyident._guards.memory import check_memory
 from pyident._inputs.arguments import is_several, position_of
 from pyident._inputs.arrays import as_numbers
 from pyident._inputs.dates import dates_the_rows, resemble_dates
 from pyident._inputs.frames import FrameColumn, is_frame, pandas_index, read_columns
 from pyident._inputs.magnitudes import check_sizes, sizes_of
 from pyident._inputs.table import Table
-from pyident._limits import COLUMNS, LEVELS
-from pyident._memory import check_memory
 from pyident._typing import Floats
-from pyident._wording import listed, quoted
 from pyident.exceptions import InputError
 
 # A two-dimensional array, or a sparse one in CSR form.

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from pyident._guards.limits import VARIABLES
 from pyident._inputs.alignment import check_same_dates
 from pyident._inputs.dates import (
     Dates,
@@ -21,7 +22,6 @@ from pyident._inputs.regressors import with_indicators
 from pyident._inputs.spacing import check_spacing, warn_of_gap_in_index
 from pyident._inputs.table import Table, check_same_rows, read_table
 from pyident._inputs.time_index import Found, dates_in_trend, split_regressors, split_series
-from pyident._limits import VARIABLES
 from pyident.exceptions import DataWarning, InputError, _warn
 
 _IF_MISSING = (

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pyident._display.wording import percent
 from pyident._inputs.dates import Dates
 from pyident._typing import Booleans
-from pyident._wording import percent
 from pyident.exceptions import DataWarning, InputError, _warn
 
 _HOUR = np.timedelta64(1, "h")

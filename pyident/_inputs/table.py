@@ -6,13 +6,13 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from pyident._display.wording import counted, quoted
 from pyident._inputs.alignment import are_dates, check_same_dates
 from pyident._inputs.arrays import as_floats
 from pyident._inputs.dates import dates_the_rows
 from pyident._inputs.frames import FrameColumn, is_frame, pandas_index, read_columns
 from pyident._inputs.magnitudes import check_sizes, sizes_of
 from pyident._typing import Floats
-from pyident._wording import counted, quoted
 from pyident.exceptions import InputError
 
 

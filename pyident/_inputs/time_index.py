@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from pyident._display.wording import listed, quoted
 from pyident._inputs.dates import resemble_dates
 from pyident._inputs.frames import FrameColumn
 from pyident._inputs.headers import names_row_numbers
 from pyident._inputs.numeric_dates import keeps_time, may_be_dates, read_numeric_dates, rises_evenly
 from pyident._inputs.table import Table
-from pyident._wording import listed, quoted
 from pyident.exceptions import DataWarning, InputError, _warn
 
 _WORDS = "year|date|time|period|month|quarter|qtr|yyyy\\w*|datetime|timestamp"

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from pyident._display.wording import quoted
 from pyident._inputs.empty_rows import without_empty_rows
 from pyident._inputs.features import FeatureLayout, check_has_columns, encode, read_x
 from pyident._inputs.per_row import read_numbers, read_outcome
 from pyident._inputs.regressors import Regressors
 from pyident._inputs.table import check_same_rows
 from pyident._typing import Floats
-from pyident._wording import quoted
 from pyident.exceptions import InputError
 
 

@@ -22,8 +22,8 @@ _OLD_MODULES = {
 }
 # Private classes that could be stored, with their present modules and names.
 _OLD_CLASSES = {
-    "_RowByRow": ("pyident.likelihood_free._simulator", "_RowByRow"),
-    "TextTable": ("pyident._summary", "TextTable"),
+    "_RowByRow": ("pyident.likelihood_free._model.simulator", "_RowByRow"),
+    "TextTable": ("pyident._display.summary", "TextTable"),
 }
 
 

@@ -5,8 +5,8 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 from scipy import special
 
+from pyident._display.wording import listed, quoted
 from pyident._typing import Floats, Integers
-from pyident._wording import listed, quoted
 
 # With fewer, a 5% test on t critical values can reject over 8% of the time.
 FEW_EFFECTIVE_CLUSTERS = 10

@@ -8,27 +8,28 @@ from sklearn.utils.validation import check_is_fitted
 
 from pyident import _core
 from pyident._config import get_config, kernel
+from pyident._display.progress import reports_progress
+from pyident._display.summary import Summary
+from pyident._display.wording import counted
+from pyident._guards.limits import BOUNDS_DRAWS
+from pyident._guards.memory import check_memory
 from pyident._inputs.arguments import check_choice
 from pyident._inputs.features import note_features
 from pyident._inputs.intervals import read_intervals
-from pyident._limits import BOUNDS_DRAWS
-from pyident._memory import check_memory
+from pyident._kernels.random import draw_seed
+from pyident._parallel.threads import count_threads, one_blas_thread
 from pyident._persistence.stored import Stored
-from pyident._progress import reports_progress
-from pyident._random import draw_seed
-from pyident._score import r_squared_among
-from pyident._summary import Summary
-from pyident._threads import count_threads, one_blas_thread
+from pyident._statistics.r_squared import r_squared_among
 from pyident._typing import Floats, ProgressMode, RandomState
-from pyident._wording import counted
-from pyident.bounds import _directions, _report
+from pyident.bounds import _report
 from pyident.bounds._bootstrap import Bootstrap
 from pyident.bounds._contrast import Contrast
-from pyident.bounds._problem import Problem
-from pyident.bounds._resampling import Refits
-from pyident.bounds._rows import Roles, Rows, read_rows
-from pyident.bounds._sample import Sample, make_sample
-from pyident.bounds._settings import Settings
+from pyident.bounds._data.rows import Roles, Rows, read_rows
+from pyident.bounds._data.sample import Sample, make_sample
+from pyident.bounds._data.settings import Settings
+from pyident.bounds._identified_set import directions as _directions
+from pyident.bounds._identified_set.problem import Problem
+from pyident.bounds._inference.bayesian_bootstrap import Refits
 from pyident.exceptions import AccuracyWarning, InputError, _warn
 from pyident.sets import Band, ConvexSet
 

@@ -4,22 +4,22 @@ from typing import Any
 
 import numpy as np
 
+from pyident._display.progress import reports_progress
+from pyident._display.summary import Summary
+from pyident._display.wording import counted
 from pyident._persistence.stored import Stored, fields_of
-from pyident._progress import reports_progress
 from pyident._statistics.clusters import (
     describe_few_clusters,
     effective_clusters,
     intraclass_correlation,
 )
-from pyident._summary import Summary
 from pyident._typing import Floats, ProgressMode
-from pyident._wording import counted
-from pyident.bounds import _directions
 from pyident.bounds._contrast import Contrast, Cover, TestMethod, null_ends
-from pyident.bounds._draws import Draws, resampled_test
-from pyident.bounds._problem import Problem
+from pyident.bounds._identified_set import directions as _directions
+from pyident.bounds._identified_set.problem import Problem
+from pyident.bounds._inference.bayesian_bootstrap import Refits, Resampler
+from pyident.bounds._inference.draws import Draws, resampled_test
 from pyident.bounds._report import inference_notes, inference_table, to_band
-from pyident.bounds._resampling import Refits, Resampler
 from pyident.exceptions import AccuracyWarning, InputError, SamplingError, _warn
 from pyident.sets import Band, ConvexSet, TestResult
 

@@ -4,12 +4,12 @@ from typing import Any, Literal
 
 import numpy as np
 
+from pyident._display.plotting import plain, single_axes
+from pyident._display.summary import Summary
 from pyident._inputs.magnitudes import as_moderate
 from pyident._persistence.stored import Stored, fields_of
-from pyident._plotting import plain, single_axes
-from pyident._summary import Summary
 from pyident._typing import Floats
-from pyident.bounds._draws import Draws
+from pyident.bounds._inference.draws import Draws
 from pyident.bounds._report import inference_notes, inference_table, to_band
 from pyident.exceptions import InputError
 from pyident.sets import Band, TestResult

@@ -5,8 +5,8 @@ from typing import Any
 from pyident._inputs.arguments import check_flag
 from pyident._typing import ProgressMode, RandomState
 from pyident.bounds._base import BoundsRegressor
-from pyident.bounds._rows import Roles
-from pyident.bounds._settings import Functional, Link, Scale, Settings, read_settings
+from pyident.bounds._data.rows import Roles
+from pyident.bounds._data.settings import Functional, Link, Scale, Settings, read_settings
 
 
 class IntervalCovariateBounds(BoundsRegressor):

@@ -7,10 +7,10 @@ from sklearn.base import clone, is_classifier
 from pyident._inputs.features import check_has_columns
 from pyident._typing import ProgressMode, RandomState
 from pyident.bounds._base import BoundsRegressor
-from pyident.bounds._problem import Problem
-from pyident.bounds._rows import Rows
-from pyident.bounds._sample import Sample, make_sample
-from pyident.bounds._settings import Settings
+from pyident.bounds._data.rows import Rows
+from pyident.bounds._data.sample import Sample, make_sample
+from pyident.bounds._data.settings import Settings
+from pyident.bounds._identified_set.problem import Problem
 from pyident.exceptions import InputTypeError
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from pyident._typing import ProgressMode, RandomState
 from pyident.bounds._base import BoundsRegressor
-from pyident.bounds._settings import (
+from pyident.bounds._data.settings import (
     Functional,
     Link,
     Scale,

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from pyident._summary import TextTable, interval_format
+from pyident._display.summary import TextTable, interval_format
+from pyident._display.wording import listed, percent, quoted
 from pyident._typing import Floats
-from pyident._wording import listed, percent, quoted
-from pyident.bounds._draws import INFINITE_DRAWS, Draws
-from pyident.bounds._problem import Problem
+from pyident.bounds._identified_set.problem import Problem
+from pyident.bounds._inference.draws import INFINITE_DRAWS, Draws
 from pyident.sets import Band
 from pyident.sets._band_table import label_text
 

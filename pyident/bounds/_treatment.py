@@ -2,11 +2,11 @@
 
 from typing import Any, ClassVar, Self
 
-from pyident._progress import reports_progress
+from pyident._display.progress import reports_progress
 from pyident._typing import ProgressMode, RandomState
 from pyident.bounds._base import BoundsEstimator
-from pyident.bounds._rows import Roles
-from pyident.bounds._settings import (
+from pyident.bounds._data.rows import Roles
+from pyident.bounds._data.settings import (
     Functional,
     Link,
     Scale,

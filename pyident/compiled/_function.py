@@ -12,9 +12,9 @@ import numpy as np
 from scipy import LowLevelCallable
 
 from pyident import _core
-from pyident._random import Streams
+from pyident._display.wording import counted
+from pyident._kernels.random import Streams
 from pyident._typing import Floats, Report
-from pyident._wording import counted
 from pyident.compiled._calls import LOOP, UNWRITTEN
 from pyident.exceptions import InputError, InputTypeError, SamplingError
 

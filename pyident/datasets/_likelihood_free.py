@@ -11,8 +11,8 @@ from scipy import special, stats
 
 from pyident._inputs.arguments import check_integer
 from pyident._inputs.arrays import as_floats
+from pyident._kernels.random import draw_seed
 from pyident._persistence.stored import Stored
-from pyident._random import draw_seed
 from pyident._typing import Floats, RandomState
 from pyident.exceptions import InputError
 from pyident.sets import IntervalSet

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special, stats
 
+from pyident._guards.memory import check_memory
 from pyident._inputs.arguments import check_choice, check_integer
 from pyident._inputs.magnitudes import as_moderate, check_sizes, sizes_of
 from pyident._inputs.points import read_pair
-from pyident._memory import check_memory
+from pyident._kernels.random import draw_seed
 from pyident._persistence.stored import Stored
-from pyident._random import draw_seed
 from pyident._typing import Floats, RandomState
 from pyident.exceptions import InputError
 

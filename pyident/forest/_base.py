@@ -8,19 +8,19 @@ from scipy import sparse
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from pyident._chunks import slices
+from pyident._display.plotting import INK, plain_labels, single_axes
+from pyident._display.progress import reports_progress
+from pyident._display.summary import Summary, TextTable
+from pyident._display.wording import counted
+from pyident._guards.limits import TREES
+from pyident._guards.memory import check_memory
 from pyident._inputs.arrays import as_floats
 from pyident._inputs.features import FeatureLayout, check_has_columns, note_features
 from pyident._inputs.magnitudes import check_moderate
-from pyident._limits import TREES
-from pyident._memory import check_memory
+from pyident._kernels.chunks import slices
+from pyident._parallel.threads import count_threads
 from pyident._persistence.stored import Stored, fields_of
-from pyident._plotting import INK, plain_labels, single_axes
-from pyident._progress import reports_progress
-from pyident._summary import Summary, TextTable
-from pyident._threads import count_threads
 from pyident._typing import Floats
-from pyident._wording import counted
 from pyident.exceptions import AccuracyWarning, InputError, _warn
 from pyident.forest._trees import Trees, little_bags_variance
 

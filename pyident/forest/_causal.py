@@ -6,13 +6,13 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
+from pyident._display.progress import reports_progress
+from pyident._display.wording import percent
 from pyident._inputs.arguments import check_flag, check_integer
 from pyident._inputs.treatment import Treated, check_varies, read_treated
-from pyident._progress import reports_progress
-from pyident._random import draw_seed
+from pyident._kernels.random import draw_seed
+from pyident._statistics.weighted import effective_size
 from pyident._typing import Floats, ProgressMode, RandomState
-from pyident._weighted import effective_size
-from pyident._wording import percent
 from pyident.exceptions import AccuracyWarning, InputError, _warn
 from pyident.forest._base import Forest, check_features, check_trees
 from pyident.forest._overlap import check_overlap, overlap_notes, warn_at_points

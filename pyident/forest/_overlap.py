@@ -8,9 +8,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from pyident._display.wording import counted, percent, quoted
 from pyident._inputs.treatment import Treated
 from pyident._typing import Booleans, Floats
-from pyident._wording import counted, percent, quoted
 from pyident.exceptions import AccuracyWarning, _warn
 from pyident.forest._regression import HonestForestRegressor
 

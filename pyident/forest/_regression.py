@@ -6,13 +6,13 @@ import numpy as np
 from sklearn.base import MultiOutputMixin, RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
+from pyident._display.progress import reports_progress
 from pyident._inputs.arguments import check_flag
 from pyident._inputs.empty_rows import without_empty_rows
 from pyident._inputs.features import FeatureLayout, read_x
 from pyident._inputs.per_row import check_has_outcome
 from pyident._inputs.table import check_same_rows, read_table
-from pyident._progress import reports_progress
-from pyident._score import r_squared
+from pyident._statistics.r_squared import r_squared
 from pyident._typing import Floats, ProgressMode, RandomState
 from pyident.exceptions import InputError
 from pyident.forest._base import Forest, check_features, check_trees

@@ -8,13 +8,13 @@ from numpy.typing import NDArray
 from scipy import special
 
 from pyident import _core
-from pyident._blocks import Task
 from pyident._config import kernel
+from pyident._display.progress import Progress
+from pyident._guards.limits import TREES
 from pyident._inputs.arguments import check_integer, check_number
-from pyident._limits import TREES
-from pyident._progress import Progress
-from pyident._random import draw_seed
-from pyident._threads import count_threads
+from pyident._kernels.random import draw_seed
+from pyident._parallel.blocks import Task
+from pyident._parallel.threads import count_threads
 from pyident._typing import Floats, Integers
 from pyident.exceptions import InputError
 

@@ -7,28 +7,28 @@ import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
+from pyident._display.progress import reports_progress
+from pyident._display.summary import Summary
+from pyident._guards.limits import DATA_MAGNITUDE
 from pyident._inputs.empty_rows import without_empty_rows
 from pyident._inputs.features import note_features
 from pyident._inputs.table import check_same_rows
-from pyident._limits import DATA_MAGNITUDE
-from pyident._linalg import at_length
+from pyident._parallel.linalg import at_length
+from pyident._parallel.threads import count_threads, one_blas_thread
 from pyident._persistence.stored import Stored, fields_of
-from pyident._progress import reports_progress
-from pyident._score import r_squared
-from pyident._summary import Summary
-from pyident._threads import count_threads, one_blas_thread
+from pyident._statistics.r_squared import r_squared
 from pyident._typing import Floats, ProgressMode
 from pyident.exceptions import AccuracyWarning, InputError, _warn
-from pyident.iv import _data
-from pyident.iv._canonical import CanonicalForm, canonical_form
-from pyident.iv._design import Design
-from pyident.iv._estimation import Estimates, Settings, estimate
-from pyident.iv._inference import Inference
-from pyident.iv._posterior import BayesTestResult
-from pyident.iv._reduction import Reduction, check_size, reduce, warn_of_repairs
+from pyident.iv._canonical_model.form import CanonicalForm, canonical_form
+from pyident.iv._canonical_model.posterior import BayesTestResult
+from pyident.iv._estimation import data as _data
+from pyident.iv._estimation.blocked_matrix import Design
+from pyident.iv._estimation.estimates import Estimates, Settings, estimate
+from pyident.iv._estimation.reduction import Reduction, check_size, reduce, warn_of_repairs
+from pyident.iv._estimation.spectrum import Spectrum
+from pyident.iv._estimation.triangle import join, triangular_factor
 from pyident.iv._report import plot_pvalues, summarise
-from pyident.iv._spectrum import Spectrum
-from pyident.iv._triangle import join, triangular_factor
+from pyident.iv._tests.inference import Inference
 from pyident.sets import IntervalSet, TestResult
 
 Method = Literal["ilr", "clr", "ar", "lm", "lr", "wald"]

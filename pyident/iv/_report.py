@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pyident._display.plotting import GREY, INK, plain, single_axes
+from pyident._display.summary import Summary, TextTable
+from pyident._display.wording import counted, listed, percent
 from pyident._inputs.arguments import check_number, check_probability
-from pyident._plotting import GREY, INK, plain, single_axes
-from pyident._summary import Summary, TextTable
-from pyident._wording import counted, listed, percent
 from pyident.exceptions import InputError
-from pyident.iv._inference import NAMES, NEED_STRONG_INSTRUMENTS, Inference
+from pyident.iv._tests.inference import NAMES, NEED_STRONG_INSTRUMENTS, Inference
 from pyident.sets import IntervalSet, TestResult
 
 if TYPE_CHECKING:

@@ -6,37 +6,37 @@ from typing import Any, ClassVar, Literal, Self
 from sklearn.base import BaseEstimator, clone
 from sklearn.utils.validation import check_is_fitted
 
+from pyident._display.progress import Progress, reports_progress
+from pyident._display.summary import Summary
+from pyident._guards.memory import check_memory
 from pyident._inputs.arguments import check_choice, check_integer, check_probability, warn_if_given
-from pyident._memory import check_memory
+from pyident._kernels.random import draw_seed, split_seed
+from pyident._parallel.threads import count_threads, one_blas_thread
 from pyident._persistence.stored import Stored
-from pyident._progress import Progress, reports_progress
-from pyident._random import draw_seed, split_seed
-from pyident._summary import Summary
-from pyident._threads import count_threads, one_blas_thread
+from pyident._statistics.weighted import effective_size
 from pyident._typing import Booleans, Floats, ProgressMode, RandomState
-from pyident._weighted import effective_size
 from pyident.compiled._function import is_compiled
 from pyident.exceptions import AccuracyWarning, DataWarning, InputError, _warn
 from pyident.likelihood_free import _report
-from pyident.likelihood_free._calibration import describe_failure
-from pyident.likelihood_free._confidence import invert_test
-from pyident.likelihood_free._credible import (
+from pyident.likelihood_free._model.distance import Kernel, kernel_weights, read_observed
+from pyident.likelihood_free._model.prior import Prior
+from pyident.likelihood_free._model.simulator import read_simulator
+from pyident.likelihood_free._model.table import SimulationTable, in_order_of, read_simulations
+from pyident.likelihood_free._samplers.calibration import describe_failure
+from pyident.likelihood_free._samplers.rejection import Sample, none_accepted, reject
+from pyident.likelihood_free._samplers.sequential import family_size, sample_sequentially
+from pyident.likelihood_free._samplers.settings import Settings, read_settings
+from pyident.likelihood_free._samplers.sources import Simulation, Stock
+from pyident.likelihood_free._sets.confidence import invert_test
+from pyident.likelihood_free._sets.credible import (
     covering_set,
     in_joint_set,
     in_likeliest_cells,
     marginal_set,
 )
-from pyident.likelihood_free._distance import Kernel, kernel_weights, read_observed
-from pyident.likelihood_free._prior import Prior
-from pyident.likelihood_free._region import Region
-from pyident.likelihood_free._rejection import Sample, none_accepted, reject
-from pyident.likelihood_free._sequential import family_size, sample_sequentially
-from pyident.likelihood_free._settings import Settings, read_settings
-from pyident.likelihood_free._simulator import read_simulator
-from pyident.likelihood_free._sources import Simulation, Stock
-from pyident.likelihood_free._table import SimulationTable, in_order_of, read_simulations
-from pyident.likelihood_free._target import Target, read_target
-from pyident.likelihood_free._test import MonteCarloTest, default_ranks
+from pyident.likelihood_free._sets.monte_carlo_test import MonteCarloTest, default_ranks
+from pyident.likelihood_free._sets.region import Region
+from pyident.likelihood_free._sets.target import Target, read_target
 from pyident.sets import IntervalSet
 
 _FEW_DRAWS = 100

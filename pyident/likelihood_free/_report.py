@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from pyident._plotting import GREY, INK, plain, single_axes
-from pyident._summary import Summary, TextTable, interval_format
+from pyident._display.plotting import GREY, INK, plain, single_axes
+from pyident._display.summary import Summary, TextTable, interval_format
+from pyident._display.wording import percent
 from pyident._typing import Floats
-from pyident._wording import percent
-from pyident.likelihood_free._calibration import describe_failure
-from pyident.likelihood_free._target import Target
+from pyident.likelihood_free._samplers.calibration import describe_failure
+from pyident.likelihood_free._sets.target import Target
 from pyident.sets import IntervalSet
 
 _MOST_POINTS = 5000

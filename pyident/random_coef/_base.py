@@ -8,6 +8,10 @@ from scipy import sparse
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
+from pyident._display.progress import reports_progress
+from pyident._display.summary import Summary
+from pyident._display.wording import quoted
+from pyident._guards.memory import check_memory
 from pyident._inputs.arguments import check_flag, check_probability
 from pyident._inputs.arrays import as_floats, as_numbers
 from pyident._inputs.features import FeatureLayout, note_features
@@ -15,13 +19,9 @@ from pyident._inputs.frames import is_frame, pandas_index
 from pyident._inputs.magnitudes import check_moderate
 from pyident._inputs.points import read_pair
 from pyident._inputs.treatment import Treated, read_treated
-from pyident._memory import check_memory
+from pyident._parallel.threads import count_threads, one_blas_thread
 from pyident._persistence.stored import Stored, fields_of
-from pyident._progress import reports_progress
-from pyident._summary import Summary
-from pyident._threads import count_threads, one_blas_thread
 from pyident._typing import Floats
-from pyident._wording import quoted
 from pyident.exceptions import AccuracyWarning, InputError, _warn
 from pyident.forest._overlap import check_overlap, warn_at_points
 from pyident.random_coef._bands import pointwise_band

@@ -9,12 +9,12 @@ from sklearn.base import clone
 from sklearn.multioutput import MultiOutputRegressor
 from sklearn.utils import get_tags
 
-from pyident._chunks import slices
+from pyident._display.progress import Progress
 from pyident._inputs.treatment import Treated
-from pyident._progress import Progress
-from pyident._threads import count_threads
+from pyident._kernels.chunks import slices
+from pyident._parallel.threads import count_threads
+from pyident._parallel.workers import Workers
 from pyident._typing import Floats, Integers
-from pyident._workers import Workers
 from pyident.exceptions import InputError
 from pyident.random_coef._demeaning import Demeaned
 from pyident.random_coef._forests import ForestSettings

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from pyident._cached import cached_property
-from pyident._chunks import slices
+from pyident._kernels.chunks import slices
 from pyident._typing import Floats
 from pyident.special import hermite_basis
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from pyident._display.wording import percent
 from pyident._inputs.arguments import check_choice
 from pyident._inputs.treatment import Treated, check_varies
 from pyident._typing import Floats
-from pyident._wording import percent
 from pyident.exceptions import InputError
 from pyident.random_coef._forests import ForestSettings
 from pyident.random_coef._means import Means, fit_means

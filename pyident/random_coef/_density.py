@@ -4,11 +4,11 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
+from pyident._display.progress import reports_progress
+from pyident._guards.limits import SIEVE_SIZE
 from pyident._inputs.arguments import check_choice, check_integer, check_number
 from pyident._inputs.treatment import read_treated
-from pyident._limits import SIEVE_SIZE
-from pyident._progress import reports_progress
-from pyident._threads import count_threads, one_blas_thread
+from pyident._parallel.threads import count_threads, one_blas_thread
 from pyident._typing import ProgressMode, RandomState
 from pyident.exceptions import InputError, InputTypeError
 from pyident.random_coef._base import Density

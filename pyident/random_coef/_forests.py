@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from pyident._guards.limits import TREES
 from pyident._inputs.arguments import check_integer
 from pyident._inputs.treatment import read_treated
-from pyident._limits import TREES
-from pyident._random import draw_seed
+from pyident._kernels.random import draw_seed
 from pyident._typing import Floats, ProgressMode
 from pyident.forest import CausalForest, HonestForestRegressor
 

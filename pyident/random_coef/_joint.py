@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pyident._chunks import slices
+from pyident._kernels.chunks import slices
 from pyident._typing import Floats
 from pyident.random_coef._curves import grid_for, water_levels
 from pyident.random_coef._fit import Fit

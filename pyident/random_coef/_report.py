@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from pyident._display.plotting import GREY, plain, single_axes
+from pyident._display.summary import Summary, TextTable, number_format
+from pyident._display.wording import counted, percent
 from pyident._inputs.arguments import check_probability
-from pyident._plotting import GREY, plain, single_axes
-from pyident._summary import Summary, TextTable, number_format
 from pyident._typing import Floats
-from pyident._wording import counted, percent
 from pyident.exceptions import InputError
 from pyident.forest._overlap import overlap_notes
 from pyident.random_coef._bands import pointwise_band

@@ -5,10 +5,10 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
+from pyident._display.progress import reports_progress
 from pyident._inputs.arguments import check_number, is_several
 from pyident._inputs.treatment import read_treated
-from pyident._progress import reports_progress
-from pyident._threads import count_threads, one_blas_thread
+from pyident._parallel.threads import count_threads, one_blas_thread
 from pyident._typing import Floats, ProgressMode, RandomState
 from pyident.exceptions import InputError
 from pyident.random_coef._base import Density

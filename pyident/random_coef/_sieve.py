@@ -11,8 +11,8 @@ import numpy as np
 
 from pyident import _core
 from pyident._cached import cached_property
-from pyident._chunks import slices
 from pyident._config import kernel
+from pyident._kernels.chunks import slices
 from pyident._typing import Floats, Integers
 from pyident.random_coef._spread import SLOPE_SPREAD
 from pyident.special import hermite_basis

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pyident._random import block_generator
+from pyident._kernels.random import block_generator
 from pyident._typing import Floats, Integers, Report
 
 # Directions by points, sized for the cache.

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from pyident._random import block_generator
+from pyident._kernels.random import block_generator
 from pyident._typing import Floats, Integers, Report
 
 _WINDOW, _LEAST = 20, 1e-6

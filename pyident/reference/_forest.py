@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from pyident._random import block_generator
+from pyident._kernels.random import block_generator
 from pyident._typing import Booleans, Floats, Integers, Report
 
 

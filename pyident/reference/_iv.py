@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pyident._random import block_generator
+from pyident._kernels.random import block_generator
 from pyident._typing import Floats, Report
 from pyident.reference._special import log_sphere_integral
 

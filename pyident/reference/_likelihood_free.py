@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pyident._random import Streams, block_generator
+from pyident._kernels.random import Streams, block_generator
 from pyident._typing import Booleans, Floats, Integers
 
 

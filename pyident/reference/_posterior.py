@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pyident._random import block_generator
+from pyident._kernels.random import block_generator
 from pyident._typing import Booleans, Floats, Integers, Report
 from pyident.reference._plan import LARGEST, SIGN, Plan, passes, tabulate
 from pyident.reference._var_paths import stable_forms

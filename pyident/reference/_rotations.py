@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from pyident._random import block_generator
+from pyident._kernels.random import block_generator
 from pyident._typing import Column, Floats, Integers, Report
 
 _BATCH = 8192

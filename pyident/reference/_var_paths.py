@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pyident._random import block_generator
+from pyident._kernels.random import block_generator
 from pyident._typing import Booleans, Floats, Report
 
 BOOTSTRAP_BLOCK = 8

@@ -10,25 +10,25 @@ from scipy import sparse
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from pyident._blocks import Task
-from pyident._chunks import chunks, row_chunks
+from pyident._display.plotting import INK, single_axes
+from pyident._display.progress import Progress, reports_progress
+from pyident._display.summary import Summary
+from pyident._display.wording import counted
+from pyident._guards.limits import VALUE_MAGNITUDE
+from pyident._guards.memory import check_memory
 from pyident._inputs.arguments import check_integer, check_number, warn_if_given
 from pyident._inputs.arrays import as_floats, as_numbers
 from pyident._inputs.empty_rows import without_empty_rows
 from pyident._inputs.frames import is_frame
 from pyident._inputs.magnitudes import check_each, check_moderate
 from pyident._inputs.table import read_table
-from pyident._limits import VALUE_MAGNITUDE
-from pyident._memory import check_memory
+from pyident._kernels.chunks import chunks, row_chunks
+from pyident._kernels.random import draw_seed
+from pyident._parallel.blocks import Task
+from pyident._parallel.threads import count_threads, one_blas_thread
+from pyident._parallel.workers import Workers
 from pyident._persistence.stored import Stored
-from pyident._plotting import INK, single_axes
-from pyident._progress import Progress, reports_progress
-from pyident._random import draw_seed
-from pyident._summary import Summary
-from pyident._threads import count_threads, one_blas_thread
 from pyident._typing import Floats, Integers, ProgressMode, RandomState
-from pyident._wording import counted
-from pyident._workers import Workers
 from pyident.exceptions import AccuracyWarning, InputError, InputTypeError, _warn
 from pyident.regions._bounds import Bound
 from pyident.regions._guarantee import Accuracy

@@ -3,10 +3,10 @@
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 
-from pyident._blocks import Budget, Tally
+from pyident._display.wording import counted, percent
 from pyident._inputs.arguments import check_choice, check_integer, check_probability
+from pyident._parallel.blocks import Budget, Tally
 from pyident._typing import Floats
-from pyident._wording import counted, percent
 from pyident.regions._bounds import BOUNDS, Bound, guaranteed_epsilon, required_draws
 from pyident.sets import Band
 

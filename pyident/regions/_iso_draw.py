@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
+from pyident._display.optional import import_extra
+from pyident._display.plotting import single_axes
 from pyident._inputs.arguments import check_choice, check_integer
-from pyident._optional import import_extra
 from pyident._persistence.stored import Stored
-from pyident._plotting import single_axes
 from pyident._typing import Floats
 from pyident.regions._bounds import BOUNDS, Bound, epsilons
 

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from scipy import LowLevelCallable
 
-from pyident._blocks import Budget, Tally
-from pyident._progress import Progress
-from pyident._random import draw_seed
-from pyident._threads import count_threads
+from pyident._display.progress import Progress
+from pyident._kernels.random import draw_seed
+from pyident._parallel.blocks import Budget, Tally
+from pyident._parallel.threads import count_threads
+from pyident._parallel.workers import Workers
 from pyident._typing import ProgressMode, RandomState
-from pyident._workers import Workers
 from pyident.exceptions import AccuracyWarning, InputError, SamplingError, _warn
 from pyident.regions._bounds import Bound
 from pyident.regions._guarantee import Accuracy, describe_shortfall, plan_tries

@@ -6,15 +6,15 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
+from pyident._display.progress import reports_progress
+from pyident._display.summary import Summary
+from pyident._display.wording import listed, quoted
 from pyident._inputs.empty_rows import without_empty_rows
 from pyident._inputs.features import note_features
 from pyident._inputs.frames import is_frame
+from pyident._parallel.threads import count_threads
 from pyident._persistence.stored import Stored
-from pyident._progress import reports_progress
-from pyident._summary import Summary
-from pyident._threads import count_threads
 from pyident._typing import Floats, Integers
-from pyident._wording import listed, quoted
 from pyident.exceptions import InputError
 from pyident.regions._bounds import Bound, guaranteed_epsilon
 from pyident.regions._ranges import Axes, ranges, read_draws

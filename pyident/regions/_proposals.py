@@ -7,8 +7,8 @@ import numpy as np
 
 from pyident._inputs.arrays import as_floats
 from pyident._inputs.frames import is_frame
-from pyident._random import Streams, block_generator, split_seed
-from pyident._threads import count_threads
+from pyident._kernels.random import Streams, block_generator, split_seed
+from pyident._parallel.threads import count_threads
 from pyident._typing import Booleans, Floats
 from pyident.compiled._function import CompiledFunction, is_compiled
 from pyident.exceptions import InputError, InputTypeError

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyident._chunks import row_chunks
+from pyident._display.optional import import_extra
+from pyident._display.summary import Summary
+from pyident._display.wording import counted, quoted, suggestion
 from pyident._inputs.arguments import (
     check_integer,
     check_number,
@@ -17,11 +19,9 @@ from pyident._inputs.arguments import (
 )
 from pyident._inputs.arrays import as_floats
 from pyident._inputs.frames import in_order, pandas_index
-from pyident._optional import import_extra
+from pyident._kernels.chunks import row_chunks
 from pyident._persistence.stored import Stored
-from pyident._summary import Summary
 from pyident._typing import Booleans, Floats
-from pyident._wording import counted, quoted, suggestion
 from pyident.exceptions import InputError, InputTypeError
 from pyident.sets._band_plot import plot_band
 from pyident.sets._band_table import band_tables, label_text

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pyident._plotting import GREY, INK, axes_grid, plain, plain_labels, single_axes
+from pyident._display.plotting import GREY, INK, axes_grid, plain, plain_labels, single_axes
 from pyident._typing import Floats
 from pyident.exceptions import InputError
 

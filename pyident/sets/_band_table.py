@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pyident._summary import TextTable, interval_format
+from pyident._display.summary import TextTable, interval_format
 from pyident._typing import Floats
 
 if TYPE_CHECKING:

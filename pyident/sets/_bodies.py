@@ -14,7 +14,7 @@ from scipy import optimize, spatial
 from pyident import _core
 from pyident._cached import cached_property
 from pyident._config import kernel
-from pyident._threads import count_threads, interruptibly
+from pyident._parallel.threads import count_threads, interruptibly
 from pyident._typing import Booleans, Floats
 from pyident.exceptions import InputError
 

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import spatial
 
-from pyident._optional import import_extra
-from pyident._plotting import INK, plain, single_axes
+from pyident._display.optional import import_extra
+from pyident._display.plotting import INK, plain, single_axes
 from pyident._typing import Floats
 from pyident.exceptions import InputError
 

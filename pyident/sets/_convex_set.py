@@ -7,17 +7,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg
 
+from pyident._display.progress import reports_progress
+from pyident._display.summary import Summary
+from pyident._display.wording import counted
+from pyident._guards.limits import VALUE_MAGNITUDE
 from pyident._inputs.arguments import check_number, position_of
 from pyident._inputs.arrays import as_floats
 from pyident._inputs.frames import in_order
 from pyident._inputs.magnitudes import check_each, check_moderate, sizes_of
-from pyident._limits import VALUE_MAGNITUDE
+from pyident._parallel.threads import one_blas_thread
 from pyident._persistence.stored import Stored, fields_of
-from pyident._progress import reports_progress
-from pyident._summary import Summary
-from pyident._threads import one_blas_thread
 from pyident._typing import Booleans, Floats
-from pyident._wording import counted
 from pyident.exceptions import InputError, InputTypeError
 from pyident.sets._band import Band
 from pyident.sets._band_table import band_tables

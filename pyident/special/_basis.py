@@ -5,11 +5,11 @@ from numpy.typing import ArrayLike
 
 from pyident import _core
 from pyident._config import kernel
+from pyident._display.progress import reports_progress
+from pyident._guards.limits import HERMITE_SIZE
+from pyident._guards.memory import check_memory
 from pyident._inputs.arrays import as_floats
-from pyident._limits import HERMITE_SIZE
-from pyident._memory import check_memory
-from pyident._progress import reports_progress
-from pyident._threads import count_threads
+from pyident._parallel.threads import count_threads
 from pyident._typing import Floats
 from pyident.exceptions import InputError
 

@@ -2,9 +2,7 @@
 
 from pyident._persistence.stored import publish as _publish
 from pyident.svar._bayesian import BayesianSVAR
-from pyident.svar._priors import Minnesota, NormalInverseWishart
-from pyident.svar._recursive import RecursiveVAR, VARBootstrap
-from pyident.svar._restrictions import (
+from pyident.svar._identification.restrictions import (
     Coefficient,
     Contribution,
     Ratio,
@@ -13,8 +11,10 @@ from pyident.svar._restrictions import (
     VarianceShare,
     Zero,
 )
-from pyident.svar._robust import RobustPosterior
-from pyident.svar._shotgun import ShotgunRegion, WaldRegion
+from pyident.svar._inference.robust_bayes import RobustPosterior
+from pyident.svar._inference.shotgun import ShotgunRegion, WaldRegion
+from pyident.svar._recursive import RecursiveVAR, VARBootstrap
+from pyident.svar._reduced_form.priors import Minnesota, NormalInverseWishart
 from pyident.svar._sign_restricted import SignRestrictedVAR
 
 __all__ = [

@@ -5,7 +5,10 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from pyident._chunks import take_rows
+from pyident._display.progress import Progress, reports_progress
+from pyident._display.summary import Summary
+from pyident._guards.limits import HORIZON
+from pyident._guards.memory import check_memory
 from pyident._inputs.arguments import (
     check_choice,
     check_flag,
@@ -13,34 +16,32 @@ from pyident._inputs.arguments import (
     check_probability,
     warn_if_given,
 )
-from pyident._limits import HORIZON
-from pyident._memory import check_memory
-from pyident._progress import Progress, reports_progress
-from pyident._random import draw_seed
-from pyident._summary import Summary
-from pyident._threads import count_threads, one_blas_thread
+from pyident._kernels.chunks import take_rows
+from pyident._kernels.random import draw_seed
+from pyident._parallel.threads import count_threads, one_blas_thread
+from pyident._statistics.weighted import best_draws, effective_size
 from pyident._typing import Floats, ProgressMode, RandomState
-from pyident._weighted import best_draws, effective_size
 from pyident.exceptions import InputError
 from pyident.sets import Band
-from pyident.svar import _bands, _report
-from pyident.svar._consistency import consistent_scheme
-from pyident.svar._cumulative import read_cumulative
-from pyident.svar._dates import locate_dates
-from pyident.svar._density import log_response_density
-from pyident.svar._identification import check_variables, long_run_restrictions
-from pyident.svar._leverage import check_informative
+from pyident.svar import _report
+from pyident.svar._identification.consistency import consistent_scheme
+from pyident.svar._identification.dates import locate_dates
+from pyident.svar._identification.identified_set import check_variables, long_run_restrictions
+from pyident.svar._identification.leverage import check_informative
+from pyident.svar._identification.restrictions import Restriction, read_restrictions
+from pyident.svar._identification.scheme import Model, items_of
+from pyident.svar._inference import bands as _bands
+from pyident.svar._inference.response_density import log_response_density
+from pyident.svar._inference.robust_bayes import RobustPosterior, identified_sets, rotations_needed
+from pyident.svar._inference.shotgun import ShotgunRegion
 from pyident.svar._output import PosteriorOutput
-from pyident.svar._plan import Model, items_of
-from pyident.svar._posterior import Outcome, PosteriorSampler
-from pyident.svar._priors import Posterior, find_posterior, read_prior
-from pyident.svar._reduced_form import Design, keep_sample, read_design
-from pyident.svar._restrictions import Restriction, read_restrictions
-from pyident.svar._robust import RobustPosterior, identified_sets, rotations_needed
-from pyident.svar._shotgun import ShotgunRegion
-from pyident.svar._stability import check_long_run
-from pyident.svar._structural import Structures
-from pyident.svar._units import check_units
+from pyident.svar._reduced_form.least_squares import Design, keep_sample, read_design
+from pyident.svar._reduced_form.priors import Posterior, find_posterior, read_prior
+from pyident.svar._reduced_form.stability import check_long_run
+from pyident.svar._samplers.posterior import Outcome, PosteriorSampler
+from pyident.svar._samplers.units import check_units
+from pyident.svar._structural.cumulative import read_cumulative
+from pyident.svar._structural.structures import Structures
 
 BandKind = Literal["pointwise", "joint", "hpd", "robust"]
 

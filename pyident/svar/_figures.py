@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from pyident._display.plotting import GREY, INK, axes_grid, plain, plain_labels, single_axes
 from pyident._inputs.dates import parse_dates
-from pyident._plotting import GREY, INK, axes_grid, plain, plain_labels, single_axes
 from pyident._typing import Floats
 
 

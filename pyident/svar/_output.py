@@ -7,16 +7,17 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from pyident._chunks import slices
+from pyident._display.progress import reports_progress
 from pyident._inputs.arguments import check_choice, check_flag, check_probability, position_of
+from pyident._kernels.chunks import slices
+from pyident._parallel.threads import count_threads
 from pyident._persistence.stored import Stored
-from pyident._progress import reports_progress
-from pyident._threads import count_threads
 from pyident._typing import Booleans, Floats
 from pyident.sets import Band
-from pyident.svar import _bands, _figures, _report
-from pyident.svar._means import nearest_the_medians, trimmed_mean
-from pyident.svar._structural import Structures
+from pyident.svar import _figures, _report
+from pyident.svar._inference import bands as _bands
+from pyident.svar._inference.means import nearest_the_medians, trimmed_mean
+from pyident.svar._structural.structures import Structures
 
 Quantity: TypeAlias = Literal["irf", "fevd", "shocks", "historical_decomposition"]
 _QUANTITIES: tuple[Quantity, ...] = ("irf", "fevd", "shocks", "historical_decomposition")

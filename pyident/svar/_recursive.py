@@ -7,27 +7,27 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
+from pyident._display.progress import Progress, reports_progress
+from pyident._display.summary import Summary
+from pyident._display.wording import counted, percent
+from pyident._guards.limits import HORIZON
+from pyident._guards.memory import check_memory
 from pyident._inputs.arguments import check_flag, check_integer, check_probability, warn_if_given
-from pyident._limits import HORIZON
-from pyident._memory import check_memory
+from pyident._kernels.random import draw_seed, split_seed
+from pyident._parallel.threads import count_threads, one_blas_thread
 from pyident._persistence.stored import Stored, fields_of
-from pyident._progress import Progress, reports_progress
-from pyident._random import draw_seed, split_seed
-from pyident._ranks import critical_rank
-from pyident._summary import Summary
-from pyident._threads import count_threads, one_blas_thread
+from pyident._statistics.resampling import critical_rank
 from pyident._typing import Floats, ProgressMode, RandomState
-from pyident._wording import counted, percent
 from pyident.reference._var_paths import BOOTSTRAP_BLOCK
 from pyident.sets import Band
 from pyident.svar import _report
-from pyident.svar._bands import Axes, equal_tails, select
-from pyident.svar._cumulative import read_cumulative
-from pyident.svar._nested import nested_statistics
-from pyident.svar._reduced_form import fit_reduced_form, keep_estimates
-from pyident.svar._resampling import FittedSample
-from pyident.svar._shotgun import WaldRegion
-from pyident.svar._structural import Structures
+from pyident.svar._inference.bands import Axes, equal_tails, select
+from pyident.svar._inference.nested_bootstrap import nested_statistics
+from pyident.svar._inference.residual_bootstrap import FittedSample
+from pyident.svar._inference.shotgun import WaldRegion
+from pyident.svar._reduced_form.least_squares import fit_reduced_form, keep_estimates
+from pyident.svar._structural.cumulative import read_cumulative
+from pyident.svar._structural.structures import Structures
 
 
 @reports_progress

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from pyident._summary import Summary, TextTable, number_format
+from pyident._display.summary import Summary, TextTable, number_format
+from pyident._display.wording import counted, listed, percent
 from pyident._typing import Booleans, Floats
-from pyident._wording import counted, listed, percent
 from pyident.sets import Band
 from pyident.sets._band_table import shown
-from pyident.svar._bands import Axes
-from pyident.svar._restrictions import Zero
-from pyident.svar._stability import roots
+from pyident.svar._identification.restrictions import Zero
+from pyident.svar._inference.bands import Axes
+from pyident.svar._reduced_form.stability import roots
 
 _TRENDS = {"n": "no constant", "c": "a constant", "ct": "a constant, a linear trend"}
 

@@ -8,33 +8,37 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from pyident._blocks import Tally
+from pyident._display.progress import reports_progress
+from pyident._display.summary import Summary
+from pyident._guards.limits import HORIZON
 from pyident._inputs.arguments import check_integer, check_probability, warn_if_given
-from pyident._limits import HORIZON
-from pyident._linalg import at_length, solve_triangular
+from pyident._kernels.random import draw_seed
+from pyident._parallel.blocks import Tally
+from pyident._parallel.linalg import at_length, solve_triangular
+from pyident._parallel.threads import count_threads, one_blas_thread
 from pyident._persistence.stored import Stored
-from pyident._progress import reports_progress
-from pyident._random import draw_seed
-from pyident._summary import Summary
-from pyident._threads import count_threads, one_blas_thread
 from pyident._typing import Booleans, Floats, ProgressMode, RandomState
 from pyident.exceptions import InputError
 from pyident.regions._bounds import Bound
 from pyident.regions._guarantee import Accuracy
 from pyident.sets import Band
-from pyident.svar._cumulative import read_cumulative
-from pyident.svar._dates import locate_dates
-from pyident.svar._delta import delta_ends
-from pyident.svar._exact import check_exact, has_exact_ends, region_ends
-from pyident.svar._identification import Identification, check_variables, long_run_restrictions
-from pyident.svar._leverage import check_informative, least_squares_leverage
-from pyident.svar._plan import Model
-from pyident.svar._reduced_form import ReducedForm, fit_reduced_form, keep_estimates
+from pyident.svar._identification.dates import locate_dates
+from pyident.svar._identification.identified_set import (
+    Identification,
+    check_variables,
+    long_run_restrictions,
+)
+from pyident.svar._identification.leverage import check_informative, least_squares_leverage
+from pyident.svar._identification.restrictions import Restriction, read_restrictions
+from pyident.svar._identification.scheme import Model
+from pyident.svar._inference.delta_method import delta_ends
+from pyident.svar._reduced_form.least_squares import ReducedForm, fit_reduced_form, keep_estimates
+from pyident.svar._reduced_form.stability import check_long_run
 from pyident.svar._report import summarise
-from pyident.svar._restrictions import Restriction, read_restrictions
-from pyident.svar._sampling import Sampler
-from pyident.svar._stability import check_long_run
-from pyident.svar._structural import Structures
+from pyident.svar._samplers.exact_ends import check_exact, has_exact_ends, region_ends
+from pyident.svar._samplers.rejection import Sampler
+from pyident.svar._structural.cumulative import read_cumulative
+from pyident.svar._structural.structures import Structures
 
 
 @reports_progress

@@ -5,9 +5,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from pyident import SignRestrictedVAR, _blocks, _progress
-from pyident._blocks import Task
-from pyident._threads import count_threads
+from pyident import SignRestrictedVAR
+from pyident._display import progress as _progress
+from pyident._parallel import blocks as _blocks
+from pyident._parallel.blocks import Task
+from pyident._parallel.threads import count_threads
 
 from helpers import run_python, simulate_var
 

@@ -8,7 +8,7 @@ import pytest
 SCRIPT = """
 import resource, sys
 import numpy as np
-from pyident._memory import check_memory
+from pyident._guards.memory import check_memory
 from pyident.exceptions import InputError
 
 def is_refused(mebibytes):

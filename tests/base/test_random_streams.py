@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from pyident import _core
-from pyident._random import draw_seed
+from pyident._kernels.random import draw_seed
 
 pytestmark = pytest.mark.kernel
 

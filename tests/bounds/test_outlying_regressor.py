@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from pyident import IntervalRegressor, _core
 from pyident._config import kernel
-from pyident.bounds._span import find_span
+from pyident.bounds._data.span import find_span
 from pyident.exceptions import InputError
 
 N = 403

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 import pyident
-from pyident import _headers
+from pyident import _about as _headers
 
 SOURCE = Path(__file__).parents[2] / "csrc" / "include"
 

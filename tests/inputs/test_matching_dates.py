@@ -10,7 +10,7 @@ import pyident as pi
 from pyident._inputs.series import read_series
 from pyident.exceptions import InputError
 from pyident.svar import ShockSign
-from pyident.svar._dates import locate_dates
+from pyident.svar._identification.dates import locate_dates
 
 VALUES = np.random.default_rng(0).normal(size=(60, 4))
 MONTHS = pd.date_range("1984", periods=60, freq="MS", name="date")

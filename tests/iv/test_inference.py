@@ -10,7 +10,7 @@ from scipy import integrate, linalg, optimize, stats
 
 from pyident import IVRegressor
 from pyident.exceptions import AccuracyWarning, DataWarning
-from pyident.iv._conditional import conditional_pvalue
+from pyident.iv._tests.conditional_likelihood_ratio import conditional_pvalue
 
 from helpers import card, simulate_iv
 

@@ -4,10 +4,10 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from pyident import CalibratedABC, datasets
-from pyident._progress import Progress
+from pyident._display.progress import Progress
 from pyident.exceptions import DataWarning, InputError
-from pyident.likelihood_free._simulator import read_simulator
-from pyident.likelihood_free._test import MonteCarloTest
+from pyident.likelihood_free._model.simulator import read_simulator
+from pyident.likelihood_free._sets.monte_carlo_test import MonteCarloTest
 
 from helpers import FLAT, noisy_sum
 

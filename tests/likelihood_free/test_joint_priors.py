@@ -10,7 +10,7 @@ from scipy import stats
 
 from pyident import CalibratedABC
 from pyident.exceptions import InputError
-from pyident.likelihood_free._prior import Prior
+from pyident.likelihood_free._model.prior import Prior
 
 SIMPLEX = stats.dirichlet([1, 1, 1])
 SCALE = np.array([[1.0, 0.3], [0.3, 2.0]])

@@ -18,7 +18,8 @@ from sklearn.preprocessing import FunctionTransformer
 
 from pyident import CalibratedABC, datasets
 from pyident.exceptions import AccuracyWarning, DataWarning, InputError, SamplingError
-from pyident.likelihood_free import _simulator, one_at_a_time
+from pyident.likelihood_free import one_at_a_time
+from pyident.likelihood_free._model import simulator as _simulator
 
 from helpers import FLAT, ROOT, noisy_sum
 

@@ -11,9 +11,9 @@ import threadpoolctl
 import workloads
 
 import pyident
-from pyident import _blas
 from pyident._cached import cached_property
-from pyident._threads import map_in_order
+from pyident._parallel import blas as _blas
+from pyident._parallel.threads import map_in_order
 
 from helpers import run_python, simulate_brackets, simulate_iv
 
@@ -117,7 +117,7 @@ def test_instances_compute_a_cached_property_side_by_side():
 def test_the_child_of_a_fork_repeats_every_job_though_a_thread_held_our_lock():
     code = """
 import os, signal, threading, workloads
-from pyident import _blas
+from pyident._parallel import blas as _blas
 
 expected = {name: workloads.run(name) for name in workloads.JOBS}
 is_inside, may_leave = threading.Event(), threading.Event()

@@ -15,7 +15,7 @@ from sklearn.preprocessing import FunctionTransformer
 
 import pyident
 from pyident import _core, datasets
-from pyident._threads import map_in_order
+from pyident._parallel.threads import map_in_order
 from pyident.special import hermite_function
 
 from helpers import FLAT, noisy_sum, simulate_brackets

@@ -7,8 +7,9 @@ import time
 import pytest
 from signatures import public_objects
 
-from pyident import BayesianSVAR, Sign, SignRestrictedVAR, _progress, learn_band
-from pyident._progress import Progress, reports_progress
+from pyident import BayesianSVAR, Sign, SignRestrictedVAR, learn_band
+from pyident._display import progress as _progress
+from pyident._display.progress import Progress, reports_progress
 
 from helpers import simulate_var
 

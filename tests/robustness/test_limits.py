@@ -11,7 +11,8 @@ from scipy import sparse
 from sklearn.preprocessing import PolynomialFeatures
 
 import pyident as pi
-from pyident import _limits, _memory
+from pyident._guards import limits as _limits
+from pyident._guards import memory as _memory
 from pyident.exceptions import InputError
 
 from helpers import FLAT, ROOT, noisy_sum

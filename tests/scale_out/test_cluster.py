@@ -15,9 +15,10 @@ from numpy.testing import assert_array_equal
 from sklearn.model_selection import cross_val_score
 
 import pyident
-from pyident import CalibratedABC, _progress, learn_band
-from pyident._threads import count_threads
-from pyident._workers import Workers, remote
+from pyident import CalibratedABC, learn_band
+from pyident._display import progress as _progress
+from pyident._parallel.threads import count_threads
+from pyident._parallel.workers import Workers, remote
 from pyident.exceptions import InputError, PyidentWarning
 
 from helpers import FLAT, noisy_sum, simulate_brackets

@@ -9,9 +9,9 @@ import pytest
 import workloads
 
 from pyident import learn_band
-from pyident._threads import count_threads
-from pyident._workers import Workers, backends
-from pyident._workers.parcel import Parcel, unpack
+from pyident._parallel.threads import count_threads
+from pyident._parallel.workers import Workers, backends
+from pyident._parallel.workers.parcel import Parcel, unpack
 from pyident.exceptions import AccuracyWarning
 
 from helpers import ROOT

@@ -12,10 +12,11 @@ import pytest
 from numpy.testing import assert_array_equal
 from sklearn.linear_model import LinearRegression
 
-from pyident import BestLinearApproximation, CalibratedABC, _threads, learn_band
-from pyident._threads import count_threads, interruptibly
-from pyident._workers import Workers, remote
-from pyident.likelihood_free import _simulator
+from pyident import BestLinearApproximation, CalibratedABC, learn_band
+from pyident._parallel import threads as _threads
+from pyident._parallel.threads import count_threads, interruptibly
+from pyident._parallel.workers import Workers, remote
+from pyident.likelihood_free._model import simulator as _simulator
 
 from helpers import FLAT
 

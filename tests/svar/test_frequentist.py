@@ -30,7 +30,9 @@ def test_a_bootstrap_draw_is_a_refit_to_resampled_data(trend):
     exog = np.random.default_rng(0).standard_normal((150, 1))
     model = RecursiveVAR(lags=3, horizon=5, trend=trend, random_state=0).fit(data, exog=exog)
     draws = model.bootstrap(20).draws
-    rows = (147 * _core.uniforms(pyident._random.draw_seed(0), 1, 147 * 8)).astype(int)[5::8]
+    rows = (147 * _core.uniforms(pyident._kernels.random.draw_seed(0), 1, 147 * 8)).astype(int)[
+        5::8
+    ]
     errors = (model.residuals_ - model.residuals_.mean(0)) * np.sqrt(
         147 / (137 - len(trend.strip("n")))
     )

@@ -12,8 +12,8 @@ from statsmodels.tsa.api import VAR
 import pyident
 from pyident import BayesianSVAR, RecursiveVAR, Sign, SignRestrictedVAR, VarianceShare
 from pyident.exceptions import AccuracyWarning, InputError
-from pyident.svar import _bands
-from pyident.svar._bands import shortest_cover
+from pyident.svar._inference import bands as _bands
+from pyident.svar._inference.bands import shortest_cover
 
 from helpers import ROOT, simulate_var
 

@@ -5,7 +5,7 @@ from statsmodels.tsa.api import VAR
 
 from pyident import Ratio, Sign, SignRestrictedVAR, Zero
 from pyident.exceptions import AccuracyWarning, RestrictionError, SamplingError
-from pyident.svar._stability import UNIT_ROOT_DISTANCES
+from pyident.svar._reduced_form.stability import UNIT_ROOT_DISTANCES
 
 from helpers import simulate_var
 

@@ -9,7 +9,7 @@ from scipy import linalg, stats
 from statsmodels.tsa.api import VAR
 
 from pyident import Ratio, Sign, SignRestrictedVAR, Zero
-from pyident._blocks import Task
+from pyident._parallel.blocks import Task
 
 from helpers import oil, simulate_var, three, uhlig
 

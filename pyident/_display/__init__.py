@@ -1,0 +1,1 @@
+"""Summaries, tables, plots, progress and the wording of messages."""

@@ -1,0 +1,1 @@
+"""Limits on the size of a problem and on its memory."""

@@ -1,0 +1,1 @@
+"""The arguments and the rows of a fit, checked."""

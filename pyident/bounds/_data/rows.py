@@ -1,0 +1,188 @@
+"""The arguments of fit, checked and lined up row by row."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pyident import _core
+from pyident._config import kernel
+from pyident._display.wording import counted, listed, quoted
+from pyident._inputs.arguments import check_number
+from pyident._inputs.empty_rows import without_empty_rows
+from pyident._inputs.features import Columns, encode, read_x
+from pyident._inputs.intervals import Intervals, read_intervals
+from pyident._inputs.per_row import read_groups, read_weights
+from pyident._inputs.regressors import Regressors, read_regressors
+from pyident._inputs.table import HasRows, check_same_rows
+from pyident._inputs.treatment import find_treatment
+from pyident._typing import Booleans, Floats, Integers
+from pyident.bounds._data.columns import (
+    Bracket,
+    Layout,
+    interval_columns,
+    learn_layout,
+    split_intervals,
+)
+from pyident.bounds._data.settings import Settings
+from pyident.exceptions import DataWarning, InputError, _warn
+
+_MOST_LEVELS = 50
+
+
+@dataclass(frozen=True)
+class Roles:
+    """The columns of X that are not plain regressors, as the user named them."""
+
+    exclusion: Any = None
+    treatment: Any = None
+    interval: Any = None
+    position: float = 0.5
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The observations with positive weight. Unknown ends are at the floor and the ceiling."""
+
+    layout: Layout
+    outcome_name: str
+    covariates: Columns
+    instruments: Columns | None
+    ends: Floats
+    lower: Floats
+    upper: Floats
+    levels: Integers
+    level_names: list[str]
+    observed: Booleans
+    weights: Floats
+    units: Integers
+
+
+def read_rows(given: dict[str, Any], roles: Roles, settings: Settings) -> Rows:
+    """``given`` holds X, y, and whichever of Z, W, sample_weight and groups were passed."""
+    # An outcome that is empty is an observation, unless something else in its row is empty too.
+    if any(data is not None for name, data in given.items() if name != "y"):
+        given = dict(zip(given, without_empty_rows(*given.values()), strict=True))
+    y = read_intervals(given["y"])
+    data = np.empty((y.n_rows, 0)) if given["X"] is None else given["X"]
+    X, bracket = (
+        _read_bracket(data, roles) if settings.model == "covariate" else (read_x(data), None)
+    )
+    Z, W = (
+        None if given.get(name) is None else read_regressors(given[name], name, name.lower())
+        for name in "ZW"
+    )
+    weights = None if given["sample_weight"] is None else read_weights(given["sample_weight"])
+    groups = None if given["groups"] is None else read_groups(given["groups"])
+    inputs: dict[str, HasRows | None] = {"X": X, "y": y, "Z": Z, "W": W}
+    inputs |= {"sample_weight": weights, "groups": groups}
+    check_same_rows({name: rows for name, rows in inputs.items() if rows is not None})
+
+    excluded = X.find(roles.exclusion, "exclusion")
+    treatment = find_treatment(X, roles.treatment, W) if settings.model == "treatment" else []
+    layout = learn_layout(X, data, [*excluded, *treatment, *(bracket or ())[:2]], bracket)
+    row_weights = np.ones(y.n_rows) if weights is None else weights.values
+    if not row_weights.any():
+        raise InputError("There is nothing to fit: X has no rows, or every sample_weight is zero.")
+    used = slice(None) if row_weights.all() else np.flatnonzero(row_weights)
+    observed = (np.isfinite(y.lower) | np.isfinite(y.upper))[used]
+    if not observed.any():
+        raise InputError("Every value of y is missing (NaN).")
+    if settings.model == "treatment":
+        observed = _read_treatment(W, X.select(treatment), used)
+    lower, upper = _clip(y, settings, used)
+    return Rows(
+        layout,
+        y.name,
+        layout.covariates(X).take(used),
+        None if Z is None else encode(Z.select(Z.data_positions)).take(used),
+        layout.ends(X)[:, used],
+        lower,
+        upper,
+        *_read_levels(X.select(excluded), used),
+        observed,
+        row_weights[used],
+        np.arange(len(lower)) if groups is None else _number_clusters(groups.values[used]),
+    )
+
+
+def _clip(y: Intervals, settings: Settings, used: Any) -> tuple[Floats, Floats]:
+    lower, upper, floor, ceiling = y.lower[used], y.upper[used], settings.floor, settings.ceiling
+    if n_outside := np.count_nonzero((upper < floor) | (lower > ceiling)):
+        _warn(
+            f"y lies wholly outside y_range=({floor:g}, {ceiling:g}) in {n_outside:,} of "
+            f"{counted(len(lower), 'row')}, and was moved to its nearer end. Check that the two "
+            "are in the same units.",
+            DataWarning,
+        )
+    return np.clip(lower, floor, ceiling), np.clip(upper, floor, ceiling)
+
+
+def _number_clusters(labels: Integers) -> Integers:
+    numbers = np.unique(labels, return_inverse=True)[1]
+    if not numbers.any():
+        raise InputError("groups has one cluster, and the bootstrap needs many.")
+    return numbers
+
+
+def _read_levels(excluded: Regressors, used: Any) -> tuple[Integers, list[str]]:
+    values = encode(excluded).values[:, used]
+    if not excluded.names:
+        return np.zeros(values.shape[1], dtype=np.int64), []
+    levels, firsts = kernel(_core.distinct_rows)(values)
+    names = listed(map(quoted, excluded.names))
+    if not 2 <= len(firsts) <= _MOST_LEVELS:
+        raise InputError(
+            f"The exclusion restriction needs {names} to take 2 to {_MOST_LEVELS} values, and it "
+            f"takes {len(firsts):,}.{' Cut it into a few groups.' if len(firsts) > 1 else ''}"
+        )
+    rows = np.arange(excluded.n_rows)[used][firsts]
+    return levels, [excluded.describe(int(row)) for row in rows]
+
+
+def _read_treatment(W: Regressors | None, named: Regressors, used: Any) -> Booleans:
+    columns = named if W is None else W
+    encoding = columns.learn_encoding(intercept=False, keep_unused=False)
+    values = encode(columns, encoding).values[:, used]
+    if (
+        len(columns.names) == 1
+        and encoding
+        and set(levels := encoding[columns.names[0]][0]) <= {0, 1}
+    ):
+        values, encoding = np.array([levels], dtype=float) @ values, {}
+    if encoding or len(values) != 1 or not np.isin(values, (0, 1)).all():
+        raise InputError(
+            "The treatment must be one column that is 1 or True for the treated, and 0 or False "
+            "for the others."
+        )
+    if values.all() or not values.any():
+        raise InputError(
+            f"The treatment has one class only, {values[0, 0]:g}. Both groups are needed."
+        )
+    return np.asarray(values[0] == 1)
+
+
+def _read_bracket(data: Any, roles: Roles) -> tuple[Regressors, Bracket]:
+    position = check_number(roles.position, "position", minimum=0)
+    if position > 1:
+        raise InputError(f"position must be at most 1, but is {position}.")
+    keys, intervals = roles.interval, interval_columns(data)
+    if keys is None and len(intervals) > 1:
+        raise InputError(
+            f"X has the intervals {listed(map(quoted, intervals))}. Choose one with interval=."
+        )
+    for name in intervals:
+        if keys is None or (not isinstance(keys, list | np.ndarray) and keys == name):
+            X = read_x(split_intervals(data, name))
+            first = X.names.index(f"{name}.left")
+            return X, (first, first + 1, name, position)
+    X = read_x(data)
+    ends = X.find(slice(2) if keys is None else keys, "interval")
+    if len(ends) == 1 and np.shape(keys) == (2,):
+        ends *= 2  # one column twice is a regressor known exactly
+    if len(ends) != 2:
+        raise InputError(
+            "interval must name two columns of X, the lower and upper ends of the regressor, or "
+            f"one of pandas intervals. It names {len(ends)} feature(s)."
+        )
+    return X, (ends[0], ends[1], f"[{X.names[ends[0]]}, {X.names[ends[1]]}]", position)

@@ -1,0 +1,1 @@
+"""Series regressions that estimate a bounding function."""

@@ -1,0 +1,1 @@
+"""The support function of the set of best linear approximations."""

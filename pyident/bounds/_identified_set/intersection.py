@@ -1,0 +1,71 @@
+"""The tightest of several bounds, and its sampling error: section 4.4."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyident._typing import Booleans, Floats
+from pyident.bounds._models.model import Pair
+
+
+def tightest(candidates: Pair) -> Pair:
+    lower, upper = candidates
+    if lower.shape[2] == 1:
+        return lower[:, :, 0], upper[:, :, 0]
+    return lower.max(axis=2), upper.min(axis=2)
+
+
+def closed(bounds: Pair) -> Pair:
+    """Where the bounds have crossed, put both halfway."""
+    lower, upper = bounds
+    if not (crossed := lower > upper).any():
+        return bounds
+    middle = np.add(lower / 2, upper / 2, where=crossed, out=np.zeros(crossed.shape))
+    return np.where(crossed, middle, lower), np.where(crossed, middle, upper)
+
+
+@dataclass(frozen=True)
+class Contact:
+    """The candidates for one bound that cannot be told from the tightest. ``sign`` is 1 for upper.
+
+    The tightest of several estimates that tie is too tight, and a plain bootstrap repeats that
+    error. So a draw moves the bound by the furthest outward move of any candidate in contact,
+    which is the derivative of the minimum (Fang and Santos 2019). With one, it is a plain draw.
+    """
+
+    sign: int
+    estimates: Floats  # by at, candidate and point
+    near: Booleans
+
+    def draws(self, candidates: Floats) -> Floats:
+        outward = self.sign * self.estimates
+        moves = np.full(candidates.shape, -np.inf)
+        np.subtract(self.sign * candidates, outward, out=moves, where=self.near)
+        furthest = np.where(self.near.any(axis=1), moves.max(axis=2), 0)
+        return np.asarray(self.sign * (outward.min(axis=1) + furthest))
+
+
+def gaps(candidates: Floats, estimates: Floats, sign: int) -> Floats:
+    """Return how far each candidate is outside the one estimated to be tightest. NaN if unknown."""
+    best = np.argmin(sign * estimates, axis=1)[None, :, None]
+    with np.errstate(invalid="ignore"):
+        differences = sign * (candidates - np.take_along_axis(candidates, best, axis=2))
+    return np.where(np.isfinite(differences), differences, np.nan)
+
+
+def crossing(bounds: Pair, weights: Floats) -> Floats:
+    """Return the average amount by which the lower bound is above the upper, for each draw."""
+    return np.asarray(np.mean(np.maximum(bounds[0] - bounds[1], 0) @ weights, axis=1))
+
+
+def null_crossing(draws: Pair, estimate: Pair, weights: Floats, caution: float) -> Floats:
+    """Return draws of `crossing` for bounds that do not cross.
+
+    Draws widen the bounds by as much as sampling error narrows them. Of the room that the estimate
+    shows, only a share 1 / ``caution`` is trusted (Andrews and Soares 2010).
+    """
+    width = estimate[1] - estimate[0]
+    needed = np.full(draws[0].shape, -np.inf)
+    allowance = width + np.maximum(width, 0) / caution
+    np.subtract(draws[1] - draws[0], allowance, out=needed, where=np.isfinite(width))
+    return np.asarray(np.mean(np.maximum(needed, 0) @ weights, axis=1))

@@ -1,0 +1,93 @@
+"""A fitted model as plain data, and the working objects that are made from it."""
+
+from dataclasses import dataclass
+from hashlib import sha256
+from typing import Any
+
+import numpy as np
+
+from pyident._cached import cached_property
+from pyident._persistence.stored import fields_of
+from pyident._typing import Floats
+from pyident.bounds._data.columns import Layout
+from pyident.bounds._data.sample import Sample
+from pyident.bounds._data.settings import Settings
+from pyident.bounds._first_stage.regressions import Fit
+from pyident.bounds._identified_set.intersection import closed, tightest
+from pyident.bounds._identified_set.support_function import Segments, moment_maps
+from pyident.bounds._models.any_regressors import RegressorModel
+from pyident.bounds._models.model import Model, Pair
+from pyident.bounds._models.monotone import MonotoneModel
+from pyident.bounds._models.outcomes import OutcomeModel
+
+_MODELS: dict[str, type[Model]] = {"covariate": MonotoneModel, "regressors": RegressorModel}
+
+
+@dataclass
+class Problem:
+    """The attributes that are cached describe the estimate, as a single draw."""
+
+    sample: Sample
+    settings: Settings
+    layout: Layout
+    stored_fits: list[Fit] | None = None
+
+    def to_state(self) -> dict[str, Any]:
+        parts = {name: fields_of(getattr(self, name)) for name in ("sample", "settings", "layout")}
+        return {**parts, "fits": self.fits}
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> "Problem":
+        sample, settings = Sample(**state["sample"]), Settings(**state["settings"])
+        return cls(sample, settings, Layout(**state["layout"]), state["fits"])
+
+    @cached_property
+    def model(self) -> Model:
+        return _MODELS.get(self.settings.model, OutcomeModel)(self.sample, self.settings)
+
+    @cached_property
+    def fits(self) -> list[Fit]:
+        return self.stored_fits or self.model.fit(self.sample.record_weights[None], None)
+
+    @cached_property
+    def candidates(self) -> list[Pair]:
+        return self.model.candidates(self.fits, self.sample.record_weights[None])
+
+    @cached_property
+    def tightest(self) -> list[Pair]:
+        """The bounds on each function, which may cross."""
+        return [tightest(pair) for pair in self.candidates]
+
+    @cached_property
+    def bounds(self) -> Pair:
+        return self.combine(self.fits, self.tightest)
+
+    @cached_property
+    def segments(self) -> Segments:
+        return Segments.between(
+            self.bounds, self.sample.instruments, self.sample.cell_weights[None]
+        )
+
+    @cached_property
+    def moment_map(self) -> Floats:
+        return np.asarray(moment_maps(self.sample, self.sample.cell_weights[None])[0])
+
+    @cached_property
+    def rounding(self) -> Floats:
+        """For each ``at``, a difference in the bounding functions that rounding could make."""
+        sizes = sum(np.abs(np.where(np.isfinite(end[0]), end[0], 0)) for end in self.bounds)
+        return np.asarray(1e-12 * (sizes @ self.sample.cell_weights))
+
+    @property
+    def identity(self) -> frozenset[str]:
+        """A digest that all fits to the same outcomes share."""
+        seen = np.where(self.sample.observed, self.sample.upper, 0.0)[self.sample.records]
+        return frozenset([sha256(seen.tobytes()).hexdigest()])
+
+    def combine(self, fits: list[Fit], bounds: list[Pair]) -> Pair:
+        """Return the bounding functions, with ``at`` in the user's order."""
+        lower, upper = self.model.combine(fits, [closed(pair) for pair in bounds])
+        if np.all(np.diff(self.settings.at) > 0):
+            return lower, upper
+        ranks = np.argsort(np.argsort(self.settings.at))
+        return lower[:, ranks], upper[:, ranks]

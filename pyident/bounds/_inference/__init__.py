@@ -1,0 +1,1 @@
+"""The Bayesian bootstrap, and confidence limits from its draws."""

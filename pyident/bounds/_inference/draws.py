@@ -1,0 +1,192 @@
+"""Confidence limits and tests from draws of a support function: sections 4.1.1 and 4.3."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyident._cached import cached_property
+from pyident._inputs.arguments import check_choice, check_flag, check_probability
+from pyident._statistics.clusters import student_scales
+from pyident._statistics.resampling import critical_rank
+from pyident._typing import Booleans, Floats
+from pyident.exceptions import AccuracyWarning, _warn
+from pyident.sets import TestResult
+
+INFINITE_DRAWS = (
+    "Some ends of the set are finite in the sample but infinite in bootstrap draws, because nearly "
+    "too many outcomes are missing or open. {}. Give y_range, or choose a quantile further from "
+    "that side."
+)
+TESTS = {
+    "directed": "Directed Kolmogorov test",
+    "kolmogorov": "Kolmogorov test",
+    "cramer-von-mises": "Cramér-von Mises test",
+}
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Arrays run over ``at``, the two ends σ(-q) and σ(q), and the directions q.
+
+    So larger is always further out. Moves are used as they fall, not reflected: that is the same
+    in large samples, and stays right for the quantiles of outcomes with ties.
+    """
+
+    estimate: Floats
+    widening: Floats  # what jitter adds to the estimate
+    most_widening: Floats  # the most that it can add to the truth
+    moves: Floats  # of each draw from the jittered estimate; 0 where that is infinite
+    rounding: Floats
+    caution: float
+    degrees: float = np.inf  # of freedom, which are finite for clusters
+
+    @classmethod
+    def around(
+        cls,
+        estimate: Floats,
+        jittered: Floats,
+        twice_jittered: Floats,
+        draws: Floats,
+        rounding: Floats,
+        caution: float,
+        degrees: float,
+    ) -> "Draws":
+        def gap(outer: Floats, inner: Floats) -> Floats:
+            result = np.subtract(outer, inner, out=np.zeros_like(outer), where=np.isfinite(inner))
+            return np.where(np.abs(result) > rounding, result, 0.0)
+
+        widenings = gap(jittered, estimate), gap(twice_jittered, jittered)
+        return cls(estimate, *widenings, gap(draws, jittered), rounding, caution, degrees)
+
+    def first(self, count: int) -> "Draws":
+        """Keep only the first directions."""
+        arrays = self.estimate, self.widening, self.most_widening, self.moves, self.rounding
+        estimate, widening, most, moves, rounding = (array[..., :count] for array in arrays)
+        return Draws(estimate, widening, most, moves, rounding, self.caution, self.degrees)
+
+    def minus(self, other: "Draws") -> "Draws":
+        """Return the draws for a difference between independent samples."""
+        n = min(len(self.moves), len(other.moves))
+        # The shift keeps two bootstraps with one seed from sharing weights.
+        moves = self.moves[:n] + np.roll(other.moves[:n, :, ::-1], 1, axis=0)
+        estimate = self.estimate + other.estimate[:, ::-1]
+        return Draws(
+            estimate,
+            self.widening + other.widening[:, ::-1],
+            self.most_widening + other.most_widening[:, ::-1],
+            np.where(np.isfinite(estimate), moves, 0.0),
+            self.rounding + other.rounding,
+            min(self.caution, other.caution),
+            min(self.degrees, other.degrees),
+        )
+
+    @property
+    def errors(self) -> Floats:
+        """Standard errors, from the draws that are finite."""
+        return _root_mean_square(self.moves)
+
+    @cached_property
+    def _pivots(self) -> Floats:
+        """The moves, spread as Student's t is, since a few clusters leave their size in doubt."""
+        if self.degrees == np.inf:
+            return self.moves
+        return self.moves * student_scales(len(self.moves), self.degrees)[:, None, None, None]
+
+    def limits(
+        self, level: float, cover: str = "set", uniform: bool = False, *, quietly: bool = False
+    ) -> Floats:
+        """Return the estimate, with each end moved outwards."""
+        level, n = check_probability(level, "level"), len(self.moves)
+        covers_set = check_choice(cover, "cover", ("set", "parameter")) == "set"
+        rank = critical_rank(level, n, "bootstrap draws")
+        if check_flag(uniform, "uniform") and self.estimate.size > 2:
+            margins = self._uniform_margins(rank)
+        else:
+            margins = self._pointwise_margins(rank, covers_set or uniform)
+        if np.isinf(margins).any() and not quietly:
+            _warn(INFINITE_DRAWS.format("Confidence limits are infinite there"), AccuracyWarning)
+        return np.asarray(self.estimate + self.widening + np.maximum(margins, 0))
+
+    def _pointwise_margins(self, rank: int, covers_set: bool) -> Floats:
+        """Take the same quantile of each end's moves: the least that holds enough draws whole."""
+        ordered, n = np.sort(self._pivots, axis=0), len(self.moves)
+        # Imbens and Manski (2004): a parameter at one end is missed on the other side only if that
+        # end moves by the whole width. Stoye (2009): a width in doubt counts as none.
+        widths = np.minimum(self.estimate.sum(axis=1), 1e300)
+        widths *= widths > self.caution * _root_mean_square(self.moves.sum(axis=2))
+        shifts = np.zeros((1, 2)) if covers_set else np.eye(2)
+        margins = np.empty_like(self.estimate)
+        for (j, q), width in np.ndenumerate(widths):
+            moves, ends = self._pivots[:, j, :, q] - width * shifts[:, None], ordered[:, j, :, q]
+            places = np.maximum(*(np.searchsorted(ends[:, k], moves[..., k]) for k in (0, 1)))
+            # Each end's own draw counts towards its place, which costs one rank.
+            margins[j, :, q] = ends[np.sort(places)[:, min(rank + 1, n - 1)].max()]
+        return margins
+
+    def _uniform_margins(self, rank: int) -> Floats:
+        """Take the same multiple of each standard error, as ranks are too coarse for many ends."""
+        lost, errors = self._lost((len(self.moves) - 1 - rank) / 2), self.errors
+        moves = np.where(lost, 0.0, self._pivots)
+        critical = np.sort(_ratio(moves, errors).max(axis=(1, 2, 3)))[rank]
+        # Skewed moves can need more than that multiple, even for one end alone.
+        alone = np.partition(moves, (rank + len(moves)) // 2, axis=0)[(rank + len(moves)) // 2]
+        return np.where(lost, np.inf, np.minimum(critical * errors, _reach(moves)).clip(alone))
+
+    def _lost(self, allowed: float) -> Booleans:
+        """Give up the ends that are infinite in too many draws, so that the others stay finite."""
+        infinite = np.isinf(self.moves)
+        lost = infinite.sum(axis=0) > allowed
+        while (left := infinite & ~lost).any(axis=(1, 2, 3)).sum() > allowed:
+            counts = left.sum(axis=0)
+            lost |= counts == counts.max()
+        return np.asarray(lost)
+
+    def test(self, null: Floats, method: str) -> TestResult:
+        """Test that a set with the support values ``null`` is within the true set, or equals it."""
+        name = TESTS[check_choice(method, "method", tuple(TESTS))]
+        errors, outer = self.errors, self.estimate + self.widening
+        # An end that some draw makes infinite is no evidence.
+        in_doubt = np.isinf(self.moves).any(axis=0)
+        if in_doubt.any():
+            _warn(INFINITE_DRAWS.format("The test makes no use of those"), AccuracyWarning)
+        moves = np.where(in_doubt, 0.0, self._pivots)
+        excess = np.subtract(null, outer, out=np.zeros_like(outer), where=null != outer)
+        excess = np.where(in_doubt & (excess > 0), 0.0, excess)
+        excess = np.where(np.abs(excess) > self.rounding, excess, 0.0)
+        if method == "directed":
+            # Ends that the null is well inside cannot make it fail (Andrews and Soares 2010).
+            binds = excess >= -self.caution * errors - self.widening
+            sizes = np.maximum(excess, 0), np.maximum(moves, 0) * binds
+        else:
+            sizes = np.maximum(np.maximum(excess, -excess - self.most_widening), 0), np.abs(moves)
+            sizes = np.where(in_doubt, 0.0, sizes[0]), sizes[1]
+        observed, drawn = (_ratio(size, errors).reshape(-1, outer.size) for size in sizes)
+        if method == "cramer-von-mises":
+            return resampled_test(float(np.mean(observed**2)), np.mean(drawn**2, axis=1), name)
+        return resampled_test(observed.max(), drawn.max(axis=1), name)
+
+
+def resampled_test(statistic: float, draws: Floats, name: str) -> TestResult:
+    n_extreme = np.count_nonzero(draws >= statistic * (1 - 1e-9))
+    return TestResult(float(statistic), float(1 + n_extreme) / (1 + len(draws)), name)
+
+
+def _root_mean_square(moves: Floats) -> Floats:
+    finite = np.isfinite(moves)
+    lengths = np.sqrt(np.sum(np.where(finite, moves, 0.0) ** 2, axis=0))
+    return np.asarray(lengths / np.sqrt(np.maximum(finite.sum(axis=0), 1)))
+
+
+def _reach(moves: Floats) -> Floats:
+    """Return a move well beyond the furthest drawn, which normal draws all but never need.
+
+    A bound that jumps to the floor has a large standard error, but cannot go any further.
+    """
+    high, highest = np.quantile(np.minimum(moves, 1e300), [0.8, 1], axis=0, method="lower")
+    return np.asarray(np.where(highest < 1e300, np.maximum(2 * highest - high, 0), np.inf))
+
+
+def _ratio(moves: Floats, errors: Floats) -> Floats:
+    """Divide, where any move of an end that never varies is infinitely large."""
+    ratios = np.where(moves > 0, np.inf, 0.0)
+    return np.asarray(np.divide(moves, errors, out=ratios, where=errors > 0))

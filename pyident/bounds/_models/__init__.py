@@ -1,0 +1,1 @@
+"""The bounding functions of each model."""

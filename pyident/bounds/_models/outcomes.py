@@ -1,0 +1,127 @@
+"""Bracketed outcomes, sample selection and treatment effects: sections 3.1.1 to 3.4."""
+
+import numpy as np
+
+from pyident._display.wording import listed, percent
+from pyident._typing import Floats
+from pyident.bounds._data.sample import Sample
+from pyident.bounds._data.settings import Settings
+from pyident.bounds._first_stage.regressions import Fit
+from pyident.bounds._models.bounding_function import End
+from pyident.bounds._models.model import Model, Pair
+from pyident.exceptions import InputError
+
+
+class OutcomeModel(Model):
+    """Each level of an excluded variable has regressions of its own, and gives a candidate.
+
+    A treatment has two potential outcomes, each observed in one group and missing in the other.
+    """
+
+    crossing_cause = "the exclusion restriction, with any other assumptions"
+
+    def __init__(self, sample: Sample, settings: Settings) -> None:
+        super().__init__(sample, settings)
+        counts = np.bincount(sample.levels[sample.records])
+        self._least_rows = max(5 * len(sample.basis), 10) if sample.level_names else 0
+        self._levels = np.flatnonzero(counts >= self._least_rows)
+        if not len(self._levels):
+            raise InputError(
+                f"No value of the excluded variable has the {self._least_rows} rows that a first "
+                "stage of its own needs. Merge some values, or use fewer terms."
+            )
+        positive = settings.options.get("positive")
+        arms = [(sample.observed, positive)]
+        if settings.model == "treatment":
+            # If the treated have the higher outcomes, the untreated have the lower ones.
+            arms.append((~sample.observed, not positive))
+        self._is_exact = len(arms) == 1 and np.array_equal(sample.lower, sample.upper)
+        self._ends = [
+            End(
+                sample,
+                settings,
+                sample.levels == level,
+                observed,
+                is_upper=is_upper,
+                is_tightened=is_upper == tightens_upper,
+            )
+            for observed, tightens_upper in arms
+            for level in self._levels
+            for is_upper in (
+                (False,) if self._is_exact and not sample.level_names else (False, True)
+            )
+        ]
+
+    @property
+    def n_candidates(self) -> int:
+        return len(self._levels)
+
+    @property
+    def is_fixed(self) -> bool:
+        return all(end.is_fixed for end in self._ends)
+
+    def fit(self, weights: Floats, estimate: list[Fit] | None) -> list[Fit]:
+        return [
+            end.fit(weights, estimate[i] if estimate else None) for i, end in enumerate(self._ends)
+        ]
+
+    def candidates(self, fits: list[Fit], weights: Floats) -> list[Pair]:
+        values = [end.predict(fit, weights) for end, fit in zip(self._ends, fits, strict=True)]
+        if len(values) == 1:
+            # Exact outcomes give the ordinary regression, whose lines may cross.
+            return [(values[0][:, :, None], values[0][:, :, None])]
+        ends, lower, upper = list(zip(self._ends, values, strict=True)), [], []
+        limits, way = self.settings.limits, -1 if self.settings.functional == "distribution" else 1
+        for pair in zip(ends[::2], ends[1::2], strict=True):
+            (first, low), (second, high) = pair[::way]
+            if np.isfinite(limits).any():
+                low, high = low.clip(*limits, out=low), high.clip(*limits, out=high)
+            low, high = self.rearranged(low), self.rearranged(high)
+            # These cross by estimation error alone. An end that an assumption has tightened is the
+            # smoother function and the better fitted, so it stays. Otherwise the two are sorted.
+            lower.append(low if first.is_tightened else np.minimum(low, high))
+            upper.append(high if second.is_tightened else np.maximum(low, high, out=high))
+        n = self.n_candidates
+        return [
+            (_stack(lower[i : i + n]), _stack(upper[i : i + n])) for i in range(0, len(lower), n)
+        ]
+
+    def combine(self, fits: list[Fit], tightest: list[Pair]) -> Pair:
+        if len(tightest) == 1:
+            return tightest[0]
+        treated, untreated = tightest
+        return treated[0] - untreated[1], treated[1] - untreated[0]
+
+    def why_infinite(self) -> str:
+        if self.settings.functional == "distribution":
+            return 'There the probability may be 0 or 1. scale="probability" gives finite bounds.'
+        what = "unobserved" if self.settings.model == "treatment" else "missing or open"
+        cause = (
+            f"Any {what} outcome leaves a mean unbounded, though not every quantile."
+            if self.settings.functional == "mean"
+            else f"There, so many outcomes are {what} that the quantile could be among them."
+        )
+        return f"{cause} If y has a floor or a ceiling, give it in y_range."
+
+    def cautions(self, estimate: list[Fit]) -> list[str]:
+        cautions, names = [], self.sample.level_names
+        if skipped := [name for level, name in enumerate(names) if level not in self._levels]:
+            cautions.append(
+                f"The exclusion restriction is not used at {listed(f'({s})' for s in skipped)}, "
+                f"for want of {self._least_rows} rows. Merge rare values with their neighbours."
+            )
+        missed = np.max(
+            [e.missed_limit(fit) for e, fit in zip(self._ends, estimate, strict=True)], 0
+        )
+        if missed.max() > 0.01:
+            cautions.append(
+                f"At quantile {listed(f'{q:g}' for q in self.at[missed > 0.01])}, too many "
+                "outcomes seem to be missing or open for a bound on up to "
+                f"{percent(missed.max())} of the rows. The first stage is too stiff to show that, "
+                "so the set may be too small. Use a more flexible basis."
+            )
+        return cautions
+
+
+def _stack(candidates: list[Floats]) -> Floats:
+    return np.stack(candidates, axis=2) if candidates[1:] else candidates[0][:, :, None]

@@ -1,0 +1,1 @@
+"""The canonical model of Chamberlain (2007), and its Bayes rules."""

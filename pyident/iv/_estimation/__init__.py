@@ -1,0 +1,1 @@
+"""From the data to k-class estimates, their covariance and first-stage diagnostics."""

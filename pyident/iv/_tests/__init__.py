@@ -1,0 +1,1 @@
+"""Tests of a coefficient, and the confidence sets that invert them."""

@@ -1,0 +1,1 @@
+"""The prior, the simulator and the distance between statistics."""

@@ -1,0 +1,1 @@
+"""Rejection and sequential Monte Carlo, and the choice of the tolerance."""

@@ -1,0 +1,1 @@
+"""Credible sets from draws, and confidence sets from a Monte Carlo test."""

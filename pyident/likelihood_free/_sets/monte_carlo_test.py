@@ -1,0 +1,103 @@
+"""An exact Monte Carlo test of one value of the parameters.
+
+If θ is true, the observed statistics are exchangeable with those simulated at θ, so their rank is
+uniform. Every θ is simulated with the same random numbers. The θ that pass are then one fixed set,
+which does not grow with the number of candidates that are tried.
+"""
+
+import math
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from pyident._display.progress import Progress
+from pyident._kernels.chunks import slices
+from pyident._kernels.random import Streams
+from pyident._typing import Floats
+from pyident.exceptions import InputError
+from pyident.likelihood_free._model.simulator import Simulator
+
+# Added to the correlations of the statistics, some of which may be sums of others.
+_RIDGE = 1e-4
+_VALUES_PER_CALL = 2**20
+
+
+def default_ranks(level: float) -> int:
+    """Enough simulations for 25 in each tail, and no fewer than 999."""
+    return max(math.ceil(50 / (1 - level) - 1e-6), 1000) - 1
+
+
+class MonteCarloTest:
+    """Gives each θ a residual vector, whose length is at most 1 if θ is not rejected.
+
+    For one statistic the test has equal tails. For several, it ranks Mahalanobis distances, whose
+    centre and covariance come from further simulations at the same θ.
+    """
+
+    def __init__(
+        self,
+        simulator: Simulator,
+        observed: Floats,
+        level: float,
+        n_ranks: int,
+        seed: int,
+        progress: Progress,
+    ) -> None:
+        self._simulator, self._observed, self._progress = simulator, observed, progress
+        self._tail = (1 - level) / (2 if len(observed) == 1 else 1)
+        if self._n_extreme(n_ranks) < 1:
+            raise InputError(
+                f"{n_ranks:,} simulations cannot reject at level {level:g}. Set n_simulations to "
+                f"at least {math.ceil(1 / self._tail - 1e-9) - 1:,}."
+            )
+        self._n_shape = 0 if len(observed) == 1 else max(n_ranks // 4, 20 * len(observed))
+        self._streams = Streams(seed, n_ranks + self._n_shape, step=0)
+        self._n_simulations = 0
+
+    def residuals(self, candidates: Floats) -> Floats:
+        """Return a row for each candidate. It is infinite if no simulation there is valid."""
+        size = self._streams.block_rows
+        per_call = _VALUES_PER_CALL // (size * (candidates.shape[1] + len(self._observed)))
+        per_call = max(per_call, self._simulator.workers.count, 2)
+        residuals = np.empty((len(candidates), len(self._observed)))
+        residual = self._between_tails if len(self._observed) == 1 else self._in_ellipsoid
+        with np.errstate(all="ignore"):  # the search visits parameters far outside the prior's bulk
+            for some in slices(len(candidates), per_call):
+                theta = np.repeat(candidates[some], size, axis=0)
+                statistics = self._simulator(theta, self._streams)
+                by_candidate = statistics.reshape(-1, size, statistics.shape[1])
+                for i, rows in enumerate(by_candidate, some.start):
+                    is_valid = np.isfinite(rows)
+                    rows = rows if is_valid.all() else rows[is_valid.all(axis=1)]
+                    residuals[i] = residual(rows) if len(rows) > 3 else np.inf
+                self._n_simulations += len(theta)
+                self._progress.show(self._n_simulations, None)
+        return np.where(np.isfinite(residuals).all(axis=1, keepdims=True), residuals, np.inf)
+
+    def _n_extreme(self, n_ranks: int) -> int:
+        return int(self._tail * (n_ranks + 1) + 1e-9)
+
+    def _between_tails(self, statistics: Floats) -> Floats:
+        ordered, k = np.sort(statistics[:, 0]), max(self._n_extreme(len(statistics)), 1)
+        low, high = ordered[k - 1], ordered[-k]
+        gap = (low + high) / 2 - self._observed
+        return np.asarray(gap / ((high - low) / 2 + _rounding(low, high, gap)))
+
+    def _in_ellipsoid(self, statistics: Floats) -> Floats:
+        n_shape = max(len(statistics) * self._n_shape // self._streams.block_rows, 2)
+        centre = statistics[:n_shape].mean(axis=0)
+        gaps = centre - np.vstack([statistics, self._observed])
+        gaps /= gaps[:n_shape].std(axis=0) + _rounding(centre, centre, gaps[-1])
+        correlation = gaps[:n_shape].T @ gaps[:n_shape] / n_shape + _RIDGE * np.eye(len(centre))
+        if not np.isfinite(correlation).all():
+            return np.full(len(centre), np.inf)
+        root = np.linalg.cholesky(correlation)
+        whitened = solve_triangular(root, gaps[n_shape:].T, lower=True, check_finite=False)
+        lengths = np.sqrt(np.sort(np.einsum("ij,ij->j", whitened, whitened)[:-1]))
+        critical = lengths[-max(self._n_extreme(len(lengths)), 1)]
+        return np.asarray(whitened[:, -1] / max(critical * (1 + 1e-9), 1e-2))
+
+
+def _rounding(low: Floats, high: Floats, gap: Floats) -> Floats:
+    """A width so small that it only accepts ties, and saves a constant from division by zero."""
+    return np.asarray(1e-12 * (np.abs(low) + np.abs(high) + np.abs(gap)) + 1e-300)

@@ -1,0 +1,1 @@
+"""Identifying restrictions, and the one compiled form that every sampler takes."""

@@ -1,0 +1,111 @@
+"""The geometry of the restrictions on one shock: a subspace, and cones within it."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize
+
+from pyident._typing import Floats
+from pyident.svar._identification.restrictions import Coefficient, Ratio, Restriction, Sign, Zero
+
+# A unit row that zeros cut to less than this is taken to vanish, and so is a cone this thin.
+NEGLIGIBLE = 1e-10
+
+
+@dataclass(frozen=True, eq=False)
+class Condition:
+    """One restriction at one horizon, as rows of unit length.
+
+    A `Zero` is z @ q = 0 and a `Sign` is s @ q >= 0. A `Ratio` has two rows, and is
+    (a @ q)(b @ q) >= 0.
+    """
+
+    restriction: Restriction
+    rows: Floats
+
+    @property
+    def kind(self) -> type:
+        """`Zero`, `Ratio`, or `Sign` for every kind of sign."""
+        if isinstance(self.restriction, Zero | Ratio):
+            return Zero if isinstance(self.restriction, Zero) else Ratio
+        return (
+            Zero
+            if isinstance(self.restriction, Coefficient) and not self.restriction.sign
+            else Sign
+        )
+
+
+def split_lengths(rows: Floats) -> tuple[Floats, Floats]:
+    """Return the rows at unit length, and their lengths. A row of zeros stays as it is."""
+    lengths = np.hypot.reduce(rows, axis=1, initial=0.0)
+    return rows / np.where(lengths > 0, lengths, 1.0)[:, None], lengths
+
+
+class Region:
+    """The unit vectors that meet some conditions. Its rows all lie in the subspace of its zeros."""
+
+    def __init__(self, conditions: Sequence[Condition], n: int) -> None:
+        rows: dict[type, list[Floats]] = {kind: [np.empty((0, n))] for kind in (Zero, Sign, Ratio)}
+        for condition in conditions:
+            rows[condition.kind].append(condition.rows)
+        zeros, signs, products = map(np.concatenate, rows.values())
+
+        # Gram-Schmidt, unlike an SVD, gives a basis that rounding in the data cannot turn.
+        self.zeros: Floats = np.empty((0, n))
+        for row in zeros:
+            axis = self.within(row[None])
+            if axis.any():
+                self.zeros = np.concatenate([self.zeros, axis])
+        self.signs = self.within(signs)
+        self.products = self.within(products)
+
+    def within(self, rows: Floats) -> Floats:
+        """Project unit rows on the subspace, and restore their length unless they vanish."""
+        if not len(self.zeros) or not len(rows):
+            return rows
+        for _ in range(2):
+            rows = rows - rows @ self.zeros.T @ self.zeros
+        rows, lengths = split_lengths(rows)
+        return np.where(lengths[:, None] > NEGLIGIBLE, rows, 0.0)
+
+    def cones(self) -> Iterator[Floats]:
+        """Yield the signs of each cone with an interior. The region is their union.
+
+        A product is not negative when both of its factors are not, or neither is positive.
+        """
+        n = self.zeros.shape[1]
+        pending = [(self.signs, 0)] if len(self.zeros) < n else []
+        while pending:
+            signs, used = pending.pop()
+            if not _has_interior(signs):
+                continue
+            if used == len(self.products):
+                yield signs
+                continue
+            pair = self.products[used : used + 2]
+            pending += [(np.concatenate([signs, side]), used + 2) for side in (-pair, pair)]
+
+
+def _has_interior(signs: Floats) -> bool:
+    """By Gordan's theorem, some q has signs @ q > 0 unless 0 is a convex combination of signs."""
+    if len(signs) == 0:
+        return True
+    system = np.vstack([signs.T, np.ones(len(signs))])
+    target = np.zeros(len(system))
+    target[-1] = 1.0
+    weights, _ = optimize.nnls(system, target, maxiter=100 * (len(signs) + len(system)))
+    return bool(np.linalg.norm(system @ weights - target) > NEGLIGIBLE)
+
+
+def find_conflict(conditions: Sequence[Condition], n: int) -> list[Condition]:
+    """Thin conditions that leave no room to a subset that has room without any one of them."""
+    conflict = list(conditions)
+    step = len(conflict)
+    while step > 1:
+        step = (step + 1) // 2
+        for first in reversed(range(0, len(conflict), step)):
+            rest = conflict[:first] + conflict[first + step :]
+            if next(Region(rest, n).cones(), None) is None:
+                conflict = rest
+    return conflict

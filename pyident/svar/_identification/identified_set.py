@@ -1,0 +1,171 @@
+"""From restrictions and a reduced form to conditions on the columns of a rotation."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from pyident._display.wording import counted, listed, quoted
+from pyident._inputs.arguments import position_of
+from pyident._typing import Column, Floats
+from pyident.exceptions import InputError, RestrictionError
+from pyident.reference._plan import RATIO
+from pyident.svar._identification.cones import Condition, Region, find_conflict, split_lengths
+from pyident.svar._identification.restrictions import (
+    LONG_RUN,
+    Ratio,
+    Restriction,
+    ShockSign,
+    Sign,
+    Zero,
+)
+from pyident.svar._identification.scheme import Model, Scheme, items_of
+from pyident.svar._samplers.exact_ends import conditions_in
+from pyident.svar._structural.structures import Structures
+
+
+@dataclass(frozen=True, eq=False)
+class Shock:
+    name: Hashable
+    conditions: Sequence[Condition]  # in the order given
+    region: Region
+    column: Column
+
+
+class Identification:
+    """Everything that sampling and optimising need.
+
+    Attributes
+    ----------
+    names : the shocks in the order first named
+    shocks : the shocks in the order in which their columns are drawn
+    positions : where each name is in ``shocks``
+    items : each shock's restrictions, of which ``shocks`` has all but shares and contributions
+    responses : the reported responses as rows, by horizon and then by variable
+    """
+
+    def __init__(
+        self,
+        restrictions: Sequence[Restriction],
+        model: Model,
+        estimate: Structures,
+        horizon: int,
+    ) -> None:
+        n = len(model.variables)
+        self.model, self.estimate = model, estimate
+        self.responses = estimate.responses(horizon).reshape(-1, n)
+        self.items = items_of(restrictions, model)
+        self.names = list(self.items)
+        self.shape = (horizon + 1, n, len(self.names))
+        check_shock_count(self.names, n)
+
+        listing = [
+            r._at(h) if isinstance(r, Sign | Zero) else r
+            for r in restrictions
+            for h in r._horizons() or [0]
+        ]
+        shocks = []
+        for name, items in self.items.items():
+            scheme = Scheme({name: [item for item in items if item.kind <= RATIO]}, model)
+            table = scheme.table(estimate.cholesky, estimate.coefficients)[0]
+            if not (np.abs(table) < 1e300).all():
+                raise InputError("The VAR is explosive, and its restricted responses overflow.")
+            own = sorted(conditions_in(scheme, table), key=lambda c: listing.index(c.restriction))
+            shocks.append(_shock(name, own, n))
+        # Most zeros first, as the sampler requires, and then most signs, so that tries fail early.
+        # The order in which restrictions were listed plays no part.
+        self.shocks = sorted(
+            shocks, key=lambda s: (-len(s.region.zeros), -len(s.column[1]), str(s.name))
+        )
+        self.positions = [self.shocks.index(shock) for shock in shocks]
+        for position, shock in enumerate(self.shocks):
+            earlier = [other.name for other in self.shocks[:position]]
+            check_zero_count(
+                shock.name, _zeros(shock.conditions), len(shock.region.zeros), earlier, n
+            )
+
+    @property
+    def columns(self) -> list[Column]:
+        return [shock.column for shock in self.shocks]
+
+    def responses_to(self, shock: Shock) -> Floats:
+        """Return ``responses``, with exact zeros in the rows that the shock's zeros rule out."""
+        if len(shock.region.zeros) == 0:
+            return self.responses
+        moves = shock.region.within(split_lengths(self.responses)[0]).any(axis=1, keepdims=True)
+        return np.where(moves, self.responses, 0.0)
+
+
+def long_run_restrictions(restrictions: Sequence[Restriction]) -> list[Restriction]:
+    return [restriction for restriction in restrictions if LONG_RUN in restriction._horizons()]
+
+
+def check_variables(restrictions: Sequence[Restriction], variables: Sequence[Hashable]) -> None:
+    for r in restrictions:
+        if isinstance(r, ShockSign):
+            continue
+        named = (r.numerator, r.denominator) if isinstance(r, Ratio) else (r.variable,)
+        positions = {position_of(name, variables, "variable", f"In {r}: ") for name in named}
+        if len(positions) < len(named):
+            raise RestrictionError(f"{r} divides a response by itself.", [r])
+
+
+def check_shock_count(names: Sequence[Hashable], n: int) -> None:
+    if len(names) > n:
+        raise RestrictionError(
+            f"{counted(len(names), 'shock')} are named, {listed(map(quoted, names))}, "
+            f"but a VAR of {counted(n, 'variable')} has no more than that many."
+        )
+
+
+def _zeros(conditions: Sequence[Condition]) -> list[Restriction]:
+    return [condition.restriction for condition in conditions if condition.kind is Zero]
+
+
+def _shock(name: Hashable, conditions: list[Condition], n: int) -> Shock:
+    in_standard_order = sorted(conditions, key=lambda c: c.rows.round(6).tolist())
+    region = Region(in_standard_order, n)
+    if len(region.zeros) == n:
+        check_zero_count(name, _zeros(conditions), n, [], n)
+    suspects = _clash_within_a_horizon(conditions, n)
+    cones = [] if suspects else list(islice(region.cones(), 2))
+    if not cones:
+        conflict = [condition.restriction for condition in find_conflict(suspects or conditions, n)]
+        fault = (
+            "contradict each other or leave no room: given the estimated VAR, no shock meets them "
+            "all with any slack. Drop or relax one of them."
+            if len(conflict) > 1
+            else "leaves no room: in the estimated VAR that response is always 0. Drop it."
+        )
+        raise RestrictionError(f"{listed(conflict, most=20)} {fault}", conflict)
+    # Where the signs settle which way every ratio's denominator points, ratios are signs too.
+    signs, products = (region.signs, region.products) if cones[1:] else (cones[0], np.empty((0, n)))
+    return Shock(name, conditions, region, (region.zeros, signs, products))
+
+
+def _clash_within_a_horizon(conditions: list[Condition], n: int) -> list[Condition]:
+    """Try each horizon's ratios alone first, since a search through all can take very long."""
+    ratios = {c: c.restriction.horizon for c in conditions if isinstance(c.restriction, Ratio)}
+    horizons = dict.fromkeys(ratios.values())
+    for horizon in horizons if len(horizons) > 1 else ():
+        part = [c for c in conditions if ratios.get(c, horizon) == horizon]
+        if next(Region(part, n).cones(), None) is None:
+            return part
+    return []
+
+
+def check_zero_count(
+    name: Hashable, zeros: Sequence[Restriction], n_zeros: int, earlier: Sequence[Hashable], n: int
+) -> None:
+    """The j-th column drawn must be orthogonal to j − 1 others, so it has room for n − j zeros."""
+    most = n - 1 - len(earlier)
+    if n_zeros <= most:
+        return
+    others = f", beside {listed(map(quoted, earlier))}," if earlier else ""
+    raise RestrictionError(
+        f"Too many zeros: the shock {quoted(name)} has {n_zeros} independent ones, and in a "
+        f"VAR of {counted(n, 'variable')}{others} it can have at most {most}. "
+        f"Drop some of {listed(zeros)}.",
+        zeros,
+    )

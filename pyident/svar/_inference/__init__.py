@@ -1,0 +1,1 @@
+"""Confidence and credible sets: bootstrap, delta method and robust Bayes."""

@@ -1,0 +1,121 @@
+"""Bands from weighted draws, which run along the first axis."""
+
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pyident._display.wording import percent
+from pyident._inputs.arguments import position_of
+from pyident._kernels.chunks import row_chunks, slices
+from pyident._statistics.weighted import best_draws
+from pyident._typing import Booleans, Floats, Integers
+from pyident.exceptions import AccuracyWarning, _warn
+
+Axes = Mapping[str, Sequence[Hashable]]
+
+_COORDINATES_PER_CHUNK = 8
+
+
+def select(axes: Axes, variable: Any, shock: Any) -> tuple[tuple[Any, ...], Axes]:
+    """Return an index for arrays that end in horizons, variables and shocks, and its axes."""
+    chosen = {"variable": variable, "shock": shock}
+    index = [
+        slice(None) if key is None else position_of(key, axes[name], name)
+        for name, key in chosen.items()
+    ]
+    return (..., *index), {
+        name: labels for name, labels in axes.items() if chosen.get(name) is None
+    }
+
+
+def _each_coordinate(draws: Floats) -> Iterator[Floats]:
+    """Yield a copy of each coordinate's draws. Neighbours are gathered together, for the cache."""
+    flat = draws.reshape(len(draws), -1)
+    for some in slices(flat.shape[1], _COORDINATES_PER_CHUNK):
+        yield from flat[:, some].copy().T.copy()
+
+
+def quantiles(draws: Floats, weights: Floats, shares: ArrayLike) -> Floats:
+    """Return weighted quantiles. Each draw stands at the middle of its weight."""
+    shares, are_equal = np.asarray(shares), np.ptp(weights) == 0
+    places, results = (np.arange(len(draws)) + 0.5) / len(draws), []
+    for values in _each_coordinate(draws):
+        if are_equal:
+            values.sort()
+        else:
+            order = values.argsort()
+            values, own = values[order], weights[order]
+            places = (own.cumsum() - own / 2) / weights.sum()
+        results.append(np.interp(shares, places, values))
+    return np.transpose(results).reshape(len(shares), *draws.shape[1:])
+
+
+def equal_tails(draws: Floats, weights: Floats, level: float) -> Floats:
+    return quantiles(draws, weights, [(1 - level) / 2, (1 + level) / 2])
+
+
+def joint_ends(draws: Floats, weights: Floats, level: float) -> Floats:
+    """Widen all the equal-tailed intervals alike, until a new draw is inside with that chance.
+
+    A draw that sets an end would be outside the band of the others. So each end is the next value
+    beyond the deepest draws that hold the weight.
+    """
+    depth, is_extreme = np.full(len(draws), np.inf), np.zeros(len(draws), dtype=bool)
+    total = weights.sum()
+    for values, order, below in _ranked(draws, weights):
+        if values[0] < values[-1]:
+            depth[order] = np.minimum(depth[order], np.minimum(below, total - below))
+            is_extreme[order[[0, -1]]] = True
+    if (reach := 1 - weights[is_extreme].sum() / total) < level:
+        _warn(
+            f"With so many responses, {len(draws):,} draws give a joint band of only about "
+            f"{percent(reach)}. Raise n_draws, or choose a variable and a shock.",
+            AccuracyWarning,
+        )
+    least = depth[best_draws(depth, weights, level)].min() * (1 - 1e-9)
+    limits = np.array([least, total - least])
+    ends = [
+        values.take(below.searchsorted(limits) - np.array([1, 0]), mode="clip")
+        for values, _, below in _ranked(draws, weights)
+    ]
+    return np.transpose(ends).reshape(2, *draws.shape[1:])
+
+
+def _ranked(draws: Floats, weights: Floats) -> Iterator[tuple[Floats, Integers, Floats]]:
+    """Yield each coordinate's sorted values, their order, and the weight below their middles."""
+    for values in _each_coordinate(draws):
+        order = values.argsort()
+        yield values[order], order, np.cumsum(weights[order]) - weights[order] / 2
+
+
+def range_of(draws: Floats, chosen: Booleans) -> Floats:
+    ends = np.multiply.outer([np.inf, -np.inf], np.ones(draws.shape[1:]))
+    for rows in row_chunks(draws):
+        some = draws[rows][chosen[rows]]
+        ends[0] = np.minimum(ends[0], some.min(axis=0, initial=np.inf))
+        ends[1] = np.maximum(ends[1], some.max(axis=0, initial=-np.inf))
+    return ends
+
+
+def shortest_cover(lower: Floats, upper: Floats, level: float) -> Floats:
+    """For each coordinate, the shortest interval that holds a share ``level`` of the intervals."""
+    size, shape = len(lower), lower.shape[1:]
+    n_spare = size - max(int(np.ceil(level * size - 1e-9)), 1)
+    lower, upper = lower.reshape(size, -1), upper.reshape(size, -1)
+    every, rising, falling = np.arange(lower.shape[1]), lower.argsort(0), (-upper).argsort(0)
+    place = falling.argsort(0)
+    # Intervals are given up from the left one by one, and `last` marks those given up on the right.
+    is_dropped, last = np.zeros(lower.shape, dtype=bool), np.full(len(every), n_spare)
+    best = np.array([np.full(len(every), -np.inf), np.full(len(every), np.inf)])
+    for i in range(n_spare + 1):
+        ends = np.array([lower[rising[i], every], upper[falling[last, every], every]])
+        best = np.where(ends[1] - ends[0] < best[1] - best[0], ends, best)
+        if i < n_spare:
+            at = place[rising[i], every]
+            is_dropped[at, every] = True
+            last -= at >= last
+            while (is_stale := is_dropped[last, every]).any():
+                last -= is_stale
+    return best.reshape(2, *shape)

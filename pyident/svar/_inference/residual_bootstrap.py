@@ -1,0 +1,105 @@
+"""The residual bootstrap of a recursive VAR."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pyident._kernels.chunks import slices
+from pyident._parallel.blocks import Task
+from pyident._typing import Booleans, Floats, Report
+from pyident.exceptions import SamplingError
+from pyident.reference._var_paths import BOOTSTRAP_BLOCK
+from pyident.svar._reduced_form.stability import roots
+from pyident.svar._structural.structures import Structures
+
+
+@dataclass(frozen=True)
+class FittedSample:
+    """A sample with its least-squares fit. The regressors are the lags, and then all others."""
+
+    regressors: Floats
+    coefficients: Floats
+    residuals: Floats
+    cholesky: Floats
+    lags: int
+    cumulative: Booleans
+    horizon: int
+    shift: Floats  # with a constant, taking this from the series changes no slope, and saves digits
+
+    def responses(self) -> Floats:
+        return np.asarray(self._responses(self.coefficients[None], self.cholesky[None], 1)[0])
+
+    def draws(self, n: int, seed: int, n_threads: int, report: Report | None = None) -> Floats:
+        """Return the responses of ``n`` refits. ``report`` is told the number of blocks done."""
+        drawn = self._task(seed).run(range(-(-n // BOOTSTRAP_BLOCK)), n_threads, report)
+        coefficients, cholesky = (part[:n] for part in drawn)
+        if not np.isfinite(cholesky).all():
+            raise self._failure()
+        return self._responses(coefficients, cholesky, n_threads)
+
+    def resamples(self, count: int, rng: np.random.Generator) -> Iterator["FittedSample"]:
+        """Yield samples such as `draws` refits, each whole enough to be resampled in turn."""
+        (n_periods, n), errors = self.residuals.shape, self._errors()
+        n_lagged = self.lags * n
+        for some in slices(count, 32):
+            size = some.stop - some.start
+            values = errors[rng.integers(n_periods, size=(size, n_periods))]
+            regressors = np.tile(self.regressors, (size, 1, 1))
+            for t in range(n_periods):
+                if t:
+                    regressors[:, t, n:n_lagged] = regressors[:, t - 1, : n_lagged - n]
+                    regressors[:, t, :n] = values[:, t - 1]
+                values[:, t] += regressors[:, t] @ self.coefficients
+            yield from map(self._refit, regressors, values)
+
+    def _refit(self, regressors: Floats, values: Floats) -> "FittedSample":
+        (n_periods, k), data = regressors.shape, np.hstack([regressors, values])
+        sizes = np.abs(data).max(axis=0)
+        triangle = np.asarray(np.linalg.qr(data / sizes, mode="r"))
+        if not np.all(np.abs(np.diag(triangle)) > 1e-13):
+            raise self._failure()
+        triangle *= sizes * np.sign(np.diag(triangle))[:, None]
+        coefficients = np.linalg.solve(triangle[:k, :k], triangle[:k, k:])
+        return replace(
+            self,
+            regressors=regressors,
+            coefficients=coefficients,
+            residuals=values - regressors @ coefficients,
+            cholesky=np.ascontiguousarray(triangle[k:, k:].T) / np.sqrt(n_periods - k),
+        )
+
+    def _failure(self) -> SamplingError:
+        n_periods, n = self.residuals.shape
+        root = np.abs(roots(self.coefficients[: self.lags * n].reshape(self.lags, n, n).mT)).max()
+        if root <= 1 + 5 / n_periods:
+            return SamplingError(
+                "Some resampled series were collinear. Use fewer lags or a longer sample."
+            )
+        return SamplingError(
+            f"The estimated VAR is explosive, with a root of {root:.4g}, so resampled series blow "
+            "up. Look for an outlier near the end of the sample, or difference the series."
+        )
+
+    def _errors(self) -> Floats:
+        n_periods, k = self.regressors.shape
+        centred = self.residuals - self.residuals.mean(axis=0)
+        return np.asarray(centred * np.sqrt(n_periods / (n_periods - k)))
+
+    def _responses(self, coefficients: Floats, cholesky: Floats, n_threads: int) -> Floats:
+        forms = Structures.recursive(coefficients, cholesky, self.lags, self.cumulative, n_threads)
+        return forms.responses(self.horizon)
+
+    def _task(self, seed: int) -> Task:
+        n_lagged, shift = self.lags * len(self.shift), self.shift
+        others, slopes = self.regressors[:, n_lagged:], self.coefficients[:n_lagged]
+        drift = others @ self.coefficients[n_lagged:] + np.tile(shift, self.lags) @ slopes - shift
+        arguments = {
+            "coefficients": slopes,
+            "initial": self.regressors[0, :n_lagged].reshape(self.lags, -1)[::-1] - shift,
+            "drift": drift,
+            "others": np.linalg.qr(others).Q,
+            "residuals": self._errors(),
+            "seed": seed,
+        }
+        return Task("bootstrap_forms", arguments)

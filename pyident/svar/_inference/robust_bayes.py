@@ -1,0 +1,206 @@
+"""Inference under every prior on the rotation (Giacomini and Kitagawa, 2021)."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pyident._display.progress import Progress, reports_progress
+from pyident._display.summary import Summary
+from pyident._display.wording import counted, percent
+from pyident._inputs.arguments import check_probability
+from pyident._parallel.blocks import Task
+from pyident._parallel.workers import Workers
+from pyident._persistence.stored import Stored
+from pyident._typing import Booleans, Floats, Integers
+from pyident.exceptions import AccuracyWarning, SamplingError, _warn
+from pyident.regions import required_draws
+from pyident.sets import Band
+from pyident.svar._identification.cones import Region
+from pyident.svar._identification.scheme import Model, Scheme
+from pyident.svar._inference.bands import Axes, shortest_cover
+from pyident.svar._inference.means import trimmed_mean
+from pyident.svar._samplers.exact_ends import conditions_in, region_ends
+from pyident.svar._samplers.posterior import PosteriorSampler, take_forms, warn_if_too_few_rotations
+from pyident.svar._structural.structures import Structures
+
+_MOST_FORMS_PER_DRAW = 100
+_FORMS_PER_ROUND, _FORMS_PER_CALL = 4096, 8
+_QUICK_SECONDS = 0.005  # a call for exact ends that takes less is mostly Python
+
+
+@reports_progress
+class RobustPosterior(Stored):
+    """The posterior of the identified set, among reduced forms for which it is not empty.
+
+    Attributes
+    ----------
+    lower, upper : ndarray of shape (n_draws, horizon + 1, n_variables, n_shocks)
+        The ends of the set for each reduced form.
+    plausibility : float
+        The posterior probability that the restrictions can hold at all.
+    n_rotations : int or None
+        How many admissible rotations each set was learned from, or None if its ends are exact.
+    """
+
+    def __init__(
+        self,
+        ends: Floats,
+        is_explosive: Booleans,
+        axes: Axes,
+        plausibility: float,
+        n_rotations: int | None,
+        level: float,
+    ) -> None:
+        self.lower, self.upper = ends[:, 0], ends[:, 1]
+        self.plausibility, self.n_rotations = plausibility, n_rotations
+        self._axes, self._level = dict(axes), level
+        self._is_explosive: Booleans | None = is_explosive
+
+    def credible_band(self, level: float | None = None) -> Band:
+        """Return each response's shortest interval that holds its whole set with that probability.
+
+        It is a credible interval under every prior on the rotation, and in large samples a
+        confidence interval for the identified set.
+        """
+        level = self._level if level is None else check_probability(level, "level")
+        lower, upper = shortest_cover(self.lower, self.upper, level)
+        return Band(lower, upper, self._axes)
+
+    def mean_band(self) -> Band:
+        """Return the range of the posterior mean over all priors on the rotation.
+
+        Explosive reduced forms are left out where their sets are far from the median one.
+        """
+        ends, weights = np.stack([self.lower, self.upper], axis=-1), np.ones(len(self.lower))
+        is_explosive = weights < 0 if self._is_explosive is None else self._is_explosive
+        means = trimmed_mean(ends, weights, is_explosive, of_parts=True)
+        return Band(means[..., 0], means[..., 1], self._axes)
+
+    def summary(self) -> Summary:
+        """Return the robust band, and how it was found."""
+        ends = "exact"
+        if self.n_rotations is not None:
+            ends = f"the range of {counted(self.n_rotations, 'admissible rotation')}"
+        facts = [
+            ("Reduced forms", f"{len(self.lower):,}"),
+            ("Ends of each set", ends),
+            (
+                "Plausibility",
+                f"{percent(self.plausibility)} probability that the restrictions can hold",
+            ),
+        ]
+        title = f"Robust {percent(self._level)} credible band"
+        return Summary(title, facts, self.credible_band().summary().tables)
+
+    def plot(self, ax: Any = None, *, level: float | None = None) -> Any:
+        """Draw the robust band around the range of the posterior mean, and return the axes."""
+        return self.mean_band().plot(
+            self.credible_band(level).plot(ax, linewidth=0.6), linewidth=1.2
+        )
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+
+def identified_sets(
+    sampler: PosteriorSampler,
+    horizon: int,
+    n_draws: int,
+    n_rotations: int | None,
+    max_rotations: int,
+    progress: Progress,
+) -> tuple[Floats, Booleans, float]:
+    """Return the ends of the first ``n_draws`` sets that are not empty.
+
+    After them come whether each is of an explosive reduced form, and their share of all sets.
+    """
+    rotations = None if n_rotations is None else sampler.rotations(n_rotations, max_rotations)
+    search = _Search(sampler.scheme, sampler.model, horizon, rotations)
+    workers = Workers(search, sampler.n_threads)
+    forms, effort, n_forms = sampler.each_form(), np.zeros(3, np.int64), 0
+    sets: list[tuple[Floats, bool]] = []
+    while True:
+        n_left = _MOST_FORMS_PER_DRAW * (n_draws if sets else 20) - n_forms
+        if (size := min(n_draws - len(sets), n_left, _FORMS_PER_ROUND)) <= 0:
+            break
+        calls = [
+            (n_forms + first, *take_forms(forms, min(_FORMS_PER_CALL, size - first)))
+            for first in range(0, size, _FORMS_PER_CALL)
+        ]
+        for found, counts in workers.map(calls, _QUICK_SECONDS if rotations is None else 0):
+            sets += found
+            effort += counts
+            progress.show(len(sets), n_draws)
+        n_forms += size
+    if not sets:
+        raise SamplingError(f"The restrictions could hold in none of {n_forms:,} reduced forms.")
+    if len(sets) < n_draws:
+        _warn(
+            f"The restrictions could hold in only {len(sets):,} of {n_forms:,} reduced forms, so "
+            "the robust band rests on that many.",
+            AccuracyWarning,
+        )
+    if n_rotations is not None:
+        n_accepted, n_tries, n_short = effort.tolist()
+        warn_if_too_few_rotations(len(sets), n_forms, n_accepted / n_tries, max_rotations)
+        # A few sets are always thin, since the posterior reaches those that are empty.
+        if n_short > 0.1 * len(sets):
+            _warn(
+                f"{n_short:,} of {counted(len(sets), 'identified set')} got fewer than the "
+                f"{n_rotations:,} rotations that the guarantee needs, so the robust band "
+                "may be too narrow. Raise max_rotations or epsilon.",
+                AccuracyWarning,
+            )
+    shape = len(sets), 2, horizon + 1, len(sampler.model.variables), -1
+    ends, is_explosive = zip(*sets, strict=True)
+    return np.reshape(ends, shape), np.array(is_explosive), len(sets) / n_forms
+
+
+def rotations_needed(sampler: PosteriorSampler, epsilon: float, delta: float) -> int | None:
+    """Return None where exact ends exist. The band is pointwise, so the dimension is 1."""
+    needed = required_draws(epsilon, delta, 1)
+    return None if len(sampler.scheme.names) == 1 and sampler.scheme.is_linear else needed
+
+
+@dataclass(frozen=True)
+class _Search:
+    """Finds the ends of the sets that are not empty: from rotations, or without them exactly."""
+
+    scheme: Scheme
+    model: Model
+    horizon: int
+    rotations: Task | None
+
+    def __call__(
+        self, first: int, cholesky: Floats, coefficients: Floats
+    ) -> tuple[list[tuple[Floats, bool]], Integers]:
+        """Count also the rotations accepted, those tried, and the sets that got too few."""
+        model = self.model
+        batch = Structures.recursive(coefficients, cholesky, model.lags, model.cumulative, 1)
+        responses = batch.responses(self.horizon).reshape(len(cholesky), -1, len(model.variables))
+        flags = batch.are_explosive().tolist()
+        if self.rotations is None:
+            sets = map(self._exact, self.scheme.table(cholesky, coefficients), responses)
+            found = [(s, flag) for s, flag in zip(sets, flags, strict=True) if s is not None]
+            return found, np.zeros(3, np.int64)
+
+        counts, columns, tries, _ = self.rotations.run_here(
+            range(first, first + len(cholesky)), cholesky=cholesky, coefficients=coefficients
+        )
+        wanted = self.rotations.arguments["limit"]
+        firsts = np.cumsum(np.minimum(counts, wanted))[:-1]
+        drawn = np.split(columns[:, self.scheme.positions], firsts)
+        groups = zip(drawn, responses, flags, strict=True)
+        effort = counts.sum(), tries.sum(), np.sum((counts > 0) & (counts < wanted))
+        return [(_ends_over(q, rows), flag) for q, rows, flag in groups if len(q)], np.array(effort)
+
+    def _exact(self, table: Floats, responses: Floats) -> Floats | None:
+        region = Region(conditions_in(self.scheme, table), responses.shape[1])
+        return region_ends(region, responses, 1)
+
+
+def _ends_over(rotations: Floats, responses: Floats) -> Floats:
+    values = rotations.reshape(-1, responses.shape[1]) @ responses.T
+    values = values.reshape(len(rotations), -1, len(responses))
+    return np.array([values.min(axis=0).T, values.max(axis=0).T])

@@ -1,0 +1,1 @@
+"""The reduced form: least squares, lag choice, priors and stability."""

@@ -1,0 +1,257 @@
+"""Weighted draws from the posterior, until they are worth as many as were asked for."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from pyident._display.progress import Progress
+from pyident._display.wording import counted, percent
+from pyident._guards.memory import physical_bytes
+from pyident._kernels.chunks import row_chunks
+from pyident._kernels.random import split_seed
+from pyident._parallel.blocks import Runner, Task
+from pyident._typing import Floats, Integers
+from pyident.exceptions import AccuracyWarning, SamplingError, _warn
+from pyident.reference._posterior import POSTERIOR_BLOCK
+from pyident.svar._identification.scheme import Model, Scheme
+from pyident.svar._reduced_form.priors import Posterior
+from pyident.svar._samplers.rejection import plan_rotations
+
+_BYTES_PER_ROUND = 2**23
+_FEW_BLOCKS, _MOST_BLOCKS = 2**8, 2**13
+_MOST_DRAWS_PER_EFFECTIVE = 100
+
+
+class Draws(NamedTuple):
+    weights: Floats
+    cholesky: Floats
+    columns: Floats  # draws by shocks by variables
+    coefficients: Floats
+
+
+@dataclass(frozen=True)
+class Outcome:
+    draws: Draws
+    n_tries: int
+    acceptance_rate: float
+
+
+@dataclass(frozen=True)
+class PosteriorSampler:
+    scheme: Scheme
+    model: Model
+    posterior: Posterior
+    stable_only: bool
+    seed: int
+    n_threads: int
+
+    def joint(
+        self, n_draws: int, max_tries: int | None, bytes_per_draw: int, progress: Progress
+    ) -> Outcome:
+        """Keep the fewest leading draws whose effective size is ``n_draws``."""
+        most_draws = min(
+            _MOST_DRAWS_PER_EFFECTIVE * n_draws,
+            max(physical_bytes() // (3 * bytes_per_draw), n_draws),
+        )
+        budget = plan_rotations(n_draws, max_tries or None)
+        store = _Store(self.posterior, self.scheme, n_draws)
+        runner = Runner(self._task(self.scheme, self.seed), self.n_threads)
+        verdicts = np.zeros((len(self.scheme.checks) + 2, 2), dtype=np.int64)
+        n_blocks, n_accepted, size = 0, 0, 1
+        while store.ess < n_draws and store.size < most_draws:
+            reach = budget.max_tries if store.size else budget.patience
+            blocks = range(n_blocks, min(n_blocks + size, -(-reach // POSTERIOR_BLOCK)))
+            if not blocks:
+                break
+            counts, records, seen = runner.run(
+                blocks, room=None if runner.is_remote else store.room
+            )
+            n_taken = store.add(records[: most_draws - store.size])
+            # Blocks past the last draw do not count, so the sizes of rounds never show.
+            is_last = store.ess >= n_draws or store.size == most_draws
+            n_used = (
+                int(np.searchsorted(np.cumsum(counts), n_taken)) + 1 if is_last else len(blocks)
+            )
+            n_blocks, n_accepted = n_blocks + n_used, n_accepted + int(counts[:n_used].sum())
+            verdicts += seen.sum(axis=0)
+            limit = budget.max_tries if store.size else budget.patience
+            progress.show(int(store.ess), n_draws, n_blocks * POSTERIOR_BLOCK / limit)
+            to_go = (n_draws - store.ess) * n_blocks / (store.ess + 3)
+            room = _BYTES_PER_ROUND * n_blocks / (records.shape[1] * 8 * (n_accepted + 1))
+            # Rounds grow by steps, so that a slow search can say early how long it will take.
+            most = min(room, _MOST_BLOCKS, max(n_blocks // 4, _FEW_BLOCKS))
+            size = max(int(min(to_go, most * runner.width)), runner.width)
+
+        n_tries = n_blocks * POSTERIOR_BLOCK
+        if store.size == 0:
+            raise self._nothing(n_tries, verdicts)
+        if store.ess < n_draws:
+            cause = self.scheme.blame(verdicts)
+            if store.size == most_draws:
+                cause = (
+                    "The importance weights are very uneven. Relax a zero or narrative restriction."
+                )
+            _warn(
+                f"The effective sample size is only {store.ess:,.0f} of the {n_draws:,} asked for, "
+                f"from {counted(store.size, 'draw')} in {n_tries:,} tries. {cause}",
+                AccuracyWarning,
+            )
+        return Outcome(store.draws(), n_tries, n_accepted / n_tries)
+
+    def conditional(
+        self, n_draws: int, max_tries: int | None, max_rotations: int, progress: Progress
+    ) -> Outcome:
+        """Give each reduced form its first accepted rotation, and drop it if it has none."""
+        parts, n_kept, n_forms, n_tries, n_accepted = [], 0, 0, 0, 0
+        verdicts = np.zeros((len(self.scheme.checks) + 2, 2), dtype=np.int64)
+        forms, max_rotations = self.each_form(), min(max_rotations, max_tries or max_rotations)
+        budget = plan_rotations(n_draws, max_tries or None)
+        runner = Runner(self.rotations(1, max_rotations), self.n_threads)
+        while n_kept < n_draws:
+            left = (budget.max_tries if n_kept else budget.patience) - n_tries
+            if left <= 0:
+                break
+            # Batches grow only as far as the tries that are left seem to allow.
+            size = min(n_draws - n_kept, n_forms, left * n_forms // (n_tries + 1), POSTERIOR_BLOCK)
+            cholesky, coefficients = take_forms(forms, size + 1)
+            counts, columns, tries, seen = runner.run(
+                range(n_forms, n_forms + size + 1),
+                by_block={"cholesky": cholesky, "coefficients": coefficients},
+            )
+            found = np.flatnonzero(counts)[: n_draws - n_kept]
+            columns = columns[: len(found), self.scheme.positions]
+            parts.append(Draws(np.ones(len(found)), cholesky[found], columns, coefficients[found]))
+            n_kept += len(found)
+            n_used = int(found[-1]) + 1 if n_kept == n_draws else len(counts)
+            n_forms, n_tries = n_forms + n_used, n_tries + int(tries[:n_used].sum())
+            n_accepted += int(counts[:n_used].sum())
+            verdicts += seen.sum(axis=0)
+            progress.show(
+                n_kept, n_draws, n_tries / (budget.max_tries if n_kept else budget.patience)
+            )
+        if n_kept == 0:
+            raise self._nothing(n_tries, verdicts)
+        if n_kept < n_draws:
+            _warn(
+                f"The effective sample size is only {n_kept:,} of the {n_draws:,} asked for, in "
+                f"{counted(n_tries, 'try', 'tries')}. {self.scheme.blame(verdicts)}",
+                AccuracyWarning,
+            )
+        warn_if_too_few_rotations(n_kept, n_forms, n_accepted / n_tries, max_rotations)
+        draws = Draws(*map(np.concatenate, zip(*parts, strict=True)))
+        return Outcome(draws, n_tries, n_accepted / n_tries)
+
+    def leading_weights(self, n_tries: int) -> Floats:
+        """Return the weights of the draws among the first tries of `joint`."""
+        blocks = range(-(-n_tries // POSTERIOR_BLOCK))
+        return self._task(self.scheme, self.seed).run(blocks, self.n_threads)[1][:, 0]
+
+    def each_form(self) -> Iterator[tuple[Floats, Floats]]:
+        """Yield L and B from the posterior without restrictions, without end."""
+        empty = Scheme({}, self.model)
+        task, n_empty = self._task(empty, split_seed(self.seed, 2)[0]), 0
+        for block in range(2**62):
+            records = task.run_here(range(block, block + 1))[1]
+            n_empty = 0 if len(records) else n_empty + 1
+            if n_empty > 200:
+                raise SamplingError(
+                    f"None of {n_empty * POSTERIOR_BLOCK:,} reduced forms was stable. Difference "
+                    "the series, or set stable=False."
+                )
+            draws = _split(records, self.posterior, 0)
+            yield from zip(draws.cholesky, draws.coefficients, strict=True)
+
+    def rotations(self, n_each: int, max_rotations: int) -> Task:
+        """A block seeks ``n_each`` rotations of its own ``cholesky`` and ``coefficients``."""
+        return Task("rotate_forms", {"plan": self.scheme.plan}).given(
+            seed=split_seed(self.seed, 2)[1],
+            block_size=max_rotations,
+            max_tries=2**62,
+            limit=n_each,
+            stops_early=True,
+        )
+
+    def _task(self, scheme: Scheme, seed: int) -> Task:
+        arguments = {"plan": scheme.plan, "posterior": self.posterior, "seed": seed}
+        return Task("posterior_draws", arguments).given(stable_only=self.stable_only)
+
+    def _nothing(self, n_tries: int, verdicts: Integers) -> SamplingError:
+        tries = counted(n_tries, "try", "tries")
+        return SamplingError(
+            f"No draw met the restrictions in {tries}. {self.scheme.blame(verdicts)}"
+        )
+
+
+def take_forms(forms: Iterator[tuple[Floats, Floats]], count: int) -> tuple[Floats, Floats]:
+    cholesky, coefficients = map(np.array, zip(*islice(forms, count), strict=True))
+    return cholesky, coefficients
+
+
+def warn_if_too_few_rotations(n_kept: int, n_forms: int, rate: float, max_rotations: int) -> None:
+    if n_kept < n_forms and rate * max_rotations < 10:
+        _warn(
+            f"{percent(1 - n_kept / n_forms)} of the reduced forms had no admissible rotation in "
+            f"{max_rotations:,} tries. Only {percent(rate)} of all tries pass, so many of those "
+            "may have one. Raise max_rotations.",
+            AccuracyWarning,
+        )
+
+
+def _split(records: Floats, posterior: Posterior, n_shocks: int) -> Draws:
+    size, n = len(records), posterior.mean.shape[1]
+    matrices = records[:, 1:].reshape(size, (records.shape[1] - 1) // n, n)
+    return Draws(records[:, 0], *np.split(matrices, [n, n + n_shocks], axis=1))
+
+
+class _Store:
+    """Records in an array that grows, and the effective size of all so far."""
+
+    def __init__(self, posterior: Posterior, scheme: Scheme, n_draws: int) -> None:
+        self._posterior, self._positions, self._wanted = posterior, scheme.positions, n_draws
+        (k, n), self.size, self.ess = posterior.mean.shape, 0, 0.0
+        self._records = np.empty((0, 1 + (n + len(scheme.names) + k) * n))
+        self._unit, self._sums = 0.0, np.zeros((2, 1))
+        self._weights: list[Floats] = []
+
+    @property
+    def room(self) -> Floats:
+        """Where the next records go. A kernel that writes them there saves a copy."""
+        return self._records[self.size :]
+
+    def add(self, records: Floats) -> int:
+        """Take records until the effective size is reached, and return how many."""
+        if not len(records):
+            return 0
+        self._unit = self._unit or records[0, 0]
+        weights = records[:, 0] / self._unit
+        if not (np.isfinite(weights) & (weights >= 0)).all():
+            raise SamplingError(
+                "An importance weight is not finite, so the zeros are nearly redundant or the "
+                "responses overflow. Drop a zero, or use stable=True."
+            )
+        sums = np.array([weights, weights**2])
+        sums[:, :1] += self._sums
+        np.cumsum(sums, axis=1, out=sums)
+        sizes = sums[0] ** 2 / sums[1]
+        count = min(int(np.append(sizes >= self._wanted, True).argmax()) + 1, len(records))
+        self._sums, self.ess = sums[:, count - 1 : count], float(sizes[count - 1])
+
+        end = self.size + count
+        if end > len(self._records):  # make room for as many as the weights so far suggest
+            capacity = int(max(min(1.15 * end / self.ess, 3) * self._wanted, 1.5 * end))
+            old, self._records = self._records, np.empty((capacity, records.shape[1]))
+            for rows in row_chunks(old[: self.size]):
+                self._records[rows] = old[rows]
+        self._records[self.size : end] = records[:count]  # nothing to do if they are there
+        self._weights.append(weights[:count])
+        self.size = end
+        return count
+
+    def draws(self) -> Draws:
+        draws = _split(self._records[: self.size], self._posterior, len(self._positions))
+        if self._positions != sorted(self._positions):
+            draws = draws._replace(columns=draws.columns.take(self._positions, 1))
+        return draws._replace(weights=np.concatenate(self._weights))

@@ -1,0 +1,54 @@
+"""Whether the series' units drive a posterior, through the importance weights for zeros.
+
+The weights of Arias, Rubio-Ramírez and Waggoner (2018) measure lengths across series, so a series
+in small units counts for most. The same draws can be weighted again with each series standardised.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pyident._display.wording import percent, quoted
+from pyident.exceptions import AccuracyWarning, _warn
+from pyident.svar._identification.scheme import Scheme
+from pyident.svar._inference.bands import quantiles
+from pyident.svar._samplers.posterior import Outcome, PosteriorSampler
+from pyident.svar._structural.structures import Structures
+
+# Series in like units, such as logarithms, have residuals whose spreads differ by up to this.
+_LIKE_UNITS = 25.0
+_MATERIAL = 0.05  # a change in a median variance share
+_DRAWS_TO_COMPARE = 1000
+
+
+def check_units(sampler: PosteriorSampler, outcome: Outcome, horizon: int) -> None:
+    model, spreads = sampler.model, sampler.posterior.spreads
+    if (
+        not sampler.scheme.zeros
+        or np.ptp(model.metric)
+        or spreads.max() < _LIKE_UNITS * spreads.min()
+    ):
+        return
+    size = min(len(outcome.draws.weights), _DRAWS_TO_COMPARE)
+    weights, cholesky, columns, coefficients = (part[:size] for part in outcome.draws)
+    scheme = Scheme(sampler.scheme.shocks, replace(model, metric=1 / spreads))
+    n_tries = outcome.n_tries * size // len(outcome.draws.weights)
+    standardised = replace(sampler, scheme=scheme).leading_weights(n_tries)[:size]
+    if (size := len(standardised)) < 50:
+        return
+    draws = Structures(coefficients, cholesky, columns, model.lags, model.cumulative, 1)
+    shares = draws.variance_shares(draws.responses(horizon))[:size, [0, horizon]]
+    given, other = (quantiles(shares, w, [0.5])[0] for w in (weights[:size], standardised))
+    at = tuple(map(int, np.unravel_index(np.abs(given - other).argmax(), given.shape)))
+    if abs(given[at] - other[at]) > _MATERIAL:
+        large, small = (quoted(model.variables[i]) for i in spreads.argsort()[[-1, 0]].tolist())
+        _warn(
+            "The units of the series drive this posterior, through the weights for zero "
+            f"restrictions. The residuals of {large} are {spreads.max() / spreads.min():,.0f} "
+            f"times as large as those of {small}. The median share of "
+            f"{quoted(scheme.names[at[2]])} in the variance of {quoted(model.variables[at[1]])} "
+            f"at horizon {horizon * at[0]} is about {percent(given[at])}, and "
+            f"{percent(other[at])} with weights that are free of units. Set standardize=True, or "
+            "put the series in like units.",
+            AccuracyWarning,
+        )

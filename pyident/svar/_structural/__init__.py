@@ -1,0 +1,1 @@
+"""Impulse responses and decompositions, given reduced forms and rotations."""
