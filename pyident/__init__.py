@@ -23,8 +23,8 @@ from pyident import (
     special,
     svar,
 )
-from pyident._about import get_include
-from pyident._config import config_context, get_config, show_config
+from pyident._about import get_include, show_config
+from pyident._config import config_context, get_config
 from pyident._persistence.old_names import serve_old_modules as _serve_old_modules
 from pyident._version import __version__
 from pyident.bounds import (

@@ -4,8 +4,8 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from pyident._kernels.plan import Plan
 from pyident._typing import Booleans, Column, Floats, Integers, Report
-from pyident.reference._plan import Plan
 
 simd: str
 supported_simd: tuple[str, ...]

@@ -3,19 +3,20 @@
 namespace pyident::bindings {
 namespace {
 
-// The fields of pyident.reference._plan.Plan.
+// The fields of pyident._kernels.plan.Plan.
 using PlanFields = std::tuple<Index, Index, Integers, Index, Integers, Integers, Array, Array,
-                              Index, Array, Array>;
+                              Index, Array, Array, Array>;
 
 svar::Plan read_plan(const PlanFields& fields, Index n_regressors) {
   const auto& [lags, n_named, rows, n_stored, zeros, checks, bounds, patterns, first_matched, data,
-               metric] = fields;
+               metric, combinations] = fields;
   svar::Plan plan;
   plan.n = metric.size(), plan.lags = lags, plan.n_named = n_named, plan.n_stored = n_stored;
   plan.patterns = view(patterns), plan.first_matched = first_matched;
-  plan.data = view(data), plan.metric = metric.data();
+  plan.data = view(data), plan.metric = metric.data(), plan.combinations = view(combinations);
   require(plan.n > 0 && n_named <= plan.n && plan.n * lags <= n_regressors, "The sizes differ.");
-  require(plan.data.cols == n_regressors + plan.n && plan.patterns.cols == plan.n,
+  require(plan.data.cols == n_regressors + plan.n && plan.patterns.cols == plan.n &&
+              plan.combinations.cols == plan.n,
           "The plan is for another model.");
   for (Index r = 0; r < rows.shape(0); ++r) {
     plan.rows.push_back({svar::Row::Source(rows.at(r, 0)), rows.at(r, 1), rows.at(r, 2)});

@@ -10,11 +10,10 @@ import os
 import sys
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from contextvars import ContextVar
 from typing import Any, Self, TypeVar, cast
 
-from pyident._inputs.arguments import is_among
 from pyident._persistence.stored import Stored
 from pyident._typing import ProgressMode
 from pyident.exceptions import InputError
@@ -30,7 +29,7 @@ class Progress:
     """A stage. It shows at once for True, and for "auto" after two seconds in a terminal."""
 
     def __init__(self, mode: ProgressMode, unit: str) -> None:
-        if not is_among(mode, (True, False, "auto")):
+        if not (isinstance(mode, Hashable) and mode in {True, False, "auto"}):
             raise InputError(f'progress must be True, False or "auto", not {mode!r}.')
         self.mode, self.unit, self.started = mode, unit, time.monotonic()
         self.count: tuple[int, int | None] | None = None

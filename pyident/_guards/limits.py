@@ -1,9 +1,7 @@
 """The largest problems that are accepted. docs/limits.md states the same numbers."""
 
 from dataclasses import dataclass
-from typing import Any
 
-from pyident._inputs.arguments import check_integer
 from pyident.exceptions import InputError
 
 
@@ -18,10 +16,6 @@ class Limit:
                 f"{what} must be at most {self.most:,}, but is {count:,}. {self.remedy}"
             )
         return count
-
-    def read(self, value: Any, name: str, *, minimum: int) -> int:
-        """Check an argument that is a whole number."""
-        return self.check(check_integer(value, name, minimum=minimum), name)
 
 
 VARIABLES = Limit(500, "Use fewer series, and check that the rows are the dates.")

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from pyident._display.wording import listed, quoted, suggestion
+from pyident._guards.limits import Limit
 from pyident.exceptions import DataWarning, InputError, InputTypeError, _warn
 
 Choice = TypeVar("Choice")
@@ -50,7 +51,9 @@ def check_positive(value: Any, name: str) -> float:
     return float(value)
 
 
-def check_integer(value: Any, name: str, *, minimum: int, maximum: int = 2**62) -> int:
+def check_integer(
+    value: Any, name: str, *, minimum: int, maximum: int = 2**62, limit: Limit | None = None
+) -> int:
     """Accept whole floats too, since ``1e6`` is how people write a million."""
     if not (is_integer(value) or check_number(value, name).is_integer()):
         raise InputError(f"{name} must be a whole number, but is {value}.")
@@ -58,7 +61,7 @@ def check_integer(value: Any, name: str, *, minimum: int, maximum: int = 2**62) 
         raise InputError(f"{name} must be at least {minimum:,}, but is {value}.")
     if int(value) > maximum:
         raise InputError(f"{name} must be at most {maximum:,}, but is {value}.")
-    return int(value)
+    return int(value) if limit is None else limit.check(int(value), name)
 
 
 def check_probability(value: Any, name: str) -> float:

@@ -15,6 +15,7 @@ from pyident._inputs.arrays import as_numbers
 from pyident._inputs.frames import is_frame
 from pyident._inputs.magnitudes import check_sizes, sizes_of
 from pyident._inputs.regressors import Encoding, Regressors, read_regressors
+from pyident._persistence.stored import StoredPart
 from pyident._typing import Floats
 from pyident.exceptions import InputError
 
@@ -113,7 +114,7 @@ def note_features(estimator: Any, names: Sequence[Hashable], had_names: bool) ->
 
 
 @dataclass(frozen=True)
-class FeatureLayout:
+class FeatureLayout(StoredPart):
     """The columns of X that are features. An estimator stores its fields."""
 
     names: list[Hashable]

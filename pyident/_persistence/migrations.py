@@ -1,7 +1,10 @@
 """How the state of each class is brought from one stored format to the next."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeAlias
+
+from pyident._persistence.parts import blank
 
 FORMAT_VERSION = 2
 
@@ -13,6 +16,63 @@ def _adding(**attributes: Any) -> Callable[[State], State]:
     return lambda state: attributes | state
 
 
+def _part(name: str, fields: State | None) -> Any:
+    """Format 1 held each private dataclass as a dict."""
+    if fields is None:
+        return None
+    (part := blank(name)).__setstate__(fields | {"_format_version": 1})
+    return part
+
+
+def _with_parts(state: State, **names: str) -> State:
+    return state | {key: _part(name, state[key]) for key, name in names.items() if key in state}
+
+
+def _bounds(state: State) -> State:
+    old = state.pop("_state")
+    parts = {
+        key: _part(f"bounds.{key.title()}", old[key]) for key in ("sample", "settings", "layout")
+    }
+    return state | {"_fitted": _part("bounds.Problem", parts | {"stored_fits": old["fits"]})}
+
+
+def _bounds_bootstrap(state: State) -> State:
+    draws = {key: _part("bounds.Draws", fields) for key, fields in state["_draws"].items()}
+    return _with_parts(_bounds(state), _refits="bounds.Refits") | {"_draws": draws}
+
+
+def _convex_set(state: State) -> State:
+    parts = state.pop("_parts")
+    return state | {
+        "_body": _part("sets.Zonotope" if "rays" in parts else "sets.Polyhedron", parts)
+    }
+
+
+def _density(state: State) -> State:
+    if old := state.pop("_state", None):
+        inner = _with_parts(
+            old["demeaned"], means="random_coef.Means", spreads="random_coef.Spreads"
+        )
+        sieve = dict(zip(("sizes", "sigma_t", "ridge"), old["sieve"], strict=True), n_threads=1)
+        state["_fitted"] = _part(
+            "random_coef.Fit",
+            _with_parts(
+                old | {"demeaned": inner, "sieve": sieve},
+                demeaned="random_coef.Demeaned",
+                sieve="random_coef.Sieve",
+                shape="random_coef.Crossfit" if "learners" in old["shape"] else "random_coef.Local",
+            ),
+        )
+    return _with_parts({"_overlap": None} | state, _layout="_inputs.FeatureLayout")
+
+
+def _iv(state: State) -> State:
+    state = {"use_t": False, "_wald_degrees": None, "_cautions": ()} | state
+    return _with_parts(
+        state, _reduction="iv.Reduction", _spectrum="iv.Spectrum", _layout="iv.Layout"
+    )
+
+
 def _abc_with_what_was_asked(state: State) -> State:
     epsilon = None if isinstance(state["epsilon"], str) else state["epsilon"]
     return {"_n_constraints": 0, "_asked": (epsilon, state["acceptance_rate"])} | state
@@ -21,11 +81,18 @@ def _abc_with_what_was_asked(state: State) -> State:
 # For each format, what brings the state of a class to the next one.
 MIGRATIONS: dict[int, dict[str, Callable[[State], State]]] = {
     1: {
+        "Bootstrap": _bounds_bootstrap,
+        "BoundsEstimator": lambda state: _bounds(state) if "_state" in state else state,
         "CalibratedABC": _abc_with_what_was_asked,
         "CausalForest": _adding(_overlap=None),
-        "IVRegressor": _adding(use_t=False, _wald_degrees=None, _cautions=()),
-        "RandomCoefficientDensity": _adding(_overlap=None),
-        "RandomCoefficientDensityCV": _adding(_overlap=None),
+        "Contrast": partial(_with_parts, _stored_draws="bounds.Draws"),
+        "ConvexSet": _convex_set,
+        "Density": _density,
+        "Forest": partial(
+            _with_parts, _stored_trees="forest.Trees", _layout="_inputs.FeatureLayout"
+        ),
+        "IVRegressor": _iv,
         "RobustPosterior": _adding(_is_explosive=None),
+        "VARBootstrap": partial(_with_parts, _sample="svar.FittedSample"),
     },
 }

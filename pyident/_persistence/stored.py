@@ -2,9 +2,10 @@
 
 import inspect
 from dataclasses import fields
-from typing import Any
+from typing import Any, ClassVar
 
 from pyident._persistence.migrations import FORMAT_VERSION, MIGRATIONS
+from pyident._persistence.parts import PARTS, blank
 from pyident.exceptions import InputError
 
 
@@ -24,8 +25,25 @@ class Stored:
             )
         for version in range(stored, FORMAT_VERSION):
             for kind in type(self).__mro__:
-                state = MIGRATIONS[version].get(kind.__name__, dict)(state)
+                state = MIGRATIONS[version].get(vars(kind).get("_name", kind.__name__), dict)(state)
         self.__dict__.update(state)
+
+
+class StoredPart(Stored):
+    """A private dataclass. It is stored under its topic and name, so its module is free to move.
+
+    Only its fields are stored, and not what it has cached.
+    """
+
+    _name: ClassVar[str]
+
+    def __init_subclass__(cls) -> None:
+        cls._name = f"{cls.__module__.split('.')[1]}.{cls.__name__}"
+        PARTS[cls._name] = cls
+
+    def __reduce__(self: Any) -> tuple[Any, ...]:
+        state = {field.name: getattr(self, field.name) for field in fields(self)}
+        return blank, (self._name,), state | {"_format_version": FORMAT_VERSION}
 
 
 def publish(package: dict[str, Any]) -> None:
@@ -33,8 +51,3 @@ def publish(package: dict[str, Any]) -> None:
     for item in map(package.get, package["__all__"]):
         if inspect.isclass(item) or inspect.isfunction(item):
             item.__module__ = package["__name__"]
-
-
-def fields_of(instance: Any) -> dict[str, Any]:
-    """Return a private dataclass as a dict, so that a pickle need not name its class."""
-    return {field.name: getattr(instance, field.name) for field in fields(instance)}

@@ -1,23 +1,18 @@
-"""The variance of a sum over periods, when volatility comes in spells.
-
-Squared residuals are then correlated over time, and so is each period's influence on Σ.
-"""
+"""The HAC variance of a sum over periods, with the Bartlett kernel (Newey and West, 1987)."""
 
 import numpy as np
 
 from pyident._typing import Floats
 
 
-def choose_bandwidth(residuals: Floats) -> float:
-    """Apply the rule of Newey and West (1994) to the squared lengths of the whitened residuals."""
-    n_periods = len(residuals)
-    squares = np.sum(np.linalg.qr(residuals / np.abs(residuals).max(axis=0)).Q ** 2, axis=1)
-    squares -= squares.mean()
+def choose_bandwidth(series: Floats) -> float:
+    """Apply the rule of Newey and West (1994). Without positive autocovariance it gives 0."""
+    n_periods, series = len(series), series - series.mean()
     lags = np.arange(1, int(4 * (n_periods / 100) ** (2 / 9)) + 1)
-    covariances = np.array([squares[lag:] @ squares[:-lag] for lag in lags])
+    covariances = np.array([series[lag:] @ series[:-lag] for lag in lags])
     if min(covariances.sum(), lags @ covariances) <= 0:
         return 0.0
-    ratio = 2 * lags @ covariances / (squares @ squares + 2 * covariances.sum())
+    ratio = 2 * lags @ covariances / (series @ series + 2 * covariances.sum())
     return float(1.1447 * (ratio**2 * n_periods) ** (1 / 3))
 
 

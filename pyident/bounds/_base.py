@@ -13,7 +13,7 @@ from pyident._display.summary import Summary
 from pyident._display.wording import counted
 from pyident._guards.limits import BOUNDS_DRAWS
 from pyident._guards.memory import check_memory
-from pyident._inputs.arguments import check_choice
+from pyident._inputs.arguments import check_choice, check_integer
 from pyident._inputs.features import note_features
 from pyident._inputs.intervals import read_intervals
 from pyident._kernels.random import draw_seed
@@ -136,7 +136,7 @@ class BoundsEstimator(Stored, BaseEstimator):  # type: ignore[misc]
             Whether to jitter discrete regressors in the directions that need it.
         """
         problem = self._problem()
-        n, sample = BOUNDS_DRAWS.read(n, "n", minimum=2), problem.sample
+        n, sample = check_integer(n, "n", minimum=2, limit=BOUNDS_DRAWS), problem.sample
         per_draw = problem.moment_map.size + 2 * len(problem.settings.at) * len(sample.basis)
         check_memory(2 * n * per_draw, f"{n:,} bootstrap draws", BOUNDS_DRAWS.remedy)
         refits = Refits(
@@ -202,12 +202,12 @@ class BoundsEstimator(Stored, BaseEstimator):  # type: ignore[misc]
         self.n_obs_ = len(sample.weights)
         self.crossed_share_ = float(_report.crossed_shares(problem).max())
         self._centres = problem.segments.centres[0] @ problem.moment_map.T
-        self._state, self._facts, self._cautions = problem.to_state(), facts, cautions
+        self._fitted, self._facts, self._cautions = problem.afresh(), facts, cautions
         note_features(self, problem.layout.given_names, problem.layout.library is not None)
 
     def _problem(self) -> Problem:
         check_is_fitted(self)
-        return Problem.from_state(self._state)
+        return self._fitted.afresh()
 
     def _support(self, problem: Problem, directions: Floats) -> Floats:
         with one_blas_thread():

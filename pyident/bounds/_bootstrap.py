@@ -7,7 +7,7 @@ import numpy as np
 from pyident._display.progress import reports_progress
 from pyident._display.summary import Summary
 from pyident._display.wording import counted
-from pyident._persistence.stored import Stored, fields_of
+from pyident._persistence.stored import Stored
 from pyident._statistics.clusters import (
     describe_few_clusters,
     effective_clusters,
@@ -55,8 +55,8 @@ class Bootstrap(Stored):
         errors = np.where(np.isfinite(draws.estimate), draws.errors, np.nan)
         self.std_errors: Floats = np.moveaxis(errors, 1, 2).reshape(*self.band.shape, 2)
         self.jitter: Floats = draws.widening.max(axis=1).reshape(self.band.shape)
-        self._state, self._refits, self._facts = problem.to_state(), fields_of(refits), facts
-        self._draws = {"axes": fields_of(draws)}
+        self._fitted, self._refits, self._facts = problem.afresh(), refits, facts
+        self._draws = {"axes": draws}
 
     def confidence_band(
         self, level: float = 0.95, cover: Cover = "set", uniform: bool = False
@@ -74,7 +74,7 @@ class Bootstrap(Stored):
             Whether the level is for all coefficients and every ``at`` at once. Such a band covers
             the sets, whatever ``cover`` is. For one coefficient across ``at``, use `contrast`.
         """
-        return to_band(Draws(**self._draws["axes"]).limits(level, cover, uniform), self.band.axes)
+        return to_band(self._draws["axes"].limits(level, cover, uniform), self.band.axes)
 
     def confidence_set(
         self, level: float = 0.95, *, coefficients: Any = None
@@ -151,7 +151,7 @@ class Bootstrap(Stored):
 
     def summary(self, level: float = 0.95) -> Summary:
         """Return the bounds beside both kinds of pointwise interval."""
-        draws, (*leading, (_, names)) = Draws(**self._draws["axes"]), self.band.axes.items()
+        draws, (*leading, (_, names)) = self._draws["axes"], self.band.axes.items()
         captions = [f"{axis} {value:g}" for axis, values in leading for value in values] or [""]
         tables = [
             inference_table(caption, "", names, draws, level, j)
@@ -160,7 +160,7 @@ class Bootstrap(Stored):
         facts = [*self._facts, ("Bootstrap", counted(self.n_draws, "draw"))]
         if self.jitter.any():
             facts.append(("Jittering", "applied"))
-        elif self._state["sample"]["has_discrete_columns"] and not self._refits["jitter"]:
+        elif self._fitted.sample.has_discrete_columns and not self._refits.jitter:
             facts.append(("Jittering", "turned off"))
         notes = [*self._notes, *inference_notes(draws, names, level)]
         return Summary("Inference on best linear approximations", facts, tables, notes)
@@ -178,11 +178,10 @@ class Bootstrap(Stored):
 
     @property
     def _progress(self) -> ProgressMode:
-        mode: ProgressMode = self._refits["progress"]
-        return mode
+        return self._refits.progress
 
     def _resampler(self) -> Resampler:
-        return Resampler(Problem.from_state(self._state), Refits(**self._refits))
+        return Resampler(self._fitted.afresh(), self._refits)
 
     def _contrast(self, resampler: Resampler, direction: Floats, name: str) -> Contrast:
         draws, problem = resampler.support(direction[None]), resampler.problem
@@ -199,8 +198,8 @@ class Bootstrap(Stored):
         key, kept = str(positions), self._draws
         if key not in kept:
             draws = resampler.support(directions @ np.eye(len(problem.sample.names))[positions])
-            self._draws = kept = {"axes": kept["axes"], key: fields_of(draws)}
-        return directions, Draws(**kept[key]), [problem.sample.names[j] for j in positions]
+            self._draws = kept = {"axes": kept["axes"], key: draws}
+        return directions, kept[key], [problem.sample.names[j] for j in positions]
 
 
 def _check(problem: Problem, refits: Refits) -> list[str]:

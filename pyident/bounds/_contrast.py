@@ -7,7 +7,7 @@ import numpy as np
 from pyident._display.plotting import plain, single_axes
 from pyident._display.summary import Summary
 from pyident._inputs.magnitudes import as_moderate
-from pyident._persistence.stored import Stored, fields_of
+from pyident._persistence.stored import Stored
 from pyident._typing import Floats
 from pyident.bounds._inference.draws import Draws
 from pyident.bounds._report import inference_notes, inference_table, to_band
@@ -34,7 +34,7 @@ class Contrast(Stored):
 
     def __init__(self, name: str, band: Band, draws: Draws | None, samples: frozenset[str]) -> None:
         self.name, self.band = name, band
-        self._stored_draws, self._samples = fields_of(draws) if draws else None, samples
+        self._stored_draws, self._samples = draws, samples
 
     @property
     def _draws(self) -> Draws:
@@ -43,7 +43,7 @@ class Contrast(Stored):
                 "This contrast has no bootstrap draws. Take it from model.bootstrap(), not from "
                 "the model."
             )
-        return Draws(**self._stored_draws)
+        return self._stored_draws
 
     def __sub__(self, other: "Contrast") -> "Contrast":
         if not isinstance(other, Contrast):

@@ -14,12 +14,13 @@ from pyident._display.summary import Summary, TextTable
 from pyident._display.wording import counted
 from pyident._guards.limits import TREES
 from pyident._guards.memory import check_memory
+from pyident._inputs.arguments import check_integer
 from pyident._inputs.arrays import as_floats
 from pyident._inputs.features import FeatureLayout, check_has_columns, note_features
 from pyident._inputs.magnitudes import check_moderate
 from pyident._kernels.chunks import slices
 from pyident._parallel.threads import count_threads
-from pyident._persistence.stored import Stored, fields_of
+from pyident._persistence.stored import Stored
 from pyident._typing import Floats
 from pyident.exceptions import AccuracyWarning, InputError, _warn
 from pyident.forest._trees import Trees, little_bags_variance
@@ -61,7 +62,7 @@ class Forest(Stored, BaseEstimator):  # type: ignore[misc]
 
     def summary(self) -> Summary:
         """Return the forest's size, and the most important features."""
-        trees, names = self._trees(), self._layout["names"]
+        trees, names = self._trees(), self._layout.names
         n_leaves = (trees.sizes.sum() + len(trees.sizes)) / 2
         facts = [
             ("Observations", f"{len(trees.features):,}"),
@@ -78,7 +79,7 @@ class Forest(Stored, BaseEstimator):  # type: ignore[misc]
         """Draw the importances of the most important features, and return the axes."""
         check_is_fitted(self)
         order = self._ranking()[::-1]
-        labels = plain_labels(self._layout["names"][j] for j in order)
+        labels = plain_labels(self._layout.names[j] for j in order)
         n_lines = len(labels) * max(len(label.splitlines()) for label in ["-", *labels])
         axes = single_axes(ax, (5.0, max(3.5, 0.19 * n_lines)))
         axes.barh(range(len(order)), self.feature_importances_[order], color=INK, tick_label=labels)
@@ -94,7 +95,7 @@ class Forest(Stored, BaseEstimator):  # type: ignore[misc]
         return tags
 
     def _keep(self, trees: Trees, layout: FeatureLayout) -> None:
-        self._stored_trees, self._layout = fields_of(trees), fields_of(layout)
+        self._stored_trees, self._layout = trees, layout
         self.feature_importances_ = layout.by_column(trees.importances())
         note_features(self, layout.names, layout.had_names)
 
@@ -102,15 +103,15 @@ class Forest(Stored, BaseEstimator):  # type: ignore[misc]
         return []
 
     def _ranking(self) -> list[int]:
-        return sorted(self._layout["positions"], key=lambda j: -self.feature_importances_[j])[:15]
+        return sorted(self._layout.positions, key=lambda j: -self.feature_importances_[j])[:15]
 
     def _trees(self) -> Trees:
         check_is_fitted(self)
-        return Trees(**self._stored_trees)
+        return self._stored_trees
 
     def _points(self, X: Any) -> Floats:
         check_is_fitted(self)
-        return FeatureLayout(**self._layout).read(X, type(self).__name__)
+        return self._layout.read(X, type(self).__name__)
 
     def _average(self, points: Floats | None, values: Floats) -> Floats:
         means = self._trees().average(points, values, count_threads(self.n_jobs))
@@ -151,7 +152,7 @@ def check_features(features: Floats) -> Floats:
 
 def check_trees(n_estimators: Any, n_rows: int) -> None:
     """A tree takes about four bytes for each row."""
-    n_trees = TREES.read(n_estimators, "n_estimators", minimum=1)
+    n_trees = check_integer(n_estimators, "n_estimators", minimum=1, limit=TREES)
     check_memory(n_trees * n_rows // 2, f"{n_trees:,} trees on {n_rows:,} rows", "Use fewer trees.")
 
 

@@ -15,6 +15,7 @@ from pyident._inputs.arguments import check_integer, check_number
 from pyident._kernels.random import draw_seed
 from pyident._parallel.blocks import Task
 from pyident._parallel.threads import count_threads
+from pyident._persistence.stored import StoredPart
 from pyident._typing import Floats, Integers
 from pyident.exceptions import InputError
 
@@ -22,7 +23,7 @@ TREES_PER_BAG = 2
 
 
 @dataclass(frozen=True)
-class Trees:
+class Trees(StoredPart):
     """csrc/include/pyident/forest/jobs.hpp describes the arrays."""
 
     sizes: Integers
@@ -60,7 +61,7 @@ class Trees:
 def grow(forest: Any, features: Floats, outcomes: Floats, *, is_causal: bool) -> Trees:
     """Grow the trees that an estimator's arguments ask for."""
     n, p = features.shape
-    n_trees = TREES.read(forest.n_estimators, "n_estimators", minimum=1)
+    n_trees = check_integer(forest.n_estimators, "n_estimators", minimum=1, limit=TREES)
     share = check_number(forest.max_samples, "max_samples")
     if not 0 < share <= 0.5:
         raise InputError(f"max_samples must be above 0 and at most 0.5, but is {share:g}.")

@@ -15,7 +15,7 @@ from pyident._inputs.features import note_features
 from pyident._inputs.table import check_same_rows
 from pyident._parallel.linalg import at_length
 from pyident._parallel.threads import count_threads, one_blas_thread
-from pyident._persistence.stored import Stored, fields_of
+from pyident._persistence.stored import Stored
 from pyident._statistics.r_squared import r_squared
 from pyident._typing import Floats, ProgressMode
 from pyident.exceptions import AccuracyWarning, InputError, _warn
@@ -25,7 +25,6 @@ from pyident.iv._estimation import data as _data
 from pyident.iv._estimation.blocked_matrix import Design
 from pyident.iv._estimation.estimates import Estimates, Settings, estimate
 from pyident.iv._estimation.reduction import Reduction, check_size, reduce, warn_of_repairs
-from pyident.iv._estimation.spectrum import Spectrum
 from pyident.iv._estimation.triangle import join, triangular_factor
 from pyident.iv._report import plot_pvalues, summarise
 from pyident.iv._tests.inference import Inference
@@ -206,7 +205,7 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
     def predict(self, X: Any, C: Any = None) -> Floats:
         """Return ``Xβ + Cγ + intercept``. ``X`` and ``C`` have the columns that they had in fit."""
         check_is_fitted(self)
-        inputs, layout = _data.read_inputs(X, None, C), _data.Layout(**self._layout)
+        inputs, layout = _data.read_inputs(X, None, C), self._layout
         _data.check_layout(inputs, layout, "XC")
         check_same_rows(inputs)
         for regressors in inputs.values():
@@ -321,7 +320,7 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
         y, X, Z, C, sample_weight, groups = without_empty_rows(y, X, Z, C, sample_weight, groups)
         inputs = _data.read_inputs(X, Z, C)
         if streaming and hasattr(self, "_layout"):
-            layout = _data.Layout(**self._layout)
+            layout = self._layout
             _data.check_layout(inputs, layout, "XZC")
         else:
             layout = _data.learn_layout(
@@ -372,22 +371,22 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
             for f in (estimates.first_stage_f, estimates.effective_f)
         )
         self._wald_degrees, self._cautions = estimates.wald_degrees, estimates.cautions
-        self._reduction, self._moments = fields_of(reduction), estimates.moments
-        self._spectrum = fields_of(estimates.spectrum) if estimates.spectrum else None
+        self._reduction, self._moments = reduction, estimates.moments
+        self._spectrum = estimates.spectrum
         self._method, self._cov_type = settings.method, settings.cov_type
         self._has_intercept, self._outcome_name = settings.fit_intercept, sample.outcome_name
 
     def _remember(self, triangle: Floats, n_obs: float, sample: _data.Sample) -> None:
         self._triangle: Floats = triangle
-        self._layout: dict[str, Any] = fields_of(sample.layout)
+        self._layout: _data.Layout = sample.layout
         self.n_obs_ = n_obs
         note_features(self, *sample.layout.inputs["X"])
 
     def _inference(self, *, warn: bool = False) -> Inference:
         check_is_fitted(self)
         inference = Inference(
-            Reduction(**self._reduction),
-            Spectrum(**self._spectrum) if self._spectrum else None,
+            self._reduction,
+            self._spectrum,
             self.coef_names_,
             self.coef_,
             self.cov_,

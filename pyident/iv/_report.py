@@ -1,7 +1,7 @@
 """The summary and the plot of a fitted IV regression."""
 
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -12,9 +12,6 @@ from pyident._inputs.arguments import check_number, check_probability
 from pyident.exceptions import InputError
 from pyident.iv._tests.inference import NAMES, NEED_STRONG_INSTRUMENTS, Inference
 from pyident.sets import IntervalSet, TestResult
-
-if TYPE_CHECKING:
-    from pyident.iv._regressor import IVRegressor
 
 _ESTIMATORS: dict[str | float, str] = {"liml": "LIML", "2sls": "2SLS", "fuller": "Fuller"}
 _MOST_CONTROLS = 30
@@ -30,7 +27,7 @@ _LINES = {
 }
 
 
-def summarise(model: "IVRegressor", inference: Inference, level: float) -> Summary:
+def summarise(model: Any, inference: Inference, level: float) -> Summary:
     confidence = percent(check_probability(level, "level"))
     m = inference.reduction.n_endogenous
     notes = [*model._cautions, *filter(None, [inference.caveat])]
@@ -74,7 +71,7 @@ def summarise(model: "IVRegressor", inference: Inference, level: float) -> Summa
     return Summary(title, facts, tables, [caveat, *dict.fromkeys(notes)])
 
 
-def _facts(model: "IVRegressor", notes: list[str]) -> list[tuple[str, str]]:
+def _facts(model: Any, notes: list[str]) -> list[tuple[str, str]]:
     def each(values: Any) -> str:
         pairs = list(zip(np.atleast_1d(values), model.coef_names_, strict=False))
         texts = [(format(f, ".2f" if f < 1e9 else ".2e"), name) for f, name in pairs]

@@ -1,6 +1,7 @@
 """What a fitted density gives, however its sieve was chosen."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -20,7 +21,7 @@ from pyident._inputs.magnitudes import check_moderate
 from pyident._inputs.points import read_pair
 from pyident._inputs.treatment import Treated, read_treated
 from pyident._parallel.threads import count_threads, one_blas_thread
-from pyident._persistence.stored import Stored, fields_of
+from pyident._persistence.stored import Stored
 from pyident._typing import Floats
 from pyident.exceptions import AccuracyWarning, InputError, _warn
 from pyident.forest._overlap import check_overlap, warn_at_points
@@ -158,7 +159,7 @@ class Density(Stored, BaseEstimator):  # type: ignore[misc]
         """
         if X is None and not (ax is None or hasattr(ax, "figure")):
             ax, X = None, ax
-        fit, is_marginal = self._fit(), X is None and bool(self._layout["positions"])
+        fit, is_marginal = self._fit(), X is None and bool(self._layout.positions)
         points = None if is_marginal else self._points(_as_row(X))
         if points is not None and not len(points):
             raise InputError("X has no rows to draw.")
@@ -187,7 +188,7 @@ class Density(Stored, BaseEstimator):  # type: ignore[misc]
         self.mean_importances_ = by_column(
             np.empty(0) if forest is None else forest.feature_importances_
         )
-        self._state, self._layout, self._names = fit.to_state(), fields_of(data.layout), data.names
+        self._fitted, self._layout, self._names = fit, data.layout, data.names
         self._cautions = list(filter(None, cautions))
         self._limits = np.array([data.features.min(axis=0), data.features.max(axis=0)])
         self._limits += data.features.std(axis=0) * [[-1], [1]]
@@ -195,11 +196,12 @@ class Density(Stored, BaseEstimator):  # type: ignore[misc]
 
     def _fit(self) -> Fit:
         check_is_fitted(self)
-        return Fit.from_state(self._state, count_threads(self.n_jobs))
+        sieve = replace(self._fitted.sieve, n_threads=count_threads(self.n_jobs))
+        return replace(self._fitted, sieve=sieve)
 
     def _points(self, X: Any, *, warns: bool = True) -> Floats:
         check_is_fitted(self)
-        layout = FeatureLayout(**self._layout)
+        layout = self._layout
         if X is None and layout.positions:
             raise InputError(
                 "The model has controls, so X must give their values, a row for each point."

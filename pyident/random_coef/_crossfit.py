@@ -14,6 +14,7 @@ from pyident._inputs.treatment import Treated
 from pyident._kernels.chunks import slices
 from pyident._parallel.threads import count_threads
 from pyident._parallel.workers import Workers
+from pyident._persistence.stored import StoredPart
 from pyident._typing import Floats, Integers
 from pyident.exceptions import InputError
 from pyident.random_coef._demeaning import Demeaned
@@ -26,7 +27,7 @@ _N_NODES = 32
 
 
 @dataclass(frozen=True)
-class Crossfit:
+class Crossfit(StoredPart):
     """The paper's estimator: equations (3.7) to (3.11).
 
     Each learner predicts T from the controls and w. Its predictions and Q are averaged over the

@@ -8,6 +8,7 @@ import numpy as np
 from pyident._display.wording import percent
 from pyident._inputs.arguments import check_choice
 from pyident._inputs.treatment import Treated, check_varies
+from pyident._persistence.stored import StoredPart
 from pyident._typing import Floats
 from pyident.exceptions import InputError
 from pyident.random_coef._forests import ForestSettings
@@ -16,7 +17,7 @@ from pyident.random_coef._spread import Spreads, fit_spreads
 
 
 @dataclass(frozen=True)
-class Demeaned:
+class Demeaned(StoredPart):
     """What every choice of sieve shares. Inside, y and w have mean 0 and variance 1."""
 
     origins: Floats  # of y and W

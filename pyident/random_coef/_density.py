@@ -144,7 +144,9 @@ def read_sizes(n_basis: Any) -> tuple[int, int]:
         raise InputError(
             f"n_basis must be a pair, for the intercept and the slope, not {n_basis!r}."
         )
-    first, second = (SIEVE_SIZE.read(size, "n_basis", minimum=1) for size in n_basis)
+    first, second = (
+        check_integer(size, "n_basis", minimum=1, limit=SIEVE_SIZE) for size in n_basis
+    )
     return first, second
 
 

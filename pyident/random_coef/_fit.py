@@ -1,26 +1,24 @@
 """A fitted density as plain data."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from pyident._inputs.treatment import Treated
-from pyident._persistence.stored import fields_of
+from pyident._persistence.stored import StoredPart
 from pyident._typing import Floats
 from pyident.exceptions import InputError
 from pyident.random_coef._crossfit import Crossfit
 from pyident.random_coef._curves import Curves, grid_for
 from pyident.random_coef._demeaning import Demeaned
 from pyident.random_coef._local import Local
-from pyident.random_coef._means import Means
 from pyident.random_coef._sieve import Sieve
-from pyident.random_coef._spread import SLOPE_SPREAD, Spreads
+from pyident.random_coef._spread import SLOPE_SPREAD
 from pyident.special import hermite_basis
 
 _ROWS_PER_FUNCTION = 5
 
 
 @dataclass(frozen=True)
-class Fit:
+class Fit(StoredPart):
     demeaned: Demeaned
     sieve: Sieve
     shape: Local | Crossfit
@@ -32,23 +30,6 @@ class Fit:
         means = self.demeaned.means.line(points).slope * unit
         units = self.demeaned.spreads.at(points).slope_unit * unit
         return Curves(self.sieve.slope_coefficients(coefficients), means, units)
-
-    def to_state(self) -> dict[str, Any]:
-        nested = {name: fields_of(getattr(self.demeaned, name)) for name in ("means", "spreads")}
-        return {
-            "demeaned": fields_of(self.demeaned) | nested,
-            "sieve": (self.sieve.sizes, self.sieve.sigma_t, self.sieve.ridge),
-            "shape": fields_of(self.shape),
-        }
-
-    @classmethod
-    def from_state(cls, state: dict[str, Any], n_threads: int) -> "Fit":
-        parts, (sizes, sigma_t, ridge) = state["demeaned"], state["sieve"]
-        demeaned = Demeaned(
-            **parts | {"means": Means(**parts["means"]), "spreads": Spreads(**parts["spreads"])}
-        )
-        shape = (Crossfit if "learners" in state["shape"] else Local)(**state["shape"])
-        return cls(demeaned, Sieve(sizes, sigma_t, ridge, n_threads), shape)
 
 
 def check_size(data: Treated, sizes: tuple[int, int], is_split: bool) -> None:

@@ -28,7 +28,7 @@ class ForestSettings:
     def read(cls, estimator: Any) -> "ForestSettings":
         leaf = estimator.min_samples_leaf
         return cls(
-            TREES.read(estimator.n_estimators, "n_estimators", minimum=1),
+            check_integer(estimator.n_estimators, "n_estimators", minimum=1, limit=TREES),
             None if leaf is None else check_integer(leaf, "min_samples_leaf", minimum=1),
             np.random.default_rng(draw_seed(estimator.random_state)),
             estimator.n_jobs,

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pyident._persistence.stored import StoredPart
 from pyident._typing import Floats
 from pyident.forest import HonestForestRegressor
 from pyident.random_coef._forests import ForestSettings
@@ -14,7 +15,7 @@ _SPLITTING_SIZES = (3, 5)
 
 
 @dataclass(frozen=True)
-class Local:
+class Local(StoredPart):
     """c(x) solves the normal equations under forest weights on the controls."""
 
     forest: HonestForestRegressor | None  # None without controls

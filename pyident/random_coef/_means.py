@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pyident._persistence.stored import StoredPart
 from pyident._typing import Floats
 from pyident.exceptions import InputError
 from pyident.forest import CausalForest, HonestForestRegressor
@@ -27,7 +28,7 @@ class Line:
 
 
 @dataclass(frozen=True)
-class Means:
+class Means(StoredPart):
     """A causal forest with local centring, and weights that suit random coefficients.
 
     The noise in y grows with the distance of w from the pivot. As the model is linear in w,

@@ -18,7 +18,7 @@ from pyident.random_coef._local import Local
 
 
 def summarise(model: Any, fit: Fit) -> Summary:
-    names = model._layout["names"]
+    names = model._layout.names
     means = fit.demeaned.means.line(None).slope * fit.demeaned.slope_unit
     spreads = fit.demeaned.spreads.at(None).slope * fit.demeaned.slope_unit
     sizes = [means.mean(), means.std(), np.sqrt(np.mean(spreads**2))]
@@ -30,7 +30,7 @@ def summarise(model: Any, fit: Fit) -> Summary:
         ("Mean slope", mean),
         ("Standard deviation", f"{between} between values of X, and {within} given X"),
     ]
-    order = sorted(model._layout["positions"], key=lambda j: -model.mean_importances_[j])[:10]
+    order = sorted(model._layout.positions, key=lambda j: -model.mean_importances_[j])[:10]
     shapes = model.shape_importances_
     rows = [
         [

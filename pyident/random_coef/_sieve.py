@@ -13,6 +13,7 @@ from pyident import _core
 from pyident._cached import cached_property
 from pyident._config import kernel
 from pyident._kernels.chunks import slices
+from pyident._persistence.stored import StoredPart
 from pyident._typing import Floats, Integers
 from pyident.random_coef._spread import SLOPE_SPREAD
 from pyident.special import hermite_basis
@@ -22,7 +23,7 @@ _SINGULAR = 1e-3
 
 
 @dataclass(frozen=True)
-class Sieve:
+class Sieve(StoredPart):
     """Its w and e are those of `Spread.standardise`."""
 
     sizes: tuple[int, int]

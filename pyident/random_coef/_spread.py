@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pyident._persistence.stored import StoredPart
 from pyident._typing import Floats, Integers
 from pyident.forest import HonestForestRegressor
 from pyident.random_coef._forests import ForestSettings
@@ -41,7 +42,7 @@ class Spread:
 
 
 @dataclass(frozen=True)
-class Spreads:
+class Spreads(StoredPart):
     """The regression of e² on 1, w and w², under forest weights if the spread depends on x."""
 
     forest: HonestForestRegressor | None

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from pyident._kernels.plan import LARGEST, POSTERIOR_BLOCK, SIGN, Plan, tabulate
 from pyident._kernels.random import block_generator
 from pyident._typing import Booleans, Floats, Integers, Report
-from pyident.reference._plan import LARGEST, SIGN, Plan, passes, tabulate
-from pyident.reference._var_paths import stable_forms
+from pyident.reference._plan import passes
+from pyident.reference._var_paths import filter_paths, stable_forms
 from pyident.reference._weights import narrative_weight, zero_weights
 
-POSTERIOR_BLOCK = 512
 _BATCH = 4096
 
 
@@ -131,12 +131,15 @@ def _posterior_block(
     is_lazy = plan.n_stored == n
     coefficients = np.empty((size, k, n)) if is_lazy else draw_coefficients(cholesky)
     tries = _Tries(
-        plan, size, cholesky if is_lazy else tabulate(plan, cholesky, coefficients), verdicts
+        plan,
+        size,
+        cholesky if is_lazy else tabulate(plan, cholesky, coefficients, filter_paths),
+        verdicts,
     )
     tries.rotate(rng)
     if is_lazy and len(alive := tries.numbers):
         coefficients[alive] = draw_coefficients(cholesky[alive])
-        tries.table = tabulate(plan, cholesky[alive], coefficients[alive])
+        tries.table = tabulate(plan, cholesky[alive], coefficients[alive], filter_paths)
         tries.check()
     if stable_only:
         forms = coefficients[tries.numbers], cholesky[tries.numbers]
@@ -167,7 +170,7 @@ def rotate_forms(
     report: Report | None,
 ) -> tuple[Integers, Floats, Integers, Integers]:
     """Return each block's count of draws, its first ones, its tries, and the verdicts."""
-    tables = tabulate(plan, cholesky, coefficients)
+    tables = tabulate(plan, cholesky, coefficients, filter_paths)
     counts, n_tries = np.zeros((2, n_blocks), dtype=np.int64)
     verdicts = np.zeros((len(plan.checks) + 2, 2), dtype=np.int64)
     draws = [np.empty((0, plan.n_named, len(plan.metric)))]

@@ -5,11 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pyident._kernels.plan import BOOTSTRAP_BLOCK, HUGE
 from pyident._kernels.random import block_generator
 from pyident._typing import Booleans, Floats, Report
 
-BOOTSTRAP_BLOCK = 8
-HUGE = 1e300
 _BATCH = 256
 
 

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from pyident._typing import Floats
-from pyident.reference._plan import (
+from pyident._kernels.plan import (
     COEFFICIENT,
     CUMULATIVE,
     LARGEST,
@@ -11,8 +10,10 @@ from pyident.reference._plan import (
     Plan,
     long_run_of,
     responses_of,
-    stands_out,
 )
+from pyident._typing import Floats
+from pyident.reference._plan import stands_out
+from pyident.reference._var_paths import filter_paths
 
 _SUCCESSES, _BATCH, _MOST_TRIES = 64, 1024, 2**22
 
@@ -22,19 +23,20 @@ def zero_weights(
 ) -> Floats:
     """The volume spanned by the zeros' gradients, over that of the zeros off earlier columns."""
     n_draws, n = len(columns), len(plan.metric)
-    responses = responses_of(plan, cholesky, coefficients)
+    responses = responses_of(plan, cholesky, coefficients, filter_paths)
     depth = plan.lags + 1 if plan.rows[plan.zeros[:, 1], 2].any() else 1
     depth = plan.lags + 1 if LONG_RUN in plan.rows[plan.zeros[:, 1], 0] else depth
     gradients = np.zeros((n_draws, len(plan.zeros), depth, n, n))
     for gradient, (j, r) in zip(gradients.swapaxes(0, 1), plan.zeros, strict=True):
         (source, i, horizon), q = plan.rows[r], columns[:, j, :, None]
+        loading = plan.loadings[i]
         if source == COEFFICIENT:
-            gradient[:, 0, :, i] = q[:, :, 0]
+            gradient[:, 0] = q * loading
         elif source == LONG_RUN:
             total = long_run_of(plan, cholesky, coefficients)
-            gradient[:] = (total[:, i, :, None] * (total @ q).mT)[:, None]
+            gradient[:] = ((loading @ total)[:, :, None] * (total @ q).mT)[:, None]
         else:
-            left, right = responses[:, : horizon + 1, i], (responses @ q[:, None])[..., 0]
+            left, right = loading @ responses[:, : horizon + 1], (responses @ q[:, None])[..., 0]
             left = left.cumsum(axis=1) if source == CUMULATIVE else left
             for lag in range(min(horizon, plan.lags) + 1):
                 gradient[:, lag] = left[:, : horizon - lag + 1].mT @ right[:, horizon - lag :: -1]

@@ -15,6 +15,7 @@ from pyident import _core
 from pyident._cached import cached_property
 from pyident._config import kernel
 from pyident._parallel.threads import count_threads, interruptibly
+from pyident._persistence.stored import StoredPart
 from pyident._typing import Booleans, Floats
 from pyident.exceptions import InputError
 
@@ -23,7 +24,7 @@ ORTHOGONAL = 1e-10
 
 
 @dataclass(frozen=True)
-class Zonotope:
+class Zonotope(StoredPart):
     """The points ``center + Σ u_i mass_i point_i + Σ v_j ray_j`` with |u| ≤ 1 and v ≥ 0."""
 
     center: Floats
@@ -130,7 +131,7 @@ def _gap(target: Floats, segments: Floats, rays: Floats) -> tuple[float, Floats]
 
 
 @dataclass(frozen=True)
-class Polyhedron:
+class Polyhedron(StoredPart):
     """The points ``center + u`` with ``normals @ u ≤ offsets``."""
 
     center: Floats

@@ -16,7 +16,7 @@ from pyident._inputs.arrays import as_floats
 from pyident._inputs.frames import in_order
 from pyident._inputs.magnitudes import check_each, check_moderate, sizes_of
 from pyident._parallel.threads import one_blas_thread
-from pyident._persistence.stored import Stored, fields_of
+from pyident._persistence.stored import Stored
 from pyident._typing import Booleans, Floats
 from pyident.exceptions import InputError, InputTypeError
 from pyident.sets._band import Band
@@ -134,11 +134,7 @@ class ConvexSet(Stored):
         self.names = tuple(range(len(image)) if names is None else names)
         if len(self.names) != len(image):
             raise InputError(f"There are {len(self.names)} names for {len(image)} coordinates.")
-        self._parts, self._image = fields_of(body), image
-
-    @property
-    def _body(self) -> Zonotope | Polyhedron:
-        return Zonotope(**self._parts) if "rays" in self._parts else Polyhedron(**self._parts)
+        self._body, self._image = body, image
 
     @property
     def dim(self) -> int:
@@ -186,7 +182,7 @@ class ConvexSet(Stored):
         points, body = self._points(x, "x"), self._body
         rtol = max(check_number(rtol, "rtol", minimum=0), 1e-13)
         # A large intercept must not loosen the slopes, so the set's place counts for little.
-        size = np.sum(self._parts.get("masses", 1.0)) + 1e-3 * np.linalg.norm(body.center)
+        size = np.sum(getattr(body, "masses", 1.0)) + 1e-3 * np.linalg.norm(body.center)
         frame, triangle = np.linalg.qr(self._image.T)
         in_frame = linalg.solve_triangular(triangle, np.atleast_2d(points).T, trans="T").T
         inside = [body.contains(frame.T, point, float(rtol * size)) for point in in_frame]

@@ -8,6 +8,7 @@ from pyident._config import kernel
 from pyident._display.progress import reports_progress
 from pyident._guards.limits import HERMITE_SIZE
 from pyident._guards.memory import check_memory
+from pyident._inputs.arguments import check_integer
 from pyident._inputs.arrays import as_floats
 from pyident._parallel.threads import count_threads
 from pyident._typing import Floats
@@ -24,7 +25,7 @@ def hermite_basis(x: ArrayLike, size: int, *, n_jobs: int | None = -1) -> Floats
     array([[ 0.7511,  0.    , -0.5311],
            [ 0.4556,  0.6443,  0.3221]])
     """
-    points, size = as_floats(x, "x"), HERMITE_SIZE.read(size, "size", minimum=1)
+    points, size = as_floats(x, "x"), check_integer(size, "size", minimum=1, limit=HERMITE_SIZE)
     if np.isnan(points.min(initial=0.0)):
         raise InputError("x has a missing value (NaN).")
     check_memory(points.size * size, f"{size:,} functions of x", "Pass fewer points at a time.")

@@ -35,7 +35,7 @@ from pyident.svar._inference.response_density import log_response_density
 from pyident.svar._inference.robust_bayes import RobustPosterior, identified_sets, rotations_needed
 from pyident.svar._inference.shotgun import ShotgunRegion
 from pyident.svar._output import PosteriorOutput
-from pyident.svar._reduced_form.least_squares import Design, keep_sample, read_design
+from pyident.svar._reduced_form.least_squares import LaggedSample, keep_sample, read_sample
 from pyident.svar._reduced_form.priors import Posterior, find_posterior, read_prior
 from pyident.svar._reduced_form.stability import check_long_run
 from pyident.svar._samplers.posterior import Outcome, PosteriorSampler
@@ -157,11 +157,11 @@ class BayesianSVAR(PosteriorOutput):
         """Draw from the posterior. The arguments are those of `SignRestrictedVAR.fit`."""
         is_recursive = isinstance(self.restrictions, str) and self.restrictions == "recursive"
         restrictions = [] if is_recursive else read_restrictions(self.restrictions)
-        horizon = HORIZON.read(self.horizon, "horizon", minimum=0)
+        horizon = check_integer(self.horizon, "horizon", minimum=0, limit=HORIZON)
         level, prior = check_probability(self.level, "level"), read_prior(self.prior)
         warn_if_given(y, "Pass regressors as exog=.")
         with one_blas_thread():
-            design = read_design(Y, exog, self.lags, self.max_lags, self.trend, prior is None)
+            design = read_sample(Y, exog, self.lags, self.max_lags, self.trend, prior is None)
             posterior = find_posterior(prior, design)
             model = self._describe(restrictions, design, posterior)
             stable, seed = check_flag(self.stable, "stable"), draw_seed(self.random_state)
@@ -279,7 +279,7 @@ class BayesianSVAR(PosteriorOutput):
         return _report.plot_band_and_line(band, self._quantiles(self.irf_, level)[1], ax)
 
     def _describe(
-        self, restrictions: list[Restriction], design: Design, posterior: Posterior
+        self, restrictions: list[Restriction], design: LaggedSample, posterior: Posterior
     ) -> Model:
         names, n = design.series.endog.names, design.values.shape[1]
         check_variables(restrictions, names)

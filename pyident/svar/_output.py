@@ -12,6 +12,7 @@ from pyident._inputs.arguments import check_choice, check_flag, check_probabilit
 from pyident._kernels.chunks import slices
 from pyident._parallel.threads import count_threads
 from pyident._persistence.stored import Stored
+from pyident._statistics.weighted import quantiles
 from pyident._typing import Booleans, Floats
 from pyident.sets import Band
 from pyident.svar import _figures, _report
@@ -115,8 +116,8 @@ class PosteriorOutput(Stored, BaseEstimator):  # type: ignore[misc]
 
     def plot_shocks(self, ax: Any = None, *, level: float | None = None) -> Any:
         """Draw each shock's median within its interval, and return the column of axes."""
-        quantiles = self._quantiles(self.shocks(), level)
-        return _figures.plot_shocks(ax, quantiles, self.shock_names_, self.dates_)
+        ends = self._quantiles(self.shocks(), level)
+        return _figures.plot_shocks(ax, ends, self.shock_names_, self.dates_)
 
     def plot_historical_decomposition(self, ax: Any = None, *, variable: Any = 0) -> Any:
         """Stack the parts of one variable, as the means in `to_frame`, and return the axes."""
@@ -158,7 +159,7 @@ class PosteriorOutput(Stored, BaseEstimator):  # type: ignore[misc]
 
     def _quantiles(self, draws: Floats, level: float | None) -> Floats:
         tail = (1 - self._read_level(level)) / 2
-        return _bands.quantiles(draws, self.weights_, [tail, 0.5, 1 - tail])
+        return quantiles(draws, self.weights_, [tail, 0.5, 1 - tail])
 
     def _read_level(self, level: float | None) -> float:
         check_is_fitted(self)

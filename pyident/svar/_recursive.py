@@ -13,12 +13,12 @@ from pyident._display.wording import counted, percent
 from pyident._guards.limits import HORIZON
 from pyident._guards.memory import check_memory
 from pyident._inputs.arguments import check_flag, check_integer, check_probability, warn_if_given
+from pyident._kernels.plan import BOOTSTRAP_BLOCK
 from pyident._kernels.random import draw_seed, split_seed
 from pyident._parallel.threads import count_threads, one_blas_thread
-from pyident._persistence.stored import Stored, fields_of
+from pyident._persistence.stored import Stored
 from pyident._statistics.resampling import critical_rank
 from pyident._typing import Floats, ProgressMode, RandomState
-from pyident.reference._var_paths import BOOTSTRAP_BLOCK
 from pyident.sets import Band
 from pyident.svar import _report
 from pyident.svar._inference.bands import Axes, equal_tails, select
@@ -53,7 +53,7 @@ class VARBootstrap(Stored):
             self.draws = sample.draws(
                 n, seed, count_threads(n_jobs), lambda done: bar.show(done * BOOTSTRAP_BLOCK, n)
             )
-        self.estimate, self._axes, self._sample = sample.responses(), dict(axes), fields_of(sample)
+        self.estimate, self._axes, self._sample = sample.responses(), dict(axes), sample
         self._seed, self._n_jobs, self._progress = seed, n_jobs, progress
 
     def wald_region(
@@ -79,7 +79,7 @@ class VARBootstrap(Stored):
         if not n_nested:
             return region
         rank = critical_rank(level, n_nested, "resampled series (n_nested)")
-        sample = FittedSample(**self._sample)
+        sample = self._sample
         seed, n_threads = split_seed(self._seed, 2)[1], count_threads(self._n_jobs)
         with Progress(self._progress, "bootstraps") as bar, one_blas_thread():
             statistics = nested_statistics(
@@ -166,7 +166,7 @@ class RecursiveVAR(Stored, BaseEstimator):  # type: ignore[misc]
 
     def fit(self, Y: Any, y: object = None, *, exog: Any = None) -> Self:
         """Estimate the VAR by least squares. The arguments are those of `SignRestrictedVAR.fit`."""
-        horizon = HORIZON.read(self.horizon, "horizon", minimum=0)
+        horizon = check_integer(self.horizon, "horizon", minimum=0, limit=HORIZON)
         warn_if_given(y, "Pass regressors as exog=.")
         with one_blas_thread():
             var = fit_reduced_form(Y, exog, self.lags, self.max_lags, self.trend)

@@ -14,9 +14,12 @@ from pyident._guards.limits import HORIZON
 from pyident._inputs.arguments import check_integer, check_probability, warn_if_given
 from pyident._kernels.random import draw_seed
 from pyident._parallel.blocks import Tally
-from pyident._parallel.linalg import at_length, solve_triangular
 from pyident._parallel.threads import count_threads, one_blas_thread
 from pyident._persistence.stored import Stored
+from pyident._statistics.least_squares import (
+    influence,
+    leverage,
+)
 from pyident._typing import Booleans, Floats, ProgressMode, RandomState
 from pyident.exceptions import InputError
 from pyident.regions._bounds import Bound
@@ -28,7 +31,7 @@ from pyident.svar._identification.identified_set import (
     check_variables,
     long_run_restrictions,
 )
-from pyident.svar._identification.leverage import check_informative, least_squares_leverage
+from pyident.svar._identification.leverage import check_informative
 from pyident.svar._identification.restrictions import Restriction, read_restrictions
 from pyident.svar._identification.scheme import Model
 from pyident.svar._inference.delta_method import delta_ends
@@ -173,7 +176,7 @@ class SignRestrictedVAR(Stored, BaseEstimator):  # type: ignore[misc]
             Exogenous regressors, with the same rows as ``Y``. Categories become indicators.
         """
         restrictions = read_restrictions(self.restrictions)
-        horizon = HORIZON.read(self.horizon, "horizon", minimum=0)
+        horizon = check_integer(self.horizon, "horizon", minimum=0, limit=HORIZON)
         n_draws = (
             None if self.n_draws is None else check_integer(self.n_draws, "n_draws", minimum=0)
         )
@@ -185,8 +188,7 @@ class SignRestrictedVAR(Stored, BaseEstimator):  # type: ignore[misc]
             cumulative = read_cumulative(self.cumulative, names)
             _check_restrictions(restrictions, var)
             periods = locate_dates(restrictions, design.series, design.lags)
-            leverage = partial(least_squares_leverage, design.regressors)
-            check_informative(restrictions, periods, leverage)
+            check_informative(restrictions, periods, partial(leverage, design.regressors))
             known = names, var.coef, var.cholesky, var.residuals, cumulative, periods
             problem = _identify(restrictions, *known, horizon)
             seed = draw_seed(self.random_state)
@@ -229,10 +231,7 @@ class SignRestrictedVAR(Stored, BaseEstimator):  # type: ignore[misc]
                 f"confidence_band() has no theory for narrative restrictions. {remedy}"
             )
         with one_blas_thread():
-            influence = at_length(
-                self._regressors.size * self.coef_[:, 0].size, _influence, self._regressors
-            )
-            lagged = influence[:, : problem.estimate.coefficients.shape[1]]
+            lagged = influence(self._regressors)[:, : problem.estimate.coefficients.shape[1]]
             ends = delta_ends(problem, self.residuals_, lagged, level)
         lower, upper = ends.reshape(2, *problem.shape)
         return Band(lower, upper, self.band_.axes)
@@ -291,13 +290,6 @@ def _identify(
     model = Model(names, lags, cumulative, periods, data, np.ones(n))
     estimate = Structures.recursive(coef.mT.reshape(1, -1, n), cholesky[None], lags, cumulative, 1)
     return Identification(restrictions, model, estimate, horizon)
-
-
-def _influence(regressors: Floats) -> Floats:
-    """Return X (X'X)⁻¹."""
-    sizes = np.abs(regressors).max(axis=0)
-    basis = np.linalg.qr(regressors / sizes)
-    return np.asarray(solve_triangular(basis.R, basis.Q.T).T / sizes)
 
 
 def _exact_band(

@@ -190,8 +190,7 @@ def test_estimators_and_results_survive_pickling():
     draws = model.fit(np.c_[X, v], y).bootstrap(39, random_state=0)
     contrast = draws.contrast([0, 1, -1])
     stored = pickle.dumps((model, draws, contrast))
-    classes = set(re.findall(rb"pyident\.\w+\.(_[a-z_]+)", stored))
-    assert classes == {b"_selection", b"_bootstrap", b"_contrast", b"_band", b"_convex_set"}
+    assert not re.search(rb"pyident\.\w+\._", stored)
     model_again, draws_again, contrast_again = pickle.loads(stored)
     again = model_again.bootstrap(39, random_state=0).contrast([0, 1, -1])
     for other in again, draws_again.contrast([0, 1, -1]), contrast_again:

@@ -67,7 +67,10 @@ def test_a_new_pickle_names_only_public_modules(file, tmp_path):
     private = {
         pair for pair in names_in(again) if pair[0].startswith("pyident") and "._" in pair[0]
     }
-    assert private <= {("pyident.datasets._likelihood_free", "_noisy_sum")}
+    assert private <= {
+        ("pyident._persistence.parts", "blank"),
+        ("pyident.datasets._likelihood_free", "_noisy_sum"),
+    }
 
 
 def test_a_released_summary_and_a_wrapped_simulator_load():

@@ -24,10 +24,10 @@ def test_scikit_learn_checks_pass(estimator, check):
 
 def walk(trees, tree, x):
     """The rows in the leaf of x, found the slow way."""
-    first, at = trees["sizes"][:tree].sum(), 0
-    while (node := trees["nodes"][first + at])[1] != at:
-        at = node[1] + (x[node[0]] > trees["thresholds"][first + at])
-    return trees["members"][tree, node[2] : node[3]]
+    first, at = trees.sizes[:tree].sum(), 0
+    while (node := trees.nodes[first + at])[1] != at:
+        at = node[1] + (x[node[0]] > trees.thresholds[first + at])
+    return trees.members[tree, node[2] : node[3]]
 
 
 @pytest.mark.kernel
@@ -42,10 +42,10 @@ def test_weights_are_leaf_shares_and_every_average_uses_them(engine):
     assert_allclose(forest.predict(POINTS), expected @ y)
     assert_allclose(forest.average(W, POINTS), expected @ W)
 
-    in_bag = np.unpackbits(trees["in_bag"], axis=1, count=601, bitorder="little")
+    in_bag = np.unpackbits(trees.in_bag, axis=1, count=601, bitorder="little")
     assert_array_equal(in_bag.sum(axis=1), 300)
     assert_array_equal(in_bag[::2], in_bag[1::2])
-    assert all(row in walk(trees, 0, X[row]) and in_bag[0, row] for row in trees["members"][0])
+    assert all(row in walk(trees, 0, X[row]) and in_bag[0, row] for row in trees.members[0])
     unseen = [y[walk(trees, tree, X[7])].mean(axis=0) for tree in np.flatnonzero(in_bag[:, 7] == 0)]
     assert_allclose(forest.oob_predict()[7], np.mean(unseen, axis=0))
 
@@ -54,10 +54,10 @@ def test_weights_are_leaf_shares_and_every_average_uses_them(engine):
 def test_the_outcomes_in_a_trees_leaves_do_not_affect_its_splits(engine):
     forest = HonestForestRegressor(2, random_state=0)
     before, y = forest.fit(X, NOISE)._stored_trees, NOISE.copy()
-    y[before["members"][0]] = 100 * W[:150]
-    after, size = forest.fit(X, y)._stored_trees, before["sizes"][0]
+    y[before.members[0]] = 100 * W[:150]
+    after, size = forest.fit(X, y)._stored_trees, before.sizes[0]
     assert size > 10
-    assert_array_equal(after["thresholds"][:size], before["thresholds"][:size])
+    assert_array_equal(after.thresholds[:size], before.thresholds[:size])
 
 
 @pytest.mark.kernel
@@ -86,7 +86,7 @@ def test_the_engines_agree_in_distribution():
     for engine in "native", "reference":
         with config_context(engine=engine):
             forest = HonestForestRegressor(200, random_state=0).fit(X, y)
-        predictions.append((forest.predict(POINTS), forest._stored_trees["sizes"].mean()))
+        predictions.append((forest.predict(POINTS), forest._stored_trees.sizes.mean()))
     assert np.std(predictions[0][0] - predictions[1][0]) < 0.07
     assert_allclose(predictions[0][1], predictions[1][1], rtol=0.04)
 
@@ -193,6 +193,6 @@ def test_bad_input_is_explained():
     forest = HonestForestRegressor(2).fit(X, W)
     with pytest.warns(AccuracyWarning, match="Every tree has seen 300 rows"):
         forest.oob_predict()
-    forest._stored_trees["members"][0, 0] = 601
+    forest._stored_trees.members[0, 0] = 601
     with pytest.raises(ValueError, match="do not fit"):
         forest.predict(X)

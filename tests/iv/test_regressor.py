@@ -88,7 +88,7 @@ def test_a_pickle_is_small_plain_and_whole(cov_type):
     model = IVRegressor(cov_type=cov_type).fit(**card())
     stored = pickle.dumps(model)
     assert len(stored) < 20_000
-    assert stored.count(b"pyident.") == 1
+    assert b"pyident.iv._" not in stored
     assert str(pickle.loads(stored).summary()) == str(model.summary())
 
 

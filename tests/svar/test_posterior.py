@@ -95,9 +95,9 @@ def test_the_minnesota_prior_is_as_documented(dummies):
     assert_normal_inverse_wishart(model.fit(DATA), *expected)
 
 
-def test_minnesota_bears_more_coefficients_than_observations_and_diffuse_says_so():
+def test_minnesota_allows_more_coefficients_than_observations_and_diffuse_says_so():
     model = BayesianSVAR({"s": {"a": "+"}}, lags=30, n_draws=50)
-    with pytest.raises(InputError, match=r"diffuse prior cannot bear 91 coefficients.*minnesota"):
+    with pytest.raises(InputError, match=r"than the 91 coefficients.*minnesota"):
         model.fit(DATA)
     assert np.isfinite(model.set_params(prior="minnesota").fit(DATA).irf_).all()
 

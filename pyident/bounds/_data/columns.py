@@ -11,6 +11,7 @@ from pyident._inputs.arrays import is_pandas
 from pyident._inputs.features import Columns, encode, library_of, match_columns, read_x
 from pyident._inputs.intervals import check_order, pandas_ends
 from pyident._inputs.regressors import Encoding, Regressors
+from pyident._persistence.stored import StoredPart
 from pyident._typing import Floats
 from pyident.exceptions import InputError
 
@@ -19,7 +20,7 @@ Bracket: TypeAlias = tuple[int, int, Hashable, float]
 
 
 @dataclass(frozen=True)
-class Layout:
+class Layout(StoredPart):
     """What fit learned about the columns of X. The estimator stores its fields."""
 
     names: list[Hashable]

@@ -19,6 +19,7 @@ from pyident._display.wording import counted, listed, quoted
 from pyident._guards.limits import BASIS_TERMS
 from pyident._guards.memory import check_memory
 from pyident._inputs.features import Columns
+from pyident._persistence.stored import StoredPart
 from pyident._typing import Booleans, Floats, Integers
 from pyident.bounds._data.instruments import EXCLUSION, warn_if_meant_as_exclusion
 from pyident.bounds._data.rows import Rows
@@ -27,7 +28,7 @@ from pyident.exceptions import DataWarning, InputError, InputTypeError, _warn
 
 
 @dataclass(frozen=True)
-class Sample:
+class Sample(StoredPart):
     """Matrices have a row for each variable. Weights sum to 1."""
 
     # For each observation

@@ -11,6 +11,7 @@ from pyident._guards.limits import THRESHOLDS
 from pyident._inputs.arguments import check_choice, check_flag, check_number, check_probability
 from pyident._inputs.arrays import as_floats
 from pyident._inputs.magnitudes import check_moderate
+from pyident._persistence.stored import StoredPart
 from pyident.exceptions import InputError, InputTypeError
 
 Functional: TypeAlias = Literal["mean", "quantile", "distribution"]
@@ -20,7 +21,7 @@ Selection: TypeAlias = Literal["positive", "negative"]
 
 
 @dataclass(frozen=True)
-class Settings:
+class Settings(StoredPart):
     """``options`` holds what only one model reads."""
 
     model: str

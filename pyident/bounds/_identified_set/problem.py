@@ -1,13 +1,12 @@
 """A fitted model as plain data, and the working objects that are made from it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from hashlib import sha256
-from typing import Any
 
 import numpy as np
 
 from pyident._cached import cached_property
-from pyident._persistence.stored import fields_of
+from pyident._persistence.stored import StoredPart
 from pyident._typing import Floats
 from pyident.bounds._data.columns import Layout
 from pyident.bounds._data.sample import Sample
@@ -24,7 +23,7 @@ _MODELS: dict[str, type[Model]] = {"covariate": MonotoneModel, "regressors": Reg
 
 
 @dataclass
-class Problem:
+class Problem(StoredPart):
     """The attributes that are cached describe the estimate, as a single draw."""
 
     sample: Sample
@@ -32,14 +31,9 @@ class Problem:
     layout: Layout
     stored_fits: list[Fit] | None = None
 
-    def to_state(self) -> dict[str, Any]:
-        parts = {name: fields_of(getattr(self, name)) for name in ("sample", "settings", "layout")}
-        return {**parts, "fits": self.fits}
-
-    @classmethod
-    def from_state(cls, state: dict[str, Any]) -> "Problem":
-        sample, settings = Sample(**state["sample"]), Settings(**state["settings"])
-        return cls(sample, settings, Layout(**state["layout"]), state["fits"])
+    def afresh(self) -> "Problem":
+        """Return a copy that has the first stage, and none of what is cached, which is large."""
+        return replace(self, stored_fits=self.fits)
 
     @cached_property
     def model(self) -> Model:

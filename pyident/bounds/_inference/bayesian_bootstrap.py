@@ -18,6 +18,7 @@ from pyident._kernels.chunks import slices
 from pyident._parallel.blocks import Task
 from pyident._parallel.threads import count_threads, one_blas_thread
 from pyident._parallel.workers import Workers
+from pyident._persistence.stored import StoredPart
 from pyident._typing import Booleans, Floats, Integers, ProgressMode
 from pyident.bounds._data.jitter import jitter_sizes
 from pyident.bounds._first_stage.regressions import Fit
@@ -44,7 +45,7 @@ _REGRESSOR_DRAWS, _QUICK_SECONDS = 4, 0.05
 
 
 @dataclass
-class Refits:
+class Refits(StoredPart):
     """What a bootstrap stores. A block is a run of draws."""
 
     n_draws: int

@@ -6,6 +6,7 @@ import numpy as np
 
 from pyident._cached import cached_property
 from pyident._inputs.arguments import check_choice, check_flag, check_probability
+from pyident._persistence.stored import StoredPart
 from pyident._statistics.clusters import student_scales
 from pyident._statistics.resampling import critical_rank
 from pyident._typing import Booleans, Floats
@@ -25,7 +26,7 @@ TESTS = {
 
 
 @dataclass(frozen=True)
-class Draws:
+class Draws(StoredPart):
     """Arrays run over ``at``, the two ends σ(-q) and σ(q), and the directions q.
 
     So larger is always further out. Moves are used as they fall, not reflected: that is the same

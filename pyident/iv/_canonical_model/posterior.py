@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.polynomial import Chebyshev
@@ -16,13 +16,23 @@ from pyident._persistence.stored import Stored
 from pyident._typing import Floats
 from pyident.exceptions import InputError
 from pyident.iv._canonical_model.priors import RhoPrior
+from pyident.iv._estimation.spectrum import Spectrum
 from pyident.sets import IntervalSet
 from pyident.sets._interval_set import WHOLE_LINE
 
-if TYPE_CHECKING:
-    from pyident.iv._canonical_model.form import CanonicalForm
-
 _QUARTER = math.pi / 2
+
+
+class _Form(Protocol):
+    """What a posterior needs of the `CanonicalForm` that makes it."""
+
+    D: Floats
+    eigenvalues: Floats
+    phi: Floats
+    beta: float
+
+    def direction(self, beta: ArrayLike) -> Floats: ...
+    def _spectrum(self) -> Spectrum: ...
 
 
 @dataclass(frozen=True)
@@ -70,7 +80,7 @@ class Posterior(Stored):
         The Bayes estimate under the loss ``1 − (φ'a)²``. By Theorem 5.1 no prior on ρ moves it.
     """
 
-    def __init__(self, form: "CanonicalForm", prior: Any = None) -> None:
+    def __init__(self, form: _Form, prior: Any = None) -> None:
         RhoPrior(prior, len(form.D))
         self.form, self.prior, self.phi, self.beta = form, prior, form.phi, form.beta
 

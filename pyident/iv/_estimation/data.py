@@ -11,6 +11,7 @@ from pyident._inputs.features import check_has_columns, match_columns, read_x
 from pyident._inputs.per_row import PerRow, read_groups, read_outcome, read_weights
 from pyident._inputs.regressors import Encoding, Part, Regressors, read_regressors
 from pyident._inputs.table import check_same_rows
+from pyident._persistence.stored import StoredPart
 from pyident._typing import ProgressMode
 from pyident.exceptions import InputError
 from pyident.iv._estimation.blocked_matrix import Design
@@ -21,7 +22,7 @@ _SQUARE_MATRICES = 8
 
 
 @dataclass(frozen=True)
-class Layout:
+class Layout(StoredPart):
     """What the first fit learned about the columns. The estimator stores its fields."""
 
     inputs: dict[str, tuple[list[Hashable], bool]]  # each argument's columns, and if it named them

@@ -10,6 +10,7 @@ from scipy import linalg
 from pyident._cached import cached_property
 from pyident._display.wording import counted, listed, quoted
 from pyident._parallel.linalg import solve_triangular
+from pyident._persistence.stored import StoredPart
 from pyident._typing import Booleans, Floats, Integers
 from pyident.exceptions import DataWarning, InputError, _warn
 
@@ -18,7 +19,7 @@ COLLINEAR = 1e-11
 
 
 @dataclass(frozen=True)
-class Reduction:
+class Reduction(StoredPart):
     """All that classical inference needs of the data. The estimator stores its fields.
 
     ``triangle`` factorises the kept columns: the controls, with the intercept among them, then the

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pyident._persistence.stored import StoredPart
 from pyident._typing import Floats
 from pyident.iv._estimation.reduction import Reduction
 from pyident.sets import IntervalSet
@@ -16,7 +17,7 @@ _LEAST_SINE = 1e-11
 
 
 @dataclass(frozen=True)
-class Spectrum:
+class Spectrum(StoredPart):
     """Coordinates in which the residual e = [X, y] v has ‖Pe‖² = Σ λ b² and variance Σ b².
 
     P projects on the instruments net of the controls, v = ``to_weights @ b``, and the eigenvalues

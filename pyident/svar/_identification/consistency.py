@@ -5,9 +5,9 @@ from collections.abc import Hashable, Mapping
 import numpy as np
 
 from pyident._display.wording import counted, listed, quoted
+from pyident._kernels import plan as codes
 from pyident._typing import Floats
 from pyident.exceptions import RestrictionError
-from pyident.reference import _plan as codes
 from pyident.svar._identification.cones import NEGLIGIBLE, split_lengths
 from pyident.svar._identification.identified_set import check_shock_count, check_zero_count
 from pyident.svar._identification.scheme import Item, Model, Scheme

@@ -8,9 +8,9 @@ import numpy as np
 
 from pyident._display.wording import counted, listed, quoted
 from pyident._inputs.arguments import position_of
+from pyident._kernels.plan import RATIO
 from pyident._typing import Column, Floats
 from pyident.exceptions import InputError, RestrictionError
-from pyident.reference._plan import RATIO
 from pyident.svar._identification.cones import Condition, Region, find_conflict, split_lengths
 from pyident.svar._identification.restrictions import (
     LONG_RUN,

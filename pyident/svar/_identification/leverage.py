@@ -3,21 +3,12 @@
 from collections.abc import Callable, Hashable, Mapping, Sequence
 
 import numpy as np
-from scipy import linalg
 
-from pyident._parallel.linalg import qr_triangle
 from pyident._typing import Floats, Integers
 from pyident.exceptions import DataWarning, RestrictionError, _warn
 from pyident.svar._identification.restrictions import Contribution, Restriction, ShockSign
 
 _EXACT = 0.9999  # the residual then keeps a hundredth of the shock's standard deviation
-
-
-def least_squares_leverage(regressors: Floats, rows: Integers) -> Floats:
-    sizes = np.abs(regressors).max(axis=0)
-    triangle = qr_triangle(regressors / sizes)
-    coordinates = linalg.solve_triangular(triangle, (regressors[rows] / sizes).T, trans="T")
-    return np.asarray(np.sum(coordinates**2, axis=0))
 
 
 def check_informative(

@@ -12,6 +12,7 @@ from pyident._guards.limits import HORIZON
 from pyident._inputs.arguments import (
     check_choice,
     check_flag,
+    check_integer,
     check_number,
     check_probability,
     is_among,
@@ -216,7 +217,7 @@ class VarianceShare(_Restriction):
     def __post_init__(self) -> None:
         lower = _read_end(self.lower, "lower", 0, check_probability)
         upper = _read_end(self.upper, "upper", 1, check_probability)
-        horizon = HORIZON.read(self.horizon, "horizon", minimum=0)
+        horizon = check_integer(self.horizon, "horizon", minimum=0, limit=HORIZON)
         self._settle(lower=lower, upper=upper, horizon=horizon)
         _check_room(self, lower, upper)
 
@@ -357,7 +358,7 @@ def _check_room(restriction: object, lower: float | None, upper: float | None) -
 
 def _check_horizon(horizon: Any, name: str) -> Horizon:
     if not isinstance(horizon, str):
-        return HORIZON.read(horizon, name, minimum=0)
+        return check_integer(horizon, name, minimum=0, limit=HORIZON)
     if horizon != LONG_RUN:
         raise InputError(f'{name} must be a number of periods or "long_run", not {horizon!r}.')
     return LONG_RUN

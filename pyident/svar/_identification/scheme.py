@@ -10,9 +10,9 @@ from pyident import _core
 from pyident._config import kernel
 from pyident._display.wording import listed, percent, quoted
 from pyident._inputs.arguments import position_of
+from pyident._kernels import plan as codes
+from pyident._kernels.plan import Plan
 from pyident._typing import Booleans, Floats, Integers
-from pyident.reference import _plan as codes
-from pyident.reference._plan import Plan
 from pyident.svar._identification.restrictions import (
     LONG_RUN,
     Coefficient,
@@ -217,6 +217,7 @@ class Scheme:
             first_matched=first_matched,
             data=model.data[dates],
             metric=model.metric,
+            combinations=np.empty((0, len(model.variables))),
         )
 
 

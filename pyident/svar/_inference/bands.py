@@ -4,18 +4,15 @@ from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from pyident._display.wording import percent
 from pyident._inputs.arguments import position_of
-from pyident._kernels.chunks import row_chunks, slices
-from pyident._statistics.weighted import best_draws
+from pyident._kernels.chunks import row_chunks
+from pyident._statistics.weighted import best_draws, each_coordinate, quantiles
 from pyident._typing import Booleans, Floats, Integers
 from pyident.exceptions import AccuracyWarning, _warn
 
 Axes = Mapping[str, Sequence[Hashable]]
-
-_COORDINATES_PER_CHUNK = 8
 
 
 def select(axes: Axes, variable: Any, shock: Any) -> tuple[tuple[Any, ...], Axes]:
@@ -28,28 +25,6 @@ def select(axes: Axes, variable: Any, shock: Any) -> tuple[tuple[Any, ...], Axes
     return (..., *index), {
         name: labels for name, labels in axes.items() if chosen.get(name) is None
     }
-
-
-def _each_coordinate(draws: Floats) -> Iterator[Floats]:
-    """Yield a copy of each coordinate's draws. Neighbours are gathered together, for the cache."""
-    flat = draws.reshape(len(draws), -1)
-    for some in slices(flat.shape[1], _COORDINATES_PER_CHUNK):
-        yield from flat[:, some].copy().T.copy()
-
-
-def quantiles(draws: Floats, weights: Floats, shares: ArrayLike) -> Floats:
-    """Return weighted quantiles. Each draw stands at the middle of its weight."""
-    shares, are_equal = np.asarray(shares), np.ptp(weights) == 0
-    places, results = (np.arange(len(draws)) + 0.5) / len(draws), []
-    for values in _each_coordinate(draws):
-        if are_equal:
-            values.sort()
-        else:
-            order = values.argsort()
-            values, own = values[order], weights[order]
-            places = (own.cumsum() - own / 2) / weights.sum()
-        results.append(np.interp(shares, places, values))
-    return np.transpose(results).reshape(len(shares), *draws.shape[1:])
 
 
 def equal_tails(draws: Floats, weights: Floats, level: float) -> Floats:
@@ -85,7 +60,7 @@ def joint_ends(draws: Floats, weights: Floats, level: float) -> Floats:
 
 def _ranked(draws: Floats, weights: Floats) -> Iterator[tuple[Floats, Integers, Floats]]:
     """Yield each coordinate's sorted values, their order, and the weight below their middles."""
-    for values in _each_coordinate(draws):
+    for values in each_coordinate(draws):
         order = values.argsort()
         yield values[order], order, np.cumsum(weights[order]) - weights[order] / 2
 

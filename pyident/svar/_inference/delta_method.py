@@ -62,7 +62,9 @@ def delta_ends(
         changes = (own * np.array([-1, 1, 1])[:, None]).reshape(len(own), -1)
         changes += (moved_restricted - restricted).reshape(len(own), -1) @ loadings.T
         influences.append(changes / _STEP)
-    variances = variance_of_sum(np.vstack(influences), choose_bandwidth(residuals))
+    # Volatility clustering makes the squared residuals, and so the influence on Σ, autocorrelated.
+    squares = np.sum(np.linalg.qr(residuals / np.abs(residuals).max(axis=0)).Q ** 2, axis=1)
+    variances = variance_of_sum(np.vstack(influences), choose_bandwidth(squares))
 
     margin = stats.norm.ppf((1 + level) / 2) * np.sqrt(variances.reshape(3, -1).max(axis=0))
     lower, upper = ends[0] - margin, ends[1] + margin

@@ -8,8 +8,8 @@ not exist. So these means leave out a draw where it is both explosive and far fr
 import numpy as np
 
 from pyident._kernels.chunks import chunks
+from pyident._statistics.weighted import quantiles
 from pyident._typing import Booleans, Floats
-from pyident.svar._inference.bands import quantiles
 
 _FAR = 3.0  # in distances from the 16th to the 84th percentile: six normal standard deviations
 

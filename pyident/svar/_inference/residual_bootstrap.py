@@ -6,16 +6,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pyident._kernels.chunks import slices
+from pyident._kernels.plan import BOOTSTRAP_BLOCK
 from pyident._parallel.blocks import Task
+from pyident._persistence.stored import StoredPart
+from pyident._statistics.least_squares import (
+    are_collinear,
+    factorise,
+)
 from pyident._typing import Booleans, Floats, Report
 from pyident.exceptions import SamplingError
-from pyident.reference._var_paths import BOOTSTRAP_BLOCK
 from pyident.svar._reduced_form.stability import roots
 from pyident.svar._structural.structures import Structures
 
 
 @dataclass(frozen=True)
-class FittedSample:
+class FittedSample(StoredPart):
     """A sample with its least-squares fit. The regressors are the lags, and then all others."""
 
     regressors: Floats
@@ -54,13 +59,10 @@ class FittedSample:
             yield from map(self._refit, regressors, values)
 
     def _refit(self, regressors: Floats, values: Floats) -> "FittedSample":
-        (n_periods, k), data = regressors.shape, np.hstack([regressors, values])
-        sizes = np.abs(data).max(axis=0)
-        triangle = np.asarray(np.linalg.qr(data / sizes, mode="r"))
-        if not np.all(np.abs(np.diag(triangle)) > 1e-13):
+        (n_periods, k), triangle = regressors.shape, factorise(np.hstack([regressors, values]))
+        if are_collinear(triangle).any():
             raise self._failure()
-        triangle *= sizes * np.sign(np.diag(triangle))[:, None]
-        coefficients = np.linalg.solve(triangle[:k, :k], triangle[:k, k:])
+        coefficients = np.asarray(np.linalg.solve(triangle[:k, :k], triangle[:k, k:]), dtype=float)
         return replace(
             self,
             regressors=regressors,

@@ -12,22 +12,20 @@ from pyident._display.optional import import_extra
 from pyident._display.wording import counted, listed, quoted
 from pyident._guards.limits import LAGS, VAR_COEFFICIENTS
 from pyident._guards.memory import check_memory
-from pyident._inputs.arguments import check_choice
+from pyident._inputs.arguments import check_choice, check_integer
 from pyident._inputs.series import TimeSeries, read_series
-from pyident._parallel.linalg import qr_triangle
+from pyident._statistics.least_squares import are_collinear, factorise, spanning_columns
 from pyident._typing import Floats
 from pyident.exceptions import DataWarning, InputError, InputTypeError, _warn
 from pyident.svar._reduced_form.outliers import describe_outlier
 
 TRENDS = ("n", "c", "ct")
 _TREND_TERMS = ("the constant", "the trend")
-# A column is collinear if the earlier ones leave less than this share of its length.
-_COLLINEAR = 1e-11
 _NEARLY_COLLINEAR = 1e-3
 
 
 @dataclass(frozen=True)
-class Design:
+class LaggedSample:
     """The regressors are the variables at lag 1, at lag 2 and so on, the trends, and exog."""
 
     series: TimeSeries
@@ -41,7 +39,7 @@ class Design:
 class ReducedForm:
     """values = regressors @ coefficients + residuals."""
 
-    design: Design
+    design: LaggedSample
     coefficients: Floats
     residuals: Floats
     cholesky: Floats  # the lower triangular factor of the residuals' covariance
@@ -64,23 +62,28 @@ def fit_reduced_form(Y: Any, exog: Any, lags: Any, max_lags: Any, trend: Any) ->
         regression.design(data, lags, trend),
         coefficients=np.roll(params, -regression.n_fixed, axis=0),
         residuals=data[:, -n:] - data[:, :-n] @ params,
-        cholesky=corner.T * np.sign(np.diag(corner)) / np.sqrt(len(data) - len(params)),
+        cholesky=corner.T / np.sqrt(len(data) - len(params)),
     )
 
 
-def read_design(
+def read_sample(
     Y: Any, exog: Any, lags: Any, max_lags: Any, trend: Any, is_diffuse: bool
-) -> Design:
-    """A proper prior can bear more coefficients than least squares can."""
+) -> LaggedSample:
+    """A proper prior allows more coefficients than observations."""
     regression, lags, trend = _open(Y, exog, lags, max_lags, trend)
     n, n_periods = regression.n_variables, regression.n_rows - lags
     n_regressors = n * lags + regression.n_fixed
     if n_periods < (n_regressors + n + 1 if is_diffuse else regression.n_fixed + 3):
-        prior, remedy = ("A diffuse", ', or prior="minnesota"') if is_diffuse else ("Even this", "")
+        remedy = ', or prior="minnesota"' * is_diffuse
+        need = (
+            f"The diffuse prior needs more observations than the {n_regressors:,} coefficients in "
+            f"each equation and the {counted(n, 'variable')} together"
+            if is_diffuse
+            else f"The prior needs at least {regression.n_fixed + 3:,} observations"
+        )
         raise InputError(
-            f"{prior} prior cannot bear {counted(n_regressors, 'coefficient')} in each equation, "
-            f"with {counted(max(n_periods, 0), 'observation')} of {counted(n, 'variable')} after "
-            f"the lags. Use fewer lags or a longer sample{remedy}."
+            f"{need}, but the lags leave {counted(max(n_periods, 0), 'observation')}. "
+            f"Use fewer lags or a longer sample{remedy}."
         )
     if not is_diffuse:
         regression.check_series()
@@ -90,7 +93,7 @@ def read_design(
     return regression.design(data, lags, trend)
 
 
-def keep_sample(model: Any, design: Design) -> None:
+def keep_sample(model: Any, design: LaggedSample) -> None:
     series = design.series
     model.variable_names_, model.exog_names_ = series.endog.names, series.exog.names
     model.n_features_in_ = design.values.shape[1]
@@ -128,14 +131,12 @@ def _open(
 
 def _warn_if_nearly_singular(root: Floats, names: list[Hashable]) -> None:
     """An identity among the series survives their rounding as a nearly singular Σ = root' root."""
-    root = root / np.linalg.norm(root, axis=0)
-    for j in np.flatnonzero(np.abs(np.diag(root)) < _NEARLY_COLLINEAR)[:1]:
-        weights = linalg.solve_triangular(root[:j, :j], root[:j, j])
-        sources = listed(quoted(names[i]) for i in np.flatnonzero(np.abs(weights) > 0.01))
+    for j in np.flatnonzero(are_collinear(root, _NEARLY_COLLINEAR))[:1].tolist():
+        sources = listed(quoted(names[i]) for i in spanning_columns(root, j, 0.01))
         _warn(
             f"The series are nearly collinear: the residuals of {sources} leave only "
-            f"{abs(root[j, j]):.0e} of those of {quoted(names[j])}. If an identity links them, "
-            "drop one, or its rounding errors will count as a shock.",
+            f"{root[j, j] / np.linalg.norm(root[:, j]):.0e} of those of {quoted(names[j])}. If an "
+            "identity links them, drop one, or its rounding errors will count as a shock.",
             DataWarning,
         )
 
@@ -176,7 +177,7 @@ class _Regression:
         self.most_lags = (self.n_rows - self.n_fixed - self.n_variables) // (self.n_variables + 1)
 
     def read_lags(self, value: Any, argument: str) -> int:
-        lags = LAGS.read(value, argument, minimum=1)
+        lags = check_integer(value, argument, minimum=1, limit=LAGS)
         size = lags * self.n_variables + self.n_fixed
         VAR_COEFFICIENTS.check(size, "The number of coefficients in each equation")
         check_memory(3 * self.n_rows * size, f"{size:,} regressors", VAR_COEFFICIENTS.remedy)
@@ -199,9 +200,9 @@ class _Regression:
                 self.warn_if_nearly_singular(plain.factorise(lags, None)[1][-n:, -n:])
                 return
 
-    def design(self, data: Floats, lags: int, trend: str) -> Design:
+    def design(self, data: Floats, lags: int, trend: str) -> LaggedSample:
         regressors = np.roll(data[:, : -self.n_variables], -self.n_fixed, axis=1)
-        return Design(
+        return LaggedSample(
             self.series, trend, lags, np.ascontiguousarray(regressors), self.values[lags:]
         )
 
@@ -220,15 +221,12 @@ class _Regression:
         if argument:
             self._check_size(lags, argument)
         data = self.columns(lags)
-        sizes = np.abs(data).max(axis=0)
-        sizes[sizes == 0] = 1.0
-        triangle = qr_triangle(data / sizes)
-        lengths = np.linalg.norm(triangle, axis=0)
-        for column in np.flatnonzero(np.abs(np.diag(triangle)) <= _COLLINEAR * lengths)[:1]:
+        triangle = factorise(data)
+        for column in np.flatnonzero(are_collinear(triangle))[:1]:
             cause = self._describe_collinearity(triangle, int(column), lags)
             rows = f" in the rows that {argument}={lags} leaves, which are all but the first {lags}"
             raise InputError(f"{cause}{rows * bool(argument)}. Drop it.")
-        return data, triangle * sizes
+        return data, triangle
 
     def choose_lags(self, criterion: str, max_lags: Any) -> int:
         """Minimise the criterion from 1 to ``max_lags``, on the sample that all can use."""
@@ -271,9 +269,7 @@ class _Regression:
             *(f"exog column {quoted(name)}" for name in self.series.exog.names),
             *(quoted(name) for name in endog * (lags + 1)),
         ]
-        target = triangle[:column, column]
-        weights = linalg.solve_triangular(triangle[:column, :column], target) if column else target
-        sources = dict.fromkeys(terms[i] for i in np.flatnonzero(np.abs(weights) > 1e-7))
+        sources = dict.fromkeys(terms[i] for i in spanning_columns(triangle, column, 1e-7))
         if not sources:
             return f"The regression cannot use {terms[column]}: it is 0"
         names = ["its own past" if term == terms[column] else term for term in sources]

@@ -9,11 +9,16 @@ from pyident._display.wording import counted
 from pyident._inputs.arguments import check_choice, check_number, check_positive
 from pyident._inputs.arrays import as_floats
 from pyident._inputs.magnitudes import check_each, check_moderate
-from pyident._parallel.linalg import qr_triangle, solve_triangular
+from pyident._parallel.linalg import solve_triangular
 from pyident._persistence.stored import Stored
+from pyident._statistics.least_squares import (
+    COLLINEAR,
+    are_collinear,
+    factorise,
+)
 from pyident._typing import Floats
 from pyident.exceptions import InputError, InputTypeError
-from pyident.svar._reduced_form.least_squares import Design
+from pyident.svar._reduced_form.least_squares import LaggedSample
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +101,9 @@ def read_prior(prior: Any) -> Minnesota | NormalInverseWishart | None:
     return prior
 
 
-def find_posterior(prior: Minnesota | NormalInverseWishart | None, design: Design) -> Posterior:
+def find_posterior(
+    prior: Minnesota | NormalInverseWishart | None, design: LaggedSample
+) -> Posterior:
     """Every prior is written as more rows of the regression, so one QR factorisation does all."""
     n_periods, (k, n) = len(design.values), (design.regressors.shape[1], design.values.shape[1])
     if prior is None:
@@ -113,17 +120,12 @@ def find_posterior(prior: Minnesota | NormalInverseWishart | None, design: Desig
     data = np.vstack([np.hstack([design.regressors, design.values]), rows])
     # With the regressors reversed, the inverse of their triangle is a lower triangular root.
     data[:, :k] = data[:, k - 1 :: -1]
-    sizes = np.maximum(np.abs(data).max(axis=0), 1e-300)
-    triangle = qr_triangle(data / sizes)
-    if (
-        len(triangle) < k + n
-        or (np.abs(np.diag(triangle)) <= 1e-11 * np.linalg.norm(triangle, axis=0)).any()
-    ):
+    triangle = factorise(data)
+    if are_collinear(triangle).any():
         raise InputError(
             "The posterior is improper: the regressors or the series are collinear where the prior "
             "is flat. Drop one, or give it a proper prior."
         )
-    triangle *= sizes * np.sign(np.diag(triangle))[:, None]
     root = solve_triangular(triangle[:k, :k], np.eye(k))
     mean = solve_triangular(triangle[:k, :k], triangle[:k, k:])
     parts = mean[::-1].copy(), root[::-1, ::-1].copy(), triangle[k:, k:].T.copy()
@@ -172,7 +174,7 @@ def _root(given: Any, size: int, name: str, unit: str) -> Floats:
     raise InputError(f"The prior's {name} must be symmetric and positive definite.")
 
 
-def _minnesota(prior: Minnesota, design: Design) -> tuple[Floats, float]:
+def _minnesota(prior: Minnesota, design: LaggedSample) -> tuple[Floats, float]:
     lags, k, n = design.lags, design.regressors.shape[1], design.values.shape[1]
     persistence = check_moderate(as_floats(prior.persistence, "persistence"), "persistence")
     if persistence.shape not in ((), (n,)) or not np.isfinite(persistence).all():
@@ -203,7 +205,7 @@ def _read_tightness(value: Any, name: str) -> float:
     return float(check_each(np.array(check_positive(value, name)), name))
 
 
-def _own_spreads(design: Design) -> Floats:
+def _own_spreads(design: LaggedSample) -> Floats:
     """Return the residual standard deviation of each series' autoregression with a constant."""
     n_periods, n = design.values.shape
     order = min(design.lags, (n_periods - 2) // 2)
@@ -213,7 +215,7 @@ def _own_spreads(design: Design) -> Floats:
         own, values = own - own.mean(axis=0), values - values.mean()
         residuals = values - own @ np.linalg.lstsq(own, values)[0]
         spreads[j] = np.linalg.norm(residuals) / np.sqrt(n_periods - order - 1)
-        if spreads[j] <= 1e-11 * values.std():
+        if spreads[j] <= COLLINEAR * values.std():
             name = design.series.endog.names[j]
             raise InputError(f"Column {name!r} of Y is an exact function of its own past. Drop it.")
     return spreads

@@ -9,9 +9,9 @@ from scipy import linalg
 from pyident import _core
 from pyident._config import kernel
 from pyident._display.wording import listed, quoted
+from pyident._kernels.plan import RATIO
 from pyident._typing import Floats
 from pyident.exceptions import InputError
-from pyident.reference._plan import RATIO
 from pyident.svar._identification.cones import Condition, Region, split_lengths
 from pyident.svar._identification.restrictions import Contribution, Restriction, VarianceShare
 from pyident.svar._identification.scheme import Scheme

@@ -11,11 +11,11 @@ from pyident._display.progress import Progress
 from pyident._display.wording import counted, percent
 from pyident._guards.memory import physical_bytes
 from pyident._kernels.chunks import row_chunks
+from pyident._kernels.plan import POSTERIOR_BLOCK
 from pyident._kernels.random import split_seed
 from pyident._parallel.blocks import Runner, Task
 from pyident._typing import Floats, Integers
 from pyident.exceptions import AccuracyWarning, SamplingError, _warn
-from pyident.reference._posterior import POSTERIOR_BLOCK
 from pyident.svar._identification.scheme import Model, Scheme
 from pyident.svar._reduced_form.priors import Posterior
 from pyident.svar._samplers.rejection import plan_rotations

@@ -9,9 +9,9 @@ from dataclasses import replace
 import numpy as np
 
 from pyident._display.wording import percent, quoted
+from pyident._statistics.weighted import quantiles
 from pyident.exceptions import AccuracyWarning, _warn
 from pyident.svar._identification.scheme import Scheme
-from pyident.svar._inference.bands import quantiles
 from pyident.svar._samplers.posterior import Outcome, PosteriorSampler
 from pyident.svar._structural.structures import Structures
 

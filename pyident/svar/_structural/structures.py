@@ -8,9 +8,9 @@ from pyident import _core
 from pyident._config import kernel
 from pyident._guards.memory import check_memory
 from pyident._kernels.chunks import chunks
+from pyident._kernels.plan import HUGE
 from pyident._typing import Booleans, Floats
 from pyident.exceptions import InputError
-from pyident.reference._var_paths import HUGE
 
 
 @dataclass(frozen=True)

@@ -27,6 +27,12 @@ class Form {
   Real<W> response(Index horizon, Index variable, Index column) const {
     return history_[(column * (last_ + 1) + last_ - horizon) * n_ + variable];
   }
+  // Adds that of a row's variable or linear combination, to each column.
+  void add_responses(Index horizon, Terms terms, Real<W>* out) const {
+    for (Index i = terms.first; i < terms.last; ++i) {
+      for (Index c = 0; c < n_; ++c) out[c] += terms[i] * response(horizon, i, c);
+    }
+  }
   Real<W> long_run(Index variable, Index column) const {
     return system_[(2 * variable + 1) * n_ + column];
   }
@@ -37,21 +43,24 @@ class Form {
     bool has_long_run = false;
     for (Index r = n_; r < n_rows; ++r) {
       const Row& row = plan_.rows[r];
+      const Terms terms = plan_.terms(row);
       Real<W>* out = table_ + r * n_;
+      lanes::clear<W>(out, n_);
       if (row.source == Row::long_run && !std::exchange(has_long_run, true)) solve_long_run();
       switch (row.source) {
         case Row::response:
         case Row::cumulative:
-          lanes::clear<W>(out, n_);
           for (Index h = row.source == Row::response ? row.time : 0; h <= row.time; ++h) {
-            for (Index c = 0; c < n_; ++c) out[c] += response(h, row.variable, c);
+            add_responses(h, terms, out);
           }
           break;
         case Row::long_run:
-          for (Index c = 0; c < n_; ++c) out[c] = long_run(row.variable, c);
+          for (Index i = terms.first; i < terms.last; ++i) {
+            for (Index c = 0; c < n_; ++c) out[c] += terms[i] * long_run(i, c);
+          }
           break;
         case Row::coefficient:
-          for (Index i = 0; i < n_; ++i) out[i] = simd::broadcast<W>(i == row.variable);
+          for (Index i = terms.first; i < terms.last; ++i) out[i] = simd::broadcast<W>(terms[i]);
           whiten(out);
           break;
         case Row::shock:

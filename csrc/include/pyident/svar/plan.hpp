@@ -11,8 +11,16 @@ namespace pyident::svar {
 // A vector whose product with a column of Q is a quantity that can be restricted.
 struct Row {
   enum Source : std::int64_t { response, cumulative, long_run, coefficient, shock } source;
-  std::int64_t variable;
-  std::int64_t time;  // a horizon, or for a shock a row of the plan's data
+  std::int64_t variable;  // from n on, a row of the plan's linear combinations
+  std::int64_t time;      // a horizon, or for a shock a row of the plan's data
+};
+
+// The weight of each variable from `first` to `last` in a row.
+struct Terms {
+  Index first, last;
+  const double* weights;
+
+  double operator[](Index variable) const { return weights ? weights[variable] : 1.0; }
 };
 
 // With x and y the products of the column with rows `first` and `second`, and b the bounds:
@@ -42,9 +50,14 @@ struct Plan {
   // meet two of these patterns, even if negated.
   ConstView patterns;
   Index first_matched = 0;
-  ConstView data;        // x and then y, at each narrative date
+  ConstView data;        // x and then y, at each narrative date, or any average of dates
   const double* metric;  // the unit of each variable in the weights for zeros, inverted
+  ConstView combinations;
 
+  Terms terms(const Row& row) const {
+    if (row.variable < n) return {row.variable, row.variable + 1, nullptr};
+    return {0, n, combinations[row.variable - n]};
+  }
   bool has_contribution() const {
     return std::any_of(checks.begin(), checks.end(), [](auto& c) { return c.is_contribution(); });
   }

@@ -52,6 +52,7 @@ class ZeroWeight {
   // The gradient of row r times q, over the length of that row.
   void differentiate(const Form<W>& form, Index r, const Real<W>* q, Real<W>* gradient) {
     const Row& row = plan_.rows[r];
+    const Terms terms = plan_.terms(row);
     const Real<W> scale = 1.0 / simd::sqrt<W>(lanes::dot<W>(form.row(r), form.row(r), n_));
     Real<W>*left = scratch_, *right = responses_;
     const auto add_outer = [&](Index lag, const Real<W>* b) {
@@ -62,7 +63,9 @@ class ZeroWeight {
     lanes::clear<W>(gradient, size_);
     if (row.source == Row::coefficient) {
       for (Index a = 0; a < n_; ++a) {
-        gradient[a * n_ + row.variable] = scale * q[a] * plan_.metric[row.variable];
+        for (Index i = terms.first; i < terms.last; ++i) {
+          gradient[a * n_ + i] = scale * q[a] * (terms[i] * plan_.metric[i]);
+        }
       }
     } else if (row.source == Row::long_run) {
       lanes::clear<W>(right, n_);
@@ -80,7 +83,7 @@ class ZeroWeight {
       lanes::clear<W>(left, n_);
       for (Index s = 0; s <= row.time; ++s) {
         if (row.source == Row::response) lanes::clear<W>(left, n_);
-        for (Index a = 0; a < n_; ++a) left[a] += form.response(s, row.variable, a);
+        form.add_responses(s, terms, left);
         for (Index lag = 0; lag <= std::min<Index>(plan_.lags, row.time - s); ++lag) {
           add_outer(lag, right + (row.time - s - lag) * n_);
         }
