@@ -19,7 +19,7 @@ from pyident._inputs.arguments import (
 from pyident._kernels.chunks import take_rows
 from pyident._kernels.random import draw_seed
 from pyident._parallel.threads import count_threads, one_blas_thread
-from pyident._statistics.weighted import best_draws, effective_size
+from pyident._statistics.weighted import best_draws
 from pyident._typing import Floats, ProgressMode, RandomState
 from pyident.exceptions import InputError
 from pyident.sets import Band
@@ -29,7 +29,7 @@ from pyident.svar._identification.dates import locate_dates
 from pyident.svar._identification.identified_set import check_variables, long_run_restrictions
 from pyident.svar._identification.leverage import check_informative
 from pyident.svar._identification.restrictions import Restriction, read_restrictions
-from pyident.svar._identification.scheme import Model, items_of
+from pyident.svar._identification.scheme import VARLayout, items_of
 from pyident.svar._inference import bands as _bands
 from pyident.svar._inference.response_density import log_response_density
 from pyident.svar._inference.robust_bayes import RobustPosterior, identified_sets, rotations_needed
@@ -280,7 +280,7 @@ class BayesianSVAR(PosteriorOutput):
 
     def _describe(
         self, restrictions: list[Restriction], design: LaggedSample, posterior: Posterior
-    ) -> Model:
+    ) -> VARLayout:
         names, n = design.series.endog.names, design.values.shape[1]
         check_variables(restrictions, names)
         if long_run := long_run_restrictions(restrictions):
@@ -294,12 +294,12 @@ class BayesianSVAR(PosteriorOutput):
         check_informative(restrictions, periods, lambda t: posterior.leverage(design.regressors[t]))
         data = np.hstack([design.regressors, design.values])
         cumulative = read_cumulative(self.cumulative, names)
-        return Model(names, design.lags, cumulative, periods, data, 1 / units)
+        return VARLayout(names, design.lags, cumulative, periods, data, 1 / units)
 
     def _sampler(
         self,
         restrictions: list[Restriction],
-        model: Model,
+        model: VARLayout,
         posterior: Posterior,
         stable: bool,
         seed: int,
@@ -309,7 +309,7 @@ class BayesianSVAR(PosteriorOutput):
 
     def _fitted_sampler(self) -> PosteriorSampler:
         data = np.hstack([self._regressors, self._values])
-        model = Model(
+        model = VARLayout(
             self.variable_names_, self.lags_, self._cumulative, self._periods, data, self._metric
         )
         posterior = Posterior(*self._posterior)
@@ -345,7 +345,7 @@ class BayesianSVAR(PosteriorOutput):
                 responses[:, h, i, j] = 0.0
 
         self.irf_, self.weights_ = responses, weights / weights.sum()
-        self.ess_ = effective_size(weights)
+        self.ess_ = outcome.ess
         self.n_tries_, self.acceptance_rate_ = outcome.n_tries, outcome.acceptance_rate
         self.shock_names_ = sampler.scheme.names or list(model.variables)
         self._coefficients, self._cholesky, self._columns = coefficients, cholesky, draws.columns

@@ -27,13 +27,13 @@ from pyident.regions._guarantee import Accuracy
 from pyident.sets import Band
 from pyident.svar._identification.dates import locate_dates
 from pyident.svar._identification.identified_set import (
-    Identification,
+    IdentifiedSet,
     check_variables,
     long_run_restrictions,
 )
 from pyident.svar._identification.leverage import check_informative
 from pyident.svar._identification.restrictions import Restriction, read_restrictions
-from pyident.svar._identification.scheme import Model
+from pyident.svar._identification.scheme import VARLayout
 from pyident.svar._inference.delta_method import delta_ends
 from pyident.svar._reduced_form.least_squares import ReducedForm, fit_reduced_form, keep_estimates
 from pyident.svar._reduced_form.stability import check_long_run
@@ -265,12 +265,12 @@ class SignRestrictedVAR(Stored, BaseEstimator):  # type: ignore[misc]
         lower, upper, tally = sampler.band(n_draws)
         return accuracy.band(lower, upper, axes, tally.n_kept, tally.n_kept == n_draws), tally
 
-    def _problem(self) -> Identification:
+    def _problem(self) -> IdentifiedSet:
         check_is_fitted(self)
         known = self.variable_names_, self.coef_, self._cholesky, self.residuals_, self._cumulative
         return _identify(self.restrictions_, *known, self._periods, self.band_.shape[0] - 1)
 
-    def _sampler(self, problem: Identification, seed: int) -> Sampler:
+    def _sampler(self, problem: IdentifiedSet, seed: int) -> Sampler:
         return Sampler(problem, seed, self.max_tries, count_threads(self.n_jobs), self.progress)
 
 
@@ -283,17 +283,17 @@ def _identify(
     cumulative: Booleans,
     periods: dict[Hashable, int],
     horizon: int,
-) -> Identification:
+) -> IdentifiedSet:
     lags, n, _ = coef.shape
     # With regressors of 0, a plan takes the residuals as they are.
     data = np.hstack([np.zeros((len(residuals), lags * n)), residuals])
-    model = Model(names, lags, cumulative, periods, data, np.ones(n))
+    model = VARLayout(names, lags, cumulative, periods, data, np.ones(n))
     estimate = Structures.recursive(coef.mT.reshape(1, -1, n), cholesky[None], lags, cumulative, 1)
-    return Identification(restrictions, model, estimate, horizon)
+    return IdentifiedSet(restrictions, model, estimate, horizon)
 
 
 def _exact_band(
-    problem: Identification, restrictions: list[Restriction], axes: Any, n_threads: int
+    problem: IdentifiedSet, restrictions: list[Restriction], axes: Any, n_threads: int
 ) -> Band:
     check_exact(
         restrictions, "exact_band()", "Use the sampled band_, which states how much it may miss."

@@ -1,39 +1,49 @@
 """The geometry of the restrictions on one shock: a subspace, and cones within it."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from itertools import accumulate, pairwise
+from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize
 
-from pyident._typing import Floats
-from pyident.svar._identification.restrictions import Coefficient, Ratio, Restriction, Sign, Zero
+from pyident._kernels.plan import RATIO, SIGN
+from pyident._typing import Column, Floats
+from pyident.svar._identification.scheme import ZERO, Item, Scheme
 
 # A unit row that zeros cut to less than this is taken to vanish, and so is a cone this thin.
 NEGLIGIBLE = 1e-10
 
 
-@dataclass(frozen=True, eq=False)
-class Condition:
-    """One restriction at one horizon, as rows of unit length.
+class Condition(NamedTuple):
+    """A linear item of a scheme at one reduced form, as rows of unit length.
 
-    A `Zero` is z @ q = 0 and a `Sign` is s @ q >= 0. A `Ratio` has two rows, and is
-    (a @ q)(b @ q) >= 0.
+    A zero is z @ q = 0 and a sign is s @ q >= 0. A ratio has two rows, and is (a @ q)(b @ q) >= 0.
     """
 
-    restriction: Restriction
+    item: Item
     rows: Floats
 
-    @property
-    def kind(self) -> type:
-        """`Zero`, `Ratio`, or `Sign` for every kind of sign."""
-        if isinstance(self.restriction, Zero | Ratio):
-            return Zero if isinstance(self.restriction, Zero) else Ratio
-        return (
-            Zero
-            if isinstance(self.restriction, Coefficient) and not self.restriction.sign
-            else Sign
-        )
+
+def linear_rows(scheme: Scheme, table: Floats) -> list[Floats]:
+    """Return the rows of each zero and then of each check, along the second last axis."""
+    plan = scheme.plan
+    rows = [table[..., row : row + 1, :] for row in plan.zeros[:, 1]]
+    for (kind, _, first, second, _, _), b in zip(plan.checks, plan.bounds, strict=True):
+        if kind == RATIO:
+            rows.append(b.reshape(2, 2) @ table[..., [first, second], :])
+        else:
+            rows.append(b[0] * table[..., first : first + 1, :])
+    return rows
+
+
+def conditions_in(scheme: Scheme, table: Floats) -> list[Condition]:
+    items, rows = scheme.zeros + scheme.checks, linear_rows(scheme, table)
+    if not rows:
+        return []
+    units = split_lengths(np.concatenate(rows))[0]
+    spans = pairwise(accumulate(map(len, rows), initial=0))
+    return [Condition(item, units[i:j]) for (_, item), (i, j) in zip(items, spans, strict=True)]
 
 
 def split_lengths(rows: Floats) -> tuple[Floats, Floats]:
@@ -42,13 +52,13 @@ def split_lengths(rows: Floats) -> tuple[Floats, Floats]:
     return rows / np.where(lengths > 0, lengths, 1.0)[:, None], lengths
 
 
-class Region:
+class ConeUnion:
     """The unit vectors that meet some conditions. Its rows all lie in the subspace of its zeros."""
 
     def __init__(self, conditions: Sequence[Condition], n: int) -> None:
-        rows: dict[type, list[Floats]] = {kind: [np.empty((0, n))] for kind in (Zero, Sign, Ratio)}
+        rows = {kind: [np.empty((0, n))] for kind in (ZERO, SIGN, RATIO)}
         for condition in conditions:
-            rows[condition.kind].append(condition.rows)
+            rows[condition.item.kind].append(condition.rows)
         zeros, signs, products = map(np.concatenate, rows.values())
 
         # Gram-Schmidt, unlike an SVD, gives a basis that rounding in the data cannot turn.
@@ -59,6 +69,11 @@ class Region:
                 self.zeros = np.concatenate([self.zeros, axis])
         self.signs = self.within(signs)
         self.products = self.within(products)
+
+    @property
+    def column(self) -> Column:
+        """What the kernel for one reduced form takes."""
+        return self.zeros, self.signs, self.products
 
     def within(self, rows: Floats) -> Floats:
         """Project unit rows on the subspace, and restore their length unless they vanish."""
@@ -106,6 +121,6 @@ def find_conflict(conditions: Sequence[Condition], n: int) -> list[Condition]:
         step = (step + 1) // 2
         for first in reversed(range(0, len(conflict), step)):
             rest = conflict[:first] + conflict[first + step :]
-            if next(Region(rest, n).cones(), None) is None:
+            if next(ConeUnion(rest, n).cones(), None) is None:
                 conflict = rest
     return conflict

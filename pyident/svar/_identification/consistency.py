@@ -10,10 +10,10 @@ from pyident._typing import Floats
 from pyident.exceptions import RestrictionError
 from pyident.svar._identification.cones import NEGLIGIBLE, split_lengths
 from pyident.svar._identification.identified_set import check_shock_count, check_zero_count
-from pyident.svar._identification.scheme import Item, Model, Scheme
+from pyident.svar._identification.scheme import Item, Scheme, VARLayout
 
 
-def consistent_scheme(shocks: Mapping[Hashable, list[Item]], model: Model) -> Scheme:
+def consistent_scheme(shocks: Mapping[Hashable, list[Item]], model: VARLayout) -> Scheme:
     """Return the scheme, without zeros that a shock's other zeros imply.
 
     What holds at a random reduced form holds at almost all, so one such form is tried.

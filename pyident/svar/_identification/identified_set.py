@@ -1,4 +1,4 @@
-"""From restrictions and a reduced form to conditions on the columns of a rotation."""
+"""The identified set at one reduced form, as cones for the columns of a rotation."""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
@@ -11,7 +11,13 @@ from pyident._inputs.arguments import position_of
 from pyident._kernels.plan import RATIO
 from pyident._typing import Column, Floats
 from pyident.exceptions import InputError, RestrictionError
-from pyident.svar._identification.cones import Condition, Region, find_conflict, split_lengths
+from pyident.svar._identification.cones import (
+    Condition,
+    ConeUnion,
+    conditions_in,
+    find_conflict,
+    split_lengths,
+)
 from pyident.svar._identification.restrictions import (
     LONG_RUN,
     Ratio,
@@ -20,8 +26,7 @@ from pyident.svar._identification.restrictions import (
     Sign,
     Zero,
 )
-from pyident.svar._identification.scheme import Model, Scheme, items_of
-from pyident.svar._samplers.exact_ends import conditions_in
+from pyident.svar._identification.scheme import Scheme, VARLayout, items_of
 from pyident.svar._structural.structures import Structures
 
 
@@ -29,12 +34,12 @@ from pyident.svar._structural.structures import Structures
 class Shock:
     name: Hashable
     conditions: Sequence[Condition]  # in the order given
-    region: Region
+    region: ConeUnion
     column: Column
 
 
-class Identification:
-    """Everything that sampling and optimising need.
+class IdentifiedSet:
+    """The items of each shock, evaluated at the estimate.
 
     Attributes
     ----------
@@ -48,7 +53,7 @@ class Identification:
     def __init__(
         self,
         restrictions: Sequence[Restriction],
-        model: Model,
+        model: VARLayout,
         estimate: Structures,
         horizon: int,
     ) -> None:
@@ -71,7 +76,9 @@ class Identification:
             table = scheme.table(estimate.cholesky, estimate.coefficients)[0]
             if not (np.abs(table) < 1e300).all():
                 raise InputError("The VAR is explosive, and its restricted responses overflow.")
-            own = sorted(conditions_in(scheme, table), key=lambda c: listing.index(c.restriction))
+            own = sorted(
+                conditions_in(scheme, table), key=lambda c: listing.index(c.item.restriction)
+            )
             shocks.append(_shock(name, own, n))
         # Most zeros first, as the sampler requires, and then most signs, so that tries fail early.
         # The order in which restrictions were listed plays no part.
@@ -120,18 +127,20 @@ def check_shock_count(names: Sequence[Hashable], n: int) -> None:
 
 
 def _zeros(conditions: Sequence[Condition]) -> list[Restriction]:
-    return [condition.restriction for condition in conditions if condition.kind is Zero]
+    return [condition.item.restriction for condition in conditions if condition.item.is_zero]
 
 
 def _shock(name: Hashable, conditions: list[Condition], n: int) -> Shock:
     in_standard_order = sorted(conditions, key=lambda c: c.rows.round(6).tolist())
-    region = Region(in_standard_order, n)
+    region = ConeUnion(in_standard_order, n)
     if len(region.zeros) == n:
         check_zero_count(name, _zeros(conditions), n, [], n)
     suspects = _clash_within_a_horizon(conditions, n)
     cones = [] if suspects else list(islice(region.cones(), 2))
     if not cones:
-        conflict = [condition.restriction for condition in find_conflict(suspects or conditions, n)]
+        conflict = [
+            condition.item.restriction for condition in find_conflict(suspects or conditions, n)
+        ]
         fault = (
             "contradict each other or leave no room: given the estimated VAR, no shock meets them "
             "all with any slack. Drop or relax one of them."
@@ -140,17 +149,17 @@ def _shock(name: Hashable, conditions: list[Condition], n: int) -> Shock:
         )
         raise RestrictionError(f"{listed(conflict, most=20)} {fault}", conflict)
     # Where the signs settle which way every ratio's denominator points, ratios are signs too.
-    signs, products = (region.signs, region.products) if cones[1:] else (cones[0], np.empty((0, n)))
-    return Shock(name, conditions, region, (region.zeros, signs, products))
+    column = region.column if cones[1:] else (region.zeros, cones[0], np.empty((0, n)))
+    return Shock(name, conditions, region, column)
 
 
 def _clash_within_a_horizon(conditions: list[Condition], n: int) -> list[Condition]:
     """Try each horizon's ratios alone first, since a search through all can take very long."""
-    ratios = {c: c.restriction.horizon for c in conditions if isinstance(c.restriction, Ratio)}
+    ratios = {c.item: c.item.rows[0][::2] for c in conditions if c.item.kind == RATIO}
     horizons = dict.fromkeys(ratios.values())
     for horizon in horizons if len(horizons) > 1 else ():
-        part = [c for c in conditions if ratios.get(c, horizon) == horizon]
-        if next(Region(part, n).cones(), None) is None:
+        part = [c for c in conditions if ratios.get(c.item, horizon) == horizon]
+        if next(ConeUnion(part, n).cones(), None) is None:
             return part
     return []
 

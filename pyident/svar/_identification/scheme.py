@@ -1,7 +1,11 @@
-"""From restrictions to the plan with which a kernel judges any reduced form."""
+"""The one compiled form of the restrictions.
+
+Each restriction becomes items, and the items of all shocks a `Scheme`. The kernel that draws
+reduced forms takes its plan. That for one reduced form takes its rows, evaluated there.
+"""
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +13,7 @@ import numpy as np
 from pyident import _core
 from pyident._config import kernel
 from pyident._display.wording import listed, percent, quoted
-from pyident._inputs.arguments import position_of
+from pyident._inputs.arguments import is_among, position_of
 from pyident._kernels import plan as codes
 from pyident._kernels.plan import Plan
 from pyident._typing import Booleans, Floats, Integers
@@ -27,12 +31,17 @@ from pyident.svar._identification.restrictions import (
 )
 
 Row = tuple[int, int, int]  # source, variable, time
-_ZERO = -1
+ZERO = -1
 
 
 @dataclass(frozen=True)
-class Model:
-    """What a plan must know of the VAR. ``data`` has the regressors and values of each period."""
+class VARLayout:
+    """What a plan must know of the VAR.
+
+    ``data`` has the regressors and values of each period, and ``periods`` names rows. Shocks are
+    linear in them, so a row that sums them, weighted by an outside series, gives the covariance of
+    a shock with that series. ``combinations`` names weights on the variables.
+    """
 
     variables: Sequence[Hashable]
     lags: int
@@ -40,6 +49,7 @@ class Model:
     periods: Mapping[Hashable, int]
     data: Floats
     metric: Floats
+    combinations: Mapping[Hashable, Floats] = field(default_factory=dict)
 
 
 class Item(NamedTuple):
@@ -58,10 +68,10 @@ class Item(NamedTuple):
 
     @property
     def is_zero(self) -> bool:
-        return self.kind == _ZERO
+        return self.kind == ZERO
 
 
-def items_of(restrictions: Sequence[Restriction], model: Model) -> dict[Hashable, list[Item]]:
+def items_of(restrictions: Sequence[Restriction], model: VARLayout) -> dict[Hashable, list[Item]]:
     """Return each shock's items, without repeats, in an order that ignores how they were listed."""
     shocks: dict[Hashable, dict[object, Item]] = {}
     for restriction in restrictions:
@@ -71,22 +81,25 @@ def items_of(restrictions: Sequence[Restriction], model: Model) -> dict[Hashable
     return {name: sorted(own.values(), key=lambda item: item.key) for name, own in shocks.items()}
 
 
-def _items(r: Restriction, model: Model) -> Iterator[Item]:
+def _items(r: Restriction, model: VARLayout) -> Iterator[Item]:
     where = f"In {r}: "
 
     def position(variable: Hashable) -> int:
+        if is_among(variable, model.combinations):
+            return len(model.variables) + list(model.combinations).index(variable)
         return position_of(variable, model.variables, "variable", where)
 
     def response(variable: Hashable, horizon: Horizon) -> Row:
         i = position(variable)
         if horizon == LONG_RUN:
             return codes.LONG_RUN, i, 0
-        is_summed = model.cumulative[i] if r.cumulative is None else r.cumulative
+        terms = np.flatnonzero(model.combinations[variable]) if i >= len(model.variables) else i
+        is_summed = model.cumulative[terms].all() if r.cumulative is None else r.cumulative
         return codes.CUMULATIVE if is_summed and horizon else codes.RESPONSE, i, horizon
 
     def linear(row: Row, sign: object, piece: Restriction) -> Item:
         if sign == 0:
-            return Item(_ZERO, (row,), (), (), piece)
+            return Item(ZERO, (row,), (), (), piece)
         return Item(codes.SIGN, (row,), (), (1.0 if sign == "+" else -1.0,), piece)
 
     if isinstance(r, Sign | Zero):
@@ -125,7 +138,7 @@ class Scheme:
     """
 
     def __init__(
-        self, shocks: Mapping[Hashable, list[Item]], model: Model, *, matches: bool = True
+        self, shocks: Mapping[Hashable, list[Item]], model: VARLayout, *, matches: bool = True
     ) -> None:
         self.shocks, self.names, n = shocks, list(shocks), len(model.variables)
         patterns = {name: _pattern(items, n) for name, items in shocks.items()}
@@ -159,8 +172,9 @@ class Scheme:
         itself restricted. The impact signs of matched shocks are left out."""
         for column, item in self.zeros + self.checks:
             source, i, h = item.rows[0]
-            reported = codes.CUMULATIVE if cumulative[i] and h else codes.RESPONSE
-            if item.kind <= codes.SIGN and h <= horizon and source == reported:
+            if item.kind > codes.SIGN or h > horizon or i >= len(cumulative):
+                continue
+            if source == (codes.CUMULATIVE if cumulative[i] and h else codes.RESPONSE):
                 yield h, i, self.positions.index(column), sum(item.bounds)
 
     def table(self, cholesky: Floats, coefficients: Floats) -> Floats:
@@ -168,21 +182,11 @@ class Scheme:
 
     def blame(self, verdicts: Integers) -> str:
         """Name what rejected the largest share of the tries that reached it."""
-        reached, failed = verdicts.T
-        # The extra pass keeps a check that few tries reach from winning by chance.
-        worst = int(np.argmax(failed / (reached + 1)))
-        if not failed[worst]:
-            return "No restriction rejects many. Raise max_tries."
-        culprits = [str(item.restriction) for _, item in self.checks]
-        culprits += [
-            f"The table of impact signs for {listed(map(quoted, self.matched))}",
-            "stable=True",
-        ]
-        share = percent(failed[worst] / reached[worst])
-        remedy = "Relax it, or raise max_tries."
-        return f"{culprits[worst]} rejected {share} of those that reached it. {remedy}"
+        patterns = f"The table of impact signs for {listed(map(quoted, self.matched))}"
+        culprits = [*(item.restriction for _, item in self.checks), patterns, "stable=True"]
+        return blame(culprits, verdicts)
 
-    def _assemble(self, model: Model, patterns: Floats, first_matched: int) -> Plan:
+    def _assemble(self, model: VARLayout, patterns: Floats, first_matched: int) -> Plan:
         rows: list[Row] = [(codes.RESPONSE, i, 0) for i in range(len(model.variables))]
 
         def place(run: tuple[Row, ...]) -> int:
@@ -217,15 +221,27 @@ class Scheme:
             first_matched=first_matched,
             data=model.data[dates],
             metric=model.metric,
-            combinations=np.empty((0, len(model.variables))),
+            combinations=np.reshape([*model.combinations.values()], (-1, len(model.variables))),
         )
+
+
+def blame(culprits: Sequence[object], verdicts: Integers) -> str:
+    """``verdicts`` counts the tries that reached each culprit, and those that it rejected."""
+    reached, failed = verdicts.T
+    if not failed.any():
+        return "No restriction rejects many. Raise max_tries."
+    # The extra pass keeps a check that few tries reach from winning by chance.
+    worst = int(np.argmax(failed / (reached + 1)))
+    share = percent(failed[worst] / reached[worst])
+    remedy = "Relax it, or raise max_tries."
+    return f"{culprits[worst]} rejected {share} of those that reached it. {remedy}"
 
 
 def _pattern(items: Sequence[Item], n: int) -> Floats:
     signs = np.zeros(n)
     for item in items:
         source, variable, time = item.rows[0]
-        if (item.kind, source, time) == (codes.SIGN, codes.RESPONSE, 0):
+        if (item.kind, source, time) == (codes.SIGN, codes.RESPONSE, 0) and variable < n:
             signs[variable] = item.bounds[0]
     return signs
 

@@ -14,10 +14,10 @@ from pyident._guards.memory import check_memory
 from pyident._kernels.chunks import slices
 from pyident._statistics.newey_west import choose_bandwidth, variance_of_sum
 from pyident._typing import Floats
-from pyident.svar._identification.cones import Region, split_lengths
-from pyident.svar._identification.identified_set import Identification
+from pyident.svar._identification.cones import ConeUnion, linear_rows, split_lengths
+from pyident.svar._identification.identified_set import IdentifiedSet
 from pyident.svar._identification.scheme import Scheme
-from pyident.svar._samplers.exact_ends import linear_rows, region_ends, region_maxima
+from pyident.svar._samplers.exact_ends import region_ends, region_maxima
 from pyident.svar._structural.structures import Structures
 
 _NUDGE, _BINDS = 1e-6, 1e-5
@@ -26,7 +26,7 @@ _FORMS_PER_CHUNK = 128
 
 
 def delta_ends(
-    problem: Identification, residuals: Floats, influence: Floats, level: float
+    problem: IdentifiedSet, residuals: Floats, influence: Floats, level: float
 ) -> Floats:
     """``influence`` has the lags' columns of X (X'X)⁻¹."""
     model, estimate, (length, n, _) = problem.model, problem.estimate, problem.shape
@@ -76,7 +76,7 @@ def delta_ends(
     )
 
 
-def _maximisers(region: Region, directions: Floats, n_threads: int) -> Floats:
+def _maximisers(region: ConeUnion, directions: Floats, n_threads: int) -> Floats:
     """Return the q at each lower and then each upper end, as the gradient of the maximum in c."""
     objectives, n = np.concatenate([-directions, directions]), directions.shape[1]
     moving = np.flatnonzero(objectives.any(axis=1))

@@ -16,11 +16,11 @@ from pyident._typing import Booleans, Floats, Integers
 from pyident.exceptions import AccuracyWarning, SamplingError, _warn
 from pyident.regions import required_draws
 from pyident.sets import Band
-from pyident.svar._identification.cones import Region
-from pyident.svar._identification.scheme import Model, Scheme
+from pyident.svar._identification.cones import ConeUnion, conditions_in
+from pyident.svar._identification.scheme import Scheme, VARLayout
 from pyident.svar._inference.bands import Axes, shortest_cover
 from pyident.svar._inference.means import trimmed_mean
-from pyident.svar._samplers.exact_ends import conditions_in, region_ends
+from pyident.svar._samplers.exact_ends import region_ends
 from pyident.svar._samplers.posterior import PosteriorSampler, take_forms, warn_if_too_few_rotations
 from pyident.svar._structural.structures import Structures
 
@@ -168,7 +168,7 @@ class _Search:
     """Finds the ends of the sets that are not empty: from rotations, or without them exactly."""
 
     scheme: Scheme
-    model: Model
+    model: VARLayout
     horizon: int
     rotations: Task | None
 
@@ -196,7 +196,7 @@ class _Search:
         return [(_ends_over(q, rows), flag) for q, rows, flag in groups if len(q)], np.array(effort)
 
     def _exact(self, table: Floats, responses: Floats) -> Floats | None:
-        region = Region(conditions_in(self.scheme, table), responses.shape[1])
+        region = ConeUnion(conditions_in(self.scheme, table), responses.shape[1])
         return region_ends(region, responses, 1)
 
 

@@ -1,7 +1,6 @@
 """The ends of the identified set for one shock, by optimisation."""
 
 from collections.abc import Sequence
-from itertools import accumulate, pairwise
 
 import numpy as np
 from scipy import linalg
@@ -9,12 +8,10 @@ from scipy import linalg
 from pyident import _core
 from pyident._config import kernel
 from pyident._display.wording import listed, quoted
-from pyident._kernels.plan import RATIO
 from pyident._typing import Floats
 from pyident.exceptions import InputError
-from pyident.svar._identification.cones import Condition, Region, split_lengths
+from pyident.svar._identification.cones import ConeUnion, split_lengths
 from pyident.svar._identification.restrictions import Contribution, Restriction, VarianceShare
-from pyident.svar._identification.scheme import Scheme
 
 
 def has_exact_ends(restrictions: Sequence[Restriction]) -> bool:
@@ -33,31 +30,7 @@ def check_exact(restrictions: Sequence[Restriction], method: str, remedy: str) -
         raise InputError(f"{method} cannot impose {listed(curved)}. {remedy}")
 
 
-def linear_rows(scheme: Scheme, table: Floats) -> list[Floats]:
-    """Return the rows of each zero and then of each check, along the second last axis."""
-    plan = scheme.plan
-    rows = [table[..., row : row + 1, :] for row in plan.zeros[:, 1]]
-    for (kind, _, first, second, _, _), b in zip(plan.checks, plan.bounds, strict=True):
-        if kind == RATIO:
-            rows.append(b.reshape(2, 2) @ table[..., [first, second], :])
-        else:
-            rows.append(b[0] * table[..., first : first + 1, :])
-    return rows
-
-
-def conditions_in(scheme: Scheme, table: Floats) -> list[Condition]:
-    items, rows = scheme.zeros + scheme.checks, linear_rows(scheme, table)
-    if not rows:
-        return []
-    units = split_lengths(np.concatenate(rows))[0]
-    spans = pairwise(accumulate(map(len, rows), initial=0))
-    return [
-        Condition(item.restriction, units[first:last])
-        for (_, item), (first, last) in zip(items, spans, strict=True)
-    ]
-
-
-def region_maxima(region: Region, objectives: Floats, n_threads: int) -> Floats:
+def region_maxima(region: ConeUnion, objectives: Floats, n_threads: int) -> Floats:
     """Maximise each row over the unit vectors of every cone. An empty region gives -inf."""
     zeros = region.zeros
     subspace = linalg.null_space(zeros) if len(zeros) else np.eye(zeros.shape[1])
@@ -74,7 +47,7 @@ def region_maxima(region: Region, objectives: Floats, n_threads: int) -> Floats:
     return maxima
 
 
-def region_ends(region: Region, responses: Floats, n_threads: int) -> Floats | None:
+def region_ends(region: ConeUnion, responses: Floats, n_threads: int) -> Floats | None:
     """Return the least and the greatest of each response, or None if the region is empty."""
     free = region.within(split_lengths(responses)[0]) if len(region.zeros) else responses
     moving = np.flatnonzero(free.any(axis=1))

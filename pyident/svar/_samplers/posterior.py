@@ -14,9 +14,10 @@ from pyident._kernels.chunks import row_chunks
 from pyident._kernels.plan import POSTERIOR_BLOCK
 from pyident._kernels.random import split_seed
 from pyident._parallel.blocks import Runner, Task
+from pyident._statistics.weighted import effective_size
 from pyident._typing import Floats, Integers
 from pyident.exceptions import AccuracyWarning, SamplingError, _warn
-from pyident.svar._identification.scheme import Model, Scheme
+from pyident.svar._identification.scheme import Scheme, VARLayout
 from pyident.svar._reduced_form.priors import Posterior
 from pyident.svar._samplers.rejection import plan_rotations
 
@@ -25,7 +26,9 @@ _FEW_BLOCKS, _MOST_BLOCKS = 2**8, 2**13
 _MOST_DRAWS_PER_EFFECTIVE = 100
 
 
-class Draws(NamedTuple):
+class PosteriorDraws(NamedTuple):
+    """Each draw has its own reduced form, so nothing later needs the prior that it came from."""
+
     weights: Floats
     cholesky: Floats
     columns: Floats  # draws by shocks by variables
@@ -34,7 +37,10 @@ class Draws(NamedTuple):
 
 @dataclass(frozen=True)
 class Outcome:
-    draws: Draws
+    """What any sampler returns. For a Markov chain, ``ess`` allows for autocorrelation."""
+
+    draws: PosteriorDraws
+    ess: float
     n_tries: int
     acceptance_rate: float
 
@@ -42,7 +48,7 @@ class Outcome:
 @dataclass(frozen=True)
 class PosteriorSampler:
     scheme: Scheme
-    model: Model
+    model: VARLayout
     posterior: Posterior
     stable_only: bool
     seed: int
@@ -99,7 +105,8 @@ class PosteriorSampler:
                 f"from {counted(store.size, 'draw')} in {n_tries:,} tries. {cause}",
                 AccuracyWarning,
             )
-        return Outcome(store.draws(), n_tries, n_accepted / n_tries)
+        draws = store.draws()
+        return Outcome(draws, effective_size(draws.weights), n_tries, n_accepted / n_tries)
 
     def conditional(
         self, n_draws: int, max_tries: int | None, max_rotations: int, progress: Progress
@@ -123,7 +130,9 @@ class PosteriorSampler:
             )
             found = np.flatnonzero(counts)[: n_draws - n_kept]
             columns = columns[: len(found), self.scheme.positions]
-            parts.append(Draws(np.ones(len(found)), cholesky[found], columns, coefficients[found]))
+            parts.append(
+                PosteriorDraws(np.ones(len(found)), cholesky[found], columns, coefficients[found])
+            )
             n_kept += len(found)
             n_used = int(found[-1]) + 1 if n_kept == n_draws else len(counts)
             n_forms, n_tries = n_forms + n_used, n_tries + int(tries[:n_used].sum())
@@ -141,8 +150,8 @@ class PosteriorSampler:
                 AccuracyWarning,
             )
         warn_if_too_few_rotations(n_kept, n_forms, n_accepted / n_tries, max_rotations)
-        draws = Draws(*map(np.concatenate, zip(*parts, strict=True)))
-        return Outcome(draws, n_tries, n_accepted / n_tries)
+        draws = PosteriorDraws(*map(np.concatenate, zip(*parts, strict=True)))
+        return Outcome(draws, float(n_kept), n_tries, n_accepted / n_tries)
 
     def leading_weights(self, n_tries: int) -> Floats:
         """Return the weights of the draws among the first tries of `joint`."""
@@ -200,10 +209,10 @@ def warn_if_too_few_rotations(n_kept: int, n_forms: int, rate: float, max_rotati
         )
 
 
-def _split(records: Floats, posterior: Posterior, n_shocks: int) -> Draws:
+def _split(records: Floats, posterior: Posterior, n_shocks: int) -> PosteriorDraws:
     size, n = len(records), posterior.mean.shape[1]
     matrices = records[:, 1:].reshape(size, (records.shape[1] - 1) // n, n)
-    return Draws(records[:, 0], *np.split(matrices, [n, n + n_shocks], axis=1))
+    return PosteriorDraws(records[:, 0], *np.split(matrices, [n, n + n_shocks], axis=1))
 
 
 class _Store:
@@ -250,7 +259,7 @@ class _Store:
         self.size = end
         return count
 
-    def draws(self) -> Draws:
+    def draws(self) -> PosteriorDraws:
         draws = _split(self._records[: self.size], self._posterior, len(self._positions))
         if self._positions != sorted(self._positions):
             draws = draws._replace(columns=draws.columns.take(self._positions, 1))

@@ -12,12 +12,13 @@ from pyident._parallel.blocks import Arrays, Budget, Tally, Task, accept_reject
 from pyident._typing import Floats, ProgressMode
 from pyident.exceptions import AccuracyWarning, SamplingError, _warn
 from pyident.regions._guarantee import describe_shortfall, plan_tries
+from pyident.svar._identification.cones import ConeUnion
 from pyident.svar._identification.consistency import consistent_scheme
-from pyident.svar._identification.identified_set import Identification
-from pyident.svar._identification.scheme import Scheme
-from pyident.svar._samplers.diagnosis import blame
+from pyident.svar._identification.identified_set import IdentifiedSet
+from pyident.svar._identification.scheme import Scheme, blame
 
 _SHOCKS_WORTH_MATCHING = 4
+_TRIES_TO_BLAME = 2**18
 
 
 def plan_rotations(n_draws: int, max_tries: int | None) -> Budget:
@@ -26,7 +27,7 @@ def plan_rotations(n_draws: int, max_tries: int | None) -> Budget:
 
 @dataclass(frozen=True)
 class Sampler:
-    problem: Identification
+    problem: IdentifiedSet
     seed: int
     max_tries: int | None
     n_threads: int
@@ -125,9 +126,26 @@ class Sampler:
         if self.scheme is not None:
             replay = self._draw_task().given(block_size=2**20, max_tries=2**20, limit=0)
             return f"{shortfall} {self.scheme.blame(replay.run_here(range(1))[3][0])}"
-        message = f"{shortfall} {blame(self.problem, self.seed)}"
+        message = f"{shortfall} {self._blame()}"
         if len(self.problem.shocks) == 1:
             return f"{message} The set is not empty, and n_draws=0 gives its exact band."
         if tally.n_kept == 0:
             return f"{message} Shocks are uncorrelated, so their restrictions may be in conflict."
         return message
+
+    def _blame(self) -> str:
+        """The kernel for cones judges restrictions in groups, so they are added one at a time."""
+        task = self._task("rotation_draws").given(
+            block_size=_TRIES_TO_BLAME, max_tries=2**62, limit=0
+        )
+        culprits, passed, n = [], [_TRIES_TO_BLAME], self.problem.shape[1]
+        for j, shock in enumerate(self.problem.shocks):
+            imposed = [condition for condition in shock.conditions if condition.item.is_zero]
+            for condition in shock.conditions:
+                if passed[-1] and not condition.item.is_zero:
+                    imposed.append(condition)
+                    columns = [*self.problem.columns[:j], ConeUnion(imposed, n).column]
+                    count = task.given(columns=columns).run_here(range(1))[0][0]
+                    culprits.append(condition.item.restriction)
+                    passed.append(min(count, passed[-1]))
+        return blame(culprits, np.column_stack([passed[:-1], -np.diff(passed)]))
