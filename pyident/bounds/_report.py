@@ -7,11 +7,11 @@ import numpy as np
 
 from pyident._display.summary import TextTable, interval_format
 from pyident._display.wording import listed, percent, quoted
+from pyident._results.tables import label_text
 from pyident._typing import Floats
 from pyident.bounds._identified_set.problem import Problem
 from pyident.bounds._inference.draws import INFINITE_DRAWS, Draws
 from pyident.sets import Band
-from pyident.sets._band_table import label_text
 
 
 def to_band(support: Floats, axes: Mapping[str, Sequence[Hashable]]) -> Band:

@@ -21,10 +21,10 @@ from pyident._inputs.arrays import as_floats
 from pyident._inputs.frames import in_order, pandas_index
 from pyident._kernels.chunks import row_chunks
 from pyident._persistence.stored import Stored
+from pyident._results.figures import plot_band
+from pyident._results.tables import band_tables, label_text
 from pyident._typing import Booleans, Floats
 from pyident.exceptions import InputError, InputTypeError
-from pyident.sets._band_plot import plot_band
-from pyident.sets._band_table import band_tables, label_text
 
 
 class Band(Stored):

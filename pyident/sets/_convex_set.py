@@ -17,10 +17,10 @@ from pyident._inputs.frames import in_order
 from pyident._inputs.magnitudes import check_each, check_moderate, sizes_of
 from pyident._parallel.threads import one_blas_thread
 from pyident._persistence.stored import Stored
+from pyident._results.tables import band_tables
 from pyident._typing import Booleans, Floats
 from pyident.exceptions import InputError, InputTypeError
 from pyident.sets._band import Band
-from pyident.sets._band_table import band_tables
 from pyident.sets._bodies import Polyhedron, Zonotope
 from pyident.sets._convex_plot import plot_convex_set
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from pyident._display.summary import Summary, TextTable, number_format
 from pyident._display.wording import counted, listed, percent
+from pyident._results.tables import shown
 from pyident._typing import Booleans, Floats
 from pyident.sets import Band
-from pyident.sets._band_table import shown
 from pyident.svar._identification.restrictions import Zero
 from pyident.svar._inference.bands import Axes
 from pyident.svar._reduced_form.stability import roots

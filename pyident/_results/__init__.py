@@ -1,0 +1,1 @@
+"""One way to read a result: as tables, as a frame and as a figure."""
