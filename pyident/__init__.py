@@ -25,7 +25,10 @@ from pyident import (
 )
 from pyident._about import get_include, show_config
 from pyident._config import config_context, get_config
+from pyident._display.summary import Summary
 from pyident._persistence.old_names import serve_old_modules as _serve_old_modules
+from pyident._persistence.stored import publish as _publish
+from pyident._results.comparison import compare
 from pyident._version import __version__
 from pyident.bounds import (
     BestLinearApproximation,
@@ -77,12 +80,14 @@ __all__ = [
     "ShockSign",
     "Sign",
     "SignRestrictedVAR",
+    "Summary",
     "TestResult",
     "TreatmentBounds",
     "VarianceShare",
     "Zero",
     "__version__",
     "bounds",
+    "compare",
     "compiled",
     "config_context",
     "datasets",
@@ -100,4 +105,5 @@ __all__ = [
     "special",
     "svar",
 ]
+_publish(globals(), "Summary", "compare")
 _serve_old_modules()

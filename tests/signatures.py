@@ -31,6 +31,17 @@ RESULTS = {
 CORRECTED = {"precision_weighting=True": "precision_weighting=False"}
 
 
+# Released signatures that `released_as` keeps working. test_protocol.py calls each in both ways.
+RESPELLED = {
+    "beta=0.0": "null=0.0",
+    "coefficients=None": "parameter=None",
+}
+REORDERED = {
+    "parameter=0, level=None": "level=None, parameter=0",
+    "b, x=None, level=0.95": "level=0.95, b=None, x=None",
+}
+
+
 def public_objects():
     names = [found.name for found in pkgutil.iter_modules(pyident.__path__)]
     modules = [importlib.import_module(f"pyident.{n}") for n in names if not n.startswith("_")]
@@ -77,7 +88,10 @@ def still_works(old, new):
     def positional(pieces):
         return pieces[: next((i for i, p in enumerate(pieces) if p.startswith("*")), None)]
 
-    old = [CORRECTED.get(piece, piece) for piece in old]
+    old = [(CORRECTED | RESPELLED).get(piece, piece) for piece in old]
+    for before, after in REORDERED.items():
+        if old[: len(before.split(", "))] == before.split(", "):
+            old[: len(before.split(", "))] = after.split(", ")
     added = set(new) - set(old)
     return (
         positional(new)[: len(positional(old))] == positional(old)

@@ -13,6 +13,9 @@ from pyident.exceptions import InputError
 
 INK = "#1f4e79"
 GREY = "#555555"
+# These stay apart for readers who are colour-blind, and the dashes do in black and white.
+_COLORS = INK, "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"
+_DASHES = "-", "--", "-.", ":"
 # The letters in a line beside a whole plot, and in one beside a panel, a tick or a legend's key.
 _LONG_LINE, _SHORT_LINE = 44, 24
 
@@ -42,6 +45,17 @@ def single_axes(ax: Any, figsize: tuple[float, float] = (5.0, 3.5)) -> Any:
     if ax is None:
         axes.locator_params(axis="x", nbins=7)  # by default, labels such as 0.0125 touch
     return axes
+
+
+def line_style(axes: Any, style: dict[str, Any], linewidth: float = 1.2) -> dict[str, Any]:
+    """Complete the caller's style with the first colour that the axes do not yet have."""
+    lines = import_extra("matplotlib.lines")
+    given = import_extra("matplotlib.cbook").normalize_kwargs(style, lines.Line2D)
+    if given.get("color") is not None:
+        return {"linewidth": linewidth, **given}
+    used = {str(line.get_color()) for panel in np.ravel(axes) for line in panel.lines}
+    i = next((i for i, color in enumerate(_COLORS) if color not in used), 0)
+    return {"linewidth": linewidth, "linestyle": _DASHES[i % 4], **given, "color": _COLORS[i]}
 
 
 def plain(label: object) -> str:

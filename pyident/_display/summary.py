@@ -1,121 +1,107 @@
-"""Tables that read well in a terminal and in a notebook."""
+"""What ``summary()`` returns."""
 
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
-from html import escape
+from typing import Any
 
-import numpy as np
-from numpy.typing import ArrayLike
-
-from pyident._display.wording import one_line, shortened
-
-_WIDTH, _LONGEST_LABEL = 88, 44
-
-
-@dataclass(frozen=True)
-class TextTable:
-    """Cells of text. The first column labels the rows."""
-
-    caption: str
-    header: Sequence[str]
-    rows: Sequence[Sequence[str]]
-
-    def text(self) -> str:
-        """Lay the table out, with columns that do not fit in further tables below."""
-        labels = shortened((row[0] for row in self.rows), _LONGEST_LABEL)
-        lines = [shortened(self.header, _LONGEST_LABEL)]
-        lines += [[label, *row[1:]] for label, row in zip(labels, self.rows, strict=True)]
-        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-        panels: list[list[int]] = [[]]
-        for j in range(1, len(widths)):
-            if panels[-1] and widths[0] + sum(widths[k] + 2 for k in [*panels[-1], j]) > _WIDTH:
-                panels.append([])
-            panels[-1].append(j)
-        body = "\n\n".join(
-            "\n".join(
-                "  ".join([line[0].ljust(widths[0]), *(line[j].rjust(widths[j]) for j in panel)])
-                for line in lines
-            )
-            for panel in panels
-        )
-        return f"{_filled(self.caption)}\n{body}" if self.caption else body
-
-    def html(self) -> str:
-        def row(cells: Sequence[str], tag: str) -> str:
-            rest = "".join(f"<{tag}>{_plain(cell)}</{tag}>" for cell in cells[1:])
-            return f"<tr><th>{_plain(cells[0])}</th>{rest}</tr>"
-
-        return (
-            f"<table><caption>{_plain(self.caption)}</caption>"
-            f"<thead>{row(self.header, 'th')}</thead>"
-            f"<tbody>{''.join(row(cells, 'td') for cells in self.rows)}</tbody></table>"
-        )
+from pyident._display.latex import latex_tables, latex_text
+from pyident._display.markup import (
+    filled,
+    html_table,
+    html_text,
+    markdown_table,
+    markdown_text,
+    text_table,
+)
+from pyident._display.optional import import_extra
+from pyident._display.table import WIDTH, Table
+from pyident._persistence.stored import Stored
+from pyident.exceptions import InputTypeError
 
 
 @dataclass(frozen=True, repr=False)
-class Summary:
-    """What ``summary()`` returns. Print it, or let a notebook show it."""
+class Summary(Stored):
+    """Tables of results, from ``summary()`` or `compare`. Print it, or let a notebook show it.
+
+    Attributes
+    ----------
+    title : str
+    facts : list of (name, text)
+        The sample and the method.
+    notes : list of str
+    """
 
     title: str
     facts: Sequence[tuple[str, str]] = ()
-    tables: Sequence[TextTable] = ()
+    tables: Sequence[Table] = ()
     notes: Sequence[str] = ()
+
+    def to_frame(self) -> Any:
+        """Return the tables' numbers, not rounded, in a pandas frame indexed by table and row.
+
+        An interval takes two columns, whose names end in "lower" and "upper".
+        """
+        pandas = import_extra("pandas")
+        captions = [table.caption for table in self.tables for _ in table.rows]
+        labels = [row[0] for table in self.tables for row in table.rows]
+        levels = [pandas.Index(x, dtype=object, tupleize_cols=False) for x in (captions, labels)]
+        codes, distinct = zip(*(level.factorize() for level in levels), strict=True)
+        index = pandas.MultiIndex(distinct, codes, names=["table", "row"])
+        return pandas.DataFrame([row for table in self.tables for row in table.records()], index)
+
+    def to_latex(self, *, caption: str | None = None, label: str | None = None) -> str:
+        r"""Return the tables and notes for a paper that has ``\usepackage{booktabs}``.
+
+        With a ``caption`` or a ``label``, which are LaTeX and are not escaped, they are one float.
+        Otherwise they stand in the text, and a page can end between two tables.
+        """
+        if not all(isinstance(text, str | None) for text in (caption, label)):
+            raise InputTypeError(f"caption and label must be text, not {caption!r} and {label!r}.")
+        parts = [tabular for table in self.tables for tabular in latex_tables(table)]
+        facts = [f"{name}: {'; '.join(value.splitlines())}." for name, value in self.facts]
+        if notes := "\n".join(map(latex_text, [*facts, *self.notes])):
+            parts.append(rf"\parbox{{\linewidth}}{{\footnotesize {notes}}}")
+        body = "\n\n\\medskip\n".join(parts)
+        if caption is None and label is None:
+            return f"\\begin{{center}}\\small\n{body}\n\\end{{center}}\n"
+        head = rf"\caption{{{latex_text(self.title) if caption is None else caption}}}"
+        head += "" if label is None else rf"\label{{{label}}}"
+        return f"\\begin{{table}}\\centering\\small\n{head}\n\\smallskip\n{body}\n\\end{{table}}\n"
+
+    def to_markdown(self) -> str:
+        """Return the summary as Markdown, with pipe tables."""
+        facts = "\n".join(
+            f"- {markdown_text(name)}: {markdown_text('; '.join(value.splitlines()))}"
+            for name, value in self.facts
+        )
+        parts = [f"### {markdown_text(self.title)}", facts, *map(markdown_table, self.tables)]
+        return "\n\n".join(filter(None, [*parts, *map(markdown_text, self.notes)])) + "\n"
+
+    def to_html(self) -> str:
+        """Return the summary as a fragment of HTML, which is what a notebook shows."""
+        facts = "".join(
+            f'<tr><th>{html_text(name)}</th><td style="text-align:left">{html_text(text)}</td></tr>'
+            for name, text in self.facts
+        )
+        tables = "".join(map(html_table, self.tables))
+        notes = "".join(f"<p>{html_text(note)}</p>" for note in self.notes)
+        return f"<div><h4>{html_text(self.title)}</h4><table>{facts}</table>{tables}{notes}</div>"
 
     def __repr__(self) -> str:
         width = max((len(name) for name, _ in self.facts), default=0) + 2
         facts = [
             textwrap.fill(
                 line,
-                _WIDTH,
+                WIDTH,
                 initial_indent=(name if i == 0 else "").ljust(width),
                 subsequent_indent=" " * width,
             )
             for name, value in self.facts
             for i, line in enumerate(value.splitlines())
         ]
-        return "\n\n".join(
-            [
-                "\n".join([_filled(self.title), "=" * min(len(self.title), _WIDTH), *facts]),
-                *(table.text() for table in self.tables),
-                *map(_filled, self.notes),
-            ]
-        )
+        head = "\n".join([filled(self.title), "=" * min(len(self.title), WIDTH), *facts])
+        return "\n\n".join([head, *map(text_table, self.tables), *map(filled, self.notes)])
 
     def _repr_html_(self) -> str:
-        facts = "".join(
-            f'<tr><th>{_plain(name)}</th><td style="text-align:left">{_plain(value)}</td></tr>'
-            for name, value in self.facts
-        )
-        tables = "".join(table.html() for table in self.tables)
-        notes = "".join(f"<p>{_plain(note)}</p>" for note in self.notes)
-        return f"<div><h4>{_plain(self.title)}</h4><table>{facts}</table>{tables}{notes}</div>"
-
-
-def _filled(text: str) -> str:
-    return textwrap.fill(one_line(text), _WIDTH)
-
-
-def _plain(text: str) -> str:
-    """Escape markup, and keep a notebook from pairing dollar signs into mathematics."""
-    return escape(text).replace("$", "<span>$</span>").replace("\n", "<br>")
-
-
-def number_format(values: ArrayLike, digits: int = 4) -> str:
-    """Return one format for all of ``values`` that gives the largest ``digits`` digits."""
-    sizes = np.abs(np.asarray(values, dtype=float))
-    largest = sizes[np.isfinite(sizes)].max(initial=0.0) or 1.0
-    if not 1e-3 <= largest < 1e7:
-        return f"z.{digits - 1}e"
-    return f"z.{max(digits - 1 - int(np.floor(np.log10(largest))), 0)}f"
-
-
-def interval_format(lower: ArrayLike, upper: ArrayLike) -> str:
-    """Return `number_format`, with more digits where a typical interval's ends would look alike."""
-    ends = np.array([np.ravel(lower), np.ravel(upper)], dtype=float)
-    finite = ends[:, np.isfinite(ends).all(axis=0)]
-    widths = finite[1] - finite[0]
-    if not (widths := widths[widths > 1e-10 * np.abs(finite).max(axis=0, initial=0.0)]).size:
-        return number_format(ends)
-    places = np.floor(np.log10([np.abs(ends[np.isfinite(ends)]).max(), np.median(widths)]))
-    return number_format(ends, int(np.clip(places[0] - places[1] + 2, 4, 12)))
+        return self.to_html()

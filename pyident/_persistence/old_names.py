@@ -23,8 +23,7 @@ _OLD_MODULES = {
 # Private classes that could be stored, with their present modules and names.
 _OLD_CLASSES = {
     "_RowByRow": ("pyident.likelihood_free._model.simulator", "_RowByRow"),
-    "Summary": ("pyident._display.summary", "Summary"),
-    "TextTable": ("pyident._display.summary", "TextTable"),
+    "TextTable": ("pyident._display.table", "Table"),
 }
 
 

@@ -17,7 +17,7 @@ class Stored:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = dict(state)
-        stored = state.pop("_format_version")
+        stored = state.pop("_format_version", 1)  # a Summary of format 1 has none
         if stored > FORMAT_VERSION:
             raise InputError(
                 f"This {type(self).__name__} was stored in format {stored}, and this pyident reads "
@@ -46,8 +46,8 @@ class StoredPart(Stored):
         return blank, (self._name,), state | {"_format_version": FORMAT_VERSION}
 
 
-def publish(package: dict[str, Any]) -> None:
+def publish(package: dict[str, Any], *names: str) -> None:
     """Give what a package exports that package's name, which is then the one that pickles hold."""
-    for item in map(package.get, package["__all__"]):
+    for item in map(package.get, names or package["__all__"]):
         if inspect.isclass(item) or inspect.isfunction(item):
             item.__module__ = package["__name__"]

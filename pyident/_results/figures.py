@@ -1,45 +1,84 @@
-"""A band as a figure."""
+"""Estimates as a figure: the first axis across, and a grid of panels for the others."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from pyident._display.plotting import GREY, INK, axes_grid, plain, plain_labels, single_axes
+from pyident._display.plotting import GREY, axes_grid, line_style, plain, plain_labels, single_axes
+from pyident._inputs.arguments import check_probability, is_several
+from pyident._results.estimates import Axes, Estimates
 from pyident._typing import Floats
 from pyident.exceptions import InputError
-
-if TYPE_CHECKING:
-    from pyident.sets._band import Band
 
 _LETTERS_ACROSS = 50
 _MOST_WRITTEN = 8
 
 
-def plot_band(band: "Band", ax: Any, fill: bool, style: dict[str, Any]) -> Any:
-    if not 1 <= band.lower.ndim <= 3:
+def at_levels(estimates: Callable[[Any], Estimates], level: Any, **chosen: Any) -> list[Estimates]:
+    """Return the estimates at one level or at several, the widest first."""
+    levels = [check_probability(x, "level") for x in level] if is_several(level) else [level]
+    if not levels:
+        raise InputError("level is an empty list. Give a level, or several.")
+    return [estimates(x).select(**chosen) for x in sorted(levels, reverse=True)]
+
+
+def plot_estimates(
+    estimates: Callable[[Any], Estimates], ax: Any, level: Any, style: dict[str, Any], **chosen: Any
+) -> Any:
+    """Draw the value or the bounds, inside the interval at each of one or several levels."""
+    each = at_levels(estimates, level, **chosen)
+    found, fill = each[0], style.pop("fill", True)
+    grid = new_axes(found.axes, ax)
+    style = line_style(grid, style)
+    is_shaded = found.bounds is None and fill
+    around = {**style, "label": None} | (
+        {"linewidth": 0, "linestyle": "-"} if is_shaded else {"linewidth": 0.9}
+    )
+    for one, dashes in zip(each, ["--", ":", "-."] * len(each), strict=False):
+        if one.interval is not None:
+            plot_band(
+                found.axes,
+                one.interval,
+                grid,
+                is_shaded,
+                around | ({} if is_shaded else {"linestyle": dashes}),
+            )
+    if found.bounds is not None:
+        plot_band(found.axes, found.bounds, grid, fill, style)
+    if found.value is not None:
+        plot_band(found.axes, found.value[None], grid, False, style)
+    return grid
+
+
+def new_axes(axes: Axes, ax: Any) -> Any:
+    if not 1 <= len(axes) <= 3:
         raise InputError(
-            f"A plot needs a band with one to three axes, and this has {band.lower.ndim}. "
+            f"A plot needs a band with one to three axes, and this has {len(axes)}. "
             "Choose a part of it with sel()."
         )
-    style = {"color": INK, "linewidth": 1.2, **style}
-    (name, along), *others = band.axes.items()
-    if not others:
-        axes = single_axes(ax)
-        _draw(axes, along, band.lower, band.upper, fill, style)
-        axes.set_xlabel(plain(name).capitalize())
-        return axes
+    if len(axes) == 1:
+        return single_axes(ax)
+    n_rows, n_columns = [*map(len, axes.values()), 1][1:3]
+    figsize = max(4.6, 0.4 + 2.5 * n_columns), max(0.7 + 1.6 * n_rows, 2.9)
+    return axes_grid(ax, (n_rows, n_columns), figsize, sharex=True, sharey="row")
 
-    rows = others[0][1]
+
+def plot_band(labels: Axes, ends: Floats, ax: Any, fill: bool, style: dict[str, Any]) -> Any:
+    """``ends`` holds the lower and the upper ends, or a single line."""
+    grid = new_axes(labels, ax)
+    style = line_style(grid, style)
+    (name, along), *others = labels.items()
+    if not others:
+        _draw(grid, along, ends, fill, style)
+        grid.set_xlabel(plain(name).capitalize())
+        return grid
+
     column_name, columns = others[1] if others[1:] else ("", ("",))
-    shape = len(rows), len(columns)
-    figsize = max(4.6, 0.4 + 2.5 * shape[1]), 0.7 + 1.6 * shape[0]
-    grid = axes_grid(ax, shape, figsize, sharex=True, sharey="row")
-    lower, upper = (ends.reshape(len(along), *shape) for ends in (band.lower, band.upper))
     for (i, j), axes in np.ndenumerate(grid):
-        _draw(axes, along, lower[:, i, j], upper[:, i, j], fill, style)
-    for axes, text in zip(grid[:, 0], plain_labels(rows), strict=True):
+        _draw(axes, along, ends.reshape(-1, len(along), *grid.shape)[..., i, j], fill, style)
+    for axes, text in zip(grid[:, 0], plain_labels(others[0][1]), strict=True):
         axes.set_ylabel(text)
     for top, bottom, label in zip(grid[0], grid[-1], columns, strict=True):
         bottom.set_xlabel(plain(name).capitalize())
@@ -51,21 +90,17 @@ def plot_band(band: "Band", ax: Any, fill: bool, style: dict[str, Any]) -> Any:
 
 
 def _draw(
-    axes: Any,
-    labels: Sequence[Any],
-    lower: Floats,
-    upper: Floats,
-    fill: bool,
-    style: dict[str, Any],
+    axes: Any, labels: Sequence[Any], ends: Floats, fill: bool, style: dict[str, Any]
 ) -> None:
+    lower, upper = ends[0], ends[-1]
     is_curve = len(labels) > 1 and all(isinstance(label, Real) for label in labels)
     x = np.array(labels if is_curve else range(len(labels)), dtype=float)
     if not axes.has_data() and _is_near_zero(np.concatenate([lower, upper])):
         axes.axhline(0, color=GREY, linewidth=0.6, zorder=1.5)
 
-    line_style = style if is_curve else {**style, "linestyle": "", "marker": "_", "markersize": 12}
-    axes.plot(x, lower, **line_style)
-    axes.plot(x, upper, **{**line_style, "label": None})
+    marks = style if is_curve else {**style, "linestyle": "", "marker": "_", "markersize": 12}
+    for end, label in zip(ends, [style.get("label"), None], strict=False):
+        axes.plot(x, end, **{**marks, "label": label})
     if not fill and not is_curve:
         whisker = {key: style[key] for key in ("color", "linewidth", "linestyle") if key in style}
         is_finite = np.isfinite(lower) & np.isfinite(upper)

@@ -1,5 +1,6 @@
 """What the estimators of bounds share."""
 
+from dataclasses import replace
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -19,6 +20,8 @@ from pyident._inputs.intervals import read_intervals
 from pyident._kernels.random import draw_seed
 from pyident._parallel.threads import count_threads, one_blas_thread
 from pyident._persistence.stored import Stored
+from pyident._results.estimates import Estimates
+from pyident._results.figures import plot_estimates
 from pyident._statistics.r_squared import r_squared_among
 from pyident._typing import Floats, ProgressMode, RandomState
 from pyident.bounds import _report
@@ -150,15 +153,30 @@ class BoundsEstimator(Stored, BaseEstimator):  # type: ignore[misc]
         with one_blas_thread():
             return Bootstrap(problem, refits, self._facts, self._cautions)
 
-    def summary(self) -> Summary:
-        """Return the bounds as a table. That of `bootstrap` has confidence intervals too."""
+    def summary(self, level: float | None = None) -> Summary:
+        """Return the bounds as a table. A ``level`` adds the intervals of `bootstrap`."""
         check_is_fitted(self)
+        if level is not None:
+            return replace(self.bootstrap().summary(level), title=self._title)
         return Summary(self._title, self._facts, self.band_.summary().tables, self._cautions)
 
-    def plot(self, ax: Any = None, **style: Any) -> Any:
-        """Draw the bounds on each coefficient, across ``at`` if it is a list. See `Band.plot`."""
+    def to_frame(self, level: float | None = None) -> Any:
+        """Return the bounds as a pandas frame. A ``level`` adds the intervals of `bootstrap`."""
+        return self._estimates(level).to_frame()
+
+    def plot(
+        self, ax: Any = None, *, level: Any = None, parameter: Any = None, **style: Any
+    ) -> Any:
+        """Draw the bounds on each coefficient, across ``at`` if it is a list.
+
+        A ``level`` adds the intervals of `bootstrap`. See `Bootstrap.plot` and `Band.plot`.
+        """
+        source = self if level is None else self.bootstrap()
+        return plot_estimates(source._estimates, ax, level, style, coefficient=parameter)
+
+    def _estimates(self, level: float | None) -> Estimates:
         check_is_fitted(self)
-        return self.band_.plot(ax, **style)
+        return self.band_._estimates() if level is None else self.bootstrap()._estimates(level)
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "band_")

@@ -1,13 +1,19 @@
 """Inference on a set of best linear approximations."""
 
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from pyident._display.progress import reports_progress
 from pyident._display.summary import Summary
+from pyident._display.table import number
 from pyident._display.wording import counted
+from pyident._persistence.spellings import released_as
 from pyident._persistence.stored import Stored
+from pyident._results.estimates import Estimates
+from pyident._results.figures import plot_estimates
 from pyident._statistics.clusters import (
     describe_few_clusters,
     effective_clusters,
@@ -76,15 +82,16 @@ class Bootstrap(Stored):
         """
         return to_band(self._draws["axes"].limits(level, cover, uniform), self.band.axes)
 
+    @released_as(coefficients="parameter")
     def confidence_set(
-        self, level: float = 0.95, *, coefficients: Any = None
+        self, level: float = 0.95, *, parameter: Any = None
     ) -> ConvexSet | list[ConvexSet]:
         """Return a set that covers the identified set, by a band that is uniform over directions.
 
         If ``at`` is a list there is a set for each, and the level is for all of them at once.
-        Naming only the ``coefficients`` of interest gives a smaller set than projecting does.
+        Naming the coefficients of interest in ``parameter`` gives a smaller set than projecting.
         """
-        directions, draws, names = self._over_directions(coefficients)
+        directions, draws, names = self._over_directions(parameter)
         normals = np.vstack([-directions, directions])
         sets = [
             ConvexSet._within(normals, limits.ravel(), names)
@@ -92,8 +99,9 @@ class Bootstrap(Stored):
         ]
         return sets if self.band.lower.ndim == 2 else sets[0]
 
+    @released_as(coefficients="parameter")
     def test(
-        self, null: Any = 0.0, method: TestMethod = "directed", *, coefficients: Any = None
+        self, null: Any = 0.0, method: TestMethod = "directed", *, parameter: Any = None
     ) -> TestResult:
         """Test a hypothesis about the identified set, at every ``at`` at once.
 
@@ -106,10 +114,10 @@ class Bootstrap(Stored):
             The directed Kolmogorov test is of whether the null lies within the identified set.
             The other two are of whether it equals that set. Kolmogorov's takes the largest gap
             between the two support functions, in standard errors, and the last their mean square.
-        coefficients : name or list of names, optional
-            Those that the null is about. The default is all, with the intercept first.
+        parameter : name or list of names, optional
+            The coefficients that the null is about. The default is all, with the intercept first.
         """
-        directions, draws, names = self._over_directions(coefficients)
+        directions, draws, names = self._over_directions(parameter)
         n_at, dim = len(draws.estimate), len(names)
         if isinstance(null, Band):
             ends = null_ends(null, (n_at, dim)).transpose(0, 2, 1) * np.diag(directions)
@@ -165,13 +173,34 @@ class Bootstrap(Stored):
         notes = [*self._notes, *inference_notes(draws, names, level)]
         return Summary("Inference on best linear approximations", facts, tables, notes)
 
+    def to_frame(self, level: float = 0.95) -> Any:
+        """Return `confidence_band` as a pandas frame, with the bounds in the columns ``set_*``."""
+        return self._estimates(level).to_frame()
+
     def plot(
-        self, ax: Any = None, *, level: float = 0.95, uniform: bool = False, **style: Any
+        self,
+        ax: Any = None,
+        *,
+        level: Any = 0.95,
+        uniform: bool = False,
+        parameter: Any = None,
+        **style: Any,
     ) -> Any:
-        """Shade the bounds on each coefficient, dash their confidence band, and return the axes."""
-        dashed = {**style, "linestyle": "--", "linewidth": 0.9, "label": None}
-        axes = self.confidence_band(level, uniform=uniform).plot(ax, fill=False, **dashed)
-        return self.band.plot(axes, **style)
+        """Shade the bounds on each coefficient, dash their confidence band, and return the axes.
+
+        ``level`` may be a list, and so may ``parameter``, which chooses among the coefficients.
+        """
+        estimates = partial(self._estimates, uniform=uniform)
+        return plot_estimates(estimates, ax, level, style, coefficient=parameter)
+
+    def _estimates(self, level: float, uniform: bool = False) -> Estimates:
+        band, facts = (
+            self.confidence_band(level, uniform=uniform),
+            {"Observations": number(len(self._fitted.sample.weights), ",")},
+        )
+        return replace(
+            self.band._estimates(), interval=band._ends, level=level, facts=facts, notes=self._notes
+        )
 
     def __repr__(self) -> str:
         return f"<Bootstrap of {counted(self.n_draws, 'draw')}: see summary()>"

@@ -1,13 +1,17 @@
 """A linear combination of the coefficients, across quantiles or thresholds."""
 
+from dataclasses import replace
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 
-from pyident._display.plotting import plain, single_axes
+from pyident._display.plotting import plain
 from pyident._display.summary import Summary
 from pyident._inputs.magnitudes import as_moderate
 from pyident._persistence.stored import Stored
+from pyident._results.estimates import Estimates
+from pyident._results.figures import plot_estimates
 from pyident._typing import Floats
 from pyident.bounds._inference.draws import Draws
 from pyident.bounds._report import inference_notes, inference_table, to_band
@@ -79,24 +83,15 @@ class Contrast(Stored):
         """
         return self._draws.test(null_ends(null, self.band.shape).reshape(-1, 2, 1), method)
 
-    def plot(
-        self, ax: Any = None, *, level: float | None = 0.95, uniform: bool = True, **style: Any
-    ) -> Any:
+    def plot(self, ax: Any = None, *, level: Any = 0.95, uniform: bool = True, **style: Any) -> Any:
         """Shade the bounds, dash a confidence band around them, and return the axes.
 
         Unlike that of `confidence_band`, the band is uniform by default, since a curve is read
         whole. It is left out if ``level`` is None or there are no draws. ``style`` holds line
         properties, such as ``color`` and ``label``.
         """
-        axes, bands = single_axes(ax), [(self.band, True, style)]
-        if level is not None and self._stored_draws is not None:
-            dashed = {**style, "linestyle": "--", "linewidth": 0.9, "label": None}
-            bands.insert(0, (self.confidence_band(level, uniform=uniform), False, dashed))
-        for band, fill, line in bands:
-            if not band.axes:
-                band = Band(band.lower[None], band.upper[None], {"": [""]})
-            band.plot(axes, fill=fill, **line)
-        axes.set_ylabel(plain(self.name))
+        axes = plot_estimates(partial(self._estimates, uniform=uniform), ax, level, style)
+        axes.set(ylabel=plain(self.name), **{} if self.band.axes else {"xticks": [], "xlabel": ""})
         return axes
 
     def summary(self, level: float = 0.95) -> Summary:
@@ -109,6 +104,18 @@ class Contrast(Stored):
         return Summary(
             title, tables=[table], notes=inference_notes(self._draws, [self.name], level)
         )
+
+    def to_frame(self, level: float = 0.95) -> Any:
+        """Return the bounds as a pandas frame, with pointwise intervals if there are draws."""
+        return self._estimates(level).to_frame()
+
+    def _estimates(self, level: float | None, uniform: bool = False) -> Estimates:
+        axes = self.band.axes or {"coefficient": (self.name,)}
+        found = Estimates(axes, bounds=self.band._ends.reshape(2, -1))
+        if level is None or self._stored_draws is None:
+            return found
+        ends = self.confidence_band(level, uniform=uniform)._ends.reshape(2, -1)
+        return replace(found, interval=ends, level=level)
 
     def __repr__(self) -> str:
         return repr(Summary(f"Bounds on {self.name}", tables=self.band.summary().tables))

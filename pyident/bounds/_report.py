@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from pyident._display.summary import TextTable, interval_format
+from pyident._display.table import Table, interval_format, intervals
 from pyident._display.wording import listed, percent, quoted
-from pyident._results.tables import label_text
 from pyident._typing import Floats
 from pyident.bounds._identified_set.problem import Problem
 from pyident.bounds._inference.draws import INFINITE_DRAWS, Draws
@@ -106,16 +105,16 @@ def facts(problem: Problem, outcome: str) -> list[tuple[str, str]]:
 
 def inference_table(
     caption: str, heading: str, labels: Sequence[Hashable], draws: Draws, level: float, part: Any
-) -> TextTable:
+) -> Table:
     """``part`` indexes ``at`` and the directions, and leaves one of them for the rows."""
     arrays = draws.estimate, *(draws.limits(level, c, quietly=True) for c in ("set", "parameter"))
     ends = [np.moveaxis(array, 1, 2)[part] * [-1, 1] for array in arrays]
     rows = []
     for label, *pairs in zip(labels, *ends, strict=True):
         spec = interval_format(*np.transpose(pairs))
-        rows.append([label_text(label), *(f"[{low:{spec}}, {high:{spec}}]" for low, high in pairs)])
+        rows.append([label, *(intervals([(a, b)], f"[{a:{spec}}, {b:{spec}}]") for a, b in pairs)])
     share = percent(level)
-    return TextTable(
+    return Table(
         caption, [heading, "bounds", f"{share} for the set", f"{share} for the parameter"], rows
     )
 

@@ -1,26 +1,33 @@
 """What both forests share."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+from scipy import sparse, special
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from pyident._display.plotting import INK, plain_labels, single_axes
 from pyident._display.progress import reports_progress
-from pyident._display.summary import Summary, TextTable
-from pyident._display.wording import counted
+from pyident._display.summary import Summary
+from pyident._display.table import Table, number
+from pyident._display.wording import counted, quoted
 from pyident._guards.limits import TREES
 from pyident._guards.memory import check_memory
-from pyident._inputs.arguments import check_integer
+from pyident._inputs.arguments import check_integer, check_probability, position_of
 from pyident._inputs.arrays import as_floats
 from pyident._inputs.features import FeatureLayout, check_has_columns, note_features
+from pyident._inputs.frames import pandas_index
 from pyident._inputs.magnitudes import check_moderate
 from pyident._kernels.chunks import slices
 from pyident._parallel.threads import count_threads
 from pyident._persistence.stored import Stored
+from pyident._results.estimates import Axes, Estimates
+from pyident._results.figures import plot_estimates
+from pyident._results.tables import tables_of
 from pyident._typing import Floats
 from pyident.exceptions import AccuracyWarning, InputError, _warn
 from pyident.forest._trees import Trees, little_bags_variance
@@ -60,8 +67,11 @@ class Forest(Stored, BaseEstimator):  # type: ignore[misc]
             [sparse.csr_array(trees.average(x, None, n_threads)) for x in chunks], "csr"
         )
 
-    def summary(self) -> Summary:
-        """Return the forest's size, and the most important features."""
+    def summary(self, level: float | None = None) -> Summary:
+        """Return the forest's size, and the most important features.
+
+        A ``level`` adds the prediction at the median of the features, with its confidence interval.
+        """
         trees, names = self._trees(), self._layout.names
         n_leaves = (trees.sizes.sum() + len(trees.sizes)) / 2
         facts = [
@@ -71,18 +81,44 @@ class Forest(Stored, BaseEstimator):  # type: ignore[misc]
                 f"{len(trees.sizes):,}, with {trees.members.size / n_leaves:.1f} rows a leaf",
             ),
         ]
-        rows = [[str(names[j]), f"{self.feature_importances_[j]:.3f}"] for j in self._ranking()]
-        table = TextTable("", ["feature", "importance"], rows)
-        return Summary(type(self).__name__, facts, [table], self._notes())
+        rows = [[names[j], number(self.feature_importances_[j], ".3f")] for j in self._ranking()]
+        tables = [Table("", ["feature", "importance"], rows)]
+        if level is not None:
+            found = tables_of(self._estimates(level))
+            tables += [replace(table, caption="At the median of the features") for table in found]
+        return Summary(type(self).__name__, facts, tables, self._notes())
 
-    def plot(self, ax: Any = None) -> Any:
-        """Draw the importances of the most important features, and return the axes."""
+    def to_frame(self, X: Any = None, *, level: float = 0.95) -> Any:
+        """Return the predictions at X with their confidence intervals, as a pandas frame.
+
+        Without ``X``, return the out-of-bag prediction at each row of fit.
+        """
+        if X is None:
+            values = self.oob_predict()
+            return Estimates(self._labels({"row": range(len(values))}, values), values).to_frame()
+        points, index = self._points(X), pandas_index(X)
+        rows = range(len(points)) if index is None else list(index)
+        return self._predictions(points, {"row": rows}, level).to_frame()
+
+    def plot(self, ax: Any = None, *, level: Any = 0.95, feature: Any = None, **style: Any) -> Any:
+        """Draw the importances of the most important features, and return the axes.
+
+        With a numeric ``feature``, draw the prediction along it and its confidence band at
+        ``level``. The other features are held at their medians.
+        """
         check_is_fitted(self)
+        if feature is not None:
+            return plot_estimates(partial(self._along, feature), ax, level, style)
         order = self._ranking()[::-1]
         labels = plain_labels(self._layout.names[j] for j in order)
         n_lines = len(labels) * max(len(label.splitlines()) for label in ["-", *labels])
         axes = single_axes(ax, (5.0, max(3.5, 0.19 * n_lines)))
-        axes.barh(range(len(order)), self.feature_importances_[order], color=INK, tick_label=labels)
+        axes.barh(
+            range(len(order)),
+            self.feature_importances_[order],
+            tick_label=labels,
+            **{"color": INK} | style,
+        )
         axes.set_xlabel("Share of the first splits")
         return axes
 
@@ -98,6 +134,39 @@ class Forest(Stored, BaseEstimator):  # type: ignore[misc]
         self._stored_trees, self._layout = trees, layout
         self.feature_importances_ = layout.by_column(trees.importances())
         note_features(self, layout.names, layout.had_names)
+
+    def _estimates(self, level: float) -> Estimates:
+        features = self._trees().features
+        found = self._predictions(np.median(features, axis=0)[None], {"point": ["median"]}, level)
+        return replace(found, facts={"Observations": number(len(features), ",")})
+
+    def _along(self, feature: Any, level: float) -> Estimates:
+        layout, features = self._layout, self._trees().features
+        j = position_of(feature, layout.names, "feature")
+        columns = np.flatnonzero(np.equal(layout.owners, j))
+        if len(columns) != 1:
+            raise InputError(
+                f"The feature {quoted(layout.names[j])} is not a numeric one of the forest."
+            )
+        values = np.unique(
+            np.quantile(features[:, columns[0]], np.linspace(0.01, 0.99, 50), method="nearest")
+        )
+        points = np.tile(np.median(features, axis=0), (len(values), 1))
+        points[:, columns[0]] = values
+        return self._predictions(points, {str(layout.names[j]): values.tolist()}, level)
+
+    def _predictions(self, points: Floats, rows: Axes, level: float) -> Estimates:
+        level, (values, errors) = check_probability(level, "level"), self._with_errors(points)
+        margin = special.ndtri((1 + level) / 2) * errors
+        ends = np.array([values - margin, values + margin])
+        return Estimates(self._labels(rows, values), values, errors, interval=ends, level=level)
+
+    @staticmethod
+    def _labels(rows: Axes, values: Floats) -> Axes:
+        return {**rows, "output": range(values.shape[1])} if values.ndim > 1 else rows
+
+    def _with_errors(self, points: Floats) -> tuple[Floats, Floats]:
+        raise NotImplementedError
 
     def _notes(self) -> list[str]:
         return []

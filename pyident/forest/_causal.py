@@ -93,20 +93,11 @@ class CausalForest(Forest):
 
         That is from the bootstrap of little bags. It does not count the forest's bias.
         """
-        points, moments = self._points(X), self._moments()
-        slopes = self._slopes(self._average(points, moments))
+        points = self._points(X)
         warn_at_points(self._overlap, points)
-        if not check_flag(return_std, "return_std"):
-            return slopes
-
-        def influence(leaf_means: Floats) -> Floats:
-            means = leaf_means.mean(axis=1)
-            (y, w, _, ww), slope = means.T[..., None], self._slopes(means)[:, None]
-            own_y, own_w, own_wy, own_ww = np.moveaxis(leaf_means, 2, 0)
-            errors = own_wy - w * own_y - y * own_w - slope * (own_ww - 2 * w * own_w)
-            return np.asarray(errors / (ww - w**2))
-
-        return slopes, np.sqrt(self._variances(points, moments, influence))
+        if check_flag(return_std, "return_std"):
+            return self._with_errors(points)
+        return self._slopes(self._average(points, self._moments()))
 
     def oob_predict(self) -> Floats:
         """Predict the slope at each row of fit from the trees that did not see it."""
@@ -142,6 +133,19 @@ class CausalForest(Forest):
         self._least_variance = 1e-12 * float(data.w.var())
         self._residuals, self._centring, self._means = residuals, centring, means
         return self
+
+    def _with_errors(self, points: Floats) -> tuple[Floats, Floats]:
+        moments = self._moments()
+        slopes = self._slopes(self._average(points, moments))
+
+        def influence(leaf_means: Floats) -> Floats:
+            means = leaf_means.mean(axis=1)
+            (y, w, _, ww), slope = means.T[..., None], self._slopes(means)[:, None]
+            own_y, own_w, own_wy, own_ww = np.moveaxis(leaf_means, 2, 0)
+            errors = own_wy - w * own_y - y * own_w - slope * (own_ww - 2 * w * own_w)
+            return np.asarray(errors / (ww - w**2))
+
+        return slopes, np.sqrt(self._variances(points, moments, influence))
 
     def _notes(self) -> list[str]:
         return overlap_notes(self._overlap)

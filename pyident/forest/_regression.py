@@ -100,11 +100,9 @@ class HonestForestRegressor(MultiOutputMixin, RegressorMixin, Forest):  # type: 
         That is from the bootstrap of little bags. It does not count the forest's bias.
         """
         points = self._points(X)
-        means = self._average(points, self._values).reshape(-1, *self._shape)
-        if not check_flag(return_std, "return_std"):
-            return means
-        variances = self._variances(points, self._values, lambda leaf_means: leaf_means)
-        return means, np.sqrt(variances).reshape(means.shape)
+        if check_flag(return_std, "return_std"):
+            return self._with_errors(points)
+        return self._average(points, self._values).reshape(-1, *self._shape)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return the R² of `predict`, averaged over the columns of y."""
@@ -114,3 +112,8 @@ class HonestForestRegressor(MultiOutputMixin, RegressorMixin, Forest):  # type: 
         """Predict each row of fit from the trees that did not see it."""
         check_is_fitted(self)
         return self._average(None, self._values).reshape(-1, *self._shape)
+
+    def _with_errors(self, points: Floats) -> tuple[Floats, Floats]:
+        means = self._average(points, self._values).reshape(-1, *self._shape)
+        variances = self._variances(points, self._values, lambda leaf_means: leaf_means)
+        return means, np.sqrt(variances).reshape(means.shape)

@@ -10,11 +10,13 @@ from sklearn.utils.validation import check_is_fitted
 from pyident._display.progress import reports_progress
 from pyident._display.summary import Summary
 from pyident._guards.limits import DATA_MAGNITUDE
+from pyident._inputs.arguments import check_probability
 from pyident._inputs.empty_rows import without_empty_rows
 from pyident._inputs.features import note_features
 from pyident._inputs.table import check_same_rows
 from pyident._parallel.linalg import at_length
 from pyident._parallel.threads import count_threads, one_blas_thread
+from pyident._persistence.spellings import released_as
 from pyident._persistence.stored import Stored
 from pyident._statistics.r_squared import r_squared
 from pyident._typing import Floats, ProgressMode
@@ -26,7 +28,7 @@ from pyident.iv._estimation.blocked_matrix import Design
 from pyident.iv._estimation.estimates import Estimates, Settings, estimate
 from pyident.iv._estimation.reduction import Reduction, check_size, reduce, warn_of_repairs
 from pyident.iv._estimation.triangle import join, triangular_factor
-from pyident.iv._report import plot_pvalues, summarise
+from pyident.iv._report import estimates_of, plot_pvalues, summarise
 from pyident.iv._tests.inference import Inference
 from pyident.sets import IntervalSet, TestResult
 
@@ -222,17 +224,18 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
         """Return the R² of `predict`. It is no guide to the choice of an IV estimator."""
         return r_squared(X, self.predict(X, C), y, sample_weight)
 
+    @released_as(beta="null")
     def test(
-        self, beta: Any = 0.0, method: Method | None = None, *, parameter: Hashable = None
+        self, null: Any = 0.0, method: Method | None = None, *, parameter: Hashable = None
     ) -> TestResult:
-        """Test that a coefficient is ``beta``, or that the endogenous ones are the list ``beta``.
+        """Test that a coefficient is ``null``, or that the endogenous ones are the list ``null``.
 
         `confidence_set` describes ``method`` and ``parameter``. The Anderson-Rubin statistic is
         divided by its degrees of freedom. Critical values are chi-square, but see ``use_t``.
         """
         inference = self._inference(warn=True)
         position = None if parameter is None else inference.position(parameter)
-        return inference.test(beta, method, position)
+        return inference.test(null, method, position)
 
     def confidence_set(
         self, level: float = 0.95, method: Method | None = None, *, parameter: Hashable = None
@@ -289,6 +292,14 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
         """Return the estimates beside the confidence sets, to print or to show in a notebook."""
         return summarise(self, self._inference(), level)
 
+    def to_frame(self, level: float = 0.95) -> Any:
+        """Return each coefficient with its standard error and default confidence set, in pandas.
+
+        ``lower`` and ``upper`` are the outer ends of the ``set``, which may be in several pieces.
+        """
+        found = self._estimates(level)
+        return found.to_frame().assign(set=[found.sets.get(x) for x in found.axes["coefficient"]])
+
     def plot(
         self,
         ax: Any = None,
@@ -297,13 +308,19 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
         level: float = 0.95,
         parameter: Hashable = None,
         limits: tuple[float, float] | None = None,
+        **style: Any,
     ) -> Any:
         """Draw each test's p-value against the coefficient, and return the axes.
 
         A confidence set is where its curve is above the line at ``1 - level``. By default the plot
         has every valid method but "lr" and "lm", between ``limits`` that show their sets' ends.
         """
-        return plot_pvalues(self._inference(warn=True), ax, methods, level, parameter, limits)
+        return plot_pvalues(
+            self._inference(warn=True), ax, methods, level, parameter, limits, style
+        )
+
+    def _estimates(self, level: float) -> Any:
+        return estimates_of(self, self._inference(warn=True), check_probability(level, "level"))
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "coef_")

@@ -1,15 +1,19 @@
 """The summary and the plot of a fitted IV regression."""
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy import stats
 
-from pyident._display.plotting import GREY, INK, plain, single_axes
-from pyident._display.summary import Summary, TextTable
-from pyident._display.wording import counted, listed, percent
+from pyident._display.plotting import GREY, INK, line_style, plain, single_axes
+from pyident._display.summary import Summary
+from pyident._display.table import Cell, Table, intervals, number
+from pyident._display.wording import counted, listed, percent, quoted
 from pyident._inputs.arguments import check_number, check_probability
-from pyident.exceptions import InputError
+from pyident._results.estimates import Estimates, hull
+from pyident.exceptions import AccuracyWarning, InputError, _warn
 from pyident.iv._tests.inference import NAMES, NEED_STRONG_INSTRUMENTS, Inference
 from pyident.sets import IntervalSet, TestResult
 
@@ -34,15 +38,16 @@ def summarise(model: Any, inference: Inference, level: float) -> Summary:
     tables, rows = [], []
     for j, name in enumerate(model.coef_names_[:m]):
         found = _sets(inference, level, j, notes)
-        lines = [
+        lines: list[list[Any]] = [
             [_label(method), _ends(region, model.std_errors_[j]), _pvalue(pvalue)]
             for method, (region, pvalue) in found.items()
         ]
         best = next(iter(found), None)
-        default = f"{lines[0][1]}{' *' * (best in NEED_STRONG_INSTRUMENTS)}" if lines else ""
+        mark = " *" * (best in NEED_STRONG_INSTRUMENTS)
+        default = replace(lines[0][1], lines=[f"{lines[0][1]}{mark}"]) if lines else ""
         rows.append([*_estimate(name, model.coef_[j], model.std_errors_[j], True), default])
         if lines:
-            tables.append(TextTable(f"Tests of {name}", ["", f"{confidence} set", "p at 0"], lines))
+            tables.append(Table(f"Tests of {name}", ["", f"{confidence} set", "p at 0"], lines))
         if any(region.is_empty for region, _ in found.values()):
             notes.append("An empty set is evidence against the instruments' validity.")
         if best is not None and not found[best][0].is_bounded:
@@ -55,10 +60,10 @@ def summarise(model: Any, inference: Inference, level: float) -> Summary:
     if model._has_intercept:
         controls.append(("intercept", model.intercept_, model.intercept_std_error_))
     header = ["", "estimate", "std. error"]
-    tables.insert(0, TextTable("Endogenous regressors", [*header, f"{confidence} set"], rows))
+    tables.insert(0, Table("Endogenous regressors", [*header, f"{confidence} set"], rows))
     if controls:
         tables.append(
-            TextTable(
+            Table(
                 "Controls",
                 header,
                 [_estimate(name, value, error) for name, value, error in controls],
@@ -69,6 +74,60 @@ def summarise(model: Any, inference: Inference, level: float) -> Summary:
     caveat = "* Needs strong instruments, as do the standard errors."
     title = f"Instrumental variables regression of {model._outcome_name}"
     return Summary(title, facts, tables, [caveat, *dict.fromkeys(notes)])
+
+
+def estimates_of(model: Any, inference: Inference, level: float) -> Estimates:
+    names, m, notes = list(model.coef_names_), inference.reduction.n_endogenous, list[str]()
+    values, errors = model.coef_, model.std_errors_
+    if model._has_intercept:
+        names.append("(intercept)" if "intercept" in names else "intercept")
+        values, errors = (
+            np.append(values, model.intercept_),
+            np.append(errors, model.intercept_std_error_),
+        )
+    degrees = model._wald_degrees or np.inf
+    ends = values + np.outer([-1, 1], stats.t.ppf((1 + level) / 2, degrees) * errors)
+    sets = {
+        x: IntervalSet([pair]) for x, pair in zip(names, ends.T, strict=True) if pair[0] <= pair[1]
+    }
+    for j in range(m):
+        method = inference.methods(j)[0]
+        try:
+            sets[names[j]] = inference.confidence_set(level, method, j)
+        except InputError as error:
+            _warn(f"There is no confidence set for {quoted(names[j])}. {error}", AccuracyWarning)
+            sets.pop(names[j], None)
+        ends[:, j] = hull(sets.get(names[j], ()))
+        if method not in NEED_STRONG_INSTRUMENTS:
+            notes = [
+                f"The sets of endogenous regressors invert the {NAMES[method]} test. Standard "
+                "errors, and the other sets, need strong instruments."
+            ]
+    facts: dict[str, Cell | str] = {
+        "Estimator": _ESTIMATORS.get(model._method, "k-class"),
+        "Errors": model._cov_type,
+        "Observations": number(model.n_obs_, ",.12g"),
+        "Instruments": number(len(model.instrument_names_), ","),
+    }
+    if model.n_clusters_:
+        facts["Clusters"] = number(model.n_clusters_, ",")
+    if m == 1:
+        facts["First-stage F"] = number(model.first_stage_f_, ".2f")
+        if model._cov_type != "classical":
+            facts["Effective F"] = number(model.effective_f_, ".2f")
+    notes = [*(notes or ["These Wald sets need strong instruments."]), *model._cautions]
+    return Estimates(
+        {"coefficient": names},
+        values,
+        errors,
+        None,
+        ends,
+        level,
+        kind="confidence set",
+        sets=sets,
+        facts=facts,
+        notes=notes,
+    )
 
 
 def _facts(model: Any, notes: list[str]) -> list[tuple[str, str]]:
@@ -134,27 +193,34 @@ def _spec(error: float) -> str:
     return f"z.{max(2 - int(np.floor(np.log10(error))), 4 if error < 10 else 0)}f"
 
 
-def _estimate(name: object, value: float, error: float, is_endogenous: bool = False) -> list[str]:
+def _estimate(name: object, value: float, error: float, is_endogenous: bool = False) -> list[Any]:
     """Weak instruments can make the error far larger than the estimate, which keeps its digits."""
     if np.isnan(error):
-        return [str(name), "dropped", ""]
+        return [name, "dropped", ""]
     spec = _spec(min(error, max(abs(value), 1.0)) if is_endogenous else error)
-    return [str(name), format(value, spec), format(error, spec)]
+    return [name, number(value, spec), number(error, spec)]
 
 
-def _ends(region: IntervalSet, error: float) -> str:
+def _ends(region: IntervalSet, error: float) -> Cell:
     """Show three digits of each end, of each piece and of each gap, whatever the Wald error is."""
     ends = np.array([end for piece in region for end in piece if np.isfinite(end)])
     sizes = np.abs([*ends, *np.diff(ends)])
-    return format(region, _spec(sizes[sizes > 1e-6 * sizes.max(initial=0.0)].min(initial=error)))
+    spec = _spec(sizes[sizes > 1e-6 * sizes.max(initial=0.0)].min(initial=error))
+    return intervals(region, format(region, spec))
 
 
-def _pvalue(pvalue: float) -> str:
-    return f"{pvalue:.4f}" if pvalue >= 1e-4 else "<0.0001"
+def _pvalue(pvalue: float) -> Cell:
+    return number(pvalue, ".4f", None if pvalue >= 1e-4 else "<0.0001")
 
 
 def plot_pvalues(
-    inference: Inference, ax: Any, methods: Any, level: float, parameter: Any, limits: Any
+    inference: Inference,
+    ax: Any,
+    methods: Any,
+    level: float,
+    parameter: Any,
+    limits: Any,
+    style: dict[str, Any],
 ) -> Any:
     position = inference.position(parameter)
     if methods is None:
@@ -179,8 +245,8 @@ def plot_pvalues(
     axes = single_axes(ax, (6.0, 3.8))
     for method in methods:
         pvalues = [inference.test(beta, method, position).pvalue for beta in betas]
-        color, style = _LINES[method]
-        axes.plot(betas, pvalues, color=color, linestyle=style, label=NAMES[method])
+        own = dict(zip(("color", "linestyle"), _LINES[method], strict=True), label=NAMES[method])
+        axes.plot(betas, pvalues, **own | line_style(axes, {"color": own["color"]} | style, 1.5))
     axes.axhline(1 - level, color=GREY, linewidth=0.8)
     beside = {"xycoords": ("axes fraction", "data"), "textcoords": "offset points", "va": "center"}
     axes.annotate(f"{1 - level:.3g}", (1, 1 - level), (3, 0), size="small", **beside)

@@ -1,18 +1,29 @@
 """Approximate Bayesian computation with a calibrated tolerance."""
 
 from collections.abc import Hashable, Mapping
+from numbers import Integral, Real
 from typing import Any, ClassVar, Literal, Self
 
+import numpy as np
 from sklearn.base import BaseEstimator, clone
 from sklearn.utils.validation import check_is_fitted
 
 from pyident._display.progress import Progress, reports_progress
 from pyident._display.summary import Summary
+from pyident._display.table import number
 from pyident._guards.memory import check_memory
-from pyident._inputs.arguments import check_choice, check_integer, check_probability, warn_if_given
+from pyident._inputs.arguments import (
+    check_choice,
+    check_integer,
+    check_probability,
+    is_among,
+    warn_if_given,
+)
 from pyident._kernels.random import draw_seed, split_seed
 from pyident._parallel.threads import count_threads, one_blas_thread
+from pyident._persistence.spellings import released_as
 from pyident._persistence.stored import Stored
+from pyident._results.estimates import Estimates, hull
 from pyident._statistics.weighted import effective_size
 from pyident._typing import Booleans, Floats, ProgressMode, RandomState
 from pyident.compiled._function import is_compiled
@@ -41,6 +52,13 @@ from pyident.sets import IntervalSet
 
 _FEW_DRAWS = 100
 _CANDIDATES = 1000  # about as many as a confidence set tests
+
+
+def _starts_with_a_level(model: Any, first: Any, *_: Any, **__: Any) -> bool:
+    is_fraction = isinstance(first, Real) and not isinstance(first, Integral)
+    return (first is None or is_fraction) and not is_among(
+        first, getattr(model, "parameter_names_", ())
+    )
 
 
 @reports_progress
@@ -206,10 +224,11 @@ class CalibratedABC(Stored, BaseEstimator):  # type: ignore[misc]
         with Progress(self.progress, "simulations") as progress:
             return Simulation(prior, simulator, count, seed, n_threads, progress).table()
 
+    @released_as("parameter", "level", unless=_starts_with_a_level)
     def credible_set(
         self,
-        parameter: Any = 0,
         level: float | None = None,
+        parameter: Any = 0,
         *,
         kind: Literal["marginal", "joint"] = "marginal",
     ) -> IntervalSet:
@@ -217,9 +236,9 @@ class CalibratedABC(Stored, BaseEstimator):  # type: ignore[misc]
 
         Parameters
         ----------
+        level : float, optional
         parameter : name, position, or function
             A function takes an array (m, p) of parameters, and returns m numbers.
-        level : float, optional
         kind : {"marginal", "joint"}
             ``"marginal"`` is the shortest set with posterior probability ``level``. ``"joint"`` is
             the range of ``parameter`` over the highest-density set of all the parameters, which is
@@ -233,10 +252,11 @@ class CalibratedABC(Stored, BaseEstimator):  # type: ignore[misc]
             )
         return covering_set(values[self._in_joint_set(level)], target.support, target.is_discrete)
 
+    @released_as("parameter", "level", unless=_starts_with_a_level)
     def confidence_set(
         self,
-        parameter: Any = 0,
         level: float | None = None,
+        parameter: Any = 0,
         *,
         bounds: Mapping[Hashable, tuple[float, float]] | None = None,
         n_simulations: int | None = None,
@@ -251,8 +271,8 @@ class CalibratedABC(Stored, BaseEstimator):  # type: ignore[misc]
 
         Parameters
         ----------
-        parameter : name, position, or function
         level : float, optional
+        parameter : name, position, or function
         bounds : dict, optional
             (lower, upper) for some parameters, in place of the support of their priors.
         n_simulations : int, optional
@@ -277,17 +297,36 @@ class CalibratedABC(Stored, BaseEstimator):  # type: ignore[misc]
             test = MonteCarloTest(simulator, self.observed_, level, n_ranks, for_test, progress)
             return invert_test(test, region, target, self.draws_, n_restarts, for_starts)
 
-    def summary(self) -> Summary:
+    def summary(self, level: float | None = None) -> Summary:
         """Return the tolerance and each parameter's posterior, to print or show in a notebook."""
-        return _report.summarise(self, self._read_level(None), self._method, self._asked)
+        return _report.summarise(self, self._estimates(level), self._method, self._asked)
 
-    def plot(self, ax: Any = None, *, parameter: Any = 0, against: Any = None) -> Any:
+    def to_frame(self, level: float | None = None) -> Any:
+        """Return each parameter's posterior mean, standard deviation and credible set, in pandas.
+
+        ``lower`` and ``upper`` are the outer ends of the ``set``, which may be in several pieces.
+        """
+        found = self._estimates(level)
+        frame = found.to_frame().rename(columns={"std_error": "std_dev"})
+        return frame.assign(set=list(found.sets.values()))
+
+    def plot(
+        self,
+        ax: Any = None,
+        *,
+        level: float | None = None,
+        parameter: Any = 0,
+        against: Any = None,
+        **style: Any,
+    ) -> Any:
         """Draw a parameter's posterior with its credible set, or its draws ``against`` another."""
-        target = self._target(parameter)
+        target, level = self._target(parameter), self._read_level(level)
         if against is not None:
-            return _report.plot_pair(ax, self._target(against), target, self.draws_, self.weights_)
-        values, found = target(self.draws_), self.credible_set(parameter)
-        return _report.plot_marginal(ax, target, values, self.weights_, found, self._level)
+            return _report.plot_pair(
+                ax, self._target(against), target, self.draws_, self.weights_, style
+            )
+        values, found = target(self.draws_), self.credible_set(level=level, parameter=parameter)
+        return _report.plot_marginal(ax, target, values, self.weights_, found, level, style)
 
     def plot_calibration(self, ax: Any = None) -> Any:
         """Draw both conditions of Algorithm 1 along its search, and return the two axes."""
@@ -367,6 +406,27 @@ class CalibratedABC(Stored, BaseEstimator):  # type: ignore[misc]
         self._asked = settings.epsilon, settings.acceptance_rate
         self._level, self._seed = settings.level, seed
         self._method: str = f"{self.sampler}, {settings.kernel} kernel"
+
+    def _estimates(self, level: float | None) -> Estimates:
+        level, names = self._read_level(level), self.parameter_names_
+        means = self.weights_ @ self.draws_
+        deviations = np.sqrt(self.weights_ @ (self.draws_ - means) ** 2)
+        sets = {name: self.credible_set(level=level, parameter=name) for name in names}
+        return Estimates(
+            {"parameter": names},
+            means,
+            deviations,
+            interval=np.transpose([hull(found) for found in sets.values()]),
+            level=level,
+            name="mean",
+            error_name="std. dev.",
+            kind="credible set",
+            sets=sets,
+            facts={
+                "Simulations": number(self.n_simulations_, ","),
+                "Tolerance": number(self.epsilon_, ".4g"),
+            },
+        )
 
     def _in_joint_set(self, level: float) -> Booleans:
         posterior = self.draws_, self.weights_, level

@@ -5,8 +5,10 @@ from typing import Any
 import numpy as np
 
 from pyident._display.plotting import GREY, INK, plain, single_axes
-from pyident._display.summary import Summary, TextTable, interval_format
+from pyident._display.summary import Summary
+from pyident._display.table import Table, interval_format, intervals, number
 from pyident._display.wording import percent
+from pyident._results.estimates import Estimates
 from pyident._typing import Floats
 from pyident.likelihood_free._samplers.calibration import describe_failure
 from pyident.likelihood_free._sets.target import Target
@@ -20,7 +22,7 @@ _MISSED = (
 
 
 def summarise(
-    model: Any, level: float, method: str, asked: tuple[float | None, float | None]
+    model: Any, found: Estimates, method: str, asked: tuple[float | None, float | None]
 ) -> Summary:
     """``asked`` is the ``epsilon`` and the ``acceptance_rate`` with which the model was fitted."""
     path, (epsilon, rate) = model.calibration_path_, asked
@@ -37,21 +39,23 @@ def summarise(
         ("Acceptance rate", percent(model.acceptance_rate_)),
         ("Draws", f"{len(model.draws_):,} (effective size {model.ess_:,.0f})"),
     ]
+    assert found.value is not None
+    assert found.std_error is not None
     rows = []
-    for name, values in zip(model.parameter_names_, model.draws_.T, strict=True):
-        mean = model.weights_ @ values
-        deviation = np.sqrt(model.weights_ @ (values - mean) ** 2)
-        spec, found = interval_format(mean, mean + deviation), model.credible_set(name)
-        ends = format(found, interval_format(*np.transpose(found.intervals)))
-        rows.append([str(name), f"{mean:{spec}}", f"{deviation:{spec}}", ends])
-    header = ["", "mean", "std. dev.", f"{percent(level)} credible set"]
+    for (name, region), mean, deviation in zip(
+        found.sets.items(), found.value, found.std_error, strict=True
+    ):
+        spec = interval_format(mean, mean + deviation)
+        ends = format(region, interval_format(*np.transpose(region.intervals)))
+        rows.append([name, number(mean, spec), number(deviation, spec), intervals(region, ends)])
+    header = ["", "mean", "std. dev.", found.heading]
     note = (
         "Where the data only bound a parameter, its credible set is too narrow to be a confidence "
         "set, most of all at the ends of the identified set. confidence_set() holds its level."
     )
     if path is not None and not model.calibrated_:
         note = describe_failure(path)
-    table = TextTable("Posterior", header, rows)
+    table = Table("Posterior", header, rows)
     notes = [_MISSED, note] if is_missed else [note]
     return Summary("Approximate Bayesian computation", facts, [table], notes)
 
@@ -66,14 +70,21 @@ def _origin(model: Any, epsilon: float | None, rate: float | None) -> str:
 
 
 def plot_marginal(
-    ax: Any, target: Target, values: Floats, weights: Floats, found: IntervalSet, level: float
+    ax: Any,
+    target: Target,
+    values: Floats,
+    weights: Floats,
+    found: IntervalSet,
+    level: float,
+    style: dict[str, Any],
 ) -> Any:
     ax, label = single_axes(ax), f"{percent(level)} credible set"
+    color = style.setdefault("color", INK)
     if all(lower == upper for lower, upper in found):
         points, where = np.unique(values, return_inverse=True)
         masses, inside = np.bincount(where, weights), np.asarray(found.contains(points))
         ax.vlines(points[~inside], 0, masses[~inside], color=GREY, linewidth=2)
-        ax.vlines(points[inside], 0, masses[inside], color=INK, linewidth=4, label=label)
+        ax.vlines(points[inside], 0, masses[inside], **{"linewidth": 4, "label": label} | style)
         ax.set_ylabel("posterior probability")
     else:
         ends = np.ravel(found.intervals)
@@ -83,12 +94,12 @@ def plot_marginal(
         n_bins = int(np.clip(2 * len(values) ** (1 / 3), 10, 80))
         edges = np.linspace(min(low, ends[0]), max(high, ends[-1]), n_bins + 1)
         density = np.histogram(values, edges, weights=weights)[0] / np.diff(edges)
-        ax.stairs(density, edges, color=INK, label="posterior")
+        ax.stairs(density, edges, **{"label": "posterior"} | style)
         fine = np.union1d(edges, ends)
         middles = (fine[1:] + fine[:-1]) / 2
         heights = density[np.clip(np.searchsorted(edges, middles) - 1, 0, n_bins - 1)]
         ax.stairs(
-            heights * found.contains(middles), fine, fill=True, color=INK, alpha=0.25, label=label
+            heights * found.contains(middles), fine, fill=True, color=color, alpha=0.25, label=label
         )
         ax.set_ylabel("posterior density")
     ax.set_xlabel(plain(target.name))
@@ -97,10 +108,14 @@ def plot_marginal(
     return ax
 
 
-def plot_pair(ax: Any, x: Target, y: Target, draws: Floats, weights: Floats) -> Any:
+def plot_pair(
+    ax: Any, x: Target, y: Target, draws: Floats, weights: Floats, style: dict[str, Any]
+) -> Any:
     ax = single_axes(ax, (4.2, 4.0))
     draws, weights = draws[:_MOST_POINTS], weights[:_MOST_POINTS]
     opacity = 0.4 * weights / weights.max()
-    ax.scatter(x(draws), y(draws), s=6, color=INK, alpha=opacity, linewidths=0)
+    ax.scatter(
+        x(draws), y(draws), **{"s": 6, "color": INK, "alpha": opacity, "linewidth": 0} | style
+    )
     ax.set(xlabel=plain(x.name), ylabel=plain(y.name))
     return ax

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from numbers import Real
 from typing import Any, ClassVar
 
 import numpy as np
@@ -21,7 +22,10 @@ from pyident._inputs.magnitudes import check_moderate
 from pyident._inputs.points import read_pair
 from pyident._inputs.treatment import Treated, read_treated
 from pyident._parallel.threads import count_threads, one_blas_thread
+from pyident._persistence.spellings import released_as
 from pyident._persistence.stored import Stored
+from pyident._results.estimates import Estimates
+from pyident._results.tables import tables_of
 from pyident._typing import Floats
 from pyident.exceptions import AccuracyWarning, InputError, _warn
 from pyident.forest._overlap import check_overlap, warn_at_points
@@ -30,8 +34,20 @@ from pyident.random_coef._curves import Curves
 from pyident.random_coef._demeaning import weak_identification
 from pyident.random_coef._fit import Fit
 from pyident.random_coef._joint import joint_density, marginal_density
-from pyident.random_coef._report import plot_densities, summarise
+from pyident.random_coef._report import plot_densities, slope_grid, summarise
 from pyident.sets import Band
+
+
+def _starts_with_a_level(model: Any, first: Any, *rest: Any, **given: Any) -> bool:
+    """Tell whether a call would be an error in the order (b, x, level), and is none in the new."""
+    if not (isinstance(first, Real) and 0 < float(first) < 1) or "level" in given:
+        return False
+    has_controls = bool(getattr(getattr(model, "_layout", None), "positions", False))
+    if "b" in given or not rest:
+        return "b" in given or (has_controls and "x" not in given)
+    if rest[1:]:
+        return not isinstance(rest[1], Real)
+    return "x" in given or not (has_controls or rest[0] is None or np.size(rest[0]) == 0)
 
 
 @reports_progress
@@ -113,19 +129,21 @@ class Density(Stored, BaseEstimator):  # type: ignore[misc]
             )
         return np.asarray(total / len(curves.means))
 
-    def confidence_band(self, b: Any, x: Any = None, level: float = 0.95) -> Band:
+    @released_as("b", "x", "level", unless=_starts_with_a_level)
+    def confidence_band(self, level: float = 0.95, b: Any = None, x: Any = None) -> Band:
         """Return pointwise intervals for the slope's density at each b, for the one row ``x``.
 
         They allow for sampling error, and not for the smoothing by the sieve and the forests.
+        Without ``b`` they are on a grid, and then ``x`` is by default the median of the controls.
+
+        The order ``(b, x, level)`` is read too, and is taken where a call could be either: give
+        ``level=`` by name to be sure.
         """
-        values, level = _read_values(b, "b"), check_probability(level, "level")
-        point = self._points(_as_row(x))
-        if len(point) != 1:
-            raise InputError(f"A band is for one row of controls, and x has {len(point):,}.")
+        level, fit = check_probability(level, "level"), self._fit()
+        point = self._one_point(x, has_default=b is None)
+        values = slope_grid(fit.curves(point)) if b is None else _read_values(b, "b")
         with one_blas_thread():
-            return Band(
-                *pointwise_band(self._fit(), values, point, level), {"slope": values.tolist()}
-            )
+            return Band(*pointwise_band(fit, values, point, level), {"slope": values.tolist()})
 
     def score(self, X: Any, y: Any, W: Any = None) -> float:
         """Return how well the model's characteristic function of y fits new rows.
@@ -152,6 +170,7 @@ class Density(Stored, BaseEstimator):  # type: ignore[misc]
         level: float | None = 0.95,
         labels: Sequence[Any] | None = None,
         proper: bool = False,
+        **style: Any,
     ) -> Any:
         """Draw the slope's density at each row of X, with its band, and return the axes.
 
@@ -163,11 +182,26 @@ class Density(Stored, BaseEstimator):  # type: ignore[misc]
         points = None if is_marginal else self._points(_as_row(X))
         if points is not None and not len(points):
             raise InputError("X has no rows to draw.")
-        return plot_densities(self, fit, ax, points, level, labels, proper)
+        return plot_densities(self, fit, ax, points, level, labels, proper, style)
 
-    def summary(self) -> Summary:
-        """Return the settings, the spread of the slopes, and the most important controls."""
-        return summarise(self, self._fit())
+    def summary(self, level: float | None = None) -> Summary:
+        """Return the settings, the spread of the slopes, and the most important controls.
+
+        A ``level`` adds the slope's density and its band, at the median of the controls.
+        """
+        summary = summarise(self, self._fit())
+        if level is None:
+            return summary
+        caption = "Density" + " at the median of the controls" * bool(self._layout.positions)
+        (table,) = tables_of(self._estimates(level))
+        return replace(summary, tables=[*summary.tables, replace(table, caption=caption)])
+
+    def to_frame(self, x: Any = None, *, level: float = 0.95) -> Any:
+        """Return the slope's density on a grid with `confidence_band`, as a pandas frame.
+
+        ``x`` is one row of controls, and by default their median.
+        """
+        return self._estimates(level, x).to_frame()
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "mean_importances_")
@@ -223,6 +257,21 @@ class Density(Stored, BaseEstimator):  # type: ignore[misc]
                 AccuracyWarning,
             )
         return points
+
+    def _one_point(self, x: Any, *, has_default: bool = True) -> Floats:
+        forest = self._fit().demeaned.means.forest
+        if x is None and has_default and forest is not None:
+            return np.asarray(np.median(forest._trees().features, axis=0)[None])
+        if len(point := self._points(_as_row(x))) != 1:
+            raise InputError(f"A band is for one row of controls, and x has {len(point):,}.")
+        return point
+
+    def _estimates(self, level: float, x: Any = None) -> Estimates:
+        band = self.confidence_band(level=level, x=x)
+        values = (
+            self._fit().curves(self._one_point(x)).density(np.array(band.axes["slope"]), False)[0]
+        )
+        return Estimates(band.axes, values, interval=band._ends, level=level, name="density")
 
     def _from_shape(self, X: Any, width: int, function: Callable[[Curves], Floats]) -> Floats:
         """Shares and quantiles are quoted alone, far from the warning that the fit gave."""

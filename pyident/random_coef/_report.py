@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 
 from pyident._display.plotting import GREY, plain, single_axes
-from pyident._display.summary import Summary, TextTable, number_format
+from pyident._display.summary import Summary
+from pyident._display.table import Cell, Table, number, number_format
 from pyident._display.wording import counted, percent
 from pyident._inputs.arguments import check_probability
 from pyident._typing import Floats
 from pyident.exceptions import InputError
 from pyident.forest._overlap import overlap_notes
 from pyident.random_coef._bands import pointwise_band
+from pyident.random_coef._curves import Curves
 from pyident.random_coef._fit import Fit, tail_note
 from pyident.random_coef._local import Local
 
@@ -34,18 +36,31 @@ def summarise(model: Any, fit: Fit) -> Summary:
     shapes = model.shape_importances_
     rows = [
         [
-            str(names[j]),
-            percent(model.mean_importances_[j]),
-            "" if shapes is None else percent(shapes[j]),
+            names[j],
+            _share(model.mean_importances_[j]),
+            "" if shapes is None else _share(shapes[j]),
         ]
         for j in order
     ]
-    tables = [TextTable("Importance", ["control", "for the mean", "for the shape"], rows)]
+    tables = [Table("Importance", ["control", "for the mean", "for the shape"], rows)]
     title = "Density of the slope of {} on {}".format(*model._names)
     notes = [*model._cautions, *overlap_notes(model._overlap), *tail_note(fit)]
     if rows and not model.mean_importances_.any():
         notes.append("No control was found to move the mean slope.")
     return Summary(title, facts, tables if rows else [], notes)
+
+
+def _share(value: float) -> Cell:
+    return number(value, "", percent(value))
+
+
+def slope_grid(curves: Curves) -> Floats:
+    """Return about twenty round slopes that span the first curve."""
+    reach = 3 * curves.units[0]
+    steps = np.array([1, 2, 5, 10]) * 10 ** np.floor(np.log10(reach / 12))
+    step = steps[steps >= reach / 12][0]
+    first, last = np.round((curves.means[0] + np.array([-reach, reach])) / step)
+    return np.array([float(f"{i * step:.15g}") for i in np.arange(first, last + 1)])
 
 
 def plot_densities(
@@ -56,6 +71,7 @@ def plot_densities(
     level: float | None,
     labels: Sequence[Any] | None,
     proper: bool,
+    style: dict[str, Any],
 ) -> Any:
     """Without points, draw the marginal density."""
     curves, axes = fit.curves(points), single_axes(ax)
@@ -63,13 +79,15 @@ def plot_densities(
     b = np.linspace(np.quantile(low, 0.02), np.quantile(high, 0.98), 241)
     axes.axhline(0, color=GREY, linewidth=0.6)
     if points is None:
-        axes.plot(b, model.marginal_slope_density(b, proper=proper), label="everyone")
+        axes.plot(
+            b, model.marginal_slope_density(b, proper=proper), **{"label": "everyone"} | style
+        )
     else:
         names = [f"row {i}" for i in range(len(points))] if labels is None else list(labels)
         if len(names) != len(points):
             raise InputError(f"There are {len(names)} labels for {counted(len(points), 'row')}.")
         for point, values, name in zip(points, curves.density(b, proper), names, strict=True):
-            (line,) = axes.plot(b, values, label=plain(name))
+            (line,) = axes.plot(b, values, **{"label": plain(name)} | style)
             if level is not None:
                 ends = pointwise_band(fit, b, point[None], check_probability(level, "level"))
                 shown = np.maximum(ends, 0 if proper else -np.inf)

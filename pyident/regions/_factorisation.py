@@ -28,10 +28,11 @@ from pyident._parallel.blocks import Task
 from pyident._parallel.threads import count_threads, one_blas_thread
 from pyident._parallel.workers import Workers
 from pyident._persistence.stored import Stored
+from pyident._results.estimates import Estimates
 from pyident._typing import Floats, Integers, ProgressMode, RandomState
 from pyident.exceptions import AccuracyWarning, InputError, InputTypeError, _warn
 from pyident.regions._bounds import Bound
-from pyident.regions._guarantee import Accuracy
+from pyident.regions._guarantee import Accuracy, at_level, state_guarantee
 from pyident.regions._ranges import ranges
 from pyident.sets import Band
 
@@ -146,10 +147,9 @@ class FactorizationRange(Stored, BaseEstimator):  # type: ignore[misc]
         self._keep(starts, accuracy)
         return self
 
-    def summary(self) -> Summary:
-        """Return the band, its guarantee and the spread of the losses."""
-        check_is_fitted(self)
-        (n_terms, n_topics), band = self.topics_.shape, self.band_.summary()
+    def summary(self, level: float | None = None) -> Summary:
+        """Return the band, the losses, and the guarantee that holds with probability ``level``."""
+        band, (n_terms, n_topics) = self._band(level).summary(), self.topics_.shape
         facts = [
             ("Counts", f"{counted(n_terms, 'term')} by {counted(self.n_features_in_, 'document')}"),
             ("Topics", f"{n_topics:,}"),
@@ -157,16 +157,33 @@ class FactorizationRange(Stored, BaseEstimator):  # type: ignore[misc]
         ]
         return Summary("Range over factorisations", facts, band.tables, band.notes)
 
-    def plot(self, ax: Any = None, *, coordinate: int = 0) -> Any:
-        """Draw each start's value against its loss, and return the axes."""
-        check_is_fitted(self)
+    def to_frame(self) -> Any:
+        """Return ``band_`` as a pandas frame."""
+        return self._band(None).to_frame()
+
+    def plot(
+        self, ax: Any = None, *, level: float | None = None, coordinate: int = 0, **style: Any
+    ) -> Any:
+        """Draw each start's value against its loss. A ``level`` adds the guarantee as a title."""
+        band, style = self._band(level), {"s": 12, "color": INK} | style
         values, ax = self.values_.reshape(len(self.values_), -1), single_axes(ax)
         j = check_integer(coordinate, "coordinate", minimum=0, maximum=values.shape[1] - 1)
-        ax.axvspan(values[:, j].min(), values[:, j].max(), color=INK, alpha=0.12, linewidth=0)
-        ax.scatter(values[:, j], self.losses_ - self.losses_.min(), s=12, color=INK)
+        ax.axvspan(
+            values[:, j].min(), values[:, j].max(), color=style["color"], alpha=0.12, linewidth=0
+        )
+        ax.scatter(values[:, j], self.losses_ - self.losses_.min(), **style)
         ax.locator_params(axis="x", nbins=5)
         ax.set(xlabel="Value of the functional", ylabel="Loss above the least")
+        if level is not None:
+            state_guarantee(ax, band)
         return ax
+
+    def _band(self, level: float | None) -> Band:
+        check_is_fitted(self)
+        return at_level(self.band_, level, self.bound)
+
+    def _estimates(self, level: float | None) -> Estimates:
+        return self._band(level)._estimates()
 
     def _keep(self, starts: _Starts, accuracy: Accuracy) -> None:
         values, n_restarts = starts.values, len(starts.values)

@@ -1,7 +1,11 @@
 """From the accuracy that a user asks for to a budget of draws, and back to what was achieved."""
 
+import textwrap
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 from pyident._display.wording import counted, percent
 from pyident._inputs.arguments import check_choice, check_integer, check_probability
@@ -45,6 +49,22 @@ class Accuracy:
         else:
             epsilon = guaranteed_epsilon(n_draws, self.delta, lower.size, bound=self.bound)
         return Band(lower, upper, axes, n_draws=n_draws, epsilon=epsilon, delta=self.delta)
+
+
+def at_level(band: Band, level: float | None, bound: Bound) -> Band:
+    """Return a sampled band with the guarantee that holds with probability ``level``."""
+    if level is None or band.n_draws is None:
+        return band
+    delta = float(f"{1 - check_probability(level, 'level'):.15g}")
+    accuracy = Accuracy(0.5, delta, band.n_draws, bound)
+    return accuracy.band(band.lower, band.upper, band.axes, band.n_draws, False)
+
+
+def state_guarantee(axes: Any, band: Band) -> None:
+    """Write the guarantee above a plot."""
+    first = np.ravel(axes)[0]
+    text = textwrap.fill(band.guarantee or "", 70)
+    (first.figure.suptitle if np.ndim(axes) else first.set_title)(text, fontsize="small")
 
 
 def plan_tries(n_draws: int, max_tries: int | None, default: int, patience: int) -> Budget:

@@ -14,9 +14,11 @@ from pyident._inputs.features import note_features
 from pyident._inputs.frames import is_frame
 from pyident._parallel.threads import count_threads
 from pyident._persistence.stored import Stored
+from pyident._results.estimates import Estimates
 from pyident._typing import Floats, Integers
 from pyident.exceptions import InputError
 from pyident.regions._bounds import Bound, guaranteed_epsilon
+from pyident.regions._guarantee import at_level, state_guarantee
 from pyident.regions._ranges import Axes, ranges, read_draws
 from pyident.sets import Band
 
@@ -76,15 +78,27 @@ class BandLearner(Stored, BaseEstimator):  # type: ignore[misc]
         ranges(points, "X", count_threads(self.n_jobs))
         return np.where(self.band_.contains(points, rtol=0), 1, -1)
 
-    def summary(self) -> Summary:
-        """Return the band as a table, with its guarantee."""
-        check_is_fitted(self)
-        return self.band_.summary()
+    def summary(self, level: float | None = None) -> Summary:
+        """Return the band, and the guarantee that holds with probability ``level``, or 1 − δ."""
+        return self._band(level).summary()
 
-    def plot(self, ax: Any = None, **style: Any) -> Any:
-        """Draw the band and return its axes. See `Band.plot`."""
+    def to_frame(self) -> Any:
+        """Return ``band_`` as a pandas frame."""
+        return self._band(None).to_frame()
+
+    def plot(self, ax: Any = None, *, level: float | None = None, **style: Any) -> Any:
+        """Draw the band as `Band.plot` does. A ``level`` adds its guarantee as a title."""
+        axes = (band := self._band(level)).plot(ax, **style)
+        if level is not None:
+            state_guarantee(axes, band)
+        return axes
+
+    def _band(self, level: float | None) -> Band:
         check_is_fitted(self)
-        return self.band_.plot(ax, **style)
+        return at_level(self.band_, level, self.bound)
+
+    def _estimates(self, level: float | None) -> Estimates:
+        return self._band(level)._estimates()
 
     def _learn(self, X: Any, earlier: Band | None) -> Self:
         draws, axes = self._read(without_empty_rows(X)[0] if is_frame(X) else X, earlier)

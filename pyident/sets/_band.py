@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyident._display.optional import import_extra
 from pyident._display.summary import Summary
+from pyident._display.table import label_text
 from pyident._display.wording import counted, quoted, suggestion
 from pyident._inputs.arguments import (
     check_integer,
@@ -21,8 +21,9 @@ from pyident._inputs.arrays import as_floats
 from pyident._inputs.frames import in_order, pandas_index
 from pyident._kernels.chunks import row_chunks
 from pyident._persistence.stored import Stored
+from pyident._results.estimates import Estimates
 from pyident._results.figures import plot_band
-from pyident._results.tables import band_tables, label_text
+from pyident._results.tables import tables_of
 from pyident._typing import Booleans, Floats
 from pyident.exceptions import InputError, InputTypeError
 
@@ -177,19 +178,7 @@ class Band(Stored):
 
     def to_frame(self) -> Any:
         """Return a pandas frame with columns ``lower`` and ``upper``, indexed by the axes."""
-        pandas = import_extra("pandas")
-        levels = [
-            pandas.Index(labels, name=name, tupleize_cols=False)
-            for name, labels in self.axes.items()
-        ]
-        index = next(iter(levels), None)
-        if levels[1:]:
-            # from_product would sort the labels, and tuples have no order among other names.
-            parts = [x.factorize(sort=not any(isinstance(y, tuple) for y in x)) for x in levels]
-            codes, labels = zip(*parts, strict=True)
-            codes = tuple(grid.ravel() for grid in np.meshgrid(*codes, indexing="ij"))
-            index = pandas.MultiIndex(labels, codes, names=list(self.axes))
-        return pandas.DataFrame({"lower": self.lower.ravel(), "upper": self.upper.ravel()}, index)
+        return self._estimates().to_frame()
 
     def plot(self, ax: Any = None, *, fill: bool = True, **style: Any) -> Any:
         """Draw the band along its first axis. Further axes are the rows and columns of a grid.
@@ -201,22 +190,30 @@ class Band(Stored):
         fill : bool
             Whether to shade between the ends.
         **style
-            Line properties, such as ``color``, ``linestyle`` and ``label``.
+            Line properties, such as ``color``, ``linestyle`` and ``label``. The default colour is
+            one that the axes do not yet have.
 
         Returns
         -------
         The axes: one for a band with one axis, and otherwise a two-dimensional array.
         """
-        return plot_band(self, ax, fill, style)
+        return plot_band(self.axes, self._ends, ax, fill, style)
 
     def summary(self) -> Summary:
         """Return the band as tables, with its guarantee. Long axes are thinned."""
         shape = " by ".join(f"{name} ({len(labels)})" for name, labels in self.axes.items())
         return Summary(
             f"Band over {shape}" if shape else "Band",
-            tables=band_tables(self),
+            tables=tables_of(self._estimates()),
             notes=[self.guarantee] if self.guarantee else [],
         )
+
+    @property
+    def _ends(self) -> Floats:
+        return np.array([self.lower, self.upper])
+
+    def _estimates(self, level: float | None = None) -> Estimates:
+        return Estimates(self.axes, bounds=self._ends, notes=[*filter(None, [self.guarantee])])
 
     def __repr__(self) -> str:
         # The guarantee stays on one line, so that it can be copied as a sentence.

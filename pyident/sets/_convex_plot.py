@@ -1,6 +1,6 @@
 """A convex set as a figure."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy import spatial
@@ -9,34 +9,52 @@ from pyident._display.optional import import_extra
 from pyident._display.plotting import INK, plain, single_axes
 from pyident._typing import Floats
 from pyident.exceptions import InputError
+from pyident.sets._band import Band
+from pyident.sets._bodies import Polyhedron, Zonotope
 
-if TYPE_CHECKING:
-    from pyident.sets._convex_set import ConvexSet
 
-
-def plot_convex_set(shape: "ConvexSet", ax: Any, fill: bool, style: dict[str, Any]) -> Any:
-    if shape.dim > 3:
+def plot_convex_set(
+    body: Zonotope | Polyhedron,
+    image: Floats,
+    band: Band,
+    ax: Any,
+    fill: bool,
+    style: dict[str, Any],
+) -> Any:
+    if len(image) > 3:
         raise InputError(
-            f"A plot needs at most three dimensions, and this set has {shape.dim}. "
+            f"A plot needs at most three dimensions, and this set has {len(image)}. "
             "Choose some with project()."
         )
-    if shape.dim == 1:
-        return shape.band.plot(ax, fill=fill, **style)
+    if len(image) == 1:
+        return band.plot(ax, fill=fill, **style)
     style = {"color": INK, "linewidth": 1.2, **style}
-    axes = (_flat if shape.dim == 2 else _solid)(shape, ax, fill, style)
-    axes.set(**{f"{x}label": plain(name) for x, name in zip("xyz", shape.names, strict=False)})
+    axes = (_flat if len(image) == 2 else _solid)(body, image, band, ax, fill, style)
+    axes.set(
+        **{
+            f"{x}label": plain(name)
+            for x, name in zip("xyz", band.axes["coordinate"], strict=False)
+        }
+    )
     return axes
 
 
-def _flat(shape: "ConvexSet", ax: Any, fill: bool, style: dict[str, Any]) -> Any:
-    axes, body, box = single_axes(ax, (4.6, 4.0)), shape._body, None
-    if not shape.is_bounded:
-        box = _window(shape)
+def _flat(
+    body: Zonotope | Polyhedron,
+    image: Floats,
+    band: Band,
+    ax: Any,
+    fill: bool,
+    style: dict[str, Any],
+) -> Any:
+    axes, box = single_axes(ax, (4.6, 4.0)), None
+    if not np.isfinite(band._ends).all():
+        box = _window(band._ends, image, image @ body.center)
         if axes.has_data():
             both = np.vstack([box, np.transpose([axes.get_xlim(), axes.get_ylim()])])
             box = np.array([both.min(axis=0), both.max(axis=0)])
-        body = body.closed(shape._image, box)
-    corners = body.outline(shape._image)
+        body = body.closed(image, box)
+    corners = body.outline(image)
     ring = np.vstack([corners, corners[:1]]).T
     axes.plot(*ring, **({"marker": "o"} if len(corners) == 1 else {}) | style)
     if fill:
@@ -46,18 +64,23 @@ def _flat(shape: "ConvexSet", ax: Any, fill: bool, style: dict[str, Any]) -> Any
     return axes
 
 
-def _window(shape: "ConvexSet") -> Floats:
+def _window(ends: Floats, image: Floats, center: Floats) -> Floats:
     """Return limits that show the finite ends of an unbounded set."""
-    band, center = shape.band, shape._image @ shape._body.center
-    ends = np.array([band.lower, band.upper])
     shown = np.where(np.isfinite(ends), ends, center)
-    size = np.maximum(np.ptp(shown, axis=0), np.linalg.norm(shape._image, axis=1))
+    size = np.maximum(np.ptp(shown, axis=0), np.linalg.norm(image, axis=1))
     size = np.where(np.isinf(ends).any(axis=0), size.clip(np.minimum(abs(center), 20 * size)), size)
     return np.asarray(shown + size * np.where(np.isfinite(ends), 0.2, 1.0) * [[-1], [1]])
 
 
-def _solid(shape: "ConvexSet", ax: Any, fill: bool, style: dict[str, Any]) -> Any:
-    if not shape.is_bounded:
+def _solid(
+    body: Zonotope | Polyhedron,
+    image: Floats,
+    band: Band,
+    ax: Any,
+    fill: bool,
+    style: dict[str, Any],
+) -> Any:
+    if not np.isfinite(band._ends).all():
         raise InputError("This set is unbounded. Plot two of its coordinates, with project().")
     if ax is None:
         figure = import_extra("matplotlib.pyplot").figure(figsize=(5.4, 4.8), layout="constrained")
@@ -66,8 +89,8 @@ def _solid(shape: "ConvexSet", ax: Any, fill: bool, style: dict[str, Any]) -> An
     elif ax.name != "3d":
         raise InputError('A set in three dimensions needs axes made with projection="3d".')
 
-    frame, triangle = np.linalg.qr(shape._image.T)
-    round_points = shape._body.extreme_points(_sphere(400) @ frame.T) @ frame
+    frame, triangle = np.linalg.qr(image.T)
+    round_points = body.extreme_points(_sphere(400) @ frame.T) @ frame
     points = round_points @ triangle
     if np.ptp(round_points, axis=0).max() <= 1e-9 * np.abs(round_points).max():
         ax.plot(*points[:1].T, **{"marker": "o", **style})

@@ -17,7 +17,6 @@ from pyident._inputs.frames import in_order
 from pyident._inputs.magnitudes import check_each, check_moderate, sizes_of
 from pyident._parallel.threads import one_blas_thread
 from pyident._persistence.stored import Stored
-from pyident._results.tables import band_tables
 from pyident._typing import Booleans, Floats
 from pyident.exceptions import InputError, InputTypeError
 from pyident.sets._band import Band
@@ -212,12 +211,16 @@ class ConvexSet(Stored):
         drawn is the hull of its furthest points in some hundreds of directions. ``style`` holds
         line properties, such as ``color`` and ``label``.
         """
-        return plot_convex_set(self, ax, fill, style)
+        return plot_convex_set(self._body, self._image, self.band, ax, fill, style)
+
+    def to_frame(self) -> Any:
+        """Return the range of each coordinate, as a pandas frame."""
+        return self.band.to_frame()
 
     def summary(self) -> Summary:
         """Return the range of each coordinate, as a table."""
         title = f"Convex set in {counted(self.dim, 'dimension')}"
-        return Summary(title, tables=band_tables(self.band))
+        return Summary(title, tables=self.band.summary().tables)
 
     def __repr__(self) -> str:
         return repr(self.summary())

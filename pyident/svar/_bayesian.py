@@ -1,5 +1,6 @@
 """The posterior of a structural VAR under sign, zero and narrative restrictions."""
 
+from dataclasses import replace
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -19,6 +20,8 @@ from pyident._inputs.arguments import (
 from pyident._kernels.chunks import take_rows
 from pyident._kernels.random import draw_seed
 from pyident._parallel.threads import count_threads, one_blas_thread
+from pyident._results.estimates import Estimates
+from pyident._results.figures import plot_estimates
 from pyident._statistics.weighted import best_draws
 from pyident._typing import Floats, ProgressMode, RandomState
 from pyident.exceptions import InputError
@@ -267,16 +270,41 @@ class BayesianSVAR(PosteriorOutput):
         )
         return np.asarray(1 - ratio)
 
-    def summary(self) -> Summary:
-        """Return the model and its pointwise band, to print or to show in a notebook."""
-        return _report.summarise_posterior(self, self.credible_band())
+    def summary(self, level: float | None = None) -> Summary:
+        """Return the model, and the median responses with their pointwise credible intervals."""
+        return _report.summarise_posterior(self, self._estimates(level))
 
     def plot(
-        self, ax: Any = None, *, level: float | None = None, kind: BandKind = "pointwise"
+        self,
+        ax: Any = None,
+        *,
+        level: Any = None,
+        kind: BandKind = "pointwise",
+        variable: Any = None,
+        shock: Any = None,
+        **style: Any,
     ) -> Any:
-        """Draw the median responses within a band, as variables by shocks, and return the grid."""
-        band = self.credible_band(level, kind)
-        return _report.plot_band_and_line(band, self._quantiles(self.irf_, level)[1], ax)
+        """Draw the median responses within a band, as variables by shocks, and return the grid.
+
+        Parameters
+        ----------
+        ax : grid of axes, optional
+            Pass what another model's plot returned to overlay the two. The second gets another
+            colour and another kind of line.
+        level : float or list of floats, optional
+            Several levels give nested bands.
+        kind : as in `credible_band`
+            A joint band is for all responses, and not only for those drawn.
+        variable, shock : name, position or a list of them, optional
+        **style
+            Properties of the line, such as ``color`` and ``label``.
+        """
+
+        def estimates(level: float | None) -> Estimates:
+            return replace(self._estimates(level), interval=self.credible_band(level, kind)._ends)
+
+        chosen = self._estimates if kind == "pointwise" else estimates
+        return plot_estimates(chosen, ax, level, style, variable=variable, shock=shock)
 
     def _describe(
         self, restrictions: list[Restriction], design: LaggedSample, posterior: Posterior

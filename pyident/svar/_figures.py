@@ -5,8 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from pyident._display.plotting import GREY, INK, axes_grid, plain, plain_labels, single_axes
+from pyident._display.plotting import (
+    GREY,
+    axes_grid,
+    line_style,
+    plain,
+    plain_labels,
+    single_axes,
+)
 from pyident._inputs.dates import parse_dates
+from pyident._results.estimates import Estimates
 from pyident._typing import Floats
 
 
@@ -16,15 +24,18 @@ def _times(dates: list[str] | None, periods: Floats) -> Any:
 
 
 def plot_shocks(
-    ax: Any, quantiles: Floats, names: Sequence[Hashable], dates: list[str] | None
+    ax: Any, each: Sequence[Estimates], dates: list[str] | None, style: dict[str, Any]
 ) -> Any:
-    lower, median, upper = quantiles
-    times = _times(dates, median)
+    values, names = each[0].value, each[0].axes["shock"]
+    assert values is not None
+    times = _times(dates, values)
     grid = axes_grid(ax, (len(names), 1), (7.5, 0.6 + 1.9 * len(names)), sharex=True)
+    style = line_style(grid, style, linewidth=0.8)
     for j, (axes, name) in enumerate(zip(grid[:, 0], plain_labels(names), strict=True)):
         axes.axhline(0, color=GREY, linewidth=0.6)
-        axes.fill_between(times, lower[:, j], upper[:, j], color=INK, alpha=0.25, linewidth=0)
-        axes.plot(times, median[:, j], color=INK, linewidth=0.8)
+        for ends in (one.interval for one in each if one.interval is not None):
+            axes.fill_between(times, *ends[..., j], color=style["color"], alpha=0.25, linewidth=0)
+        axes.plot(times, values[:, j], **style)
         axes.set(ylabel=name, xlim=(times[0], times[-1]))
     return grid
 

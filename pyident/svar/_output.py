@@ -1,6 +1,7 @@
-"""What can be read from the draws of a fitted `BayesianSVAR`."""
+"""What can be read from a structural VAR, and from the draws of its posterior."""
 
 from collections.abc import Hashable
+from functools import partial
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -12,11 +13,12 @@ from pyident._inputs.arguments import check_choice, check_flag, check_probabilit
 from pyident._kernels.chunks import slices
 from pyident._parallel.threads import count_threads
 from pyident._persistence.stored import Stored
+from pyident._results.estimates import Axes, Estimates
+from pyident._results.figures import at_levels, plot_estimates
 from pyident._statistics.weighted import quantiles
 from pyident._typing import Booleans, Floats
-from pyident.sets import Band
-from pyident.svar import _figures, _report
-from pyident.svar._inference import bands as _bands
+from pyident.svar import _report
+from pyident.svar._figures import plot_decomposition, plot_shocks
 from pyident.svar._inference.means import nearest_the_medians, trimmed_mean
 from pyident.svar._structural.structures import Structures
 
@@ -25,23 +27,79 @@ _QUANTITIES: tuple[Quantity, ...] = ("irf", "fevd", "shocks", "historical_decomp
 
 
 @reports_progress
-class PosteriorOutput(Stored, BaseEstimator):  # type: ignore[misc]
-    """Arrays have the draws along their first axis, and are to be weighted by ``weights_``."""
+class StructuralOutput(Stored, BaseEstimator):  # type: ignore[misc]
+    """The labels and the plots of a VAR whose shocks are known, or drawn."""
 
     irf_: Floats
-    weights_: Floats
     lags_: int
-    trend_: str
     dates_: list[str] | None
     variable_names_: list[Hashable]
     shock_names_: list[Hashable]
     exog_names_: list[Hashable]
+    _values: Floats
+
+    def plot_fevd(
+        self,
+        ax: Any = None,
+        *,
+        level: Any = None,
+        variable: Any = None,
+        shock: Any = None,
+        **style: Any,
+    ) -> Any:
+        """Draw the forecast error variance decomposition, as `plot` draws the responses."""
+        shares = partial(self._estimates, quantity="fevd")
+        grid = plot_estimates(shares, ax, level, style, variable=variable, shock=shock)
+        for axes in grid.flat:
+            axes.set_ylim(0, 1)
+        return grid
+
+    def plot_shocks(
+        self, ax: Any = None, *, level: Any = None, shock: Any = None, **style: Any
+    ) -> Any:
+        """Draw the structural shocks through time, and return the column of axes."""
+        each = at_levels(partial(self._estimates, quantity="shocks"), level, shock=shock)
+        return plot_shocks(ax, each, self.dates_, style)
+
+    def plot_historical_decomposition(self, ax: Any = None, *, variable: Any = 0) -> Any:
+        """Stack the parts of one variable, and return the axes. A posterior gives its means."""
+        check_is_fitted(self)
+        i, n_named = position_of(variable, self.variable_names_, "variable"), len(self.shock_names_)
+        name = self.variable_names_[i]
+        return plot_decomposition(
+            ax, self._parts(i), self._part_names(), n_named, name, self.dates_
+        )
+
+    def _estimates(self, level: float | None, quantity: Quantity = "irf") -> Estimates:
+        raise NotImplementedError
+
+    def _parts(self, variable: int) -> Floats:
+        raise NotImplementedError
+
+    def _part_names(self) -> list[Hashable]:
+        others = ["other shocks", *["exogenous"] * bool(self.exog_names_), "baseline"]
+        return [*self.shock_names_, *(f"({x})" if x in self.shock_names_ else x for x in others)]
+
+    def _axes(self, quantity: Quantity = "irf") -> Axes:
+        check_is_fitted(self)
+        variables, shocks = {"variable": self.variable_names_}, {"shock": self.shock_names_}
+        if check_choice(quantity, "quantity", _QUANTITIES) in ("irf", "fevd"):
+            return {"horizon": range(self.irf_.shape[-3]), **variables, **shocks}
+        when = {"date": self.dates_ or range(self.lags_, self.lags_ + len(self._values))}
+        return when | (shocks if quantity == "shocks" else variables | {"part": self._part_names()})
+
+
+@reports_progress
+class PosteriorOutput(StructuralOutput):
+    """Arrays have the draws along their first axis, and are to be weighted by ``weights_``."""
+
+    weights_: Floats
+    trend_: str
     _coefficients: Floats
     _cholesky: Floats
     _columns: Floats
     _cumulative: Booleans
     _regressors: Floats
-    _values: Floats
     _level: float
 
     @property
@@ -100,36 +158,16 @@ class PosteriorOutput(Stored, BaseEstimator):  # type: ignore[misc]
         The mean of a response or a part leaves out explosive draws where they are far from the
         median. Unlike the medians, the means of a decomposition's parts add up to the data.
         """
-        draws, axes = self._quantity(quantity)
-        lower, median, upper = self._quantiles(draws, level)
-        mean = self._mean(draws, quantity).ravel()
-        frame = Band(lower, upper, axes).to_frame().assign(mean=mean, median=median.ravel())
-        return frame[["mean", "median", "lower", "upper"]]
+        draws = self._draws(quantity)
+        frame = self._estimates(level, quantity, draws).to_frame()
+        frame.insert(0, "mean", self._mean(draws, quantity).ravel())
+        return frame
 
-    def plot_fevd(self, ax: Any = None, *, level: float | None = None) -> Any:
-        """Draw the median variance shares within their intervals, and return the grid of axes."""
-        lower, median, upper = self._quantiles(self.fevd(), level)
-        grid = _report.plot_band_and_line(Band(lower, upper, self._axes()), median, ax)
-        for axes in grid.flat:
-            axes.set_ylim(0, 1)
-        return grid
-
-    def plot_shocks(self, ax: Any = None, *, level: float | None = None) -> Any:
-        """Draw each shock's median within its interval, and return the column of axes."""
-        ends = self._quantiles(self.shocks(), level)
-        return _figures.plot_shocks(ax, ends, self.shock_names_, self.dates_)
-
-    def plot_historical_decomposition(self, ax: Any = None, *, variable: Any = 0) -> Any:
-        """Stack the parts of one variable, as the means in `to_frame`, and return the axes."""
-        check_is_fitted(self)
-        i, names = position_of(variable, self.variable_names_, "variable"), self._part_names()
-        draws = np.empty((len(self.weights_), len(self._values), len(names)))
+    def _parts(self, variable: int) -> Floats:
+        draws = np.empty((len(self.weights_), len(self._values), len(self._part_names())))
         for rows in slices(len(draws), 256):
-            draws[rows] = self._decomposition(rows, True)[:, :, i]
-        parts = self._mean(draws, "historical_decomposition")
-        return _figures.plot_decomposition(
-            ax, parts, names, len(self.shock_names_), self.variable_names_[i], self.dates_
-        )
+            draws[rows] = self._decomposition(rows, True)[:, :, variable]
+        return self._mean(draws, "historical_decomposition")
 
     def _decomposition(self, rows: slice, split_exog: bool) -> Floats:
         draws = self._structures(rows)
@@ -137,38 +175,39 @@ class PosteriorOutput(Stored, BaseEstimator):  # type: ignore[misc]
             self._regressors, self._values, len(self.exog_names_) * split_exog
         )
 
-    def _part_names(self) -> list[Hashable]:
-        others = ["other shocks", *["exogenous"] * bool(self.exog_names_), "baseline"]
-        return [*self.shock_names_, *(f"({x})" if x in self.shock_names_ else x for x in others)]
-
     def _mean(self, draws: Floats, quantity: Quantity) -> Floats:
         if quantity in ("fevd", "shocks"):  # which no root can blow up
             return np.tensordot(self.weights_, draws, 1)
         is_explosive = self._structures().are_explosive()
         return trimmed_mean(draws, self.weights_, is_explosive, of_parts=quantity != "irf")
 
-    def _quantity(self, quantity: Quantity) -> tuple[Floats, _bands.Axes]:
-        axes = self._axes()
-        if check_choice(quantity, "quantity", _QUANTITIES) in ("irf", "fevd"):
-            return self.irf_ if quantity == "irf" else self.fevd(), axes
-        when = {"date": self.dates_ or range(self.lags_, self.lags_ + len(self._values))}
-        if quantity == "shocks":
-            return self.shocks(), {**when, "shock": self.shock_names_}
-        parts = {"variable": self.variable_names_, "part": self._part_names()}
-        return self.historical_decomposition(split_exog=True), {**when, **parts}
+    def _draws(self, quantity: Quantity) -> Floats:
+        check_is_fitted(self)
+        if check_choice(quantity, "quantity", _QUANTITIES) == "historical_decomposition":
+            return self.historical_decomposition(split_exog=True)
+        return (
+            self.irf_ if quantity == "irf" else self.fevd() if quantity == "fevd" else self.shocks()
+        )
 
-    def _quantiles(self, draws: Floats, level: float | None) -> Floats:
-        tail = (1 - self._read_level(level)) / 2
-        return quantiles(draws, self.weights_, [tail, 0.5, 1 - tail])
+    def _estimates(
+        self, level: float | None, quantity: Quantity = "irf", draws: Floats | None = None
+    ) -> Estimates:
+        level, draws = self._read_level(level), self._draws(quantity) if draws is None else draws
+        found = quantiles(draws, self.weights_, [0.5, (1 - level) / 2, (1 + level) / 2])
+        facts = _report.facts_to_compare(self, len(self._values))
+        return Estimates(
+            self._axes(quantity),
+            found[0],
+            interval=found[1:],
+            level=level,
+            name="median",
+            kind="credible interval",
+            facts=facts,
+        )
 
     def _read_level(self, level: float | None) -> float:
         check_is_fitted(self)
         return self._level if level is None else check_probability(level, "level")
-
-    def _axes(self) -> _bands.Axes:
-        check_is_fitted(self)
-        names = {"variable": self.variable_names_, "shock": self.shock_names_}
-        return {"horizon": range(self.irf_.shape[1]), **names}
 
     def _structures(self, rows: slice = slice(None)) -> Structures:
         check_is_fitted(self)

@@ -1,15 +1,16 @@
 """The recursively identified VAR, and its residual bootstrap."""
 
 from collections.abc import Hashable
+from dataclasses import replace
+from functools import partial
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from pyident._display.progress import Progress, reports_progress
 from pyident._display.summary import Summary
-from pyident._display.wording import counted, percent
+from pyident._display.wording import counted
 from pyident._guards.limits import HORIZON
 from pyident._guards.memory import check_memory
 from pyident._inputs.arguments import check_flag, check_integer, check_probability, warn_if_given
@@ -17,14 +18,19 @@ from pyident._kernels.plan import BOOTSTRAP_BLOCK
 from pyident._kernels.random import draw_seed, split_seed
 from pyident._parallel.threads import count_threads, one_blas_thread
 from pyident._persistence.stored import Stored
+from pyident._results.estimates import Axes, Estimates
+from pyident._results.figures import plot_estimates
+from pyident._results.tables import legend, tables_of
 from pyident._statistics.resampling import critical_rank
 from pyident._typing import Floats, ProgressMode, RandomState
+from pyident.exceptions import InputError
 from pyident.sets import Band
 from pyident.svar import _report
-from pyident.svar._inference.bands import Axes, equal_tails, select
+from pyident.svar._inference.bands import equal_tails, select
 from pyident.svar._inference.nested_bootstrap import nested_statistics
 from pyident.svar._inference.residual_bootstrap import FittedSample
 from pyident.svar._inference.shotgun import WaldRegion
+from pyident.svar._output import Quantity, StructuralOutput
 from pyident.svar._reduced_form.least_squares import fit_reduced_form, keep_estimates
 from pyident.svar._structural.cumulative import read_cumulative
 from pyident.svar._structural.structures import Structures
@@ -95,24 +101,41 @@ class VARBootstrap(Stored):
         return Band(lower, upper, self._axes)
 
     def summary(self, level: float = 0.95) -> Summary:
-        """Return `confidence_band` as tables, to print or to show in a notebook."""
-        tables = self.confidence_band(level).summary().tables
+        """Return the responses with `confidence_band`, to print or to show in a notebook."""
+        found = self._estimates(level)
         facts = [
             ("Bootstrap", counted(len(self.draws), "draw")),
-            ("Band", f"{percent(level)} for each response on its own"),
+            ("Band", f"pointwise {found.heading}"),
         ]
-        return Summary("Bootstrap of a recursive VAR", facts, tables)
+        return Summary("Bootstrap of a recursive VAR", facts, tables_of(found))
 
-    def plot(self, ax: Any = None, *, level: float = 0.95) -> Any:
-        """Draw the estimates within `confidence_band`, and return the grid of axes."""
-        return _report.plot_band_and_line(self.confidence_band(level), self.estimate, ax)
+    def to_frame(self, level: float = 0.95) -> Any:
+        """Return the responses with `confidence_band`, as a pandas frame."""
+        return self._estimates(level).to_frame()
+
+    def plot(
+        self,
+        ax: Any = None,
+        *,
+        level: Any = 0.95,
+        variable: Any = None,
+        shock: Any = None,
+        **style: Any,
+    ) -> Any:
+        """Draw the estimates within `confidence_band`. See `BayesianSVAR.plot`."""
+        return plot_estimates(self._estimates, ax, level, style, variable=variable, shock=shock)
+
+    def _estimates(self, level: float) -> Estimates:
+        return Estimates(
+            self._axes, self.estimate, interval=self.confidence_band(level)._ends, level=level
+        )
 
     def __repr__(self) -> str:
         return f"VARBootstrap with {counted(len(self.draws), 'draw')}"
 
 
 @reports_progress
-class RecursiveVAR(Stored, BaseEstimator):  # type: ignore[misc]
+class RecursiveVAR(StructuralOutput):
     """A VAR in which no variable responds on impact to the shocks of later columns.
 
     The impact matrix is the Cholesky factor of the residuals' covariance. Each shock is named after
@@ -214,20 +237,54 @@ class RecursiveVAR(Stored, BaseEstimator):  # type: ignore[misc]
         n_exog = len(self.exog_names_) * check_flag(split_exog, "split_exog")
         return np.asarray(estimate.decomposition(self._regressors, self._values, n_exog)[0])
 
-    def summary(self) -> Summary:
-        """Return the model and its responses, to print or to show in a notebook."""
-        check_is_fitted(self)
+    def summary(self, level: float | None = None) -> Summary:
+        """Return the model and its responses. A ``level`` adds the band of `bootstrap`."""
+        found = self._estimates(level)
         facts = _report.describe_var(self, len(self.residuals_), self._cumulative)
-        return Summary("Recursive VAR", facts, _report.response_tables(self.irf_, self._axes()))
+        return Summary("Recursive VAR", facts, tables_of(found), [legend(found)] * bool(level))
 
-    def plot(self, ax: Any = None, **style: Any) -> Any:
-        """Draw the responses as a grid of variables by shocks, and return the grid."""
+    def to_frame(self, quantity: Quantity = "irf", level: float | None = None) -> Any:
+        """Return the responses, or another quantity, as a labelled pandas frame.
+
+        The others are "fevd", "shocks" and "historical_decomposition". For the responses, a
+        ``level`` adds the band of `bootstrap`.
+        """
+        return self._estimates(level, quantity).to_frame()
+
+    def plot(
+        self,
+        ax: Any = None,
+        *,
+        level: Any = None,
+        variable: Any = None,
+        shock: Any = None,
+        **style: Any,
+    ) -> Any:
+        """Draw the responses, with the band of `bootstrap` at any ``level``.
+
+        See `BayesianSVAR.plot` for the arguments.
+        """
         check_is_fitted(self)
-        return Band(self.irf_, self.irf_, self._axes()).plot(ax, **{"fill": False, **style})
+        source = self if level is None else self.bootstrap()
+        return plot_estimates(source._estimates, ax, level, style, variable=variable, shock=shock)
 
-    def _axes(self) -> Axes:
-        names = self.shock_names_
-        return {"horizon": range(len(self.irf_)), "variable": names, "shock": names}
+    def _estimates(self, level: float | None, quantity: Quantity = "irf") -> Estimates:
+        axes, facts = self._axes(quantity), _report.facts_to_compare(self, len(self.residuals_))
+        if level is not None:
+            if quantity != "irf":
+                raise InputError(
+                    f'"{quantity}" has no bootstrap band. Leave level out, or use '
+                    'BayesianSVAR("recursive").'
+                )
+            return replace(
+                self.bootstrap()._estimates(check_probability(level, "level")), facts=facts
+            )
+        others = {"irf": self.irf_.copy, "fevd": self.fevd, "shocks": self.shocks}
+        values = others.get(quantity, partial(self.historical_decomposition, split_exog=True))()
+        return Estimates(axes, values, facts=facts)
+
+    def _parts(self, variable: int) -> Floats:
+        return self.historical_decomposition(split_exog=True)[:, variable]
 
     def _structures(self) -> Structures:
         check_is_fitted(self)

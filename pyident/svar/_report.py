@@ -1,17 +1,17 @@
-"""The summaries and response plots of fitted VARs."""
+"""The summaries of fitted VARs."""
 
 from itertools import compress
 from typing import Any
 
 import numpy as np
 
-from pyident._display.summary import Summary, TextTable, number_format
+from pyident._display.summary import Summary
+from pyident._display.table import Cell, number
 from pyident._display.wording import counted, listed, percent
-from pyident._results.tables import shown
-from pyident._typing import Booleans, Floats
-from pyident.sets import Band
+from pyident._results.estimates import Estimates
+from pyident._results.tables import legend, tables_of
+from pyident._typing import Booleans
 from pyident.svar._identification.restrictions import Zero
-from pyident.svar._inference.bands import Axes
 from pyident.svar._reduced_form.stability import roots
 
 _TRENDS = {"n": "no constant", "c": "a constant", "ct": "a constant, a linear trend"}
@@ -35,9 +35,13 @@ def describe_var(model: Any, n_periods: int, cumulative: Booleans) -> list[tuple
     ]
 
 
-def summarise(model: Any, cumulative: Booleans, has_exact_band: bool) -> Summary:
-    facts, band = describe_var(model, len(model.residuals_), cumulative), model.band_.summary()
-    caveat = "The set is evaluated at the estimates, and shows no sampling uncertainty."
+def facts_to_compare(model: Any, n_periods: int) -> dict[str, Cell | str]:
+    return {"Observations": number(n_periods, ","), "Lags": number(model.lags_, ",")}
+
+
+def summarise(model: Any, found: Estimates, has_exact_band: bool) -> Summary:
+    facts = describe_var(model, len(model.residuals_), model._cumulative)
+    caveat = "The identified set is evaluated at the estimates, and shows no sampling uncertainty."
     if model.acceptance_rate_ is not None:
         rate = percent(model.acceptance_rate_)
         facts.append(("Rotations", f"{model.n_draws_:,}, acceptance rate {rate}"))
@@ -46,11 +50,11 @@ def summarise(model: Any, cumulative: Booleans, has_exact_band: bool) -> Summary
             "That is a share of the admissible rotations, not a distance: the identified set can "
             f"reach further than the band{remedy}. {caveat}"
         )
-    title = "Identified set of a sign-restricted VAR"
-    return Summary(title, facts, band.tables, [*band.notes, caveat])
+    notes = [legend(found)] * (found.interval is not None) + [*found.notes, caveat]
+    return Summary("Identified set of a sign-restricted VAR", facts, tables_of(found), notes)
 
 
-def summarise_posterior(model: Any, band: Band) -> Summary:
+def summarise_posterior(model: Any, found: Estimates) -> Summary:
     draws = f"{len(model.weights_):,}, effective size {model.ess_:,.0f}"
     explosive = min(float(model.weights_ @ model._structures().are_explosive()), 1.0)
     facts = [
@@ -58,7 +62,7 @@ def summarise_posterior(model: Any, band: Band) -> Summary:
         ("Posterior", model._method),
         ("Draws", f"{draws}, acceptance rate {percent(model.acceptance_rate_)}"),
         ("Explosive draws", f"{percent(round(explosive, 12))} of the posterior"),
-        ("Band", f"{percent(model._level)} for each response on its own"),
+        ("Band", f"the median, and a pointwise {found.heading}"),
     ]
     notes = {
         "The data do not revise the uniform prior on the rotation, which narrows this band. "
@@ -69,23 +73,9 @@ def summarise_posterior(model: Any, band: Band) -> Summary:
         "standardize=True removes that.": _has_weights_in_units(model),
     }
     shown = [note for note, applies in notes.items() if applies]
-    return Summary("Bayesian structural VAR", facts, band.summary().tables, shown)
+    return Summary("Bayesian structural VAR", facts, tables_of(found), shown)
 
 
 def _has_weights_in_units(model: Any) -> bool:
     has_zeros = any(isinstance(r, Zero) or getattr(r, "sign", 1) == 0 for r in model.restrictions_)
     return has_zeros and bool(np.ptp(model.weights_) and not np.ptp(model._metric))
-
-
-def response_tables(responses: Floats, axes: Axes) -> list[TextTable]:
-    tables, header = [], ["horizon", *map(str, axes["variable"])]
-    for j, shock in enumerate(axes["shock"]):
-        specs = [number_format(column) for column in responses[:, :, j].T]
-        rows = [[str(h), *map(format, responses[h, :, j], specs)] for h in shown(len(responses))]
-        tables.append(TextTable(f"shock: {shock}", header, rows))
-    return tables
-
-
-def plot_band_and_line(band: Band, line: Floats, ax: Any) -> Any:
-    grid = band.plot(ax, linewidth=0)
-    return Band(line, line, band.axes).plot(grid, fill=False)

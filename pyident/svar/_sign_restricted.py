@@ -1,6 +1,7 @@
 """The identified set of a VAR under sign, zero and narrative restrictions."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar, Literal, Self
 
@@ -16,12 +17,14 @@ from pyident._kernels.random import draw_seed
 from pyident._parallel.blocks import Tally
 from pyident._parallel.threads import count_threads, one_blas_thread
 from pyident._persistence.stored import Stored
+from pyident._results.estimates import Estimates
+from pyident._results.figures import plot_estimates
 from pyident._statistics.least_squares import (
     influence,
     leverage,
 )
 from pyident._typing import Booleans, Floats, ProgressMode, RandomState
-from pyident.exceptions import InputError
+from pyident.exceptions import AccuracyWarning, InputError, _warn
 from pyident.regions._bounds import Bound
 from pyident.regions._guarantee import Accuracy
 from pyident.sets import Band
@@ -37,7 +40,7 @@ from pyident.svar._identification.scheme import VARLayout
 from pyident.svar._inference.delta_method import delta_ends
 from pyident.svar._reduced_form.least_squares import ReducedForm, fit_reduced_form, keep_estimates
 from pyident.svar._reduced_form.stability import check_long_run
-from pyident.svar._report import summarise
+from pyident.svar._report import facts_to_compare, summarise
 from pyident.svar._samplers.exact_ends import check_exact, has_exact_ends, region_ends
 from pyident.svar._samplers.rejection import Sampler
 from pyident.svar._structural.cumulative import read_cumulative
@@ -246,15 +249,40 @@ class SignRestrictedVAR(Stored, BaseEstimator):  # type: ignore[misc]
         seed = self._seed if random_state is None else draw_seed(random_state)
         return self._sampler(problem, seed).draws(check_integer(n, "n", minimum=0))
 
-    def summary(self) -> Summary:
-        """Return the model, the bands and their guarantee, to print or to show in a notebook."""
-        check_is_fitted(self)
-        return summarise(self, self._cumulative, has_exact_ends(self.restrictions_))
+    def summary(self, level: float | None = None) -> Summary:
+        """Return the model, ``band_`` and its guarantee. A ``level`` adds `confidence_band`."""
+        return summarise(self, self._estimates(level), has_exact_ends(self.restrictions_))
 
-    def plot(self, ax: Any = None, **style: Any) -> Any:
-        """Draw ``band_`` as a grid of variables by shocks, and return the grid. See `Band.plot`."""
+    def to_frame(self, level: float | None = None) -> Any:
+        """Return ``band_`` as a pandas frame. A ``level`` adds `confidence_band`."""
+        return self._estimates(level).to_frame()
+
+    def plot(
+        self,
+        ax: Any = None,
+        *,
+        level: Any = None,
+        variable: Any = None,
+        shock: Any = None,
+        **style: Any,
+    ) -> Any:
+        """Shade ``band_``, and with a ``level`` dash `confidence_band`. See `BayesianSVAR.plot`."""
+        return plot_estimates(self._estimates, ax, level, style, variable=variable, shock=shock)
+
+    def _estimates(self, level: float | None) -> Estimates:
         check_is_fitted(self)
-        return self.band_.plot(ax, **style)
+        found = replace(self.band_._estimates(), facts=facts_to_compare(self, len(self.residuals_)))
+        if level is None:
+            return found
+        level = check_probability(level, "level")
+        if has_exact_ends(self.restrictions_) and not self._periods:
+            return replace(found, interval=self.confidence_band(level)._ends, level=level)
+        _warn(
+            "The identified set is shown without a confidence band, which needs one shock and "
+            'linear restrictions. BayesianSVAR has credible_band(kind="robust").',
+            AccuracyWarning,
+        )
+        return found
 
     def _find_band(
         self, sampler: Sampler, restrictions: list[Restriction], accuracy: Accuracy, axes: Any

@@ -10,6 +10,7 @@ from scipy import linalg, special
 from pyident._inputs.arguments import check_choice, check_number, check_probability
 from pyident._inputs.arrays import as_floats
 from pyident._inputs.magnitudes import as_moderate, check_moderate
+from pyident._persistence.spellings import released_as
 from pyident._persistence.stored import Stored
 from pyident._typing import Floats
 from pyident.exceptions import InputError
@@ -101,10 +102,11 @@ class CanonicalForm(Stored):
         omega = omega / length if length else np.eye(len(omega))[0]
         return float(length / (self._root()[0, 0] * phi[0])), phi, omega
 
-    def test(self, beta: float = 0.0, method: Method = "ilr") -> TestResult:
+    @released_as(beta="null")
+    def test(self, null: float = 0.0, method: Method = "ilr") -> TestResult:
         """Test a value of the coefficient, as `IVRegressor.test` does."""
         chosen = check_choice(method, "method", _METHODS)
-        statistic, pvalue = classical_test(self._spectrum(), chosen, read_beta(beta, (1,)), None)
+        statistic, pvalue = classical_test(self._spectrum(), chosen, read_beta(null, (1,)), None)
         return TestResult(statistic, pvalue, f"{NAMES[chosen]} test")
 
     def confidence_set(self, level: float = 0.95, method: Method = "ilr") -> IntervalSet:

@@ -40,11 +40,11 @@ NEED_STRONG_INSTRUMENTS = ("lr", "wald")
 
 
 def read_beta(beta: Any, sizes: Sequence[int]) -> Floats:
-    values = np.atleast_1d(as_floats(beta, "beta"))
+    values = np.atleast_1d(as_floats(beta, "null"))
     if values.ndim != 1 or len(values) not in sizes or not np.isfinite(values).all():
         several = f", or {max(sizes)} for all endogenous regressors" if max(sizes) > 1 else ""
-        raise InputError(f"beta must be one finite number{several}, not {beta!r}.")
-    return check_moderate(values, "beta")
+        raise InputError(f"null must be one finite number{several}, not {beta!r}.")
+    return check_moderate(values, "null")
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """Bands from weighted draws, which run along the first axis."""
 
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,11 +8,10 @@ import numpy as np
 from pyident._display.wording import percent
 from pyident._inputs.arguments import position_of
 from pyident._kernels.chunks import row_chunks
+from pyident._results.estimates import Axes
 from pyident._statistics.weighted import best_draws, each_coordinate, quantiles
 from pyident._typing import Booleans, Floats, Integers
 from pyident.exceptions import AccuracyWarning, _warn
-
-Axes = Mapping[str, Sequence[Hashable]]
 
 
 def select(axes: Axes, variable: Any, shock: Any) -> tuple[tuple[Any, ...], Axes]:

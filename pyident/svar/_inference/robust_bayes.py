@@ -1,6 +1,6 @@
 """Inference under every prior on the rotation (Giacomini and Kitagawa, 2021)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,13 +12,16 @@ from pyident._inputs.arguments import check_probability
 from pyident._parallel.blocks import Task
 from pyident._parallel.workers import Workers
 from pyident._persistence.stored import Stored
+from pyident._results.estimates import Axes, Estimates
+from pyident._results.figures import plot_estimates
+from pyident._results.tables import tables_of
 from pyident._typing import Booleans, Floats, Integers
 from pyident.exceptions import AccuracyWarning, SamplingError, _warn
 from pyident.regions import required_draws
 from pyident.sets import Band
 from pyident.svar._identification.cones import ConeUnion, conditions_in
 from pyident.svar._identification.scheme import Scheme, VARLayout
-from pyident.svar._inference.bands import Axes, shortest_cover
+from pyident.svar._inference.bands import shortest_cover
 from pyident.svar._inference.means import trimmed_mean
 from pyident.svar._samplers.exact_ends import region_ends
 from pyident.svar._samplers.posterior import PosteriorSampler, take_forms, warn_if_too_few_rotations
@@ -77,9 +80,9 @@ class RobustPosterior(Stored):
         means = trimmed_mean(ends, weights, is_explosive, of_parts=True)
         return Band(means[..., 0], means[..., 1], self._axes)
 
-    def summary(self) -> Summary:
-        """Return the robust band, and how it was found."""
-        ends = "exact"
+    def summary(self, level: float | None = None) -> Summary:
+        """Return the robust credible band, and how it was found."""
+        found, ends = self._estimates(level), "exact"
         if self.n_rotations is not None:
             ends = f"the range of {counted(self.n_rotations, 'admissible rotation')}"
         facts = [
@@ -90,13 +93,36 @@ class RobustPosterior(Stored):
                 f"{percent(self.plausibility)} probability that the restrictions can hold",
             ),
         ]
-        title = f"Robust {percent(self._level)} credible band"
-        return Summary(title, facts, self.credible_band().summary().tables)
+        title = f"Robust {percent(found.level or 0)} credible band"
+        return Summary(title, facts, tables_of(replace(found, bounds=None)))
 
-    def plot(self, ax: Any = None, *, level: float | None = None) -> Any:
-        """Draw the robust band around the range of the posterior mean, and return the axes."""
-        return self.mean_band().plot(
-            self.credible_band(level).plot(ax, linewidth=0.6), linewidth=1.2
+    def to_frame(self, level: float | None = None) -> Any:
+        """Return `credible_band` as a pandas frame, with `mean_band` in the columns ``set_*``."""
+        return self._estimates(level).to_frame()
+
+    def plot(
+        self,
+        ax: Any = None,
+        *,
+        level: Any = None,
+        variable: Any = None,
+        shock: Any = None,
+        **style: Any,
+    ) -> Any:
+        """Shade `mean_band`, and dash `credible_band` around it. See `BayesianSVAR.plot`."""
+        return plot_estimates(self._estimates, ax, level, style, variable=variable, shock=shock)
+
+    def _estimates(self, level: float | None) -> Estimates:
+        level = self._level if level is None else check_probability(level, "level")
+        means, band = self.mean_band()._ends, self.credible_band(level)._ends
+        note = "The ends of the identified set are posterior means."
+        return Estimates(
+            self._axes,
+            bounds=means,
+            interval=band,
+            level=level,
+            kind="robust credible interval",
+            notes=[note],
         )
 
     def __repr__(self) -> str:

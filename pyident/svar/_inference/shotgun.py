@@ -1,25 +1,28 @@
 """Regions known through the draws inside them (Montiel Olea and Nesbit, 2019, 3.2 and 3.3)."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import lapack
 
-from pyident._display.plotting import INK
+from pyident._display.plotting import INK, line_style
 from pyident._display.progress import reports_progress
+from pyident._display.summary import Summary
 from pyident._display.wording import counted, percent
 from pyident._inputs.arguments import check_integer
 from pyident._inputs.magnitudes import as_moderate
 from pyident._kernels.chunks import chunks, row_chunks, take_rows
 from pyident._parallel.threads import interruptibly
 from pyident._persistence.stored import Stored
+from pyident._results.estimates import Axes
 from pyident._statistics.weighted import best_draws
 from pyident._typing import Booleans, Floats
 from pyident.exceptions import InputError
 from pyident.regions import IsoDrawCurve, iso_draw_curve
 from pyident.sets import Band
-from pyident.svar._inference.bands import Axes, range_of
+from pyident.svar._inference.bands import range_of
 
 
 @reports_progress
@@ -49,13 +52,22 @@ class ShotgunRegion(Stored):
             raise InputError("These draws have unequal weights, so the guarantee does not apply.")
         return iso_draw_curve(len(self.draws), self.draws[0].size, **options)
 
-    def plot(self, ax: Any = None, *, n_lines: int = 200) -> Any:
+    def summary(self) -> Summary:
+        """Return the band of the draws inside."""
+        return replace(self.band.summary(), title=repr(self).partition("\n")[0])
+
+    def to_frame(self) -> Any:
+        """Return the band of the draws inside, as a pandas frame."""
+        return self.band.to_frame()
+
+    def plot(self, ax: Any = None, *, n_lines: int = 200, **style: Any) -> Any:
         """Draw the first ``n_lines`` responses and the band of them all, and return the axes."""
         shown = self.draws[: check_integer(n_lines, "n_lines", minimum=1)]
         axes = self.band.plot(ax, fill=False, color="black")
         paths, opacity = shown.reshape(*shown.shape[:2], -1), min(0.6, 2 / np.sqrt(len(shown)))
+        style = {"color": INK, "alpha": opacity} | style
         for j, panel in enumerate(np.ravel(axes)):
-            panel.plot(paths[:, :, j].T, color=INK, linewidth=0.5, alpha=opacity, zorder=1.8)
+            panel.plot(paths[:, :, j].T, zorder=1.8, **line_style(panel, style, 0.5))
         return axes
 
     def __repr__(self) -> str:
