@@ -18,6 +18,7 @@ from pyident._parallel.linalg import at_length
 from pyident._parallel.threads import count_threads, one_blas_thread
 from pyident._persistence.spellings import released_as
 from pyident._persistence.stored import Stored
+from pyident._statistics.covariance import ROBUST_COV_TYPES
 from pyident._statistics.r_squared import r_squared
 from pyident._typing import Floats, ProgressMode
 from pyident.exceptions import AccuracyWarning, InputError, _warn
@@ -44,7 +45,7 @@ class _IfClassical:
         self._method = reports_progress(method)
 
     def __get__(self, model: Any, owner: type) -> Any:
-        if model is not None and str(model.cov_type) in ("robust", "cluster"):
+        if model is not None and str(model.cov_type) in ROBUST_COV_TYPES:
             raise _NeedsOnePass(
                 f'partial_fit needs cov_type="classical": "{model.cov_type}" takes a second pass '
                 "over the rows. For data larger than memory, give fit memory-mapped arrays."

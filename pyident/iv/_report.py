@@ -14,6 +14,7 @@ from pyident._display.wording import counted, listed, percent, quoted
 from pyident._inputs.arguments import check_number, check_probability
 from pyident._results.estimates import Estimates, hull
 from pyident.exceptions import AccuracyWarning, InputError, _warn
+from pyident._statistics.covariance import COVARIANCES
 from pyident.iv._tests.inference import NAMES, NEED_STRONG_INSTRUMENTS, Inference
 from pyident.sets import IntervalSet, TestResult
 
@@ -136,9 +137,8 @@ def _facts(model: Any, notes: list[str]) -> list[tuple[str, str]]:
         texts = [(format(f, ".2f" if f < 1e9 else ".2e"), name) for f, name in pairs]
         return listed(f"{text} ({name})" if texts[1:] else text for text, name in texts)
 
-    errors = {"classical": "classical", "robust": "robust to heteroskedasticity"}.get(
-        model._cov_type, f"clustered, in {counted(model.n_clusters_ or 0, 'cluster')}"
-    )
+    covariance = COVARIANCES[model._cov_type]
+    errors = covariance.describe(model.n_clusters_)
     if model._wald_degrees is not None:
         errors += f"; Wald tests use t({model._wald_degrees:,.12g})"
     facts = [
@@ -149,7 +149,7 @@ def _facts(model: Any, notes: list[str]) -> list[tuple[str, str]]:
         *([("Dropped", listed(model.dropped_))] if model.dropped_ else []),
         ("First-stage F", each(model.first_stage_f_)),
     ]
-    if model._cov_type != "classical":
+    if covariance.is_robust:
         facts.append(("Effective F", each(model.effective_f_)))
     elif np.size(model.first_stage_f_) > 1:
         with suppress(InputError):

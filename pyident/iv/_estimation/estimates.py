@@ -8,13 +8,14 @@ import numpy as np
 from pyident._guards.limits import DATA_MAGNITUDE
 from pyident._inputs.arguments import check_choice, check_flag, check_number
 from pyident._statistics.clusters import describe_few_clusters
-from pyident._typing import Floats, Integers
-from pyident.exceptions import DataWarning, InputError, _warn
+from pyident._statistics.covariance import COVARIANCES
+from pyident._typing import Floats
+from pyident.exceptions import InputError
 from pyident.iv._estimation.clusters import count_nested_effects, effective_counts
 from pyident.iv._estimation.data import Sample
 from pyident.iv._estimation.k_class import KClass
 from pyident.iv._estimation.reduction import Reduction
-from pyident.iv._estimation.scores import loadings_recipe, sum_scores
+from pyident.iv._estimation.scores import KClassScores
 from pyident.iv._estimation.spectrum import Spectrum
 
 
@@ -33,7 +34,7 @@ class Settings:
             check_choice(model.method, "method", ("liml", "2sls", "fuller"))
             if isinstance(model.method, str)
             else check_number(model.method, "method", minimum=-DATA_MAGNITUDE),
-            check_choice(model.cov_type, "cov_type", ("classical", "robust", "cluster")),
+            check_choice(model.cov_type, "cov_type", tuple(COVARIANCES)),
             check_flag(model.fit_intercept, "fit_intercept"),
             check_number(model.fuller_alpha, "fuller_alpha", minimum=0),
             check_choice(model.weight_type, "weight_type", ("analytic", "frequency"))
@@ -47,34 +48,11 @@ class Settings:
             return float(1 + excess / degrees_of_freedom)
         return 1.0 if self.method == "2sls" else float(self.method)
 
-    def wald_degrees(self, n_clusters: int | None, residual_degrees: float) -> float | None:
-        """Return the degrees of freedom of Student's t, or None for the normal."""
-        if n_clusters is None:
-            return residual_degrees if self.use_t else None
-        return None if self.use_t is False else n_clusters - 1
-
     def count_observations(self, sample: Sample) -> float:
         weights = sample.design.weights
         if weights is None:
             return sample.design.n_rows
         return float(weights.sum()) if self.weights_count_rows else int(np.count_nonzero(weights))
-
-    def clusters(self, sample: Sample) -> tuple[Integers | None, int | None]:
-        """Return each row's cluster, and how many clusters have any weight."""
-        if self.cov_type != "cluster":
-            if sample.groups is not None:
-                _warn(f'groups is ignored under cov_type="{self.cov_type}".', DataWarning)
-            return None, None
-        if sample.groups is None:
-            raise InputError('cov_type="cluster" needs groups: pass fit a label for each row.')
-        codes = sample.groups.values
-        n_clusters = int(np.count_nonzero(np.bincount(codes, sample.design.weights)))
-        if n_clusters < 2:
-            raise InputError(
-                "groups holds a single cluster, and clustered errors need many. Cluster at a finer "
-                'level, or use cov_type="robust".'
-            )
-        return codes, n_clusters
 
 
 @dataclass(frozen=True)
@@ -98,7 +76,8 @@ def estimate(
     reduction: Reduction, triangle: Floats, sample: Sample, settings: Settings
 ) -> Estimates:
     """``triangle`` factorises all the columns, the dropped ones too."""
-    groups, n_clusters = settings.clusters(sample)
+    groups = None if sample.groups is None else sample.groups.values
+    errors = COVARIANCES[settings.cov_type](groups, sample.design.weights)
     n_controls, n_nested, cautions = len(sample.names["controls"]), 0, list[str]()
     # When y is fitted exactly, the eigenproblem is 0/0 and every kappa gives the same estimate.
     spectrum = None if reduction.dependent[-1] else Spectrum.of(reduction)
@@ -110,22 +89,19 @@ def estimate(
     with np.errstate(divide="ignore"):
         first_stage_f = explained / k / (unexplained / reduction.degrees_of_freedom)
 
-    if settings.cov_type == "classical":
-        covariance, effective_f, moments = fit.classical_covariance(), first_stage_f, None
-    else:
+    covariance, effective_f, moments = fit.classical_covariance(), first_stage_f, None
+    if errors.is_robust:
         # As is usual, a kappa that tends to 1 counts as 1. A fixed one below 1 must not.
         projection = 1.0 if isinstance(settings.method, str) else min(fit.kappa, 1.0)
-        sums = sum_scores(sample.design, fit, projection, groups, settings.weights_count_rows)
-        size = n_obs
-        if groups is not None and n_clusters is not None:
-            size = (n_obs - 1) * n_clusters / (n_clusters - 1)
-            n_nested = count_nested_effects(sample.design, n_controls, triangle, groups)
-            recipe = loadings_recipe(sample.design, fit, projection)
-            cautions = _few_clusters(
-                sample, effective_counts(sample.design, recipe, groups), n_clusters
-            )
+        scores = KClassScores(sample.design, fit, projection, settings.weights_count_rows)
+        sums, size = errors.meat(scores), errors.corrected_size(n_obs)
+        if errors.clusters is not None and errors.n_clusters is not None:
+            n_nested = count_nested_effects(sample.design, n_controls, triangle, errors.clusters)
+            effective = effective_counts(sample.design, scores.loadings(), errors.clusters)
+            cautions = _few_clusters(sample, effective, errors.n_clusters)
+        classical_variances = np.diag(covariance)
         covariance = fit.sandwich(sums.meat) * size / (n_obs - len(fit.coefficients) + n_nested)
-        vanishes = np.diag(covariance) < 1e-14 * np.diag(fit.classical_covariance())
+        vanishes = np.diag(covariance) < 1e-14 * classical_variances
         if spectrum and vanishes[-m:].any():
             raise InputError(
                 f'Under cov_type="{settings.cov_type}" a standard error is 0: the instruments vary '
@@ -156,8 +132,8 @@ def estimate(
         first_stage_f,
         effective_f,
         moments,
-        n_clusters,
-        settings.wald_degrees(n_clusters, n_obs - len(fit.coefficients)),
+        errors.n_clusters,
+        errors.t_degrees(settings.use_t, n_obs - len(fit.coefficients)),
         tuple(cautions),
     )
 

@@ -33,63 +33,58 @@ class ScoreSums:
             total += part
 
 
-def sum_scores(
-    design: Design, fit: KClass, projection: float, groups: Integers | None, frequency: bool
-) -> ScoreSums:
-    """The fitted X is X less ``projection`` times its first-stage residual."""
-    scorer = _Scorer(design, fit, projection)
-    totals = scorer.squares(np.empty((0, scorer.width)), np.empty(0), 0.0)
-    if groups is None:
-        for sums in design.map(lambda chunk: scorer.by_row(chunk, frequency), scorer.width):
-            totals.add(sums)
-        return totals
-
-    # Rows come in order of cluster, so one cluster at a time is open between chunks.
-    label = None
-    pieces: list[Floats] = []
-    order = groups.argsort(kind="stable")
-    chunks = design.map(lambda c: scorer.by_cluster(c, groups[c.rows]), scorer.width, order=order)
-    for inner, ends in chunks:
-        totals.add(inner)
-        for end_label, *more in ends:
-            if end_label == label:
-                pieces = [so_far + piece for so_far, piece in zip(pieces, more, strict=True)]
-                continue
-            if pieces:
-                totals.add(scorer.one_cluster(*pieces))
-            label, pieces = end_label, more
-    totals.add(scorer.one_cluster(*pieces))
-
-    values, vectors = np.linalg.eigh(totals.expected)
-    inverse_root = vectors / np.sqrt(np.maximum(values, 1e-12)) @ vectors.T
-    correction = np.kron(np.eye(fit.reduction.n_endogenous + 1), inverse_root)
-    totals.moments = correction @ totals.moments @ correction
-    return totals
-
-
-def loadings_recipe(design: Design, fit: KClass, projection: float) -> Floats:
-    """Return how to make each row's loading in each endogenous coefficient, and its residual."""
-    reduction, recipe = fit.reduction, _recipe(design, fit, projection)
-    first, m = reduction.n_controls, reduction.n_endogenous
-    loadings = recipe[:, first : first + m] @ (fit.to_coefficients[-m:, -m:] @ fit.bread).T
-    return np.column_stack([loadings, recipe[:, first + m + reduction.n_instruments]])
-
-
 def _inflation(whole: Floats, left: Floats) -> Floats:
     """Return whole / left. A unit that the controls fit exactly has no score to scale."""
     return np.asarray(whole / np.maximum(left, 1e-8 * whole + 1e-300))
 
 
-class _Scorer:
-    def __init__(self, design: Design, fit: KClass, projection: float) -> None:
-        reduction = fit.reduction
-        self.n_controls, self.k = reduction.n_controls, reduction.n_instruments
-        self.m = reduction.n_endogenous
+class KClassScores:
+    """The fitted X is X less ``projection`` times its first-stage residual."""
+
+    def __init__(self, design: Design, fit: KClass, projection: float, frequency: bool) -> None:
+        self.design, self.fit, self.has_frequency_weights = design, fit, frequency
+        self.n_controls, self.k = fit.reduction.n_controls, fit.reduction.n_instruments
+        self.m = fit.reduction.n_endogenous
         self.recipe = _recipe(design, fit, projection)
         self.edges = np.cumsum([self.n_controls + self.m, self.k, self.k * (self.m + 1)])
         self.width = int(self.edges[-1]) + self.k * self.m
 
-    def squares(self, scores: Floats, inflation: Floats, expected: Floats | float) -> ScoreSums:
+    def by_row(self) -> ScoreSums:
+        totals = self._squares(np.empty((0, self.width)), np.empty(0), 0.0)
+        for sums in self.design.map(self._rows, self.width):
+            totals.add(sums)
+        return totals
+
+    def by_cluster(self, clusters: Integers) -> ScoreSums:
+        totals = self._squares(np.empty((0, self.width)), np.empty(0), 0.0)
+        # Rows come in order of cluster, so one cluster at a time is open between chunks.
+        label, pieces, order = None, list[Floats](), clusters.argsort(kind="stable")
+        for inner, ends in self.design.map(
+            lambda chunk: self._clusters(chunk, clusters[chunk.rows]), self.width, order=order
+        ):
+            totals.add(inner)
+            for end_label, *more in ends:
+                if end_label == label:
+                    pieces = [so_far + piece for so_far, piece in zip(pieces, more, strict=True)]
+                    continue
+                if pieces:
+                    totals.add(self._one_cluster(*pieces))
+                label, pieces = end_label, more
+        totals.add(self._one_cluster(*pieces))
+
+        values, vectors = np.linalg.eigh(totals.expected)
+        inverse_root = vectors / np.sqrt(np.maximum(values, 1e-12)) @ vectors.T
+        correction = np.kron(np.eye(self.m + 1), inverse_root)
+        totals.moments = correction @ totals.moments @ correction
+        return totals
+
+    def loadings(self) -> Floats:
+        """Return the map from a row to its loading in each endogenous coefficient, and residual."""
+        m, fitted = self.m, self.recipe[:, self.n_controls : self.edges[0]]
+        loadings = fitted @ (self.fit.to_coefficients[-m:, -m:] @ self.fit.bread).T
+        return np.column_stack([loadings, self.recipe[:, self.edges[1]]])
+
+    def _squares(self, scores: Floats, inflation: Floats, expected: Floats | float) -> ScoreSums:
         own, hansen, moments, first_stage = np.split(scores, self.edges, axis=1)
         moments = moments * np.sqrt(inflation)[:, None]
         stacked = first_stage.reshape(len(scores), self.m, self.k)
@@ -101,14 +96,14 @@ class _Scorer:
             np.zeros((self.k, self.k)) + expected,
         )
 
-    def by_row(self, chunk: Chunk, frequency: bool) -> ScoreSums:
+    def _rows(self, chunk: Chunk) -> ScoreSums:
         # A row that stands for w copies adds w squares, and each copy has the leverage of one.
-        weights = chunk.weights
+        weights, frequency = chunk.weights, self.has_frequency_weights
         scores, controls, _ = self._scores(chunk, np.sqrt(weights) if frequency else weights)
         leverage = np.vecdot(controls, controls) * (weights > 0 if frequency else weights)
-        return self.squares(scores, _inflation(np.ones(len(scores)), 1 - leverage), 0.0)
+        return self._squares(scores, _inflation(np.ones(len(scores)), 1 - leverage), 0.0)
 
-    def by_cluster(self, chunk: Chunk, labels: Integers) -> tuple[ScoreSums, list[list[Floats]]]:
+    def _clusters(self, chunk: Chunk, labels: Integers) -> tuple[ScoreSums, list[list[Floats]]]:
         """Finish the clusters inside a chunk. The first and the last may go on beyond it."""
         scores, controls, instruments = self._scores(chunk, chunk.weights)
         roots = np.sqrt(chunk.weights)[:, None]
@@ -129,13 +124,13 @@ class _Scorer:
         for i in sorted({0, len(starts) - 1}):
             C, Z = (part[starts[i] : starts[i] + sizes[i]] for part in (controls, instruments))
             ends.append([labels[starts[i]], sums[i], Z.T @ Z, C.T @ Z])
-        return self.squares(sums[1:-1], inflation, expected), ends
+        return self._squares(sums[1:-1], inflation, expected), ends
 
-    def one_cluster(self, scores: Floats, own: Floats, cross: Floats) -> ScoreSums:
+    def _one_cluster(self, scores: Floats, own: Floats, cross: Floats) -> ScoreSums:
         """Finish a cluster from its summed scores, Z'Z and C'Z."""
         left = own - cross.T @ cross
         inflation = _inflation(np.trace(own), np.trace(left))
-        return self.squares(scores[None], inflation[None], inflation * left)
+        return self._squares(scores[None], inflation[None], inflation * left)
 
     def _scores(self, chunk: Chunk, weights: Floats) -> tuple[Floats, Floats, Floats]:
         """Return each row's weighted scores, and its controls and instruments."""
