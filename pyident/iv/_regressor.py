@@ -31,6 +31,7 @@ from pyident.iv._estimation.reduction import Reduction, check_size, reduce, warn
 from pyident.iv._estimation.triangle import join, triangular_factor
 from pyident.iv._report import estimates_of, plot_pvalues, summarise
 from pyident.iv._tests.inference import Inference
+from pyident.iv._tests.overidentification import overidentification_test
 from pyident.sets import IntervalSet, TestResult
 
 Method = Literal["ilr", "clr", "ar", "lm", "lr", "wald"]
@@ -265,7 +266,7 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
         With classical errors this is Basmann's test, at 2SLS if that is the method and otherwise
         at LIML. With robust or clustered errors it is Hansen's J test.
         """
-        return self._inference().overidentification(at_2sls=self._method == "2sls")
+        return overidentification_test(self._inference(), at_2sls=self._method == "2sls")
 
     def rank_test(self) -> TestResult:
         """Test that the instruments fail to identify the model, as Cragg and Donald do."""

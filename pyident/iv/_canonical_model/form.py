@@ -17,8 +17,8 @@ from pyident.exceptions import InputError
 from pyident.iv._canonical_model.posterior import Posterior
 from pyident.iv._estimation.reduction import COLLINEAR, Reduction
 from pyident.iv._estimation.spectrum import Spectrum
-from pyident.iv._tests.classical import classical_set, classical_test, integrated_ratio
-from pyident.iv._tests.inference import NAMES, read_beta
+from pyident.iv._tests.inference import CLASSICAL, NAMES, read_beta
+from pyident.iv._tests.integrated_likelihood_ratio import integrated_ratio
 from pyident.sets import IntervalSet, TestResult
 
 Method = Literal["ilr", "clr", "ar", "lm", "lr"]
@@ -106,13 +106,15 @@ class CanonicalForm(Stored):
     def test(self, null: float = 0.0, method: Method = "ilr") -> TestResult:
         """Test a value of the coefficient, as `IVRegressor.test` does."""
         chosen = check_choice(method, "method", _METHODS)
-        statistic, pvalue = classical_test(self._spectrum(), chosen, read_beta(null, (1,)), None)
+        statistic, pvalue = CLASSICAL[chosen].test(self._spectrum(), read_beta(null, (1,)), None)
         return TestResult(statistic, pvalue, f"{NAMES[chosen]} test")
 
     def confidence_set(self, level: float = 0.95, method: Method = "ilr") -> IntervalSet:
         """Return the coefficients that `test` does not reject (section 7.2)."""
         chosen = check_choice(method, "method", _METHODS)
-        return classical_set(self._spectrum(), chosen, check_probability(level, "level"), 0)
+        return CLASSICAL[chosen].confidence_set(
+            self._spectrum(), check_probability(level, "level"), 0
+        )
 
     def posterior(self, prior: Any = None) -> Posterior:
         """Return the posterior of φ, for a ``prior`` on ρ and uniform ones on φ and ω."""

@@ -13,7 +13,7 @@ from pyident._parallel.blocks import Runner, Task
 from pyident._parallel.threads import count_threads
 from pyident._typing import Floats, ProgressMode, RandomState
 from pyident.exceptions import InputError
-from pyident.iv._tests.classical import chi2_critical_value
+from pyident.iv._tests.chi_square import chi2_critical_value
 
 # Part of what a seed means: a change here changes every simulated result.
 _DRAWS_PER_BLOCK = 8192

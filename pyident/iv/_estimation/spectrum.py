@@ -78,24 +78,24 @@ class Spectrum(StoredPart):
         normal = self.to_weights[parameter] / scale + beta / scale * self.to_weights[-1]
         return np.asarray(normal / np.hypot.reduce(normal))
 
-    def excess(self, beta: Floats, parameter: int | None) -> float:
-        """Return the least ‖Pe‖²/σ²(e) that the hypothesis allows, less the least of all.
+    def likelihood_ratio(self, beta: Floats, parameter: int | None) -> float:
+        """Return the LR statistic: the least ‖Pe‖²/σ²(e) under the null, less the least of all.
 
-        This is the LR statistic. With ``parameter`` None, ``beta`` holds every coefficient.
+        With ``parameter`` None, ``beta`` holds every coefficient.
         """
         gaps = self.eigenvalues - self.eigenvalues[0]
         if parameter is None:
             return float(gaps @ self.line(beta) ** 2)
         return float(least_on_hyperplane(gaps, self.normal(beta[0], parameter)))
 
-    def within(self, excess: float, parameter: int) -> IntervalSet:
-        """Return the values of one coefficient at which `excess` is at most the given one.
+    def within(self, critical: float, parameter: int) -> IntervalSet:
+        """Return the values of one coefficient at which the LR statistic is at most ``critical``.
 
         A diagonal matrix with one negative entry fails to be positive definite on the hyperplane
         with normal n exactly when Σ n²/diagonal ≥ 0. As n is linear in β, that is a quadratic.
         """
-        diagonal = self.eigenvalues - self.eigenvalues[0] - excess
-        if excess <= 0:
+        diagonal = self.eigenvalues - self.eigenvalues[0] - critical
+        if critical <= 0:
             return IntervalSet()
         if diagonal[1] <= 0:
             return WHOLE_LINE

@@ -1,4 +1,4 @@
-"""The distribution of the likelihood ratio, given the strength of the instruments (Moreira)."""
+"""Moreira's conditional likelihood ratio test, which conditions on the instruments' strength."""
 
 import math
 from collections.abc import Callable
@@ -6,13 +6,33 @@ from collections.abc import Callable
 import numpy as np
 from scipy import optimize, special
 
+from pyident._typing import Floats
+from pyident.iv._estimation.spectrum import Spectrum, least_on_hyperplane
+from pyident.iv._tests.chi_square import chi2_pvalue
+from pyident.sets import IntervalSet
+
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(96)
+
+
+def test(spectrum: Spectrum, beta: Floats, parameter: int | None) -> tuple[float, float]:
+    statistic = spectrum.likelihood_ratio(beta, parameter)
+    if len(beta) > 1:
+        strength = float(least_on_hyperplane(spectrum.eigenvalues, spectrum.line(beta)))
+    else:
+        strength = max(spectrum.eigenvalues[1] - statistic, 0.0)
+    pvalue = conditional_pvalue(statistic, statistic + strength, len(beta), spectrum.n_spare)
+    return statistic, pvalue
+
+
+def confidence_set(spectrum: Spectrum, level: float, parameter: int) -> IntervalSet:
+    critical = conditional_critical_value(level, float(spectrum.eigenvalues[1]), spectrum.n_spare)
+    return spectrum.within(critical, parameter)
 
 
 def conditional_pvalue(statistic: float, total: float, n_tested: int, n_spare: int) -> float:
     """Return P(LR > statistic), where ``total`` is the statistic plus the conditioning one."""
     if n_spare == 0 or statistic <= 0:
-        return float(special.chdtrc(n_tested, max(statistic, 0.0)))
+        return chi2_pvalue(statistic, n_tested)
     return min(_survival_function(statistic, total, n_tested, n_spare)(statistic), 1.0)
 
 

@@ -1,42 +1,82 @@
-"""Which tests a fitted model supports, and the way to each."""
+"""The table of tests of a coefficient, and the choice among them."""
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, Protocol
 
 import numpy as np
-from scipy import special
 
-from pyident._cached import cached_property
-from pyident._display.wording import counted, listed, quoted
+from pyident._display.wording import counted
 from pyident._inputs.arguments import check_choice, check_probability, position_of
 from pyident._inputs.arrays import as_floats
 from pyident._inputs.frames import pandas_index
 from pyident._inputs.magnitudes import check_moderate
 from pyident._typing import Floats
 from pyident.exceptions import AccuracyWarning, InputError, _warn
-from pyident.iv._estimation.k_class import KClass
-from pyident.iv._estimation.reduction import Reduction
 from pyident.iv._estimation.spectrum import Spectrum
-from pyident.iv._tests.classical import (
-    chi2_critical_value,
-    chi2_pvalue,
-    classical_set,
-    classical_test,
-)
-from pyident.iv._tests.robust_moments import RobustMoments
+from pyident.iv._tests import anderson_rubin as ar
+from pyident.iv._tests import conditional_likelihood_ratio as clr
+from pyident.iv._tests import integrated_likelihood_ratio as ilr
+from pyident.iv._tests import lagrange_multiplier as lm
+from pyident.iv._tests import likelihood_ratio as lr
+from pyident.iv._tests import robust_anderson_rubin as robust_ar
+from pyident.iv._tests import wald
+from pyident.iv._tests.chi_square import chi2_pvalue
+from pyident.iv._tests.fitted_model import FittedModel
 from pyident.sets import IntervalSet, TestResult
 
-NAMES = {
-    "ilr": "Integrated likelihood ratio",
-    "clr": "Conditional likelihood ratio",
-    "ar": "Anderson-Rubin",
-    "lm": "Lagrange multiplier",
-    "lr": "Likelihood ratio",
-    "wald": "Wald",
-}
-NEED_STRONG_INSTRUMENTS = ("lr", "wald")
+
+class Procedure(Protocol):
+    """The module of a test. Its first argument is what the test's row `Test.reads`."""
+
+    def test(self, data: Any, beta: Floats, parameter: int | None, /) -> tuple[float, float]:
+        """Return the statistic and p-value. ``parameter`` None is every endogenous coefficient."""
+
+    def confidence_set(self, data: Any, level: float, parameter: int, /) -> IntervalSet: ...
+
+
+@dataclass(frozen=True)
+class Test:
+    """A row of `TESTS`.
+
+    Its scope is the only endogenous coefficient ("single"), all of them at once ("joint"), also one
+    of several ("subvector"), or also that of a control ("any").
+    """
+
+    method: str
+    name: str
+    procedure: Procedure
+    reads: Literal["spectrum", "robust_moments", "model"]
+    errors: Literal["classical", "robust", "any"]
+    scope: Literal["single", "joint", "subvector", "any"]
+    needs_strong_instruments: bool = False
+
+    def is_valid(self, model: FittedModel, position: int | None) -> bool:
+        m = model.reduction.n_endogenous
+        if self.errors not in ("any", "robust" if model.is_robust else "classical"):
+            return False
+        if position is None:
+            return m == 1 or self.scope != "single"
+        return self.scope == "any" or (position < m and (m == 1 or self.scope == "subvector"))
+
+    def data(self, model: FittedModel) -> Any:
+        return model if self.reads == "model" else getattr(model, self.reads)
+
+
+# The first that is valid is the default. A method may have a row for each kind of errors.
+TESTS = (
+    Test("ilr", "Integrated likelihood ratio", ilr, "spectrum", "classical", "single"),
+    Test("clr", "Conditional likelihood ratio", clr, "spectrum", "classical", "subvector"),
+    Test("ar", "Anderson-Rubin", ar, "spectrum", "classical", "subvector"),
+    Test("ar", "Anderson-Rubin", robust_ar, "robust_moments", "robust", "joint"),
+    Test("lm", "Lagrange multiplier", lm, "spectrum", "classical", "subvector"),
+    Test("lr", "Likelihood ratio", lr, "spectrum", "classical", "subvector", True),
+    Test("wald", "Wald", wald, "model", "any", "any", True),
+)
+NAMES = {test.method: test.name for test in TESTS}
+NEED_STRONG_INSTRUMENTS = tuple(test.method for test in TESTS if test.needs_strong_instruments)
+CLASSICAL = {test.method: test.procedure for test in TESTS if test.reads == "spectrum"}
 
 
 def read_beta(beta: Any, sizes: Sequence[int]) -> Floats:
@@ -47,34 +87,12 @@ def read_beta(beta: Any, sizes: Sequence[int]) -> Floats:
     return check_moderate(values, "null")
 
 
-@dataclass(frozen=True)
-class Inference:
-    reduction: Reduction
-    spectrum_or_none: Spectrum | None  # None if y is fitted exactly
-    names: Sequence[Hashable]  # of the coefficients, the endogenous ones first
-    coef: Floats
-    cov: Floats
-    cov_type: str
-    moments: tuple[Floats, Floats] | None
-    n_clusters: int | None
-    wald_degrees: float | None  # None for the normal distribution
-    instrument_names: Sequence[Hashable]
-
-    @property
-    def spectrum(self) -> Spectrum:
-        return self._check_residuals()
-
-    @cached_property
-    def robust(self) -> RobustMoments:
-        self._check_residuals()
-        assert self.moments is not None
-        return RobustMoments(self.reduction, *self.moments, self.n_clusters, self.instrument_names)
-
+class Inference(FittedModel):
     @property
     def caveat(self) -> str | None:
         """Why the classical tests may reject too often: they take their covariance as known."""
         k, degrees = self.reduction.n_instruments, self.reduction.degrees_of_freedom
-        if self.cov_type != "classical" or k <= degrees / 8:
+        if self.is_robust or k <= degrees / 8:
             return None
         return (
             f"With {counted(k, 'instrument')} and only {degrees:,.0f} residual degrees of freedom, "
@@ -86,74 +104,23 @@ class Inference:
 
     def methods(self, position: int | None) -> list[str]:
         """Return what is valid for a coefficient, or for all endogenous ones. The best is first."""
-        m = self.reduction.n_endogenous
-        if position is not None and position >= m:
-            return ["wald"]
-        if self.cov_type != "classical":
-            return ["ar", "wald"] if m == 1 or position is None else ["wald"]
-        return [method for method in NAMES if m == 1 or method != "ilr"]
+        return [test.method for test in TESTS if test.is_valid(self, position)]
 
     def test(self, beta: Any, method: Any, position: int | None) -> TestResult:
         m = self.reduction.n_endogenous
         if pandas_index(beta) is not None and set(beta.index) == set(self.names[:m]):
             beta = beta.loc[list(self.names[:m])]
         values = read_beta(beta, (1, m) if position is None else (1,))
-        position = None if len(values) > 1 else position or 0
-        method = self._choose(method, position)
-        if method == "wald":
-            chosen = list(range(m)) if position is None else [position]
-            errors = self._std_errors(chosen)
-            scores = (self.coef[chosen] - values) / errors
-            correlations = self.cov[np.ix_(chosen, chosen)] / errors / errors[:, None]
-            if np.linalg.eigvalsh(correlations)[0] < 1e-12:
-                cause = 'The instruments are too weak for a Wald test. Use method="ar".'
-                if self.n_clusters is not None and self.n_clusters <= m:
-                    cause = "That takes more clusters than coefficients."
-                raise InputError(
-                    "The covariance of these estimates is singular, so they cannot be tested at "
-                    f"once. {cause}"
-                )
-            statistic = float(scores @ np.linalg.solve(correlations, scores))
-            pvalue = chi2_pvalue(statistic, len(values))
-            if self.wald_degrees is not None:
-                pvalue = float(
-                    special.fdtrc(len(values), self.wald_degrees, statistic / len(values))
-                )
-        elif self.cov_type == "classical":
-            statistic, pvalue = classical_test(self.spectrum, method, values, position)
-        else:
-            total, k = self.robust.anderson_rubin(values), self.reduction.n_instruments
-            statistic, pvalue = total / k, chi2_pvalue(total, k)
-        return TestResult(statistic, pvalue, f"{NAMES[method]} test")
+        position = position or 0
+        if len(values) == m and position < m:
+            position = None
+        test = self._choose(method, position)
+        statistic, pvalue = test.procedure.test(test.data(self), values, position)
+        return TestResult(statistic, pvalue, f"{test.name} test")
 
     def confidence_set(self, level: Any, method: Any, position: int) -> IntervalSet:
-        level = check_probability(level, "level")
-        method = self._choose(method, position)
-        if method == "wald":
-            critical = math.sqrt(chi2_critical_value(level, 1))
-            if self.wald_degrees is not None:
-                critical = -float(special.stdtrit(self.wald_degrees, (1 - level) / 2))
-            radius = critical * self._std_errors([position])[0]
-            return IntervalSet([(self.coef[position] - radius, self.coef[position] + radius)])
-        if self.cov_type == "classical":
-            return classical_set(self.spectrum, method, level, position)
-        return self.robust.acceptance_set(chi2_critical_value(level, self.reduction.n_instruments))
-
-    def overidentification(self, at_2sls: bool) -> TestResult:
-        n_spare = self.reduction.n_instruments - self.reduction.n_endogenous
-        if n_spare == 0:
-            raise InputError(
-                "The model is exactly identified, so there is no over-identification to test."
-            )
-        if self.cov_type != "classical":
-            statistic, name = self.robust.hansen(), "Hansen's J test"
-        elif at_2sls:
-            beta = KClass.fit(self.reduction, 1.0).coefficients[-self.reduction.n_endogenous :]
-            excess = self.spectrum.excess(beta, None)
-            statistic, name = float(self.spectrum.eigenvalues[0] + excess), "Basmann's test"
-        else:
-            statistic, name = float(self.spectrum.eigenvalues[0]), "Basmann's test at LIML"
-        return TestResult(statistic, chi2_pvalue(statistic, n_spare), name)
+        level, test = check_probability(level, "level"), self._choose(method, position)
+        return test.procedure.confidence_set(test.data(self), level, position)
 
     def rank(self) -> TestResult:
         self.check_classical("The Cragg-Donald test")
@@ -168,7 +135,7 @@ class Inference:
         )
 
     def check_canonical(self, what: str) -> None:
-        """Refuse what rests on the paper's model, if this one is not that."""
+        """Refuse what needs Chamberlain's model: one endogenous regressor and classical errors."""
         if self.reduction.n_endogenous > 1:
             raise InputError(
                 f"{what} is for one endogenous regressor, and this model has "
@@ -177,48 +144,35 @@ class Inference:
         self.check_classical(what)
 
     def check_classical(self, what: str) -> None:
-        if self.cov_type != "classical":
+        if self.is_robust:
             raise InputError(
                 f"{what} assumes independent, homoskedastic errors, so it is not valid under "
                 f'cov_type="{self.cov_type}". Use the robust method="ar", or refit with '
                 'cov_type="classical".'
             )
 
-    def _choose(self, method: Any, position: int | None) -> str:
-        valid = self.methods(position)
+    def _choose(self, method: Any, position: int | None) -> Test:
+        valid = {test.method: test for test in TESTS if test.is_valid(self, position)}
         is_control = position is not None and position >= self.reduction.n_endogenous
         if method is None:
-            if valid == ["wald"] and not is_control:
+            if list(valid) == ["wald"] and not is_control:
                 _warn(
                     f'With several endogenous regressors and cov_type="{self.cov_type}", only the '
                     "Wald method is available for one coefficient, and needs strong instruments. "
                     'Pass method="wald" to accept that, or test all coefficients at once.',
                     AccuracyWarning,
                 )
-            return valid[0]
+            return next(iter(valid.values()))
         chosen: str = check_choice(method, "method", tuple(NAMES))
         if chosen in valid:
-            return chosen
+            return valid[chosen]
         what = f'method="{chosen}"'
         if is_control:
             raise InputError(f'{what} is for endogenous regressors. For a control, use "wald".')
-        if chosen != "ar":
+        if not any(test.method == chosen and test.scope == "joint" for test in TESTS):
             self.check_classical(what)
             self.check_canonical(what)
         raise InputError(
             f'Under cov_type="{self.cov_type}", {what} tests all endogenous coefficients at once: '
             f'pass a beta for each to test(). For one of several, use "wald".'
         )
-
-    def _std_errors(self, positions: list[int]) -> Floats:
-        self._check_residuals()
-        errors: Floats = np.sqrt(np.diag(self.cov)[positions])
-        lost = [self.names[j] for j, error in zip(positions, errors, strict=True) if not error > 0]
-        if lost:
-            raise InputError(f"{listed(map(quoted, lost))} has no standard error to test with.")
-        return errors
-
-    def _check_residuals(self) -> Spectrum:
-        if self.spectrum_or_none is None:
-            raise InputError("y is an exact linear function of the regressors, so no test applies.")
-        return self.spectrum_or_none

@@ -1,4 +1,4 @@
-"""Kleibergen's Lagrange multiplier test, for an over-identified model.
+"""Kleibergen's Lagrange multiplier test. In an exactly identified model it is the LR test.
 
 For a unit residual b in the coordinates of `Spectrum`, LM = Σ λb² − 1/Σ (b²/λ). That is the minimum
 over μ of Σ b² (λ − μ)²/λ. So minimising over nuisance coefficients, as the subvector test of
@@ -12,8 +12,30 @@ import numpy as np
 
 from pyident._typing import Floats
 from pyident.iv._estimation.spectrum import Spectrum, least_on_hyperplane, quadratic
+from pyident.iv._tests import likelihood_ratio
+from pyident.iv._tests.chi_square import chi2_critical_value, chi2_pvalue
 from pyident.sets import IntervalSet
 from pyident.sets._interval_set import WHOLE_LINE
+
+
+def test(spectrum: Spectrum, beta: Floats, parameter: int | None) -> tuple[float, float]:
+    if spectrum.n_spare == 0:
+        return likelihood_ratio.test(spectrum, beta, parameter)
+    statistic = _statistic(spectrum, beta, parameter)
+    return statistic, chi2_pvalue(statistic, len(beta))
+
+
+def confidence_set(spectrum: Spectrum, level: float, parameter: int) -> IntervalSet:
+    """Join the pieces around the eigenvectors, at each of which the statistic is 0."""
+    if spectrum.n_spare == 0:
+        return likelihood_ratio.confidence_set(spectrum, level, parameter)
+    eigenvalues, critical = _eigenvalues(spectrum), max(chi2_critical_value(level, 1), 1e-20)
+    reach = np.sqrt(critical * eigenvalues)
+    if np.any((eigenvalues + reach)[:-1] >= (eigenvalues - reach)[1:]):
+        return WHOLE_LINE
+    return IntervalSet(
+        pair for i in range(spectrum.n_finite) for pair in _piece(spectrum, critical, parameter, i)
+    )
 
 
 def _eigenvalues(spectrum: Spectrum) -> Floats:
@@ -24,7 +46,7 @@ def _diagonal(eigenvalues: Floats, mu: Floats) -> Floats:
     return np.asarray((eigenvalues - mu[..., None]) ** 2 / eigenvalues)
 
 
-def statistic(spectrum: Spectrum, beta: Floats, parameter: int | None) -> float:
+def _statistic(spectrum: Spectrum, beta: Floats, parameter: int | None) -> float:
     eigenvalues = _eigenvalues(spectrum)
     if parameter is None:
         squares = spectrum.line(beta) ** 2
@@ -41,17 +63,6 @@ def statistic(spectrum: Spectrum, beta: Floats, parameter: int | None) -> float:
     finite = eigenvalues[: spectrum.n_finite]
     known = float(at(finite).min())
     return min(known, *(_minimise(at, centre, math.sqrt(known * centre)) for centre in finite))
-
-
-def acceptance_set(spectrum: Spectrum, critical: float, parameter: int) -> IntervalSet:
-    """Join the pieces around the eigenvectors, at each of which the statistic is 0."""
-    eigenvalues, critical = _eigenvalues(spectrum), max(critical, 1e-20)
-    reach = np.sqrt(critical * eigenvalues)
-    if np.any((eigenvalues + reach)[:-1] >= (eigenvalues - reach)[1:]):
-        return WHOLE_LINE
-    return IntervalSet(
-        pair for i in range(spectrum.n_finite) for pair in _piece(spectrum, critical, parameter, i)
-    )
 
 
 def _piece(spectrum: Spectrum, critical: float, parameter: int, i: int) -> IntervalSet:

@@ -1,0 +1,45 @@
+"""What the tests need of a fitted IV regression."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+
+from pyident._cached import cached_property
+from pyident._statistics.covariance import COVARIANCES
+from pyident._typing import Floats
+from pyident.exceptions import InputError
+from pyident.iv._estimation.reduction import Reduction
+from pyident.iv._estimation.spectrum import Spectrum
+from pyident.iv._tests.robust_moments import RobustMoments
+
+
+@dataclass(frozen=True)
+class FittedModel:
+    reduction: Reduction
+    spectrum_or_none: Spectrum | None  # None if y is fitted exactly
+    names: Sequence[Hashable]  # of the coefficients, the endogenous ones first
+    coef: Floats
+    cov: Floats
+    cov_type: str
+    moments: tuple[Floats, Floats] | None
+    n_clusters: int | None
+    wald_degrees: float | None  # None for the normal distribution
+    instrument_names: Sequence[Hashable]
+
+    @property
+    def is_robust(self) -> bool:
+        return COVARIANCES[self.cov_type].is_robust
+
+    @property
+    def spectrum(self) -> Spectrum:
+        return self.check_residuals()
+
+    @cached_property
+    def robust_moments(self) -> RobustMoments:
+        self.check_residuals()
+        assert self.moments is not None
+        return RobustMoments(self.reduction, *self.moments, self.n_clusters, self.instrument_names)
+
+    def check_residuals(self) -> Spectrum:
+        if self.spectrum_or_none is None:
+            raise InputError("y is an exact linear function of the regressors, so no test applies.")
+        return self.spectrum_or_none
