@@ -17,11 +17,19 @@ def factorise(data: Floats) -> Floats:
     return triangle * sizes * np.where(np.diag(triangle) < 0, -1.0, 1.0)[:, None]
 
 
-def are_collinear(triangle: Floats, tolerance: float = COLLINEAR) -> Booleans:
-    """Flag the columns of a triangular factor that the earlier ones span."""
-    scaled, left = triangle / _sizes(triangle), np.zeros(triangle.shape[1])
-    left[: len(triangle)] = np.abs(np.diag(scaled))
-    return np.asarray(~(left > tolerance * np.linalg.norm(scaled, axis=0)))
+def are_collinear(
+    triangle: Floats, tolerance: float = COLLINEAR, lengths: Floats | None = None
+) -> Booleans:
+    """Flag the columns of a triangular factor that the earlier ones span.
+
+    ``lengths`` are those of the columns, if they are known or others have been partialled out.
+    """
+    left = np.zeros(triangle.shape[1])
+    if lengths is None:
+        triangle = triangle / _sizes(triangle)
+        lengths = np.linalg.norm(triangle, axis=0)
+    left[: len(triangle)] = np.abs(np.diag(triangle))
+    return np.asarray(~(left > tolerance * lengths))
 
 
 def spanning_columns(triangle: Floats, column: int, least: float) -> Integers:

@@ -12,8 +12,10 @@ from pyident._kernels.chunks import slices
 from pyident._parallel.linalg import solve_triangular
 from pyident._typing import Booleans, Floats, Integers
 
-# A column adds nothing if those before it leave less than this share of its spread.
-_COLLINEAR = 1e-7
+# The rule of `least_squares.are_collinear`, on centred columns and with a looser tolerance. The
+# coordinates come from the inverse of the factor, which divides rounding errors by this share, and
+# everything after takes them to be orthonormal.
+_COLLINEAR_WHEN_INVERTED = 1e-7
 _VALUES_IN_CACHE = 2**15
 
 
@@ -60,9 +62,10 @@ def find_span(columns: Floats, weights: Floats, least_spread: float = 0.0) -> Sp
     shares = weights / weights.sum()
     means = columns @ shares
     triangle = _triangle(columns, means, shares)
-    # The second term is the noise that rounding leaves in a column with a large mean.
+    # The floor is the noise that rounding leaves in a column with a large mean.
     spreads = np.hypot.reduce(triangle[:, 1:], axis=0)
-    tolerances = _COLLINEAR * np.maximum(spreads, np.maximum(1e-6 * np.abs(means), least_spread))
+    floors = np.maximum(1e-6 * np.abs(means), least_spread)
+    tolerances = _COLLINEAR_WHEN_INVERTED * np.maximum(spreads, floors)
 
     frame, kept = np.eye(len(triangle), 1) * np.sign(triangle[0, 0]), []
     for j, column in enumerate(triangle.T[1:]):

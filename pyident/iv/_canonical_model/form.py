@@ -12,10 +12,11 @@ from pyident._inputs.arrays import as_floats
 from pyident._inputs.magnitudes import as_moderate, check_moderate
 from pyident._persistence.spellings import released_as
 from pyident._persistence.stored import Stored
+from pyident._statistics.least_squares import COLLINEAR, are_collinear
 from pyident._typing import Floats
 from pyident.exceptions import InputError
 from pyident.iv._canonical_model.posterior import Posterior
-from pyident.iv._estimation.reduction import COLLINEAR, Reduction
+from pyident.iv._estimation.reduction import Reduction
 from pyident.iv._estimation.spectrum import Spectrum
 from pyident.iv._tests.inference import CLASSICAL, NAMES, read_beta
 from pyident.iv._tests.integrated_likelihood_ratio import integrated_ratio
@@ -157,7 +158,7 @@ class CanonicalForm(Stored):
 def canonical_form(reduction: Reduction, covariance: Any) -> CanonicalForm:
     if covariance is None:
         lengths = np.linalg.norm(reduction.partialled, axis=0)
-        if np.any(np.abs(np.diag(reduction.unexplained)) <= 1e4 * COLLINEAR * lengths):
+        if are_collinear(reduction.unexplained, 1e4 * COLLINEAR, lengths).any():
             raise InputError(
                 "The instruments and controls fit X, y or a combination exactly, so the covariance "
                 "of the reduced form is singular and there is no canonical form."

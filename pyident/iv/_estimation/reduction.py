@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import linalg
@@ -11,11 +10,9 @@ from pyident._cached import cached_property
 from pyident._display.wording import counted, listed, quoted
 from pyident._parallel.linalg import solve_triangular
 from pyident._persistence.stored import StoredPart
+from pyident._statistics.least_squares import COLLINEAR, are_collinear
 from pyident._typing import Booleans, Floats, Integers
 from pyident.exceptions import DataWarning, InputError, _warn
-
-# A column is collinear if the earlier ones leave less than this share of its length.
-COLLINEAR = 1e-11
 
 
 @dataclass(frozen=True)
@@ -60,10 +57,10 @@ class Reduction(StoredPart):
         return basis, scales
 
     @cached_property
-    def dependent(self) -> Any:
+    def dependent(self) -> Booleans:
         """For each of [X, y], whether the controls and the earlier ones determine it."""
         lengths = np.linalg.norm(self.triangle[:, -self.n_endogenous - 1 :], axis=0)
-        return np.abs(np.diag(self.orthonormal[1])) <= COLLINEAR * lengths
+        return are_collinear(self.orthonormal[1], lengths=lengths)
 
 
 def check_size(n_obs: float, names: Mapping[str, Sequence[Hashable]], intercept: bool) -> None:
@@ -91,7 +88,7 @@ def reduce(
     if not intercept:
         triangle, kept = _delete(triangle, 0), kept[1:]
     while True:
-        collinear = (np.abs(np.diag(triangle)) <= COLLINEAR * lengths[kept]) & (kept < end)
+        collinear = are_collinear(triangle, lengths=lengths[kept]) & (kept < end)
         if not collinear.any() and rounded[:end].any():
             collinear = _is_rounding(triangle, (lengths * rounded)[kept[kept < end]])
         if not collinear.any():
