@@ -41,6 +41,11 @@ def _bounds_bootstrap(state: State) -> State:
     return _with_parts(_bounds(state), _refits="bounds.Refits") | {"_draws": draws}
 
 
+def _bounds_draws(state: State) -> State:
+    state["moment_selection_threshold"] = state.pop("caution")
+    return state
+
+
 def _convex_set(state: State) -> State:
     parts = state.pop("_parts")
     return state | {
@@ -94,5 +99,6 @@ MIGRATIONS: dict[int, dict[str, Callable[[State], State]]] = {
         "IVRegressor": _iv,
         "RobustPosterior": _adding(_is_explosive=None),
         "VARBootstrap": partial(_with_parts, _sample="svar.FittedSample"),
+        "bounds.Draws": _bounds_draws,
     },
 }

@@ -1,7 +1,10 @@
-"""Critical values among resampled statistics."""
+"""Critical values and p-values from resampled statistics."""
 
 import math
 
+import numpy as np
+
+from pyident._typing import Floats
 from pyident.exceptions import InputError
 
 
@@ -14,3 +17,9 @@ def critical_rank(level: float, n_draws: int, noun: str) -> int:
             f"{noun}, and there are {n_draws:,}."
         )
     return rank
+
+
+def resampled_test(statistic: float, draws: Floats) -> tuple[float, float]:
+    """Return the statistic and its p-value. It counts as a draw, and ties count as extreme."""
+    n_extreme = np.count_nonzero(draws >= statistic * (1 - 1e-9))
+    return float(statistic), float(1 + n_extreme) / (1 + len(draws))

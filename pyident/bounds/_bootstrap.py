@@ -19,12 +19,13 @@ from pyident._statistics.clusters import (
     effective_clusters,
     intraclass_correlation,
 )
+from pyident._statistics.resampling import resampled_test
 from pyident._typing import Floats, ProgressMode
 from pyident.bounds._contrast import Contrast, Cover, TestMethod, null_ends
 from pyident.bounds._identified_set import directions as _directions
 from pyident.bounds._identified_set.problem import Problem
 from pyident.bounds._inference.bayesian_bootstrap import Refits, Resampler
-from pyident.bounds._inference.draws import Draws, resampled_test
+from pyident.bounds._inference.draws import Draws
 from pyident.bounds._report import inference_notes, inference_table, to_band
 from pyident.exceptions import AccuracyWarning, InputError, SamplingError, _warn
 from pyident.sets import Band, ConvexSet, TestResult
@@ -145,7 +146,8 @@ class Bootstrap(Stored):
         The statistic is the average amount by which the estimated bounds cross. Only an exclusion
         restriction, monotonicity, or the user's own regressors can make them.
         """
-        return resampled_test(*self._resampler().crossings(), "Test that the bounds do not cross")
+        statistic, pvalue = resampled_test(*self._resampler().crossings())
+        return TestResult(statistic, pvalue, "Test that the bounds do not cross")
 
     def contrast(self, weights: Any) -> Contrast:
         """Return bounds, bands and tests for a combination. See the estimator's ``contrast``."""

@@ -13,10 +13,10 @@ from pyident.bounds._data.sample import Sample
 _MOST_CELLS = 400
 
 
-def jitter_sizes(sample: Sample, estimate: Floats, draws: Floats, caution: float) -> Floats:
+def jitter_sizes(sample: Sample, estimate: Floats, draws: Floats, threshold: float) -> Floats:
     """Return the half-width of the noise that each direction needs, given M'q and its draws.
 
-    That is none unless rows pile up within ``caution`` standard errors of the kink, and draws
+    That is none unless rows pile up within ``threshold`` standard errors of the kink, and draws
     carry them across it. Rows that stay on it, as with saturated indicators, do no harm.
     """
     sizes = np.zeros(len(estimate))
@@ -29,7 +29,7 @@ def jitter_sizes(sample: Sample, estimate: Floats, draws: Floats, caution: float
     z, shares = sample.instruments[:, cells], counts / _MOST_CELLS
     for j, direction in enumerate(estimate):
         values, drawn = direction @ z, draws[:, j] @ z
-        reach = caution * np.sqrt(np.mean((drawn - values) ** 2, axis=0))
+        reach = threshold * np.sqrt(np.mean((drawn - values) ** 2, axis=0))
         moves = (
             (reach > 1e-8 * np.linalg.norm(direction))
             & (drawn.min(axis=0) < 0)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pyident._statistics.moment_selection import shrunken_slack
 from pyident._typing import Booleans, Floats
 from pyident.bounds._models.model import Pair
 
@@ -58,14 +59,14 @@ def crossing(bounds: Pair, weights: Floats) -> Floats:
     return np.asarray(np.mean(np.maximum(bounds[0] - bounds[1], 0) @ weights, axis=1))
 
 
-def null_crossing(draws: Pair, estimate: Pair, weights: Floats, caution: float) -> Floats:
+def null_crossing(draws: Pair, estimate: Pair, weights: Floats, threshold: float) -> Floats:
     """Return draws of `crossing` for bounds that do not cross.
 
-    Draws widen the bounds by as much as sampling error narrows them. Of the room that the estimate
-    shows, only a share 1 / ``caution`` is trusted (Andrews and Soares 2010).
+    Draws widen the bounds by as much as sampling error narrows them. The estimated width is the
+    slack, which moment selection shrinks by ``threshold``.
     """
     width = estimate[1] - estimate[0]
     needed = np.full(draws[0].shape, -np.inf)
-    allowance = width + np.maximum(width, 0) / caution
+    allowance = width + shrunken_slack(width, threshold)
     np.subtract(draws[1] - draws[0], allowance, out=needed, where=np.isfinite(width))
     return np.asarray(np.mean(np.maximum(needed, 0) @ weights, axis=1))

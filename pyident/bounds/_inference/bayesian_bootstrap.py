@@ -19,6 +19,7 @@ from pyident._parallel.blocks import Task
 from pyident._parallel.threads import count_threads, one_blas_thread
 from pyident._parallel.workers import Workers
 from pyident._persistence.stored import StoredPart
+from pyident._statistics.moment_selection import moment_selection_threshold
 from pyident._typing import Booleans, Floats, Integers, ProgressMode
 from pyident.bounds._data.jitter import jitter_sizes
 from pyident.bounds._first_stage.regressions import Fit
@@ -102,11 +103,11 @@ class _Blocks:
         return segments.support(directions @ maps, jitter)
 
     def crossings(
-        self, contacts: list[Contact], caution: float, draws: range, fits: list[Fit]
+        self, contacts: list[Contact], threshold: float, draws: range, fits: list[Fit]
     ) -> Any:
         bounds = self._bounds(fits, self._weights.run_here(draws)[0], contacts)
         pairs = zip(bounds, self.problem.tightest, strict=True)
-        return sum(null_crossing(*p, self.problem.model.point_weights, caution) for p in pairs)
+        return sum(null_crossing(*p, self.problem.model.point_weights, threshold) for p in pairs)
 
     def gap_errors(self, draws: range, fits: list[Fit], failed: Booleans) -> Floats:
         """Return the sum of squared errors in each candidate's gap, and their number."""
@@ -152,8 +153,7 @@ class Resampler:
     def __init__(self, problem: Problem, refits: Refits) -> None:
         self.problem, self.refits = problem, refits
         self._blocks = _Blocks(problem, refits.seed, refits.engine)
-        # How many standard errors make a gap real. It must grow with the sample, slowly.
-        self.caution = float(np.sqrt(np.log(max(problem.sample.n_units, 50))))
+        self.threshold = moment_selection_threshold(problem.sample.n_units)
 
     def refit(self) -> None:
         problem, refits, sample = self.problem, self.refits, self.problem.sample
@@ -180,7 +180,7 @@ class Resampler:
         with one_blas_thread():
             if refits.jitter:
                 some = directions @ refits.maps[:_DRAWS_FOR_ERRORS]
-                sizes = jitter_sizes(problem.sample, estimated, some, self.caution)
+                sizes = jitter_sizes(problem.sample, estimated, some, self.threshold)
                 jitter = sizes if sizes.any() else None
             plain = problem.segments.support(estimated[None])[0]
             once, twice = [
@@ -190,16 +190,16 @@ class Resampler:
                 for k in (1, 2)
             ]
 
-        work = partial(self._blocks.support, directions, jitter, self._contacts(self.caution))
+        work = partial(self._blocks.support, directions, jitter, self._contacts(self.threshold))
         draws = np.vstack([*self._map(work, refits.fits, self._cut(refits.maps))])[~refits.failed]
         rounding = problem.rounding[:, None, None] * np.linalg.norm(estimated, axis=1)
-        return Draws.around(plain, once, twice, draws, rounding, self.caution, refits.degrees)
+        return Draws.around(plain, once, twice, draws, rounding, self.threshold, refits.degrees)
 
     def crossings(self) -> tuple[float, Floats]:
         """Return how far the estimated bounds cross, and draws of that if the true ones do not."""
         estimates, weights = self.problem.tightest, self.problem.model.point_weights
         # Bounds cross by chance just when candidates that tie look far apart, so more are kept.
-        work = partial(self._blocks.crossings, self._contacts(2 * self.caution), self.caution)
+        work = partial(self._blocks.crossings, self._contacts(2 * self.threshold), self.threshold)
         draws = np.concatenate([*self._map(work, self.refits.fits)])
         observed = float(sum(crossing(pair, weights)[0] for pair in estimates))
         return observed * (observed > self.problem.rounding.max()), draws[~self.refits.failed]

@@ -8,7 +8,9 @@ from pyident._cached import cached_property
 from pyident._inputs.arguments import check_choice, check_flag, check_probability
 from pyident._persistence.stored import StoredPart
 from pyident._statistics.clusters import student_scales
-from pyident._statistics.resampling import critical_rank
+from pyident._statistics.imbens_manski import imbens_manski_margins
+from pyident._statistics.moment_selection import may_bind
+from pyident._statistics.resampling import critical_rank, resampled_test
 from pyident._typing import Booleans, Floats
 from pyident.exceptions import AccuracyWarning, _warn
 from pyident.sets import TestResult
@@ -38,7 +40,7 @@ class Draws(StoredPart):
     most_widening: Floats  # the most that it can add to the truth
     moves: Floats  # of each draw from the jittered estimate; 0 where that is infinite
     rounding: Floats
-    caution: float
+    moment_selection_threshold: float  # κ
     degrees: float = np.inf  # of freedom, which are finite for clusters
 
     @classmethod
@@ -49,7 +51,7 @@ class Draws(StoredPart):
         twice_jittered: Floats,
         draws: Floats,
         rounding: Floats,
-        caution: float,
+        threshold: float,
         degrees: float,
     ) -> "Draws":
         def gap(outer: Floats, inner: Floats) -> Floats:
@@ -57,13 +59,14 @@ class Draws(StoredPart):
             return np.where(np.abs(result) > rounding, result, 0.0)
 
         widenings = gap(jittered, estimate), gap(twice_jittered, jittered)
-        return cls(estimate, *widenings, gap(draws, jittered), rounding, caution, degrees)
+        return cls(estimate, *widenings, gap(draws, jittered), rounding, threshold, degrees)
 
     def first(self, count: int) -> "Draws":
         """Keep only the first directions."""
         arrays = self.estimate, self.widening, self.most_widening, self.moves, self.rounding
         estimate, widening, most, moves, rounding = (array[..., :count] for array in arrays)
-        return Draws(estimate, widening, most, moves, rounding, self.caution, self.degrees)
+        threshold = self.moment_selection_threshold
+        return Draws(estimate, widening, most, moves, rounding, threshold, self.degrees)
 
     def minus(self, other: "Draws") -> "Draws":
         """Return the draws for a difference between independent samples."""
@@ -77,7 +80,7 @@ class Draws(StoredPart):
             self.most_widening + other.most_widening[:, ::-1],
             np.where(np.isfinite(estimate), moves, 0.0),
             self.rounding + other.rounding,
-            min(self.caution, other.caution),
+            min(self.moment_selection_threshold, other.moment_selection_threshold),
             min(self.degrees, other.degrees),
         )
 
@@ -103,26 +106,17 @@ class Draws(StoredPart):
         if check_flag(uniform, "uniform") and self.estimate.size > 2:
             margins = self._uniform_margins(rank)
         else:
-            margins = self._pointwise_margins(rank, covers_set or uniform)
+            widths = self._identified_widths() * (not (covers_set or uniform))
+            margins = imbens_manski_margins(self._pivots.mT, widths, rank).mT
         if np.isinf(margins).any() and not quietly:
             _warn(INFINITE_DRAWS.format("Confidence limits are infinite there"), AccuracyWarning)
         return np.asarray(self.estimate + self.widening + np.maximum(margins, 0))
 
-    def _pointwise_margins(self, rank: int, covers_set: bool) -> Floats:
-        """Take the same quantile of each end's moves: the least that holds enough draws whole."""
-        ordered, n = np.sort(self._pivots, axis=0), len(self.moves)
-        # Imbens and Manski (2004): a parameter at one end is missed on the other side only if that
-        # end moves by the whole width. Stoye (2009): a width in doubt counts as none.
+    def _identified_widths(self) -> Floats:
+        """Return each interval's width, or 0 if it cannot be told from that (Stoye 2009)."""
         widths = np.minimum(self.estimate.sum(axis=1), 1e300)
-        widths *= widths > self.caution * _root_mean_square(self.moves.sum(axis=2))
-        shifts = np.zeros((1, 2)) if covers_set else np.eye(2)
-        margins = np.empty_like(self.estimate)
-        for (j, q), width in np.ndenumerate(widths):
-            moves, ends = self._pivots[:, j, :, q] - width * shifts[:, None], ordered[:, j, :, q]
-            places = np.maximum(*(np.searchsorted(ends[:, k], moves[..., k]) for k in (0, 1)))
-            # Each end's own draw counts towards its place, which costs one rank.
-            margins[j, :, q] = ends[np.sort(places)[:, min(rank + 1, n - 1)].max()]
-        return margins
+        errors = _root_mean_square(self.moves.sum(axis=2))
+        return np.where(may_bind(widths, errors, self.moment_selection_threshold), 0.0, widths)
 
     def _uniform_margins(self, rank: int) -> Floats:
         """Take the same multiple of each standard error, as ranks are too coarse for many ends."""
@@ -155,21 +149,18 @@ class Draws(StoredPart):
         excess = np.where(in_doubt & (excess > 0), 0.0, excess)
         excess = np.where(np.abs(excess) > self.rounding, excess, 0.0)
         if method == "directed":
-            # Ends that the null is well inside cannot make it fail (Andrews and Soares 2010).
-            binds = excess >= -self.caution * errors - self.widening
+            # Moment selection: ends that the null is well inside cannot reject it.
+            binds = may_bind(-excess - self.widening, errors, self.moment_selection_threshold)
             sizes = np.maximum(excess, 0), np.maximum(moves, 0) * binds
         else:
             sizes = np.maximum(np.maximum(excess, -excess - self.most_widening), 0), np.abs(moves)
             sizes = np.where(in_doubt, 0.0, sizes[0]), sizes[1]
         observed, drawn = (_ratio(size, errors).reshape(-1, outer.size) for size in sizes)
         if method == "cramer-von-mises":
-            return resampled_test(float(np.mean(observed**2)), np.mean(drawn**2, axis=1), name)
-        return resampled_test(observed.max(), drawn.max(axis=1), name)
-
-
-def resampled_test(statistic: float, draws: Floats, name: str) -> TestResult:
-    n_extreme = np.count_nonzero(draws >= statistic * (1 - 1e-9))
-    return TestResult(float(statistic), float(1 + n_extreme) / (1 + len(draws)), name)
+            statistic, draws = float(np.mean(observed**2)), np.mean(drawn**2, axis=1)
+        else:
+            statistic, draws = observed.max(), drawn.max(axis=1)
+        return TestResult(*resampled_test(statistic, draws), name)
 
 
 def _root_mean_square(moves: Floats) -> Floats:
