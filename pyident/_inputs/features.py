@@ -130,6 +130,11 @@ class FeatureLayout(StoredPart):
         every = {name: (levels, int(len(levels) == 2)) for name, (levels, _) in encoding.items()}
         return cls(X.names, X.is_frame, positions, every)
 
+    @classmethod
+    def of_array(cls, features: Floats) -> "FeatureLayout":
+        positions = list(range(features.shape[1]))
+        return cls([f"x{j}" for j in positions], False, positions, {})
+
     @property
     def owners(self) -> list[int]:
         """The position in X of each feature."""

@@ -156,7 +156,8 @@ class Forest(Stored, BaseEstimator):  # type: ignore[misc]
         return self._predictions(points, {str(layout.names[j]): values.tolist()}, level)
 
     def _predictions(self, points: Floats, rows: Axes, level: float) -> Estimates:
-        level, (values, errors) = check_probability(level, "level"), self._with_errors(points)
+        level = check_probability(level, "level")
+        values, errors = self._predict(points), self._std_errors(points)
         margin = special.ndtri((1 + level) / 2) * errors
         ends = np.array([values - margin, values + margin])
         return Estimates(self._labels(rows, values), values, errors, interval=ends, level=level)
@@ -165,7 +166,10 @@ class Forest(Stored, BaseEstimator):  # type: ignore[misc]
     def _labels(rows: Axes, values: Floats) -> Axes:
         return {**rows, "output": range(values.shape[1])} if values.ndim > 1 else rows
 
-    def _with_errors(self, points: Floats) -> tuple[Floats, Floats]:
+    def _predict(self, points: Floats | None) -> Floats:
+        raise NotImplementedError
+
+    def _std_errors(self, points: Floats) -> Floats:
         raise NotImplementedError
 
     def _notes(self) -> list[str]:

@@ -94,29 +94,25 @@ class CausalForest(Forest):
         That is from the bootstrap of little bags. It does not count the forest's bias.
         """
         points = self._points(X)
-        warn_at_points(self._overlap, points)
-        if check_flag(return_std, "return_std"):
-            return self._with_errors(points)
-        return self._slopes(self._average(points, self._moments()))
+        slopes = self._predict(points)
+        if not check_flag(return_std, "return_std"):
+            return slopes
+        return slopes, self._std_errors(points)
 
     def oob_predict(self) -> Floats:
         """Predict the slope at each row of fit from the trees that did not see it."""
         check_is_fitted(self)
-        warn_at_points(self._overlap, None)
-        return self._slopes(self._average(None, self._moments()))
+        return self._predict(None)
 
     def score(self, X: Any, y: Any, W: Any = None) -> float:
         """Return minus the mean squared error of y, given W. This is the R-loss of Nie and Wager.
 
         It compares forests with the same ``local_centering``.
         """
-        slopes = np.asarray(self.predict(X))
-        data, points = read_treated(X, y, W, self.treatment), self._points(X)
-        fitted = (
-            np.transpose([h.predict(points) for h in self._centring])
-            if self._centring
-            else self._means
-        )
+        points = self._points(X)
+        slopes, data = self._predict(points), read_treated(X, y, W, self.treatment)
+        predicted = [forest._predict(points) for forest in self._centring]
+        fitted = np.transpose(predicted) if predicted else self._means
         y_left, w_left = (np.column_stack([data.y, data.w]) - fitted).T
         return -float(np.mean((y_left - slopes * w_left) ** 2))
 
@@ -134,10 +130,11 @@ class CausalForest(Forest):
         self._residuals, self._centring, self._means = residuals, centring, means
         return self
 
-    def _with_errors(self, points: Floats) -> tuple[Floats, Floats]:
-        moments = self._moments()
-        slopes = self._slopes(self._average(points, moments))
+    def _predict(self, points: Floats | None) -> Floats:
+        warn_at_points(self._overlap, points)
+        return self._slopes(self._average(points, self._moments()))
 
+    def _std_errors(self, points: Floats) -> Floats:
         def influence(leaf_means: Floats) -> Floats:
             means = leaf_means.mean(axis=1)
             (y, w, _, ww), slope = means.T[..., None], self._slopes(means)[:, None]
@@ -145,7 +142,7 @@ class CausalForest(Forest):
             errors = own_wy - w * own_y - y * own_w - slope * (own_ww - 2 * w * own_w)
             return np.asarray(errors / (ww - w**2))
 
-        return slopes, np.sqrt(self._variances(points, moments, influence))
+        return np.sqrt(self._variances(points, self._moments(), influence))
 
     def _notes(self) -> list[str]:
         return overlap_notes(self._overlap)
@@ -158,18 +155,20 @@ class CausalForest(Forest):
         weighs = check_flag(self.precision_weighting, "precision_weighting")
         if not centres:
             return pair - pair.mean(axis=0), []
-        centring = [self._helper(rng, 5).fit(features, column) for column in pair.T]
-        residuals = pair - np.column_stack([forest.oob_predict() for forest in centring])
+        centring = [self._nuisance_forest(rng, 5)._grow(features, column) for column in pair.T]
+        residuals = pair - np.column_stack([forest._predict(None) for forest in centring])
         _check_variance_left(float(residuals[:, 1].var() / pair[:, 1].var()))
         if weighs:
             sizes = np.abs(residuals[:, 0])
-            spreads = self._helper(rng, 50).fit(features, sizes).oob_predict()
+            spreads = self._nuisance_forest(rng, 50)._grow(features, sizes)._predict(None)
             spreads = np.maximum(spreads / (sizes.mean() or 1.0), 0.5)
             _check_precisions(spreads**-2)
             residuals /= spreads[:, None]
         return residuals, centring
 
-    def _helper(self, rng: np.random.Generator, min_samples_leaf: int) -> HonestForestRegressor:
+    def _nuisance_forest(
+        self, rng: np.random.Generator, min_samples_leaf: int
+    ) -> HonestForestRegressor:
         return HonestForestRegressor(
             max(check_integer(self.n_estimators, "n_estimators", minimum=1) // 5, 80),
             min_samples_leaf=min_samples_leaf,

@@ -51,7 +51,7 @@ def warn_at_points(overlap: Overlap, points: Floats | None) -> None:
     if points is None or overlap["forest"] is None:
         _warn(overlap["message"], AccuracyWarning)
         return
-    is_low = overlap["forest"].average(overlap["variation"], points) < overlap["limits"]
+    is_low = overlap["forest"]._average(points, overlap["variation"]) < overlap["limits"]
     if len(rows := np.flatnonzero(is_low.any(axis=1))):
         _warn(
             f"There is no overlap at {counted(len(rows), 'row')} of X, such as row {rows[0]}: W "
@@ -78,10 +78,10 @@ def _find_region(data: Treated, atoms: Floats, n_jobs: int | None) -> Overlap:
     forest = HonestForestRegressor(80, min_samples_leaf=10, random_state=0, n_jobs=n_jobs)
     # The two values of a binary treatment split alike, and one outcome is quicker than two.
     is_binary = len(atoms) == 2 and (variation.sum(axis=1) == 1).all()
-    forest.set_params(progress=False).fit(
+    forest.set_params(progress=False)._grow(
         data.features, variation[:, :1] if is_binary else variation
     )
-    is_low = forest.average(variation) < limits
+    is_low = forest._average(None, variation) < limits
     # A row's own W took no part in its prediction, so it can tell a true region from noise.
     found, expected = (variation * is_low).sum(axis=0), variation.mean(axis=0) * is_low.sum(axis=0)
     errors = np.sqrt(variation.var(axis=0) * is_low.sum(axis=0))

@@ -84,15 +84,12 @@ class HonestForestRegressor(MultiOutputMixin, RegressorMixin, Forest):  # type: 
         columns, outcomes = read_x(X), read_table(y, "y", "y")
         check_same_rows({"X": columns, "y": outcomes})
         outcomes.check_numbers()
-        check_trees(self.n_estimators, columns.n_rows)
         if not outcomes.columns:
             raise InputError("y has no columns.")
         layout, values = FeatureLayout.learn(columns), outcomes.to_array()
-        trees = grow(self, check_features(layout.values(columns)), values, is_causal=False)
-        self._keep(trees, layout)
         is_flat = len(getattr(y, "shape", None) or np.asarray(y).shape) == 1
-        self._values, self._shape = values, () if is_flat else values.shape[1:]
-        return self
+        features = check_features(layout.values(columns))
+        return self._grow(features, values[:, 0] if is_flat else values, layout)
 
     def predict(self, X: Any, return_std: bool = False) -> Floats | tuple[Floats, Floats]:
         """Return the mean of y at each row and, on request, its standard error.
@@ -100,9 +97,10 @@ class HonestForestRegressor(MultiOutputMixin, RegressorMixin, Forest):  # type: 
         That is from the bootstrap of little bags. It does not count the forest's bias.
         """
         points = self._points(X)
-        if check_flag(return_std, "return_std"):
-            return self._with_errors(points)
-        return self._average(points, self._values).reshape(-1, *self._shape)
+        means = self._predict(points)
+        if not check_flag(return_std, "return_std"):
+            return means
+        return means, self._std_errors(points)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return the R² of `predict`, averaged over the columns of y."""
@@ -111,9 +109,20 @@ class HonestForestRegressor(MultiOutputMixin, RegressorMixin, Forest):  # type: 
     def oob_predict(self) -> Floats:
         """Predict each row of fit from the trees that did not see it."""
         check_is_fitted(self)
-        return self._average(None, self._values).reshape(-1, *self._shape)
+        return self._predict(None)
 
-    def _with_errors(self, points: Floats) -> tuple[Floats, Floats]:
-        means = self._average(points, self._values).reshape(-1, *self._shape)
+    def _grow(self, features: Floats, y: Floats, layout: FeatureLayout | None = None) -> Self:
+        """Fit to arrays that have been checked. This and `_predict` serve other estimators."""
+        check_trees(self.n_estimators, len(y))
+        values = np.ascontiguousarray(y[:, None] if y.ndim == 1 else y)
+        trees = grow(self, features, values, is_causal=False)
+        self._keep(trees, layout or FeatureLayout.of_array(features))
+        self._values, self._shape = values, y.shape[1:]
+        return self
+
+    def _predict(self, points: Floats | None) -> Floats:
+        return self._average(points, self._values).reshape(-1, *self._shape)
+
+    def _std_errors(self, points: Floats) -> Floats:
         variances = self._variances(points, self._values, lambda leaf_means: leaf_means)
-        return means, np.sqrt(variances).reshape(means.shape)
+        return np.sqrt(variances).reshape(-1, *self._shape)

@@ -17,6 +17,7 @@ from pyident._parallel.workers import Workers
 from pyident._persistence.stored import StoredPart
 from pyident._typing import Floats, Integers
 from pyident.exceptions import InputError
+from pyident.forest import HonestForestRegressor
 from pyident.random_coef._demeaning import Demeaned
 from pyident.random_coef._forests import ForestSettings
 from pyident.random_coef._means import fit_means
@@ -61,14 +62,13 @@ class Crossfit(StoredPart):
 
     def _solve(self, sieve: Sieve, learner: Any, points: Floats) -> Floats:
         means = [np.empty((0, sieve.size))]
+        predict = learner._predict if type(learner) is HonestForestRegressor else learner.predict
         for rows in slices(len(points), 2000):
             some = (points[rows] - self.scaler[0]) / self.scaler[1]
             inputs = np.column_stack(
                 [np.repeat(some, _N_NODES, axis=0), np.tile(self.nodes, len(some))]
             )
-            means.append(
-                np.reshape(learner.predict(inputs), (len(some), _N_NODES, -1)).mean(axis=1)
-            )
+            means.append(np.reshape(predict(inputs), (len(some), _N_NODES, -1)).mean(axis=1))
         t = np.vstack(means)
         if not np.isfinite(t).all():
             raise InputError("The learner predicted a missing or infinite value.")
@@ -130,7 +130,7 @@ class _SplitFitter:
         w = self.w[second] - self.orthogonalizes * centre
         w, errors = self.spread.take(second).standardise(w, self.y[second] - fitted)
         t = replace(self.sieve, n_threads=count_threads(forests.n_jobs)).t(w, errors)
-        return self._learner_of_t(forests).fit(np.column_stack([self.features[second], w]), t), w
+        return self._learn_t(np.column_stack([self.features[second], w]), t, forests), w
 
     def _predict_means(
         self, first: Integers, second: Integers, forests: ForestSettings
@@ -148,12 +148,12 @@ class _SplitFitter:
         fitted = _fresh(self.learner, forests.rng).fit(both[first], y[first]).predict(both[second])
         return np.ravel(fitted), np.ravel(centre)
 
-    def _learner_of_t(self, forests: ForestSettings) -> Any:
+    def _learn_t(self, inputs: Floats, t: Floats, forests: ForestSettings) -> Any:
         if self.learner is None:
-            return forests.regression(forests.n_trees, forests.min_leaf or 5)
+            return forests.regression(forests.n_trees, forests.min_leaf or 5, inputs, t)
         model = _fresh(self.learner, forests.rng)
         is_ready = hasattr(model, "__sklearn_tags__") and get_tags(model).target_tags.multi_output
-        return model if is_ready else MultiOutputRegressor(model)
+        return (model if is_ready else MultiOutputRegressor(model)).fit(inputs, t)
 
 
 def _fresh(learner: Any, rng: np.random.Generator) -> Any:

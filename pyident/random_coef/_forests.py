@@ -7,7 +7,8 @@ import numpy as np
 
 from pyident._guards.limits import TREES
 from pyident._inputs.arguments import check_integer
-from pyident._inputs.treatment import read_treated
+from pyident._inputs.features import FeatureLayout
+from pyident._inputs.treatment import Treated
 from pyident._kernels.random import draw_seed
 from pyident._typing import Floats, ProgressMode
 from pyident.forest import CausalForest, HonestForestRegressor
@@ -35,14 +36,18 @@ class ForestSettings:
             estimator.progress,
         )
 
-    def regression(self, n_trees: int, leaf: int) -> HonestForestRegressor:
-        return HonestForestRegressor(**self._options(n_trees, leaf))
+    def regression(
+        self, n_trees: int, leaf: int, features: Floats, y: Floats
+    ) -> HonestForestRegressor:
+        return HonestForestRegressor(**self._options(n_trees, leaf))._grow(features, y)
 
     def causal(self, n_trees: int, leaf: int, features: Floats, residuals: Floats) -> CausalForest:
         """Fit to the residuals of y and W. Overlap is judged once, on W itself."""
         forest = CausalForest(local_centering=False, **self._options(n_trees, leaf))
-        y, w = residuals
-        return forest._grow(read_treated(features, y, w, None), checks_overlap=False)
+        data = Treated(
+            FeatureLayout.of_array(features), features, residuals[0], residuals[1], ("y", "W")
+        )
+        return forest._grow(data, checks_overlap=False)
 
     def _options(self, n_trees: int, leaf: int) -> dict[str, Any]:
         return {

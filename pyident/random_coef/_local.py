@@ -29,7 +29,7 @@ class Local(StoredPart):
     def means(self, sieve: Sieve, points: Floats | None) -> Floats:
         moments = sieve.moments(self.w, self.errors)
         if self.forest is not None:
-            return self.forest.average(moments, points)
+            return self.forest._average(points, moments)
         if points is None:
             return np.asarray((moments.sum(axis=0) - moments) / (len(moments) - 1))
         return np.tile(moments.mean(axis=0), (len(points), 1))
@@ -38,7 +38,7 @@ class Local(StoredPart):
         """Return the sandwich covariance of c at one point, with the weights taken as fixed."""
         weights = np.full(len(self.w), 1 / len(self.w))
         if self.forest is not None:
-            weights = self.forest.weights(point).toarray()[0]
+            weights = self.forest._trees().average(point, None, n_threads=1)[0]
         moments = sieve.moments(self.w, self.errors)
         means = weights @ moments
         influence = sieve.residuals(moments, sieve.solve(means[None])) @ sieve.sensitivity(means)
@@ -59,5 +59,5 @@ def fit_local(
     moments = coarse.moments(w, errors)
     means = moments.mean(axis=0)
     labels = coarse.residuals(moments, coarse.solve(means[None])) @ coarse.whitening(means)
-    forest = forests.regression(forests.n_trees, forests.min_leaf or round(1.5 * np.sqrt(len(w))))
-    return Local(forest.fit(features, labels), w, errors)
+    leaf = forests.min_leaf or round(1.5 * np.sqrt(len(w)))
+    return Local(forests.regression(forests.n_trees, leaf, features, labels), w, errors)

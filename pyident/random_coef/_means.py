@@ -53,11 +53,8 @@ class Means(StoredPart):
             level, centre = np.tile(self.overall, (count, 1)).T
             means = np.tile(self._moments().mean(axis=0), (count, 1))
         else:
-            level, centre = (
-                np.asarray(f.oob_predict() if points is None else f.predict(points))
-                for f in self.centring
-            )
-            means = self.forest.average(self._moments(), points)
+            level, centre = (forest._predict(points) for forest in self.centring)
+            means = self.forest._average(points, self._moments())
         y, w, wy, ww = means.T[1:] / means[:, 0]
         if n_flat := np.count_nonzero(ww - w**2 <= 1e-12):
             raise InputError(
@@ -71,7 +68,7 @@ class Means(StoredPart):
         """Without controls it is 0, since the sieve then makes up for any error in the mean."""
         if self.forest is None:
             return 0.0
-        return float(self.forest.predict(point, return_std=True)[1][0] ** 2)
+        return float(self.forest._std_errors(point)[0] ** 2)
 
     def _moments(self) -> Floats:
         y, w = self.residuals.T
@@ -95,10 +92,9 @@ def fit_means(
     leaves = [(size,) for size in sizes] if sizes else [_LEAVES] * 3
     for j in range(2 if features.shape[1] else 0):
         forests = [
-            settings.regression(settings.n_trees // 5, k).fit(features, pair[:, j])
-            for k in leaves[j]
+            settings.regression(settings.n_trees // 5, k, features, pair[:, j]) for k in leaves[j]
         ]
-        errors = pair[:, j] - [f.oob_predict() for f in forests]
+        errors = pair[:, j] - [f._predict(None) for f in forests]
         best = int(np.argmin(errors.std(axis=1)))
         centring.append(forests[best])
         residuals[:, j] = errors[best]
@@ -125,5 +121,5 @@ def fit_means(
 
 def _slope_error(forest: CausalForest, scaled: Floats) -> float:
     y, w = scaled
-    products = forest.average(np.column_stack([w * y, w * w]))
+    products = forest._average(None, np.column_stack([w * y, w * w]))
     return float(np.mean((y - w * products[:, 0] / (products[:, 1] + 1e-12)) ** 2))

@@ -55,7 +55,7 @@ class Spreads(StoredPart):
             overall = _solve(self.moments.mean(axis=0)[None], len(self.moments))
             spread = overall.take(np.zeros(len(self.moments if points is None else points), int))
         else:
-            spread = _solve(self.forest.average(self.moments, points), len(self.moments))
+            spread = _solve(self.forest._average(points, self.moments), len(self.moments))
         centre, width, size = self.units
         return Spread(
             spread.intercept * size, spread.slope * size / width, centre + spread.pivot * width
@@ -84,12 +84,12 @@ def fit_spreads(features: Floats, w: Floats, e: Floats, forests: ForestSettings)
     u, squares = (w - centre) / width, (e / size) ** 2
     before = overall.at(None).variances(w) / size**2
     scores = (np.minimum(squares / before, 25) - 1) / before * np.array([np.ones_like(u), u, u * u])
-    forest = forests.regression(forests.n_trees // 2, round(1.5 * np.sqrt(len(u))))
-    forest.fit(features, scores.T)
+    leaf = round(1.5 * np.sqrt(len(u)))
+    forest = forests.regression(forests.n_trees // 2, leaf, features, scores.T)
     moments, after = overall.moments, before
     for _ in range(3):
         moments = _moments(u, squares, after)
-        after = _solve(forest.average(moments), len(u)).variances(u)
+        after = _solve(forest._average(None, moments), len(u)).variances(u)
     capped = np.minimum(squares, 25 * np.maximum(before, after))
     gains = np.log(before / after) + capped / before - capped / after
     is_better = gains.mean() > 3 * gains.std() / np.sqrt(len(u))
