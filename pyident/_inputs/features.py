@@ -115,7 +115,7 @@ def note_features(estimator: Any, names: Sequence[Hashable], had_names: bool) ->
 
 @dataclass(frozen=True)
 class FeatureLayout(StoredPart):
-    """The columns of X that are features. An estimator stores its fields."""
+    """The columns of X that are features."""
 
     names: list[Hashable]
     had_names: bool

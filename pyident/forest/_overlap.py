@@ -17,7 +17,7 @@ from pyident.forest._regression import HonestForestRegressor
 # The warning, and unless it is about the whole sample, a forest with the limits on its outputs.
 Overlap: TypeAlias = dict[str, Any] | None
 
-_HANDFUL = 30
+_FEW_ROWS = 30
 _LEAST_PROPENSITY = 0.025
 # The least share of its overall size that the variation in W may have at a point.
 _LEAST_RELATIVE = 0.2
@@ -29,14 +29,14 @@ def check_overlap(data: Treated, n_jobs: int | None) -> Overlap:
     values, counts = np.unique(data.w, return_counts=True)
     n_rows, n_others = len(data.w), len(data.w) - int(counts.max())
     overlap: Overlap = None
-    if n_others < min(_HANDFUL, n_rows / 5):
+    if n_others < min(_FEW_ROWS, n_rows / 5):
         message = (
             f"There is too little overlap: W differs from {values[counts.argmax()]:g} in only "
             f"{n_others:,} of {n_rows:,} rows. Every estimate rests on those few, wherever they "
             "lie, and its standard error cannot be trusted. Use a larger sample."
         )
         overlap = {"message": message, "forest": None}
-    elif data.features.size and n_rows >= 2 * _HANDFUL:
+    elif data.features.size and n_rows >= 2 * _FEW_ROWS:
         common = np.argsort(-counts, kind="stable")[:4]
         overlap = _find_region(data, values[common[counts[common] >= 0.05 * n_rows]], n_jobs)
     if overlap:
@@ -66,7 +66,7 @@ def overlap_notes(overlap: Overlap) -> list[str]:
 
 
 def _find_region(data: Treated, atoms: Floats, n_jobs: int | None) -> Overlap:
-    """Predict whether W differs from each of its common values, or else by how much it does."""
+    """Estimate the propensity to differ from each mass point of W, or else the dispersion of W."""
     if len(atoms):
         variation = (data.w[:, None] != atoms).astype(float)
         limits = np.minimum(_LEAST_RELATIVE * variation.mean(axis=0), _LEAST_PROPENSITY)

@@ -99,7 +99,7 @@ def _count_tried(max_features: Any, p: int) -> int:
 
 
 def little_bags_variance(scores: Floats) -> Floats:
-    """Return the variance of the mean of scores, given by point and tree, and then anything.
+    """Return the bootstrap-of-little-bags variance of the mean of scores, by point and tree.
 
     Bags differ by their half of the sample and by the noise of few trees. Their trees differ by
     that noise alone, which is taken off. The difference may be negative, so its posterior mean

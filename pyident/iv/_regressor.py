@@ -25,7 +25,7 @@ from pyident.exceptions import AccuracyWarning, InputError, _warn
 from pyident.iv._canonical_model.form import CanonicalForm, canonical_form
 from pyident.iv._canonical_model.posterior import BayesTestResult
 from pyident.iv._estimation import data as _data
-from pyident.iv._estimation.blocked_matrix import Design
+from pyident.iv._estimation.blocked_matrix import BlockedMatrix
 from pyident.iv._estimation.estimates import Estimates, Settings, estimate
 from pyident.iv._estimation.reduction import Reduction, check_size, reduce, warn_of_repairs
 from pyident.iv._estimation.triangle import join, triangular_factor
@@ -217,7 +217,9 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
         parts = [
             p for role in ("endogenous", "controls") for p in _data.encode(inputs, layout, role)[1]
         ]
-        design = Design(parts, inputs["X"].n_rows, None, count_threads(self.n_jobs), self.progress)
+        design = BlockedMatrix(
+            parts, inputs["X"].n_rows, None, count_threads(self.n_jobs), self.progress
+        )
         weights = np.append(self.intercept_, self.coef_)
         with one_blas_thread():
             return np.concatenate([[], *design.map(lambda chunk: chunk.times(weights), 1)])

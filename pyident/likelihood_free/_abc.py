@@ -35,9 +35,9 @@ from pyident.likelihood_free._model.simulator import read_simulator
 from pyident.likelihood_free._model.table import SimulationTable, in_order_of, read_simulations
 from pyident.likelihood_free._samplers.calibration import describe_failure
 from pyident.likelihood_free._samplers.rejection import Sample, none_accepted, reject
-from pyident.likelihood_free._samplers.sequential import family_size, sample_sequentially
+from pyident.likelihood_free._samplers.sequential import effective_sample_size, sample_sequentially
 from pyident.likelihood_free._samplers.settings import Settings, read_settings
-from pyident.likelihood_free._samplers.sources import Simulation, Stock
+from pyident.likelihood_free._samplers.sources import Simulation, StoredSimulations
 from pyident.likelihood_free._sets.confidence import invert_test
 from pyident.likelihood_free._sets.credible import (
     covering_set,
@@ -45,7 +45,7 @@ from pyident.likelihood_free._sets.credible import (
     in_likeliest_cells,
     marginal_set,
 )
-from pyident.likelihood_free._sets.monte_carlo_test import MonteCarloTest, default_ranks
+from pyident.likelihood_free._sets.monte_carlo_test import MonteCarloTest, default_n_simulations
 from pyident.likelihood_free._sets.region import Region
 from pyident.likelihood_free._sets.target import Target, read_target
 from pyident.sets import IntervalSet
@@ -286,7 +286,7 @@ class CalibratedABC(Stored, BaseEstimator):  # type: ignore[misc]
         region = Region(prior, bounds, self.draws_)
         target = read_target(parameter, prior.names, region.lower, region.upper, prior.is_discrete)
         target(self.draws_[:1000])
-        n_ranks = default_ranks(level) if n_simulations is None else n_simulations
+        n_ranks = default_n_simulations(level) if n_simulations is None else n_simulations
         n_ranks = check_integer(n_ranks, "n_simulations", minimum=1, maximum=10**7)
         for_test, for_starts = split_seed(self._seed ^ 1, 2)
         n_restarts = check_integer(n_restarts, "n_restarts", minimum=2, maximum=10_000)
@@ -368,7 +368,7 @@ class CalibratedABC(Stored, BaseEstimator):  # type: ignore[misc]
         if table is not None:
             if settings.is_sequential:
                 raise InputError('sampler="smc" runs its own simulations, and cannot use a table.')
-            stock = Stock(read_simulations(table, prior, len(observed)))
+            stock = StoredSimulations(read_simulations(table, prior, len(observed)))
             return reject(stock, observed, prior, settings, n_threads)
         n_kept = settings.n_particles
         if not settings.is_sequential:
@@ -394,7 +394,9 @@ class CalibratedABC(Stored, BaseEstimator):  # type: ignore[misc]
         self.draws_, self.weights_, self.distances_ = draws, weights, distances
         self.ess_ = effective_size(weights)
         if sample.families is not None:
-            self.ess_ = min(self.ess_, family_size(draws, weights, sample.families[has_weight]))
+            self.ess_ = min(
+                self.ess_, effective_sample_size(draws, weights, sample.families[has_weight])
+            )
         self.epsilon_, self.acceptance_rate_ = sample.epsilon, float(sample.acceptance_rate)
         self.calibration_path_ = sample.path
         self.calibrated_ = sample.path is not None and sample.path.is_calibrated

@@ -1,4 +1,4 @@
-"""The sieve's coefficients from any learner, by repeated sample splitting: section 3.2."""
+"""The sieve's coefficients from any learner, by repeated cross-fitting: section 3.2."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -39,7 +39,7 @@ class Crossfit(StoredPart):
     held_out: list[Integers]  # the rows that each learner did not see
     nodes: Floats
     features: Floats
-    scaler: Floats  # the means and spreads of the controls, which no learner sees in their units
+    scaler: Floats  # the means and standard deviations by which the controls are standardised
 
     def by_split(self, sieve: Sieve, points: Floats) -> Floats:
         return np.array([self._solve(sieve, learner, points) for learner in self.learners])
@@ -143,20 +143,24 @@ class _SplitFitter:
             return line.at(w[second]), line.centre
         both, centre = np.column_stack([features, w]), np.zeros(len(second))
         if self.orthogonalizes:
-            model = _fresh(self.learner, forests.rng).fit(features[first], w[first])
+            model = _seeded_clone(self.learner, forests.rng).fit(features[first], w[first])
             centre = model.predict(features[second])
-        fitted = _fresh(self.learner, forests.rng).fit(both[first], y[first]).predict(both[second])
+        fitted = (
+            _seeded_clone(self.learner, forests.rng)
+            .fit(both[first], y[first])
+            .predict(both[second])
+        )
         return np.ravel(fitted), np.ravel(centre)
 
     def _learn_t(self, inputs: Floats, t: Floats, forests: ForestSettings) -> Any:
         if self.learner is None:
             return forests.regression(forests.n_trees, forests.min_leaf or 5, inputs, t)
-        model = _fresh(self.learner, forests.rng)
+        model = _seeded_clone(self.learner, forests.rng)
         is_ready = hasattr(model, "__sklearn_tags__") and get_tags(model).target_tags.multi_output
         return (model if is_ready else MultiOutputRegressor(model)).fit(inputs, t)
 
 
-def _fresh(learner: Any, rng: np.random.Generator) -> Any:
+def _seeded_clone(learner: Any, rng: np.random.Generator) -> Any:
     """Clone the learner, and seed whatever in it the user has not."""
     model = clone(learner)
     unseeded = [

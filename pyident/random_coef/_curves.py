@@ -16,10 +16,10 @@ def grid_for(size: int, count: int) -> Floats:
     return np.linspace(-1, 1, count) * float(np.sqrt(2 * size) + 5)
 
 
-def water_levels(values: Floats, cell: float) -> Floats:
+def projection_shifts(values: Floats, cell: float) -> Floats:
     """Return for each row the ξ at which max(values - ξ, 0) has mass 1.
 
-    That is the nearest density in mean square, so it is never further from the truth than the
+    That is the L² projection on densities, so it is never further from the truth than the
     estimate was (Glad, Hjort and Ushakov 2003).
     """
     ordered = -np.sort(-values, axis=1)
@@ -38,7 +38,7 @@ class Curves:
     def density(self, b: Floats, proper: bool) -> Floats:
         values = self._sum(hermite_basis(self._scaled(b), self._size))
         if proper:
-            values = np.maximum(values - self._levels[:, None], 0)
+            values = np.maximum(values - self._shifts[:, None], 0)
         return values / self.units[:, None]
 
     def derivative(self, b: Floats) -> Floats:
@@ -87,12 +87,12 @@ class Curves:
         return self.coefficients @ hermite_basis(self._grid, self._size).T
 
     @cached_property
-    def _levels(self) -> Floats:
-        return water_levels(self._on_grid, self._grid[1] - self._grid[0])
+    def _shifts(self) -> Floats:
+        return projection_shifts(self._on_grid, self._grid[1] - self._grid[0])
 
     @cached_property
     def _cumulative(self) -> Floats:
-        values = np.maximum(self._on_grid - self._levels[:, None], 0)
+        values = np.maximum(self._on_grid - self._shifts[:, None], 0)
         sums = np.cumsum(values, axis=1) - (values + values[:, :1]) / 2
         return np.asarray(sums / sums[:, -1:])
 

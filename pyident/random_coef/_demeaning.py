@@ -46,7 +46,7 @@ class Demeaned(StoredPart):
 def demean(
     data: Treated, orthogonalize: Any, forests: ForestSettings
 ) -> tuple[Demeaned, Floats, Floats]:
-    """Return also the sieve's w and e at each row, from the trees that did not see it."""
+    """Return also the sieve's w and e at each row, out of bag."""
     check_choice(orthogonalize, "orthogonalize", ("auto", True, False))
     check_varies(data.w)
     pair = np.column_stack([data.y, data.w])
@@ -69,7 +69,7 @@ def demean(
 def weak_identification(demeaned: Demeaned, w: Floats) -> str | None:
     """Say why W varies too little to tell the slope's density from the intercept's, if it does."""
     spread, left = demeaned.spreads.at(None), float(demeaned.means.residuals[:, 1].var())
-    fanning = left * np.median(spread.slope / spread.intercept) ** 2
+    slope_to_intercept_variance = left * np.median(spread.slope / spread.intercept) ** 2
     if left < 0.1:
         return (
             f"W varies too little to identify much. The controls leave only {percent(left)} of its "
@@ -77,7 +77,7 @@ def weak_identification(demeaned: Demeaned, w: Floats) -> str | None:
         )
     if (n_values := len(np.unique(w))) <= 3:
         reason = f"It takes only {n_values} values"
-    elif fanning < 0.2:
+    elif slope_to_intercept_variance < 0.2:
         reason = "The spread of y hardly changes with it, as is also so if all slopes are equal"
     else:
         return None

@@ -6,7 +6,7 @@ import numpy as np
 
 from pyident._kernels.chunks import slices
 from pyident._typing import Floats
-from pyident.random_coef._curves import grid_for, water_levels
+from pyident.random_coef._curves import grid_for, projection_shifts
 from pyident.random_coef._fit import Fit
 from pyident.special import hermite_basis
 
@@ -46,14 +46,14 @@ def _in_chunks(
             hermite_basis(first, sieve.sizes[0]) @ own, hermite_basis(second, sieve.sizes[1])
         )
         if proper:
-            values = np.maximum(values - _water_levels(own)[:, None], 0)
+            values = np.maximum(values - _projection_shifts(own)[:, None], 0)
         yield values / areas[rows]
 
 
-def _water_levels(grids: Floats) -> Floats:
+def _projection_shifts(grids: Floats) -> Floats:
     axes = [grid_for(size, 201) for size in grids.shape[1:]]
     first, second = map(hermite_basis, axes, grids.shape[1:])
     cell = float(np.prod([axis[1] - axis[0] for axis in axes]))
     return np.concatenate(
-        [water_levels((first @ grid @ second.T).reshape(1, -1), cell) for grid in grids]
+        [projection_shifts((first @ grid @ second.T).reshape(1, -1), cell) for grid in grids]
     )

@@ -23,7 +23,7 @@ class Local(StoredPart):
     errors: Floats  # out-of-bag
 
     def coefficients(self, sieve: Sieve, points: Floats | None) -> Floats:
-        """Without points, return each row's own, from the trees that did not see it."""
+        """Without points, return each row's out-of-bag value."""
         return sieve.solve(self.means(sieve, points))
 
     def means(self, sieve: Sieve, points: Floats | None) -> Floats:

@@ -31,8 +31,8 @@ class Line:
 class Means(StoredPart):
     """A causal forest with local centring, and weights that suit random coefficients.
 
-    The noise in y grows with the distance of w from the pivot. As the model is linear in w,
-    weighing rows by its inverse changes nothing that is estimated, and lowers the error.
+    The variance of y is quadratic in w. As the model is linear in w, inverse-variance weights
+    leave the estimand unchanged, and are more efficient.
     """
 
     centring: list[HonestForestRegressor]  # of y and w
@@ -47,7 +47,7 @@ class Means(StoredPart):
         return [forest.min_samples_leaf for forest in forests]
 
     def line(self, points: Floats | None) -> Line:
-        """Without points, return each row's own, from the trees that did not see it."""
+        """Without points, return each row's out-of-bag value."""
         count = len(self.precisions if points is None else points)
         if self.forest is None:
             level, centre = np.tile(self.overall, (count, 1)).T

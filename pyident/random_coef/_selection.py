@@ -26,8 +26,8 @@ class RandomCoefficientDensityCV(Density):
 
     Each row is scored, as in `score`, by the density that the trees which did not see it give. So
     the forests are grown once, and nothing is refitted. Densities with the same fit can differ a
-    lot, so the choice is the best with the fewest functions that are within a standard error of
-    the best of all. The other parameters and attributes are those of `RandomCoefficientDensity`.
+    lot, so the choice follows the one-standard-error rule: the fewest functions that score within
+    that of the best. The other parameters and attributes are those of `RandomCoefficientDensity`.
 
     Parameters
     ----------

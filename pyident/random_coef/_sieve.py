@@ -28,8 +28,8 @@ class Sieve(StoredPart):
 
     sizes: tuple[int, int]
     sigma_t: float
-    # Q's eigenvalues are raised by this share of their mean. That pulls towards a normal density
-    # whatever the data say little about.
+    # Q's eigenvalues are raised by this share of their mean. That shrinks the weakly identified
+    # directions towards a normal density.
     ridge: float = 0.0
     n_threads: int = 1
 

@@ -1,4 +1,4 @@
-"""How widely the intercept and the slope vary, from the way that the residuals fan out."""
+"""The standard deviations of the intercept and the slope, from the heteroskedasticity in w."""
 
 from dataclasses import dataclass
 
@@ -50,7 +50,7 @@ class Spreads(StoredPart):
     units: tuple[float, float, float]  # the mean and spread of w, and the size of e
 
     def at(self, points: Floats | None) -> Spread:
-        """Without points, return each row's own, from the trees that did not see it."""
+        """Without points, return each row's out-of-bag value."""
         if self.forest is None:
             overall = _solve(self.moments.mean(axis=0)[None], len(self.moments))
             spread = overall.take(np.zeros(len(self.moments if points is None else points), int))
@@ -103,7 +103,7 @@ def _moments(u: Floats, squares: Floats, variances: Floats) -> Floats:
 
 
 def _solve(means: Floats, n_rows: int) -> Spread:
-    # A prior worth about one row settles what a binary w leaves open.
+    # A ridge prior worth about one row settles what a binary w does not identify.
     prior = 0.3 / n_rows
     products = means[:, np.add.outer(range(3), range(3))] + prior * np.eye(3)
     sides = means[:, 5:] + prior * np.array([0.8, 0, 0.8])

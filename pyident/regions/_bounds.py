@@ -1,4 +1,4 @@
-"""The numbers of draws that suffice, and that are necessary, to learn a band."""
+"""Sample complexity: how many draws are sufficient, and how many necessary, to learn a band."""
 
 import bisect
 import math
@@ -55,7 +55,7 @@ def required_draws(
 
 
 def minimum_draws(epsilon: float, delta: float) -> int:
-    """Return ((1 − ε)/ε) ln(1/δ), rounded up. With fewer draws the promise can fail in any band.
+    """Return ((1 − ε)/ε) ln(1/δ), rounded up. With fewer, no band has the (ε, δ) guarantee.
 
     This is the lower bound in Theorem 3 of Montiel Olea and Nesbit (2019).
 
@@ -95,7 +95,7 @@ def half_line_draws(
         raise InputError(f"distance must be below 2 × epsilon, but is {distance}.")
     _warn(
         "The bound printed in Appendix C is too small: with it the error can exceed epsilon with "
-        'probability near sqrt(delta) or more. bound="exact" keeps the promise.',
+        'probability near sqrt(delta) or more. bound="exact" keeps the guarantee.',
         AccuracyWarning,
     )
     return _whole_draws(-math.log(delta) / mass)
@@ -105,7 +105,7 @@ def guaranteed_epsilon(n_draws: int, delta: float, dim: int, *, bound: Bound = "
     """Return the most mass that a band around ``n_draws`` misses, with probability at least 1 − δ.
 
     This inverts `required_draws`, which describes the arguments. It is 1 if the draws are too few
-    to promise anything.
+    to guarantee anything.
 
     Examples
     --------

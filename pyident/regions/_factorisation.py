@@ -1,4 +1,4 @@
-"""The range of a functional over the factorisations of a count matrix."""
+"""The range of a functional over the non-negative factorisations of a count matrix."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""From the accuracy that a user asks for to a budget of draws, and back to what was achieved."""
+"""From a requested (ε, δ) guarantee to a number of draws, and back to the guarantee achieved."""
 
 import textwrap
 from collections.abc import Hashable, Iterable, Mapping

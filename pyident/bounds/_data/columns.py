@@ -21,7 +21,7 @@ Bracket: TypeAlias = tuple[int, int, Hashable, float]
 
 @dataclass(frozen=True)
 class Layout(StoredPart):
-    """What fit learned about the columns of X. The estimator stores its fields."""
+    """What fit learned about the columns of X."""
 
     names: list[Hashable]
     library: str | None  # that made X, if it was a frame

@@ -1,4 +1,4 @@
-"""Tells an instrument for a regressor, which goes in Z, from one for treatment or selection."""
+"""Warns when Z, which instruments the regressors, seems meant as an exclusion restriction."""
 
 import numpy as np
 

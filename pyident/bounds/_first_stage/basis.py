@@ -1,4 +1,4 @@
-"""The basis at the rows of one regression."""
+"""The series basis, evaluated at the rows of one first-stage regression."""
 
 import numpy as np
 from scipy import special
@@ -13,8 +13,8 @@ from pyident.bounds._data.span import find_span, sum_by
 SOLVED, UNBOUNDED, FAILED = range(3)
 
 
-class Design:
-    """A row is a share of a record's weight. The basis is made orthonormal on the rows.
+class BasisMatrix:
+    """The basis, made orthonormal on the rows. Each row is a record, or a share of its weight.
 
     ``reaches`` marks the cells at which the regression can be evaluated.
     """
@@ -28,7 +28,9 @@ class Design:
             terms, present = sample.basis[1:], self.reaches
             span = find_span(terms[:, present], by_cell[present], least_spread=1.0)
             self.at_cells = span.coordinates(terms)
-            self.reaches = span.reaches(terms) & ~self._beyond(by_cell, sample.cell_weights)
+            self.reaches = span.reaches(terms) & ~self._outside_support(
+                by_cell, sample.cell_weights
+            )
         self.at_rows = np.take(self.at_cells, self.cells, axis=1)
 
     @cached_property
@@ -37,7 +39,7 @@ class Design:
         by_record = sum_by(self._sample.records, self._sample.weights**2)
         return np.asarray(by_record[self._records] * self._shares)
 
-    def _beyond(self, own: Floats, everyone: Floats) -> Booleans:
+    def _outside_support(self, own: Floats, everyone: Floats) -> Booleans:
         """Find the cells outside the rows' support, where a fit would be mere extrapolation.
 
         Those have more leverage than any row. If the support were the same, they would hold

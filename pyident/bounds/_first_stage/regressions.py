@@ -1,8 +1,8 @@
 """Regressions on the basis that estimate one bounding function, for many sets of weights at once.
 
-A stage holds only its design. ``fit`` takes outcomes (one row for all draws, or a row for each),
-weights (a row for each draw) and the fit to the sample itself, which is None while that is being
-made. It returns plain arrays, which ``predict`` turns into values by draw, ``at`` and cell.
+``fit`` takes outcomes (one row for all bootstrap draws, or a row for each), weights (a row for each
+draw) and the fit to the sample itself, which is None while that is being made. It returns plain
+arrays, which ``predict`` turns into values by draw, ``at`` and cell.
 """
 
 from typing import Any, TypeAlias
@@ -13,7 +13,7 @@ from scipy import special
 from pyident import _core
 from pyident._config import kernel
 from pyident._typing import Booleans, Floats, Integers
-from pyident.bounds._first_stage.basis import FAILED, UNBOUNDED, Design
+from pyident.bounds._first_stage.basis import FAILED, UNBOUNDED, BasisMatrix
 from pyident.bounds._first_stage.uninformative import find_uninformative
 from pyident.exceptions import InputError
 
@@ -23,10 +23,13 @@ Fit: TypeAlias = dict[str, Any]
 _EVERYWHERE = 1e9
 
 
-class Stage:
-    """``unknown`` is the value of the function where the data say nothing about it."""
+class FirstStage:
+    """``unknown`` is the worst-case bound, which holds where the data are uninformative.
 
-    def __init__(self, design: Design, at: Floats, unknown: float) -> None:
+    In a fit, "blind" marks the cells where they are. "suspect" and "cleared" are from `Evidence`.
+    """
+
+    def __init__(self, design: BasisMatrix, at: Floats, unknown: float) -> None:
         self.design, self.at, self.unknown = design, at, unknown
 
     def fit(self, outcomes: Floats, weights: Floats, estimate: Fit | None) -> Fit:
@@ -41,14 +44,14 @@ class Stage:
         return values
 
 
-class Nothing(Stage):
+class EmptyRegression(FirstStage):
     """A regression without rows."""
 
     def fit(self, outcomes: Floats, weights: Floats, estimate: Fit | None) -> Fit:
         return {"coefficients": np.zeros((len(weights), len(self.at), len(self.design.at_cells)))}
 
 
-class LeastSquares(Stage):
+class LeastSquares(FirstStage):
     def fit(self, outcomes: Floats, weights: Floats, estimate: Fit | None) -> Fit:
         design = self.design
         if estimate is not None:
@@ -68,14 +71,14 @@ class LeastSquares(Stage):
         return {"coefficients": coefficients, "blind": blind}
 
 
-class QuantileRegression(Stage):
+class QuantileRegression(FirstStage):
     """Infinite outcomes are solved for as they are, so no stand-in can reach the result.
 
     Where too many are infinite, so is the quantile, and the regression has no minimum. Such cells
     are cut off, and the others are fitted without them.
     """
 
-    def __init__(self, design: Design, at: Floats, unknown: float, *, is_upper: bool) -> None:
+    def __init__(self, design: BasisMatrix, at: Floats, unknown: float, *, is_upper: bool) -> None:
         super().__init__(design, at, unknown)
         self._tails = 1 - at if is_upper else at
 
@@ -142,11 +145,11 @@ def _is_cut(fitted_indicator: Floats, cleared: Booleans) -> Booleans:
     return np.abs(fitted_indicator) > np.where(cleared, _EVERYWHERE / 2, 0.5 - 1e-9)
 
 
-class DistributionRegression(Stage):
+class DistributionRegression(FirstStage):
     """A logit or probit for the chance that the outcome is at most each threshold."""
 
     def __init__(
-        self, design: Design, at: Floats, unknown: float, *, link: str, scale: str
+        self, design: BasisMatrix, at: Floats, unknown: float, *, link: str, scale: str
     ) -> None:
         super().__init__(design, at, unknown)
         self._link, self._scale = link, scale

@@ -1,4 +1,4 @@
-"""Where so many outcomes are at the floor or the ceiling that a quantile is too.
+"""Where a quantile bound is uninformative: so many outcomes are at a limit of y that it is too.
 
 A regression that is linear in its basis can pass over such a region, or spill beyond it. So the
 share of those outcomes is also compared with what the quantile allows, in standard errors: in each
@@ -12,14 +12,14 @@ from sklearn.tree import DecisionTreeRegressor
 
 from pyident._typing import Booleans, Floats, Integers
 from pyident.bounds._data.span import sum_by
-from pyident.bounds._first_stage.basis import Design
+from pyident.bounds._first_stage.basis import BasisMatrix
 
 _LEAST_ROWS = 10
 
 
 @dataclass(frozen=True)
 class Evidence:
-    """Masks by quantile and cell."""
+    """Masks by quantile and cell: strong evidence of that, weak evidence, and evidence against."""
 
     proven: Booleans
     suspect: Booleans
@@ -27,7 +27,7 @@ class Evidence:
 
 
 def find_uninformative(
-    design: Design, is_at_limit: Booleans, weights: Floats, tails: Floats
+    design: BasisMatrix, is_at_limit: Booleans, weights: Floats, tails: Floats
 ) -> Evidence:
     """``tails`` is the largest share at the limit that each quantile allows."""
     n_cells = len(design.reaches)
@@ -49,13 +49,13 @@ def find_uninformative(
         region = chances > tail + 1e-6
         by_logit = np.where(region, excess(region.astype(np.int64), tail), 0)
         by_cell, by_leaf = excess(np.arange(n_cells), tail), excess(leaves, tail)
-        # Cells and leaves are many, so they need more.
+        # Cells and leaves are multiple tests, so their critical values are higher.
         cleared, strongest = by_cell < -3, np.max([by_logit, by_cell - 1, by_leaf - 2], axis=0)
         masks.append([(strongest > 3) & ~cleared, (strongest > 1) & ~cleared, cleared])
     return Evidence(*np.swapaxes(masks, 0, 1))
 
 
-def _leaves(design: Design, at_limit: Floats, total: Floats, squares: Floats) -> Integers:
+def _leaves(design: BasisMatrix, at_limit: Floats, total: Floats, squares: Floats) -> Integers:
     present = np.flatnonzero(total)
     n_rows = total.sum() ** 2 / squares.sum()
     if len(present) <= len(design.at_cells) or len(design.at_cells) == 1 or n_rows < 200:

@@ -1,4 +1,4 @@
-"""The tightest of several bounds, and its sampling error: section 4.4."""
+"""Intersection bounds: the tightest of several, and its sampling error (section 4.4)."""
 
 from dataclasses import dataclass
 
@@ -26,12 +26,12 @@ def closed(bounds: Pair) -> Pair:
 
 
 @dataclass(frozen=True)
-class Contact:
+class ContactSet:
     """The candidates for one bound that cannot be told from the tightest. ``sign`` is 1 for upper.
 
     The tightest of several estimates that tie is too tight, and a plain bootstrap repeats that
-    error. So a draw moves the bound by the furthest outward move of any candidate in contact,
-    which is the derivative of the minimum (Fang and Santos 2019). With one, it is a plain draw.
+    error. So a draw moves the bound by the furthest outward move of any candidate in the contact
+    set: the directional derivative of the minimum (Fang and Santos 2019).
     """
 
     sign: int

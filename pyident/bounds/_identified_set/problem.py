@@ -74,7 +74,7 @@ class Problem(StoredPart):
 
     @property
     def identity(self) -> frozenset[str]:
-        """A digest that all fits to the same outcomes share."""
+        """A hash that all fits to the same outcomes share."""
         seen = np.where(self.sample.observed, self.sample.upper, 0.0)[self.sample.records]
         return frozenset([sha256(seen.tobytes()).hexdigest()])
 

@@ -22,7 +22,7 @@ _CELLS_IN_CACHE = 2**14
 
 
 def moment_maps(sample: Sample, weights: Floats) -> Floats:
-    """Return M for each row of weights on the cells. With spare instruments it is that of 2SLS."""
+    """Return M for each row of weights on the cells. If over-identified, it is that of 2SLS."""
     products, x, z = kernel(_core.weighted_products), sample.regressors, sample.instruments
     cross = products(z, x, weights, 1)
     if len(z) == len(x):
@@ -38,7 +38,7 @@ class Segments:
     points: Floats
     centres: Floats  # E[z θ_mid]
     halves: Floats
-    rays: Floats | None  # by way, down and then up: 1 in the cells that have one
+    rays: Floats | None  # by direction, down and then up: 1 in the cells that have one
 
     @classmethod
     def between(cls, bounds: Pair, points: Floats, weights: Floats) -> "Segments":

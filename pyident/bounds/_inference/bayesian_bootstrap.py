@@ -24,7 +24,7 @@ from pyident._typing import Booleans, Floats, Integers, ProgressMode
 from pyident.bounds._data.jitter import jitter_sizes
 from pyident.bounds._first_stage.regressions import Fit
 from pyident.bounds._identified_set.intersection import (
-    Contact,
+    ContactSet,
     crossing,
     gaps,
     null_crossing,
@@ -39,7 +39,7 @@ from pyident.bounds._models.model import Pair
 Result = TypeVar("Result")
 
 _VALUES_PER_BLOCK = 2**18
-# Enough for the standard errors that only say what is near: a kink, or the tightest candidate.
+# Enough for the standard errors that only select: rows near a kink, and the contact set.
 _DRAWS_FOR_ERRORS = 100
 # A block of the user's regressors. One that takes less time goes mostly to checking their input.
 _REGRESSOR_DRAWS, _QUICK_SECONDS = 4, 0.05
@@ -87,7 +87,7 @@ class _Blocks:
         self,
         directions: Floats,
         jitter: Floats | None,
-        contacts: list[Contact],
+        contacts: list[ContactSet],
         draws: range,
         fits: list[Fit],
         maps: Floats,
@@ -103,7 +103,7 @@ class _Blocks:
         return segments.support(directions @ maps, jitter)
 
     def crossings(
-        self, contacts: list[Contact], threshold: float, draws: range, fits: list[Fit]
+        self, contacts: list[ContactSet], threshold: float, draws: range, fits: list[Fit]
     ) -> Any:
         bounds = self._bounds(fits, self._weights.run_here(draws)[0], contacts)
         pairs = zip(bounds, self.problem.tightest, strict=True)
@@ -128,7 +128,7 @@ class _Blocks:
     def estimated_gaps(self) -> list[Floats]:
         return [gaps(end[None], end, sign)[0] for sign, end in self.estimates]
 
-    def _bounds(self, fits: list[Fit], weights: Floats, contacts: list[Contact]) -> list[Pair]:
+    def _bounds(self, fits: list[Fit], weights: Floats, contacts: list[ContactSet]) -> list[Pair]:
         candidates = self.problem.model.candidates(fits, weights)
         if not contacts:
             return [tightest(pair) for pair in candidates]
@@ -190,7 +190,7 @@ class Resampler:
                 for k in (1, 2)
             ]
 
-        work = partial(self._blocks.support, directions, jitter, self._contacts(self.threshold))
+        work = partial(self._blocks.support, directions, jitter, self._contact_sets(self.threshold))
         draws = np.vstack([*self._map(work, refits.fits, self._cut(refits.maps))])[~refits.failed]
         rounding = problem.rounding[:, None, None] * np.linalg.norm(estimated, axis=1)
         return Draws.around(plain, once, twice, draws, rounding, self.threshold, refits.degrees)
@@ -199,14 +199,16 @@ class Resampler:
         """Return how far the estimated bounds cross, and draws of that if the true ones do not."""
         estimates, weights = self.problem.tightest, self.problem.model.point_weights
         # Bounds cross by chance just when candidates that tie look far apart, so more are kept.
-        work = partial(self._blocks.crossings, self._contacts(2 * self.threshold), self.threshold)
+        work = partial(
+            self._blocks.crossings, self._contact_sets(2 * self.threshold), self.threshold
+        )
         draws = np.concatenate([*self._map(work, self.refits.fits)])
         observed = float(sum(crossing(pair, weights)[0] for pair in estimates))
         return observed * (observed > self.problem.rounding.max()), draws[~self.refits.failed]
 
-    def _contacts(self, within: float) -> list[Contact]:
+    def _contact_sets(self, within: float) -> list[ContactSet]:
         return [
-            Contact(*self._blocks.estimates[i], gap <= within)
+            ContactSet(*self._blocks.estimates[i], gap <= within)
             for i, gap in enumerate(self.refits.gaps)
         ]
 

@@ -31,14 +31,14 @@ TESTS = {
 class Draws(StoredPart):
     """Arrays run over ``at``, the two ends σ(-q) and σ(q), and the directions q.
 
-    So larger is always further out. Moves are used as they fall, not reflected: that is the same
-    in large samples, and stays right for the quantiles of outcomes with ties.
+    So larger is always further out. Limits are by the percentile method, not the basic (reflected)
+    one: the two agree in large samples, and it stays right for quantiles of outcomes with ties.
     """
 
     estimate: Floats
     widening: Floats  # what jitter adds to the estimate
     most_widening: Floats  # the most that it can add to the truth
-    moves: Floats  # of each draw from the jittered estimate; 0 where that is infinite
+    moves: Floats  # each draw's deviation from the jittered estimate; 0 where that is infinite
     rounding: Floats
     moment_selection_threshold: float  # κ
     degrees: float = np.inf  # of freedom, which are finite for clusters
@@ -90,8 +90,8 @@ class Draws(StoredPart):
         return _root_mean_square(self.moves)
 
     @cached_property
-    def _pivots(self) -> Floats:
-        """The moves, spread as Student's t is, since a few clusters leave their size in doubt."""
+    def _t_scaled_moves(self) -> Floats:
+        """The deviations, scaled to Student's t, as few clusters estimate a variance badly."""
         if self.degrees == np.inf:
             return self.moves
         return self.moves * student_scales(len(self.moves), self.degrees)[:, None, None, None]
@@ -107,7 +107,7 @@ class Draws(StoredPart):
             margins = self._uniform_margins(rank)
         else:
             widths = self._identified_widths() * (not (covers_set or uniform))
-            margins = imbens_manski_margins(self._pivots.mT, widths, rank).mT
+            margins = imbens_manski_margins(self._t_scaled_moves.mT, widths, rank).mT
         if np.isinf(margins).any() and not quietly:
             _warn(INFINITE_DRAWS.format("Confidence limits are infinite there"), AccuracyWarning)
         return np.asarray(self.estimate + self.widening + np.maximum(margins, 0))
@@ -119,34 +119,36 @@ class Draws(StoredPart):
         return np.where(may_bind(widths, errors, self.moment_selection_threshold), 0.0, widths)
 
     def _uniform_margins(self, rank: int) -> Floats:
-        """Take the same multiple of each standard error, as ranks are too coarse for many ends."""
-        lost, errors = self._lost((len(self.moves) - 1 - rank) / 2), self.errors
-        moves = np.where(lost, 0.0, self._pivots)
-        critical = np.sort(_ratio(moves, errors).max(axis=(1, 2, 3)))[rank]
+        """Return the margins of a sup-t band: the same multiple of each standard error."""
+        unbounded, errors = self._unbounded_ends((len(self.moves) - 1 - rank) / 2), self.errors
+        moves = np.where(unbounded, 0.0, self._t_scaled_moves)
+        critical = np.sort(_studentise(moves, errors).max(axis=(1, 2, 3)))[rank]
         # Skewed moves can need more than that multiple, even for one end alone.
         alone = np.partition(moves, (rank + len(moves)) // 2, axis=0)[(rank + len(moves)) // 2]
-        return np.where(lost, np.inf, np.minimum(critical * errors, _reach(moves)).clip(alone))
+        return np.where(
+            unbounded, np.inf, np.minimum(critical * errors, _margin_cap(moves)).clip(alone)
+        )
 
-    def _lost(self, allowed: float) -> Booleans:
+    def _unbounded_ends(self, allowed: float) -> Booleans:
         """Give up the ends that are infinite in too many draws, so that the others stay finite."""
         infinite = np.isinf(self.moves)
-        lost = infinite.sum(axis=0) > allowed
-        while (left := infinite & ~lost).any(axis=(1, 2, 3)).sum() > allowed:
+        unbounded = infinite.sum(axis=0) > allowed
+        while (left := infinite & ~unbounded).any(axis=(1, 2, 3)).sum() > allowed:
             counts = left.sum(axis=0)
-            lost |= counts == counts.max()
-        return np.asarray(lost)
+            unbounded |= counts == counts.max()
+        return np.asarray(unbounded)
 
     def test(self, null: Floats, method: str) -> TestResult:
         """Test that a set with the support values ``null`` is within the true set, or equals it."""
         name = TESTS[check_choice(method, "method", tuple(TESTS))]
         errors, outer = self.errors, self.estimate + self.widening
         # An end that some draw makes infinite is no evidence.
-        in_doubt = np.isinf(self.moves).any(axis=0)
-        if in_doubt.any():
+        is_unbounded = np.isinf(self.moves).any(axis=0)
+        if is_unbounded.any():
             _warn(INFINITE_DRAWS.format("The test makes no use of those"), AccuracyWarning)
-        moves = np.where(in_doubt, 0.0, self._pivots)
+        moves = np.where(is_unbounded, 0.0, self._t_scaled_moves)
         excess = np.subtract(null, outer, out=np.zeros_like(outer), where=null != outer)
-        excess = np.where(in_doubt & (excess > 0), 0.0, excess)
+        excess = np.where(is_unbounded & (excess > 0), 0.0, excess)
         excess = np.where(np.abs(excess) > self.rounding, excess, 0.0)
         if method == "directed":
             # Moment selection: ends that the null is well inside cannot reject it.
@@ -154,8 +156,8 @@ class Draws(StoredPart):
             sizes = np.maximum(excess, 0), np.maximum(moves, 0) * binds
         else:
             sizes = np.maximum(np.maximum(excess, -excess - self.most_widening), 0), np.abs(moves)
-            sizes = np.where(in_doubt, 0.0, sizes[0]), sizes[1]
-        observed, drawn = (_ratio(size, errors).reshape(-1, outer.size) for size in sizes)
+            sizes = np.where(is_unbounded, 0.0, sizes[0]), sizes[1]
+        observed, drawn = (_studentise(size, errors).reshape(-1, outer.size) for size in sizes)
         if method == "cramer-von-mises":
             statistic, draws = float(np.mean(observed**2)), np.mean(drawn**2, axis=1)
         else:
@@ -169,8 +171,8 @@ def _root_mean_square(moves: Floats) -> Floats:
     return np.asarray(lengths / np.sqrt(np.maximum(finite.sum(axis=0), 1)))
 
 
-def _reach(moves: Floats) -> Floats:
-    """Return a move well beyond the furthest drawn, which normal draws all but never need.
+def _margin_cap(moves: Floats) -> Floats:
+    """Return a cap well beyond the largest deviation, which almost never binds for normal draws.
 
     A bound that jumps to the floor has a large standard error, but cannot go any further.
     """
@@ -178,7 +180,7 @@ def _reach(moves: Floats) -> Floats:
     return np.asarray(np.where(highest < 1e300, np.maximum(2 * highest - high, 0), np.inf))
 
 
-def _ratio(moves: Floats, errors: Floats) -> Floats:
+def _studentise(moves: Floats, errors: Floats) -> Floats:
     """Divide, where any move of an end that never varies is infinitely large."""
     ratios = np.where(moves > 0, np.inf, 0.0)
     return np.asarray(np.divide(moves, errors, out=ratios, where=errors > 0))

@@ -7,23 +7,23 @@ from pyident._cached import cached_property
 from pyident._typing import Booleans, Floats, Integers
 from pyident.bounds._data.sample import Sample
 from pyident.bounds._data.settings import Settings
-from pyident.bounds._first_stage.basis import Design
+from pyident.bounds._first_stage.basis import BasisMatrix
 from pyident.bounds._first_stage.regressions import (
     DistributionRegression,
+    EmptyRegression,
+    FirstStage,
     Fit,
     LeastSquares,
-    Nothing,
     QuantileRegression,
-    Stage,
 )
 
 
-def make_stage(design: Design, settings: Settings, *, is_upper: bool) -> Stage:
+def make_first_stage(design: BasisMatrix, settings: Settings, *, is_upper: bool) -> FirstStage:
     """``is_upper`` is about the outcome. Its upper end gives the distribution's lower bound."""
     at, is_distribution = np.sort(settings.at), settings.functional == "distribution"
     unknown = settings.limits[is_upper != is_distribution]
     if not len(design.cells):
-        return Nothing(design, at, unknown)
+        return EmptyRegression(design, at, unknown)
     if is_distribution:
         return DistributionRegression(design, at, unknown, link=settings.link, scale=settings.scale)
     if settings.functional == "mean":
@@ -31,7 +31,7 @@ def make_stage(design: Design, settings: Settings, *, is_upper: bool) -> Stage:
     return QuantileRegression(design, at, unknown, is_upper=is_upper)
 
 
-class End:
+class BoundingFunction:
     """The regression of the lower or the upper end of y, on some of the records.
 
     At worst, an outcome that is not observed is at the floor or the ceiling: equation (3.3) of
@@ -62,7 +62,7 @@ class End:
             shares = np.ones(int(settings.functional == "mean"))
             self._guide_at = np.zeros(len(shares))
         elif is_tightened and len(self._unseen) and settings.options["restrictions"]:
-            self._guide_at, shares = _staircase(settings.options["restrictions"], is_upper)
+            self._guide_at, shares = _quantile_steps(settings.options["restrictions"], is_upper)
         self._n_steps = len(shares)
         self.is_tightened = bool(len(self._guide_at) or not len(shares))
         self._records = np.concatenate([self._seen, np.tile(self._unseen, len(shares))])
@@ -100,7 +100,7 @@ class End:
         totals = self._to_cells @ (weights * self._outcomes(fit)).T
         return np.ascontiguousarray((totals / (self._to_cells @ weights.T)).T)[:, None]
 
-    def missed_limit(self, estimate: Fit) -> Floats:
+    def share_missed_at_limit(self, estimate: Fit) -> Floats:
         """Return the share of rows, by quantile, that seem at the limit but are fitted off it."""
         if not np.any(estimate.get("suspect", False)):
             return np.zeros(len(self._settings.at))
@@ -127,20 +127,20 @@ class End:
         guided = guided.reshape(len(guided), -1)
         if self._settings.functional == "distribution" and np.isfinite(self._values).any():
             # A quantile that is at a threshold must not fall on the wrong side of it.
-            guided = _snap(guided, np.unique(self._values[np.isfinite(self._values)]))
+            guided = _round_onto(guided, np.unique(self._values[np.isfinite(self._values)]))
         parts = self._values, guided, at_limit
         return np.hstack([np.broadcast_to(p, (len(guided), p.shape[-1])) for p in parts])
 
     @cached_property
-    def _stage(self) -> Stage:
-        design = Design(self._sample, self._records, self._shares)
-        return make_stage(design, self._settings, is_upper=self._is_upper)
+    def _stage(self) -> FirstStage:
+        design = BasisMatrix(self._sample, self._records, self._shares)
+        return make_first_stage(design, self._settings, is_upper=self._is_upper)
 
     @cached_property
-    def _guide(self) -> Stage:
-        design, at = Design(self._sample, self._seen), np.unique(self._guide_at)
+    def _guide(self) -> FirstStage:
+        design, at = BasisMatrix(self._sample, self._seen), np.unique(self._guide_at)
         if not len(self._seen):
-            return Nothing(design, at, self._limit)
+            return EmptyRegression(design, at, self._limit)
         if self._settings.options["dominance"]:
             return LeastSquares(design, at, self._limit)
         return QuantileRegression(design, at, self._limit, is_upper=self._is_upper)
@@ -165,14 +165,14 @@ class End:
         return sparse.csc_array(entries, shape=(self._sample.n_cells, n))
 
 
-def _snap(values: Floats, onto: Floats) -> Floats:
+def _round_onto(values: Floats, onto: Floats) -> Floats:
     """Undo the rounding of values that should equal one of ``onto``, which is sorted."""
     tolerance = 1e-11 * np.abs(onto).max()
     nearest = onto[np.searchsorted(onto, values - tolerance).clip(max=len(onto) - 1)]
     return np.where(np.abs(values - nearest) <= tolerance, nearest, values)
 
 
-def _staircase(
+def _quantile_steps(
     restrictions: tuple[tuple[float, float], ...], is_upper: bool
 ) -> tuple[Floats, Floats]:
     """Return the observed quantile that bounds each step, and each step's share of the unseen.

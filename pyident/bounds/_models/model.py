@@ -1,4 +1,4 @@
-"""What the engine asks of a model: its bounding functions, for any weights."""
+"""The interface of a model: its bounding functions, for any bootstrap weights."""
 
 from abc import ABC, abstractmethod
 from typing import TypeAlias
@@ -17,7 +17,7 @@ class Model(ABC):
     """Arrays run over draws, then ``at`` in increasing order, and last over points.
 
     A model bounds one or two functions. Each bound may have several valid candidates, on an axis
-    before the last. The engine takes the tightest, and hands those back to ``combine``.
+    before the last. These are intersection bounds: the tightest go to ``combine``.
     """
 
     crossing_cause = "the assumptions"

@@ -10,9 +10,9 @@ from pyident.bounds._data.columns import point_between
 from pyident.bounds._data.sample import Sample
 from pyident.bounds._data.settings import Settings
 from pyident.bounds._data.span import find_span, sum_by
-from pyident.bounds._first_stage.basis import Design
+from pyident.bounds._first_stage.basis import BasisMatrix
 from pyident.bounds._first_stage.regressions import DistributionRegression, Fit
-from pyident.bounds._models.bounding_function import make_stage
+from pyident.bounds._models.bounding_function import make_first_stage
 from pyident.bounds._models.model import Model, Pair
 from pyident.exceptions import InputError
 
@@ -55,8 +55,8 @@ class MonotoneModel(Model):
                 "theirs. Drop those columns."
             )
         own = replace(sample, basis=span.coordinates(columns))
-        design = Design(own, np.arange(len(sample.cells)))
-        self._stage = make_stage(design, settings, is_upper=True)
+        design = BasisMatrix(own, np.arange(len(sample.cells)))
+        self._stage = make_first_stage(design, settings, is_upper=True)
         # The bracket's effect is the fit with the other columns at their means, which are zero.
         self._at_brackets = span.coordinates(np.pad(terms, [(0, len(sample.basis) - 1), (0, 0)]))
         self._at_rest = own.basis - self._at_brackets[:, of_cell]

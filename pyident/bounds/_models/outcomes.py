@@ -7,7 +7,7 @@ from pyident._typing import Floats
 from pyident.bounds._data.sample import Sample
 from pyident.bounds._data.settings import Settings
 from pyident.bounds._first_stage.regressions import Fit
-from pyident.bounds._models.bounding_function import End
+from pyident.bounds._models.bounding_function import BoundingFunction
 from pyident.bounds._models.model import Model, Pair
 from pyident.exceptions import InputError
 
@@ -36,8 +36,8 @@ class OutcomeModel(Model):
             # If the treated have the higher outcomes, the untreated have the lower ones.
             arms.append((~sample.observed, not positive))
         self._is_exact = len(arms) == 1 and np.array_equal(sample.lower, sample.upper)
-        self._ends = [
-            End(
+        self._functions = [
+            BoundingFunction(
                 sample,
                 settings,
                 sample.levels == level,
@@ -58,19 +58,22 @@ class OutcomeModel(Model):
 
     @property
     def is_fixed(self) -> bool:
-        return all(end.is_fixed for end in self._ends)
+        return all(bound.is_fixed for bound in self._functions)
 
     def fit(self, weights: Floats, estimate: list[Fit] | None) -> list[Fit]:
         return [
-            end.fit(weights, estimate[i] if estimate else None) for i, end in enumerate(self._ends)
+            bound.fit(weights, estimate[i] if estimate else None)
+            for i, bound in enumerate(self._functions)
         ]
 
     def candidates(self, fits: list[Fit], weights: Floats) -> list[Pair]:
-        values = [end.predict(fit, weights) for end, fit in zip(self._ends, fits, strict=True)]
+        values = [
+            bound.predict(fit, weights) for bound, fit in zip(self._functions, fits, strict=True)
+        ]
         if len(values) == 1:
             # Exact outcomes give the ordinary regression, whose lines may cross.
             return [(values[0][:, :, None], values[0][:, :, None])]
-        ends, lower, upper = list(zip(self._ends, values, strict=True)), [], []
+        ends, lower, upper = list(zip(self._functions, values, strict=True)), [], []
         limits, way = self.settings.limits, -1 if self.settings.functional == "distribution" else 1
         for pair in zip(ends[::2], ends[1::2], strict=True):
             (first, low), (second, high) = pair[::way]
@@ -108,17 +111,21 @@ class OutcomeModel(Model):
         if skipped := [name for level, name in enumerate(names) if level not in self._levels]:
             cautions.append(
                 f"The exclusion restriction is not used at {listed(f'({s})' for s in skipped)}, "
-                f"for want of {self._least_rows} rows. Merge rare values with their neighbours."
+                f"with fewer than {self._least_rows} rows. Merge rare values with their neighbours."
             )
         missed = np.max(
-            [e.missed_limit(fit) for e, fit in zip(self._ends, estimate, strict=True)], 0
+            [
+                e.share_missed_at_limit(fit)
+                for e, fit in zip(self._functions, estimate, strict=True)
+            ],
+            0,
         )
         if missed.max() > 0.01:
             cautions.append(
                 f"At quantile {listed(f'{q:g}' for q in self.at[missed > 0.01])}, too many "
                 "outcomes seem to be missing or open for a bound on up to "
-                f"{percent(missed.max())} of the rows. The first stage is too stiff to show that, "
-                "so the set may be too small. Use a more flexible basis."
+                f"{percent(missed.max())} of the rows. The first-stage basis is not flexible "
+                "enough to show that, so the set may be too small. Use a richer basis."
             )
         return cautions
 

@@ -86,7 +86,7 @@ class RhoPrior:
         return np.where(values < np.inf, values, -np.inf)
 
     def _edges(self, lengths: Floats) -> Floats:
-        """Cut the range that holds the posteriors into panels on which all is smooth.
+        """Return the edges of quadrature panels on which the posterior densities are smooth.
 
         The likelihood is about 1 wide, and the prior's quantiles show where it changes quickly. The
         range is narrowed in steps, since prior and likelihood may be far apart.

@@ -1,4 +1,4 @@
-"""A matrix that is never stacked: its parts stay where the user has them."""
+"""The data matrix, held as the user's blocks of columns and never copied into one array."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -23,12 +23,12 @@ _VALUES_PER_CHUNK = 2**17
 
 @dataclass(frozen=True)
 class Chunk:
-    """A few rows of a `Design`."""
+    """A few rows of a `BlockedMatrix`."""
 
-    design: "Design"
+    design: "BlockedMatrix"
     rows: slice | Integers
     dense: Floats
-    scattered: Any  # the sparse columns, or None
+    sparse_part: Any  # the sparse columns, or None
 
     @property
     def weights(self) -> Floats:
@@ -37,19 +37,19 @@ class Chunk:
 
     def times(self, matrix: Floats) -> Floats:
         product = self.dense @ matrix[self.design.dense_columns]
-        if self.scattered is not None:
-            product += self.scattered @ matrix[self.design.sparse_columns]
+        if self.sparse_part is not None:
+            product += self.sparse_part @ matrix[self.design.sparse_columns]
         return product
 
     def transposed_times(self, values: Floats) -> Floats:
         product = np.empty((self.design.n_columns, values.shape[1]))
         product[self.design.dense_columns] = self.dense.T @ values
-        if self.scattered is not None:
-            product[self.design.sparse_columns] = self.scattered.T @ values
+        if self.sparse_part is not None:
+            product[self.design.sparse_columns] = self.sparse_part.T @ values
         return product
 
 
-class Design:
+class BlockedMatrix:
     """A column of ones, and then the columns of ``parts``.
 
     The sizes of blocks and chunks follow from the shape alone, and their results are added in
@@ -129,19 +129,19 @@ class Design:
             return np.asarray(blocks.sum(axis=0))
 
         def with_sparse(chunk: Chunk) -> tuple[Floats, Any]:
-            left = chunk.scattered.T
+            left = chunk.sparse_part.T
             if self.weights is not None:
                 left = left @ sparse.diags_array(chunk.weights)
-            return left @ chunk.dense, (left @ chunk.scattered).tocoo()
+            return left @ chunk.dense, (left @ chunk.sparse_part).tocoo()
 
-        dense, scattered = self.dense_columns, self.sparse_columns
+        dense, sparse_part = self.dense_columns, self.sparse_columns
         gram = np.zeros((self.n_columns, self.n_columns))
-        mixed = np.zeros((len(scattered), width))
+        mixed = np.zeros((len(sparse_part), width))
         for with_dense, own in self.map(with_sparse, width, shift):
             mixed += with_dense
-            gram[scattered[own.row], scattered[own.col]] += own.data
+            gram[sparse_part[own.row], sparse_part[own.col]] += own.data
         gram[np.ix_(dense, dense)] = blocks.sum(axis=0)
-        gram[np.ix_(scattered, dense)], gram[np.ix_(dense, scattered)] = mixed, mixed.T
+        gram[np.ix_(sparse_part, dense)], gram[np.ix_(dense, sparse_part)] = mixed, mixed.T
         return gram
 
     def map(
@@ -160,8 +160,8 @@ class Design:
             if shift is not None:
                 dense -= shift
             pieces = [part[rows].astype(float, copy=False) for part in self._sparse]
-            scattered = sparse.hstack(pieces, "csr") if pieces[1:] else next(iter(pieces), None)
-            return function(Chunk(self, rows, dense, scattered))
+            sparse_part = sparse.hstack(pieces, "csr") if pieces[1:] else next(iter(pieces), None)
+            return function(Chunk(self, rows, dense, sparse_part))
 
         runs = slices(self.n_rows, size)
         results = map_in_order(work, runs, self.n_threads if len(runs) >= 4 else 1)

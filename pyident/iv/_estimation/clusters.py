@@ -1,15 +1,15 @@
-"""What clustered errors must know of the design: nested fixed effects, and lopsided clusters."""
+"""For clustered errors: fixed effects nested in clusters, and the effective number of clusters."""
 
 import numpy as np
 from scipy import linalg
 
 from pyident._statistics.clusters import effective_clusters, intraclass_correlation
 from pyident._typing import Floats, Integers
-from pyident.iv._estimation.blocked_matrix import Design
+from pyident.iv._estimation.blocked_matrix import BlockedMatrix
 
 
 def count_nested_effects(
-    design: Design, n_controls: int, triangle: Floats, clusters: Integers
+    design: BlockedMatrix, n_controls: int, triangle: Floats, clusters: Integers
 ) -> int:
     """Return the degrees of freedom, beside the constant, of fixed effects nested in clusters.
 
@@ -28,9 +28,13 @@ def count_nested_effects(
     return int(linalg.lapack.dpstrf(columns.T @ columns, tol=1e-11)[2]) - 1
 
 
-def effective_counts(design: Design, recipe: Floats, clusters: Integers) -> list[float]:
-    """``recipe`` makes each endogenous coefficient's loadings, and last the residual."""
-    columns = np.vstack([*design.map(lambda chunk: chunk.times(recipe), recipe.shape[1])]).T
+def effective_counts(
+    design: BlockedMatrix, combinations: Floats, clusters: Integers
+) -> list[float]:
+    """Return the effective number of clusters for each coefficient, given the scores' loadings."""
+    columns = np.vstack(
+        [*design.map(lambda chunk: chunk.times(combinations), combinations.shape[1])]
+    ).T
     weights = np.ones(design.n_rows) if design.weights is None else design.weights
     weights = weights / weights.max()
     residuals = columns[-1] / (np.abs(columns[-1]).max() or 1.0)

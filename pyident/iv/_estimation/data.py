@@ -14,7 +14,7 @@ from pyident._inputs.table import check_same_rows
 from pyident._persistence.stored import StoredPart
 from pyident._typing import ProgressMode
 from pyident.exceptions import InputError
-from pyident.iv._estimation.blocked_matrix import Design
+from pyident.iv._estimation.blocked_matrix import BlockedMatrix
 
 ROLES = ("controls", "instruments", "endogenous")
 # About as many as a fit holds at once, each with a row and a column for every column of the data.
@@ -23,7 +23,7 @@ _SQUARE_MATRICES = 8
 
 @dataclass(frozen=True)
 class Layout(StoredPart):
-    """What the first fit learned about the columns. The estimator stores its fields."""
+    """What the first fit learned about the columns."""
 
     inputs: dict[str, tuple[list[Hashable], bool]]  # each argument's columns, and if it named them
     # For each role, the arguments that supply it, with the positions and encoding of its columns.
@@ -34,7 +34,7 @@ class Layout(StoredPart):
 class Sample:
     """The design holds the ones, the roles in order, and the outcome."""
 
-    design: Design
+    design: BlockedMatrix
     layout: Layout
     names: dict[str, list[Hashable]]
     outcome_name: str
@@ -145,7 +145,7 @@ def read_sample(
         "Use fewer columns or categories.",
     )
     weights = per_row["sample_weight"].values if "sample_weight" in per_row else None
-    design = Design(
+    design = BlockedMatrix(
         [*parts, per_row["y"].values[:, None]], inputs["X"].n_rows, weights, n_threads, progress
     )
     names = {role: role_names for role, (role_names, _) in encoded.items()}

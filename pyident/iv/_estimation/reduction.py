@@ -1,4 +1,4 @@
-"""From the triangular factor of all columns to that of the usable ones."""
+"""Drops collinear columns from the QR factor of the data, and checks the rank condition."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ from pyident.exceptions import DataWarning, InputError, _warn
 
 @dataclass(frozen=True)
 class Reduction(StoredPart):
-    """All that classical inference needs of the data. The estimator stores its fields.
+    """The sufficient statistics for inference under homoskedasticity.
 
     ``triangle`` factorises the kept columns: the controls, with the intercept among them, then the
     instruments, the endogenous regressors and the outcome.

@@ -1,4 +1,4 @@
-"""The second pass over the data, for what is robust to heteroskedasticity or clustering.
+"""The meat of the sandwich covariance and of the robust tests, from a second pass over the data.
 
 A unit is a row or a cluster. Removing the controls shrinks a unit's residuals by its leverage,
 which fixed effects and weights can make large. So the Anderson-Rubin squares of unit g grow by
@@ -14,7 +14,7 @@ import numpy as np
 
 from pyident._parallel.linalg import solve_triangular
 from pyident._typing import Floats, Integers
-from pyident.iv._estimation.blocked_matrix import Chunk, Design
+from pyident.iv._estimation.blocked_matrix import BlockedMatrix, Chunk
 from pyident.iv._estimation.k_class import KClass
 
 
@@ -33,7 +33,7 @@ class ScoreSums:
             total += part
 
 
-def _inflation(whole: Floats, left: Floats) -> Floats:
+def _leverage_correction(whole: Floats, left: Floats) -> Floats:
     """Return whole / left. A unit that the controls fit exactly has no score to scale."""
     return np.asarray(whole / np.maximum(left, 1e-8 * whole + 1e-300))
 
@@ -41,11 +41,13 @@ def _inflation(whole: Floats, left: Floats) -> Floats:
 class KClassScores:
     """The fitted X is X less ``projection`` times its first-stage residual."""
 
-    def __init__(self, design: Design, fit: KClass, projection: float, frequency: bool) -> None:
+    def __init__(
+        self, design: BlockedMatrix, fit: KClass, projection: float, frequency: bool
+    ) -> None:
         self.design, self.fit, self.has_frequency_weights = design, fit, frequency
         self.n_controls, self.k = fit.reduction.n_controls, fit.reduction.n_instruments
         self.m = fit.reduction.n_endogenous
-        self.recipe = _recipe(design, fit, projection)
+        self.combinations = _score_map(design, fit, projection)
         self.edges = np.cumsum([self.n_controls + self.m, self.k, self.k * (self.m + 1)])
         self.width = int(self.edges[-1]) + self.k * self.m
 
@@ -80,9 +82,9 @@ class KClassScores:
 
     def loadings(self) -> Floats:
         """Return the map from a row to its loading in each endogenous coefficient, and residual."""
-        m, fitted = self.m, self.recipe[:, self.n_controls : self.edges[0]]
+        m, fitted = self.m, self.combinations[:, self.n_controls : self.edges[0]]
         loadings = fitted @ (self.fit.to_coefficients[-m:, -m:] @ self.fit.bread).T
-        return np.column_stack([loadings, self.recipe[:, self.edges[1]]])
+        return np.column_stack([loadings, self.combinations[:, self.edges[1]]])
 
     def _squares(self, scores: Floats, inflation: Floats, expected: Floats | float) -> ScoreSums:
         own, hansen, moments, first_stage = np.split(scores, self.edges, axis=1)
@@ -101,7 +103,7 @@ class KClassScores:
         weights, frequency = chunk.weights, self.has_frequency_weights
         scores, controls, _ = self._scores(chunk, np.sqrt(weights) if frequency else weights)
         leverage = np.vecdot(controls, controls) * (weights > 0 if frequency else weights)
-        return self._squares(scores, _inflation(np.ones(len(scores)), 1 - leverage), 0.0)
+        return self._squares(scores, _leverage_correction(np.ones(len(scores)), 1 - leverage), 0.0)
 
     def _clusters(self, chunk: Chunk, labels: Integers) -> tuple[ScoreSums, list[list[Floats]]]:
         """Finish the clusters inside a chunk. The first and the last may go on beyond it."""
@@ -117,7 +119,9 @@ class KClassScores:
             rows = starts[1:-1][alike, None] + np.arange(size)
             C, Z = controls[rows], instruments[rows]
             left = Z - (C @ C.mT @ Z if size < self.k else C @ (C.mT @ Z))
-            inflation[alike] = _inflation(np.sum(Z * Z, axis=(1, 2)), np.sum(Z * left, axis=(1, 2)))
+            inflation[alike] = _leverage_correction(
+                np.sum(Z * Z, axis=(1, 2)), np.sum(Z * left, axis=(1, 2))
+            )
             expected += np.tensordot(Z * inflation[alike, None, None], left, ([0, 1], [0, 1]))
 
         ends = []
@@ -129,13 +133,13 @@ class KClassScores:
     def _one_cluster(self, scores: Floats, own: Floats, cross: Floats) -> ScoreSums:
         """Finish a cluster from its summed scores, Z'Z and C'Z."""
         left = own - cross.T @ cross
-        inflation = _inflation(np.trace(own), np.trace(left))
+        inflation = _leverage_correction(np.trace(own), np.trace(left))
         return self._squares(scores[None], inflation[None], inflation * left)
 
     def _scores(self, chunk: Chunk, weights: Floats) -> tuple[Floats, Floats, Floats]:
         """Return each row's weighted scores, and its controls and instruments."""
         regressors, instruments, factors = np.split(
-            chunk.times(self.recipe), self.edges[:2], axis=1
+            chunk.times(self.combinations), self.edges[:2], axis=1
         )
         factors *= weights[:, None]
         scores = np.empty((len(factors), self.width))
@@ -145,7 +149,7 @@ class KClassScores:
         return scores, regressors[:, : self.n_controls], instruments
 
 
-def _recipe(design: Design, fit: KClass, projection: float) -> Floats:
+def _score_map(design: BlockedMatrix, fit: KClass, projection: float) -> Floats:
     """Return the combinations of the design's columns from which scores are made.
 
     They are the controls, the fitted X and the instruments; then the structural residual, that of
@@ -170,8 +174,8 @@ def _recipe(design: Design, fit: KClass, projection: float) -> Floats:
     two_stage = unit @ np.append(-np.linalg.lstsq(basis[:k, :m], basis[:k, m])[0], 1.0)
     fitted = unit[:, :m] - projection * first_stage
 
-    recipe = np.zeros((design.n_columns, n_exogenous + 3 * m + 3))
-    recipe[reduction.kept] = np.column_stack(
+    combinations = np.zeros((design.n_columns, n_exogenous + 3 * m + 3))
+    combinations[reduction.kept] = np.column_stack(
         [controls, fitted, instruments, residual, two_stage, unit, first_stage]
     )
-    return recipe
+    return combinations

@@ -1,4 +1,4 @@
-"""The generalised eigenproblem on which all classical tests rest."""
+"""LIML's generalised eigenproblem, on which all tests under homoskedasticity rest."""
 
 import math
 from dataclasses import dataclass

@@ -5,16 +5,16 @@ from scipy import linalg
 
 from pyident._parallel.linalg import qr_triangle, solve_triangular
 from pyident._typing import Floats, Integers
-from pyident.iv._estimation.blocked_matrix import Chunk, Design
+from pyident.iv._estimation.blocked_matrix import BlockedMatrix, Chunk
 
-# Cross-products settle a column if the others leave this share of its sum of squares.
-_SETTLED = 1e-5
-# A column is spent once its residuals are this short, since their own error is then at rounding.
-_SPENT = 1e-10
+# Cross-products factorise a column accurately if the others leave this share of its sum of squares.
+_WELL_CONDITIONED = 1e-5
+# A column needs no further pass once its residuals are this short: their error is at rounding.
+_NEGLIGIBLE = 1e-10
 _MOST_PASSES = 6
 
 
-def triangular_factor(design: Design) -> Floats | None:
+def triangular_factor(design: BlockedMatrix) -> Floats | None:
     """Return R with R'R = A'WA, or None if some cross-product is not finite.
 
     Cross-products take one fast pass, but square the condition number. Shifting the columns
@@ -31,15 +31,15 @@ def triangular_factor(design: Design) -> Floats | None:
     return triangle
 
 
-def _square_root(design: Design, shift: Floats, gram: Floats) -> Floats:
+def _square_root(design: BlockedMatrix, shift: Floats, gram: Floats) -> Floats:
     """Return the coordinates of the shifted columns in some orthonormal basis."""
     size = len(gram)
     original = np.sqrt(np.diag(gram))
     root = np.zeros((size, size))
-    recipe = np.eye(size)  # the current columns, as combinations of the shifted ones
-    factor = np.zeros((size, size))  # the coordinates of the settled columns, in their order
-    settled, pending = np.empty(0, dtype=np.int64), np.flatnonzero(original)
-    # The coordinates of the pending columns along the settled ones, and their own cross-products.
+    combinations = np.eye(size)  # the current columns, as combinations of the shifted ones
+    factor = np.zeros((size, size))  # the coordinates of the factorised columns, in their order
+    factorised, pending = np.empty(0, dtype=np.int64), np.flatnonzero(original)
+    # The pending columns' coordinates along the factorised ones, and their own cross-products.
     along, own = np.empty((0, len(pending))), gram[np.ix_(pending, pending)]
 
     for _ in range(_MOST_PASSES):
@@ -48,18 +48,18 @@ def _square_root(design: Design, shift: Floats, gram: Floats) -> Floats:
         coordinates, n_new = np.vstack([along, new_rows]), len(new_rows)
         end = len(coordinates)
         root[:end, pending] += coordinates
-        factor[:end, len(settled) : end] = coordinates[:, order[:n_new]]
-        settled = np.concatenate([settled, pending[order[:n_new]]])
+        factor[:end, len(factorised) : end] = coordinates[:, order[:n_new]]
+        factorised = np.concatenate([factorised, pending[order[:n_new]]])
 
         rest = order[n_new:]
-        rest = rest[lengths[rest] > _SPENT * original[pending[rest]]]
+        rest = rest[lengths[rest] > _NEGLIGIBLE * original[pending[rest]]]
         if len(rest) == 0:
             break
         pending, triangle = pending[rest], factor[:end, :end]
         slopes = solve_triangular(triangle, coordinates[:, rest])
-        recipe[:, pending] -= recipe[:, settled] @ slopes
-        cross, own = _cross_products(design, shift, recipe[:, pending])
-        along = solve_triangular(triangle, recipe[:, settled].T @ cross, trans="T")
+        combinations[:, pending] -= combinations[:, factorised] @ slopes
+        cross, own = _cross_products(design, shift, combinations[:, pending])
+        along = solve_triangular(triangle, combinations[:, factorised].T @ cross, trans="T")
     return root
 
 
@@ -67,23 +67,25 @@ def _pivoted_cholesky(matrix: Floats, lengths: Floats) -> tuple[Floats, Integers
     """Return the rows of the factor that can be trusted, and the columns in order of pivoting."""
     scale = np.where(lengths > 0, lengths, 1.0)
     scaled = matrix / scale / scale[:, None]
-    if np.diag(scaled).max(initial=0.0) <= _SETTLED:
+    if np.diag(scaled).max(initial=0.0) <= _WELL_CONDITIONED:
         return np.empty((0, len(matrix))), np.arange(len(matrix))
-    factor, pivots, rank, _ = linalg.lapack.dpstrf(scaled, tol=_SETTLED)
+    factor, pivots, rank, _ = linalg.lapack.dpstrf(scaled, tol=_WELL_CONDITIONED)
     rows = np.empty((rank, len(matrix)))
     rows[:, pivots - 1] = np.triu(factor[:rank])
     return rows * scale, pivots.astype(np.int64) - 1
 
 
-def _cross_products(design: Design, shift: Floats, recipe: Floats) -> tuple[Floats, Floats]:
-    """Return A'WE and E'WE, where E = A @ recipe."""
+def _cross_products(
+    design: BlockedMatrix, shift: Floats, combinations: Floats
+) -> tuple[Floats, Floats]:
+    """Return A'WE and E'WE, where E = A @ combinations."""
 
     def products(chunk: Chunk) -> Floats:
-        residuals = chunk.times(recipe)
+        residuals = chunk.times(combinations)
         weighted = residuals * chunk.weights[:, None]
         return np.vstack([chunk.transposed_times(weighted), residuals.T @ weighted])
 
-    total = np.asarray(sum(design.map(products, 2 * recipe.shape[1], shift)))
+    total = np.asarray(sum(design.map(products, 2 * combinations.shape[1], shift)))
     return total[: design.n_columns], total[design.n_columns :]
 
 

@@ -99,7 +99,7 @@ def _piece(spectrum: Spectrum, critical: float, parameter: int, i: int) -> Inter
 
 
 def _minimise(function: Callable[[Floats], Floats], centre: float, reach: float) -> float:
-    """Scan the open interval centre ± reach, and close in on each of its lowest valleys."""
+    """Scan the open interval centre ± reach, and refine each of its lowest local minima."""
     points = centre - reach * np.cos(np.linspace(0, np.pi, 67))
     values = np.concatenate([[np.inf], function(points[1:-1]), [np.inf]])
     valleys = 1 + np.flatnonzero((values[1:-1] <= values[:-2]) & (values[1:-1] <= values[2:]))

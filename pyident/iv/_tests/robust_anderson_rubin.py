@@ -26,7 +26,7 @@ def confidence_set(moments: RobustMoments, level: float, parameter: int) -> Inte
     """Return the values of the one coefficient at which g'Ω⁻¹g is at most its critical value.
 
     At an end, Ω − gg'/critical is singular. It is quadratic in β, so the ends are among the
-    eigenvalues of a linear pencil. Between them the verdict cannot change.
+    eigenvalues of a linear pencil. Between them the decision cannot change.
     """
     critical = chi2_critical_value(level, len(moments.means))
     products = np.einsum("ia,jb->abij", moments.means, moments.means)

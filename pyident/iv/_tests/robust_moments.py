@@ -39,8 +39,10 @@ class RobustMoments:
                 f"{counted(k, 'instrument')}. Use fewer instruments or finer clusters."
             )
         spread, axes = np.linalg.eigh(self.variance(np.cos(np.arange(size))))
-        if (is_flat := spread <= 1e-12 * spread[-1]).any():
-            culprits = [quoted(names[j]) for j in _instruments_behind(reduction, axes[:, is_flat])]
+        if (is_singular := spread <= 1e-12 * spread[-1]).any():
+            culprits = [
+                quoted(names[j]) for j in _instruments_behind(reduction, axes[:, is_singular])
+            ]
             raise InputError(
                 "The robust variance of the moments is singular, because these instruments vary in "
                 f"too few rows or clusters with a residual: {listed(culprits, most=50)}. Drop "
@@ -52,7 +54,7 @@ class RobustMoments:
 
 
 def _instruments_behind(reduction: Reduction, directions: Floats) -> list[int]:
-    """Return as many instruments as there are directions, without which none of those is left."""
+    """Return one instrument for each singular direction, such that dropping them removes all."""
     own = slice(reduction.n_controls, reduction.n_controls + reduction.n_instruments)
     triangle = reduction.triangle[own, own]
     weights = linalg.solve_triangular(triangle / np.linalg.norm(triangle, axis=0), directions)

@@ -1,4 +1,4 @@
-"""How far simulated statistics are from the observed ones, and what weight that earns."""
+"""The distance from simulated to observed statistics, and its kernel weight."""
 
 from typing import Any, Literal, TypeAlias
 
@@ -16,7 +16,7 @@ from pyident.exceptions import DataWarning, InputError, SamplingError, _warn
 
 Kernel: TypeAlias = Literal["uniform", "epanechnikov", "gaussian"]
 
-# Where each kernel ends, in tolerances. The Gaussian one is cut at 4e-5 of its height.
+# Each kernel's support, in tolerances. The Gaussian one is cut at 4e-5 of its height.
 REACH: dict[Kernel, float] = {"uniform": 1.0, "epanechnikov": 1.0, "gaussian": 4.5}
 
 MISSPECIFIED = (
@@ -26,7 +26,7 @@ MISSPECIFIED = (
 
 
 def kernel_weights(name: Kernel, distances: Floats, epsilon: float) -> Floats:
-    """Return K(distance / ε) for distances within the kernel's reach."""
+    """Return K(distance / ε) for distances within the kernel's support."""
     if name == "uniform" or epsilon == 0:
         return np.ones(len(distances))
     squares = (distances / epsilon) ** 2
@@ -83,7 +83,7 @@ def all_invalid(n_simulations: int) -> SamplingError:
 
 
 class Gauge:
-    """Measures simulations against the observed statistics, and keeps count of what it saw."""
+    """Computes distances to the observed statistics, and counts valid and invalid simulations."""
 
     def __init__(self, observed: Floats, scale: Floats, n_threads: int) -> None:
         self.observed, self.scale, self.n_threads = observed, scale, n_threads

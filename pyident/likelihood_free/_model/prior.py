@@ -108,7 +108,7 @@ class Prior:
 
     @cached_property
     def spread(self) -> tuple[Floats, Floats]:
-        """Each parameter's median, and a length that is typical of it."""
+        """Each parameter's median, and its scale."""
         low, median, high = np.quantile(self.draw(512, Streams(0, 512)), [0.1, 0.5, 0.9], axis=0)
         return median, np.where(high > low, high - low, 1.0)
 
@@ -216,7 +216,7 @@ def _read_law(distribution: Any, label: str) -> tuple[Law, int]:
 
 
 def _is_plainly_usable(part: _Component) -> bool:
-    """Spare an ordinary uniform or normal the trial by SciPy, which takes half a millisecond."""
+    """An ordinary uniform or normal needs no trial draw, which takes half a millisecond."""
     distribution = part.distribution
     if not part.family:
         return False

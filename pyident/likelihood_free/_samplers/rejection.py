@@ -20,7 +20,7 @@ from pyident.likelihood_free._samplers.tolerance_search import Calibration, Grid
 
 @dataclass(frozen=True)
 class Sample:
-    """Draws within the kernel's reach, not yet weighted."""
+    """Draws within the kernel's support, not yet weighted."""
 
     draws: Floats
     distances: Floats
@@ -54,7 +54,7 @@ class _Store:
             self.add(*_within(*parts.pop(), radius))
 
     def take(self, radius: float, most: int) -> tuple[Floats, Floats]:
-        """Give up the first ``most`` draws within ``radius``, with their distances."""
+        """Remove and return the first ``most`` draws within ``radius``, with their distances."""
         room = min(most, self.size)
         draws, distances = np.empty((room, self._parts[0][0].shape[1])), np.empty(room)
         parts, self._parts, self.size, filled = self._parts[::-1], [], 0, 0
@@ -151,7 +151,7 @@ def _calibrated(
                 store.add(*_within(near, offsets, reach))
         if wanted.any():
             wanted &= calibration.count("ball") < settings.max_draws
-            wanted &= calibration.contenders(gauge.n_valid, settings.level, prior.is_flat)
+            wanted &= calibration.candidate_tolerances(gauge.n_valid, settings.level, prior.is_flat)
     gauge.check()
     if not calibration.count("core")[0]:
         smallest = f"the smallest tolerance, {grid.low:g}"

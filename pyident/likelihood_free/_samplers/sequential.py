@@ -79,7 +79,7 @@ class _Population:
         return max(float(min(np.sort(self.distances)[self._size // 2], nearer.max())), target)
 
     def narrow(self, radius: float) -> None:
-        """Resample, giving each survivor the same number of copies to within one."""
+        """Resample, giving each surviving particle the same number of copies to within one."""
         survivors = np.flatnonzero(self.distances <= radius)
         chosen = np.resize(self._rng.permutation(survivors), self._size)
         self.theta, self.distances = self.theta[chosen], self.distances[chosen]
@@ -106,7 +106,7 @@ class _Population:
         return cost or at_start - self.n_left
 
     def _step(self, move: _Move, log_prior: Floats, travel: Floats) -> None:
-        """Try a jump for each particle, along a difference of anchors.
+        """Make a differential-evolution Metropolis step: a jump along a difference of anchors.
 
         Such jumps follow ridges and link modes. Those that succeed add to ``travel``.
         """
@@ -196,11 +196,12 @@ def sample_sequentially(
     )
 
 
-def family_size(draws: Floats, weights: Floats, families: Integers) -> float:
+def effective_sample_size(draws: Floats, weights: Floats, families: Integers) -> float:
     """Return the number of independent draws that would be as precise as these particles.
 
-    Families are nearly independent, so their totals give the variance of a mean. This is taken for
-    each parameter's rank and for its distance from the middle, and the worst case is returned.
+    The descendants of one prior draw form a family. Families are nearly independent, so their
+    totals give the variance of a mean. This is taken for each parameter's rank and for its distance
+    from the median, and the worst case is returned.
     """
     ranks = stats.rankdata(draws, axis=0)
     features = np.hstack([ranks, (ranks - weights @ ranks) ** 2])

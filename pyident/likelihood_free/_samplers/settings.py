@@ -48,7 +48,7 @@ class Settings:
 
     @property
     def n_pilot(self) -> int:
-        """The simulations from which scales and the range of tolerances are taken."""
+        """The size of the pilot run, which sets the scales and the range of tolerances."""
         if self.calibrates and self.epsilon_range is None:
             return max(_PILOT, math.ceil(100 / self.acceptance_range[0]))
         return _PILOT

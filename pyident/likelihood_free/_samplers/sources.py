@@ -58,7 +58,7 @@ class Source(ABC):
     def _next(self, at_least: int | None = None) -> tuple[Floats, Floats]: ...
 
 
-class Stock(Source):
+class StoredSimulations(Source):
     def __init__(self, table: SimulationTable) -> None:
         super().__init__(len(table))
         self._table = table

@@ -12,7 +12,9 @@ from pyident.likelihood_free._samplers.calibration import CalibrationPath
 
 _DEFAULT_STEPS = 100
 _MOST_STEPS = 100_000
-_SURE = 8.0  # standard errors by which condition (5) holds, when later simulations cannot undo it
+_DECISIVE_Z = (
+    8.0  # standard errors by which condition (5) holds, when later simulations cannot undo it
+)
 
 
 @dataclass(frozen=True)
@@ -87,7 +89,7 @@ class Calibration:
         first, end = self._cells[region]
         return np.asarray(below[end] - below[first])
 
-    def contenders(self, n_simulations: int, level: float, is_flat: bool) -> Booleans:
+    def candidate_tolerances(self, n_simulations: int, level: float, is_flat: bool) -> Booleans:
         """Tell at which tolerances the search may yet stop, after more simulations."""
         if not self.count("core")[0]:
             return np.ones(len(self.tolerances), dtype=bool)
@@ -95,7 +97,9 @@ class Calibration:
         may_stop = path.meets_dominance  # π₀ can only fall and π± only rise
         may_stop[-1] = True
         margin = (path.shell_mass - path.required_mass) * n_simulations
-        is_sure = margin > _SURE * np.sqrt(path.shell_mass * n_simulations / min(level**2, 0.5))
+        is_sure = margin > _DECISIVE_Z * np.sqrt(
+            path.shell_mass * n_simulations / min(level**2, 0.5)
+        )
         if is_flat and is_sure.any():
             may_stop[is_sure.argmax() + 1 :] = False
         return may_stop

@@ -1,4 +1,4 @@
-"""Highest-density sets from weighted draws.
+"""Highest posterior density (HPD) sets from weighted draws.
 
 A marginal set is found on the scale of quantiles. The line is cut into bins of equal mass, whose
 widths are inverse densities, and the widest are trimmed. No mass is smoothed across the edge of a
@@ -37,7 +37,7 @@ def marginal_set(
 ) -> IntervalSet:
     """Return the shortest set with posterior mass ``level``, to within the noise of the draws.
 
-    ``size`` is their effective number.
+    ``size`` is their effective sample size.
     """
     points, where = interruptibly(lambda: np.unique(values, return_inverse=True))
     masses = np.bincount(where, weights) / weights.sum()

@@ -1,7 +1,7 @@
 """An exact Monte Carlo test of one value of the parameters.
 
 If θ is true, the observed statistics are exchangeable with those simulated at θ, so their rank is
-uniform. Every θ is simulated with the same random numbers. The θ that pass are then one fixed set,
+uniform. Every θ is simulated with common random numbers. The accepted θ are then one fixed set,
 which does not grow with the number of candidates that are tried.
 """
 
@@ -22,7 +22,7 @@ _RIDGE = 1e-4
 _VALUES_PER_CALL = 2**20
 
 
-def default_ranks(level: float) -> int:
+def default_n_simulations(level: float) -> int:
     """Enough simulations for 25 in each tail, and no fewer than 999."""
     return max(math.ceil(50 / (1 - level) - 1e-6), 1000) - 1
 

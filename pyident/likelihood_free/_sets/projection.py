@@ -1,4 +1,4 @@
-"""The range of a function over the parameters that a test does not reject.
+"""The projection method: the range of a function over the parameters that a test accepts.
 
 Starting points are moved into that set by Gauss-Newton steps on the test's residual. From each, a
 walk then pushes the function up or down, shortening its stride at the boundary.
@@ -18,15 +18,17 @@ from scipy.optimize import lsq_linear
 from pyident._typing import Floats
 from pyident.likelihood_free._sets.region import Region, spread_out
 from pyident.likelihood_free._sets.target import Target
-from pyident.likelihood_free._sets.walls import find_wall
+from pyident.likelihood_free._sets.walls import find_validity_boundary
 from pyident.sets import IntervalSet
 
 Result = TypeVar("Result")
 Search: TypeAlias = Generator[Floats, Floats, Result]
 
 _PRECISION = 1e-3  # of an end, as a share of the set's length
-_ENDLESS = 1e6  # in spreads of the target: a set that reaches this far is taken to be unbounded
-_HAIR = 1e-7  # in the same spreads: more than the margin by which the region avoids its edges
+_UNBOUNDED = 1e6  # in spreads of the target: a set that reaches this far is taken to be unbounded
+_EDGE_TOLERANCE = (
+    1e-7  # in the same spreads: more than the margin by which the region avoids its edges
+)
 _MOST_STRIDES, _MOST_WAVES, _RESTARTS, _MOST_DRAWS = 200, 60, 12, 5000
 
 
@@ -70,7 +72,7 @@ class Projection:
         self._residuals, self._region, self._target = residuals, region, target
         self._draws, self._starts = region.nearest(draws[:_MOST_DRAWS]), starts
         self._centre, wide = _centre_and_spread(target(starts, finite=False))
-        self._horizon = _ENDLESS * (wide or 1.0)
+        self._horizon = _UNBOUNDED * (wide or 1.0)
         narrow = 10 * _centre_and_spread(target(self._draws, finite=False))[1]
         self._spread = min(wide or np.inf, narrow or np.inf) if wide or narrow else 1.0
         self._passed: list[_Point] = []
@@ -78,14 +80,22 @@ class Projection:
 
     def explore(self) -> Floats:
         """Return the parameters that pass on the way to the ends of the first piece."""
-        points = [point for point in self._together(map(self._enter, self._starts)) if point.passes]
+        points = [
+            point
+            for point in self._run_side_by_side(map(self._enter, self._starts))
+            if point.passes
+        ]
         for origin in points[:1]:
             self._piece(origin)
         return np.reshape([point.theta for point in self._passed], (-1, self._starts.shape[1]))
 
     def find(self, known: Floats, rng: np.random.Generator) -> IntervalSet:
         """``known`` are parameters that pass, from searches in other directions."""
-        points = [point for point in self._together(map(self._enter, self._starts)) if point.passes]
+        points = [
+            point
+            for point in self._run_side_by_side(map(self._enter, self._starts))
+            if point.passes
+        ]
         found, waiting = IntervalSet(), points
         for _ in range(_MOST_WAVES):
             waiting = [point for point in waiting if point.value not in found]
@@ -93,14 +103,14 @@ class Projection:
             if not waiting:
                 return found
             origin = min(waiting, key=lambda point: abs(point.value - self._centre))
-            found = _without_slivers(IntervalSet([*found, self._piece(origin)]), self._spread)
+            found = _close_small_gaps(IntervalSet([*found, self._piece(origin)]), self._spread)
         # So many pieces mean a ragged set, and its hull is the safe answer.
         ends = [end for piece in found for end in piece] + [point.value for point in waiting]
         return IntervalSet([(min(ends), max(ends))])
 
     def _piece(self, origin: _Point) -> list[float]:
         span = [origin.value, origin.value]
-        return self._together(self._walk(origin, sign, span) for sign in (-1, 1))
+        return self._run_side_by_side(self._walk(origin, sign, span) for sign in (-1, 1))
 
     def _elsewhere(
         self, found: IntervalSet, known: Floats, rng: np.random.Generator
@@ -119,7 +129,7 @@ class Projection:
             outside = outside[~np.asarray(found.contains(values[outside]))]
             if len(outside):
                 chosen += list(pool[outside[spread_out(values[outside, None], _RESTARTS)]])
-        results = self._together(map(self._enter, chosen))
+        results = self._run_side_by_side(map(self._enter, chosen))
         return [point for point in results if point.passes and point.value not in found]
 
     def _beyond(self, found: IntervalSet, points: list[_Point]) -> list[_Point]:
@@ -134,7 +144,9 @@ class Projection:
             if np.isfinite(end) and end not in self._target.support
             for stride in [sign * max(5 * self._precision(upper - lower), self._target.least_step)]
         ]
-        results = self._together([self._descend(points[i], goal) for goal in goals for i in chosen])
+        results = self._run_side_by_side(
+            [self._descend(points[i], goal) for goal in goals for i in chosen]
+        )
         return [point for point in results if point.passes and point.value not in found]
 
     def _precision(self, length: float) -> float:
@@ -158,7 +170,7 @@ class Projection:
             outward, room = sign * (point.value - self._centre), abs(limit - point.value)
             length = span[1] - span[0]
             precision = max(self._precision(length), 1e-4 * min(length, abs(outward)))
-            if outward > self._horizon or room <= max(precision, _HAIR * self._spread):
+            if outward > self._horizon or room <= max(precision, _EDGE_TOLERANCE * self._spread):
                 return limit
             if outward < 0 and not least:  # coming in from afar, a full stride could leap a gap
                 stride = min(stride, self._spread - 0.7 * outward)
@@ -226,13 +238,13 @@ class Projection:
         return np.where(np.isfinite(slopes), slopes, 0.0), probes
 
     def _step(self, point: _Point, goal: _Goal | None, slopes: Floats) -> Search[_Point | None]:
-        """Solve the linearised problem in the region, within a trust radius that shrinks."""
+        """Solve the linearised problem in the region, within a shrinking trust region."""
         errors, reach = _errors(point, goal), self._region.reach(point.theta)
         lower, upper = ((end - point.theta) / reach for end in self._region.ends)
         scaled, radius = slopes * reach, 2.0
-        # A slight ridge picks the shortest of the steps that fit equally well.
+        # A slight ridge penalty picks the shortest of the steps that fit equally well.
         ridge = 1e-3 * float(np.linalg.norm(errors)) * np.eye(len(reach))
-        # Heavy rows keep the step from changing a fixed sum.
+        # Heavily weighted rows keep the step from changing a fixed sum.
         sums = self._region.sums * reach
         sums *= 1e4 * (np.linalg.norm(scaled) + ridge[0, 0]) / sums.max(axis=1, keepdims=True)
         matrix = np.vstack([scaled, ridge, sums])
@@ -248,7 +260,9 @@ class Projection:
                 return tried
             length = float(np.abs(step).max())
             if np.isinf(tried.residual[0]) and not has_wall:
-                wall = yield from find_wall(point.theta, reach, 4 * length, self._region)
+                wall = yield from find_validity_boundary(
+                    point.theta, reach, 4 * length, self._region
+                )
                 if has_wall := bool(wall.any()):
                     # Slide along it, leaving a margin for the error in its direction.
                     size = np.linalg.norm(wall)
@@ -268,7 +282,7 @@ class Projection:
             self._passed.append(point)
         return point
 
-    def _together(self, pending: Iterable[Search[Result]]) -> list[Result]:
+    def _run_side_by_side(self, pending: Iterable[Search[Result]]) -> list[Result]:
         searches = list(pending)
         results: dict[int, Result] = {}
         answers: dict[int, Floats | None] = dict.fromkeys(range(len(searches)))
@@ -292,7 +306,7 @@ def _centre_and_spread(values: Floats) -> tuple[float, float]:
     return float(median), float(high - low)
 
 
-def _without_slivers(found: IntervalSet, spread: float) -> IntervalSet:
+def _close_small_gaps(found: IntervalSet, spread: float) -> IntervalSet:
     """Close gaps that are tiny beside a neighbouring piece, since simulation noise makes them."""
     lengths = [min(upper - lower, spread) for lower, upper in found]
     gaps = [(left[1], right[0]) for left, right in pairwise(found)]

@@ -1,4 +1,4 @@
-"""The parameters among which a confidence set is sought."""
+"""The parameter space over which the test is inverted."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -104,7 +104,7 @@ class Region:
 
 
 def spread_out(points: Floats, count: int) -> Integers:
-    """Choose rows one by one, each as far as can be from those before, on the scale of ranks."""
+    """Choose rows by farthest-point sampling, on the scale of ranks."""
     ranks = np.column_stack([np.searchsorted(np.sort(x), x) for x in points.T]) / len(points)
     # Ranks alone would hide a small, distant mode, and values alone all detail beside it.
     places = np.hstack([ranks, points / np.maximum(np.ptp(points, axis=0), 1e-300)])

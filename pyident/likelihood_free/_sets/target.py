@@ -1,4 +1,4 @@
-"""The number that a set is for: one parameter, or a function of them all."""
+"""The scalar of interest: one parameter, or a function of them all."""
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass

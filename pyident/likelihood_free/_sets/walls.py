@@ -1,4 +1,4 @@
-"""The edge of the parameters that a simulator can take, where it starts to return NaN."""
+"""The boundary of the simulator's domain, beyond which it returns NaN."""
 
 from collections.abc import Generator
 
@@ -11,7 +11,7 @@ _HALVINGS = 12
 _NEAREST = 1e-7  # as a share of the farthest distance that is searched
 
 
-def find_wall(
+def find_validity_boundary(
     theta: Floats, unit: Floats, farthest: float, region: Region
 ) -> Generator[Floats, Floats, Floats]:
     """Return n such that ``theta + unit * step`` is valid roughly when n · step < 1.
