@@ -102,7 +102,8 @@ class CausalForest(Forest):
     def oob_predict(self) -> Floats:
         """Predict the slope at each row of fit from the trees that did not see it."""
         check_is_fitted(self)
-        return self._predict(None)
+        warn_at_points(self._overlap, None)
+        return self._slopes(self._average(None, self._moments()))
 
     def score(self, X: Any, y: Any, W: Any = None) -> float:
         """Return minus the mean squared error of y, given W. This is the R-loss of Nie and Wager.
@@ -130,9 +131,10 @@ class CausalForest(Forest):
         self._residuals, self._centring, self._means = residuals, centring, means
         return self
 
-    def _predict(self, points: Floats | None) -> Floats:
+    def _predict(self, points: Floats) -> Floats:
+        slopes = self._slopes(self._average(points, self._moments()))
         warn_at_points(self._overlap, points)
-        return self._slopes(self._average(points, self._moments()))
+        return slopes
 
     def _std_errors(self, points: Floats) -> Floats:
         def influence(leaf_means: Floats) -> Floats:
