@@ -35,7 +35,7 @@ from pyident.likelihood_free._model.simulator import read_simulator
 from pyident.likelihood_free._model.table import SimulationTable, in_order_of, read_simulations
 from pyident.likelihood_free._samplers.calibration import describe_failure
 from pyident.likelihood_free._samplers.rejection import Sample, none_accepted, reject
-from pyident.likelihood_free._samplers.sequential import effective_sample_size, sample_sequentially
+from pyident.likelihood_free._samplers.sequential import particle_ess, sample_sequentially
 from pyident.likelihood_free._samplers.settings import Settings, read_settings
 from pyident.likelihood_free._samplers.sources import Simulation, StoredSimulations
 from pyident.likelihood_free._sets.confidence import invert_test
@@ -394,9 +394,7 @@ class CalibratedABC(Stored, BaseEstimator):  # type: ignore[misc]
         self.draws_, self.weights_, self.distances_ = draws, weights, distances
         self.ess_ = effective_size(weights)
         if sample.families is not None:
-            self.ess_ = min(
-                self.ess_, effective_sample_size(draws, weights, sample.families[has_weight])
-            )
+            self.ess_ = min(self.ess_, particle_ess(draws, weights, sample.families[has_weight]))
         self.epsilon_, self.acceptance_rate_ = sample.epsilon, float(sample.acceptance_rate)
         self.calibration_path_ = sample.path
         self.calibrated_ = sample.path is not None and sample.path.is_calibrated

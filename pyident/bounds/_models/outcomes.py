@@ -36,7 +36,7 @@ class OutcomeModel(Model):
             # If the treated have the higher outcomes, the untreated have the lower ones.
             arms.append((~sample.observed, not positive))
         self._is_exact = len(arms) == 1 and np.array_equal(sample.lower, sample.upper)
-        self._functions = [
+        self._bounds = [
             BoundingFunction(
                 sample,
                 settings,
@@ -58,22 +58,22 @@ class OutcomeModel(Model):
 
     @property
     def is_fixed(self) -> bool:
-        return all(bound.is_fixed for bound in self._functions)
+        return all(bound.is_fixed for bound in self._bounds)
 
     def fit(self, weights: Floats, estimate: list[Fit] | None) -> list[Fit]:
         return [
             bound.fit(weights, estimate[i] if estimate else None)
-            for i, bound in enumerate(self._functions)
+            for i, bound in enumerate(self._bounds)
         ]
 
     def candidates(self, fits: list[Fit], weights: Floats) -> list[Pair]:
         values = [
-            bound.predict(fit, weights) for bound, fit in zip(self._functions, fits, strict=True)
+            bound.predict(fit, weights) for bound, fit in zip(self._bounds, fits, strict=True)
         ]
         if len(values) == 1:
             # Exact outcomes give the ordinary regression, whose lines may cross.
             return [(values[0][:, :, None], values[0][:, :, None])]
-        ends, lower, upper = list(zip(self._functions, values, strict=True)), [], []
+        ends, lower, upper = list(zip(self._bounds, values, strict=True)), [], []
         limits, way = self.settings.limits, -1 if self.settings.functional == "distribution" else 1
         for pair in zip(ends[::2], ends[1::2], strict=True):
             (first, low), (second, high) = pair[::way]
@@ -113,13 +113,8 @@ class OutcomeModel(Model):
                 f"The exclusion restriction is not used at {listed(f'({s})' for s in skipped)}, "
                 f"with fewer than {self._least_rows} rows. Merge rare values with their neighbours."
             )
-        missed = np.max(
-            [
-                e.share_missed_at_limit(fit)
-                for e, fit in zip(self._functions, estimate, strict=True)
-            ],
-            0,
-        )
+        pairs = zip(self._bounds, estimate, strict=True)
+        missed = np.max([bound.share_missed_at_limit(fit) for bound, fit in pairs], axis=0)
         if missed.max() > 0.01:
             cautions.append(
                 f"At quantile {listed(f'{q:g}' for q in self.at[missed > 0.01])}, too many "

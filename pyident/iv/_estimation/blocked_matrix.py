@@ -134,14 +134,14 @@ class BlockedMatrix:
                 left = left @ sparse.diags_array(chunk.weights)
             return left @ chunk.dense, (left @ chunk.sparse_part).tocoo()
 
-        dense, sparse_part = self.dense_columns, self.sparse_columns
+        dense, other = self.dense_columns, self.sparse_columns
         gram = np.zeros((self.n_columns, self.n_columns))
-        mixed = np.zeros((len(sparse_part), width))
+        mixed = np.zeros((len(other), width))
         for with_dense, own in self.map(with_sparse, width, shift):
             mixed += with_dense
-            gram[sparse_part[own.row], sparse_part[own.col]] += own.data
+            gram[other[own.row], other[own.col]] += own.data
         gram[np.ix_(dense, dense)] = blocks.sum(axis=0)
-        gram[np.ix_(sparse_part, dense)], gram[np.ix_(dense, sparse_part)] = mixed, mixed.T
+        gram[np.ix_(other, dense)], gram[np.ix_(dense, other)] = mixed, mixed.T
         return gram
 
     def map(

@@ -28,13 +28,9 @@ def count_nested_effects(
     return int(linalg.lapack.dpstrf(columns.T @ columns, tol=1e-11)[2]) - 1
 
 
-def effective_counts(
-    design: BlockedMatrix, combinations: Floats, clusters: Integers
-) -> list[float]:
+def effective_counts(design: BlockedMatrix, loadings: Floats, clusters: Integers) -> list[float]:
     """Return the effective number of clusters for each coefficient, given the scores' loadings."""
-    columns = np.vstack(
-        [*design.map(lambda chunk: chunk.times(combinations), combinations.shape[1])]
-    ).T
+    columns = np.vstack([*design.map(lambda chunk: chunk.times(loadings), loadings.shape[1])]).T
     weights = np.ones(design.n_rows) if design.weights is None else design.weights
     weights = weights / weights.max()
     residuals = columns[-1] / (np.abs(columns[-1]).max() or 1.0)

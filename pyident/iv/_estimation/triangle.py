@@ -36,7 +36,7 @@ def _square_root(design: BlockedMatrix, shift: Floats, gram: Floats) -> Floats:
     size = len(gram)
     original = np.sqrt(np.diag(gram))
     root = np.zeros((size, size))
-    combinations = np.eye(size)  # the current columns, as combinations of the shifted ones
+    transform = np.eye(size)  # the current columns, as combinations of the shifted ones
     factor = np.zeros((size, size))  # the coordinates of the factorised columns, in their order
     factorised, pending = np.empty(0, dtype=np.int64), np.flatnonzero(original)
     # The pending columns' coordinates along the factorised ones, and their own cross-products.
@@ -57,9 +57,9 @@ def _square_root(design: BlockedMatrix, shift: Floats, gram: Floats) -> Floats:
             break
         pending, triangle = pending[rest], factor[:end, :end]
         slopes = solve_triangular(triangle, coordinates[:, rest])
-        combinations[:, pending] -= combinations[:, factorised] @ slopes
-        cross, own = _cross_products(design, shift, combinations[:, pending])
-        along = solve_triangular(triangle, combinations[:, factorised].T @ cross, trans="T")
+        transform[:, pending] -= transform[:, factorised] @ slopes
+        cross, own = _cross_products(design, shift, transform[:, pending])
+        along = solve_triangular(triangle, transform[:, factorised].T @ cross, trans="T")
     return root
 
 
@@ -76,16 +76,16 @@ def _pivoted_cholesky(matrix: Floats, lengths: Floats) -> tuple[Floats, Integers
 
 
 def _cross_products(
-    design: BlockedMatrix, shift: Floats, combinations: Floats
+    design: BlockedMatrix, shift: Floats, transform: Floats
 ) -> tuple[Floats, Floats]:
-    """Return A'WE and E'WE, where E = A @ combinations."""
+    """Return A'WE and E'WE, where E = A @ transform."""
 
     def products(chunk: Chunk) -> Floats:
-        residuals = chunk.times(combinations)
+        residuals = chunk.times(transform)
         weighted = residuals * chunk.weights[:, None]
         return np.vstack([chunk.transposed_times(weighted), residuals.T @ weighted])
 
-    total = np.asarray(sum(design.map(products, 2 * combinations.shape[1], shift)))
+    total = np.asarray(sum(design.map(products, 2 * transform.shape[1], shift)))
     return total[: design.n_columns], total[design.n_columns :]
 
 

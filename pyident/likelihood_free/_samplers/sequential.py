@@ -196,8 +196,8 @@ def sample_sequentially(
     )
 
 
-def effective_sample_size(draws: Floats, weights: Floats, families: Integers) -> float:
-    """Return the number of independent draws that would be as precise as these particles.
+def particle_ess(draws: Floats, weights: Floats, families: Integers) -> float:
+    """Return the effective sample size: how many independent draws would be as precise.
 
     The descendants of one prior draw form a family. Families are nearly independent, so their
     totals give the variance of a mean. This is taken for each parameter's rank and for its distance

@@ -12,9 +12,8 @@ from pyident.likelihood_free._samplers.calibration import CalibrationPath
 
 _DEFAULT_STEPS = 100
 _MOST_STEPS = 100_000
-_DECISIVE_Z = (
-    8.0  # standard errors by which condition (5) holds, when later simulations cannot undo it
-)
+# Standard errors by which condition (5) holds, when later simulations cannot undo it
+_DECISIVE = 8.0
 
 
 @dataclass(frozen=True)
@@ -97,9 +96,7 @@ class Calibration:
         may_stop = path.meets_dominance  # π₀ can only fall and π± only rise
         may_stop[-1] = True
         margin = (path.shell_mass - path.required_mass) * n_simulations
-        is_sure = margin > _DECISIVE_Z * np.sqrt(
-            path.shell_mass * n_simulations / min(level**2, 0.5)
-        )
+        is_sure = margin > _DECISIVE * np.sqrt(path.shell_mass * n_simulations / min(level**2, 0.5))
         if is_flat and is_sure.any():
             may_stop[is_sure.argmax() + 1 :] = False
         return may_stop

@@ -18,7 +18,7 @@ from scipy.optimize import lsq_linear
 from pyident._typing import Floats
 from pyident.likelihood_free._sets.region import Region, spread_out
 from pyident.likelihood_free._sets.target import Target
-from pyident.likelihood_free._sets.walls import find_validity_boundary
+from pyident.likelihood_free._sets.walls import find_boundary
 from pyident.sets import IntervalSet
 
 Result = TypeVar("Result")
@@ -26,9 +26,8 @@ Search: TypeAlias = Generator[Floats, Floats, Result]
 
 _PRECISION = 1e-3  # of an end, as a share of the set's length
 _UNBOUNDED = 1e6  # in spreads of the target: a set that reaches this far is taken to be unbounded
-_EDGE_TOLERANCE = (
-    1e-7  # in the same spreads: more than the margin by which the region avoids its edges
-)
+# In the same spreads: more than the margin by which the region avoids its edges
+_EDGE_TOLERANCE = 1e-7
 _MOST_STRIDES, _MOST_WAVES, _RESTARTS, _MOST_DRAWS = 200, 60, 12, 5000
 
 
@@ -80,22 +79,14 @@ class Projection:
 
     def explore(self) -> Floats:
         """Return the parameters that pass on the way to the ends of the first piece."""
-        points = [
-            point
-            for point in self._run_side_by_side(map(self._enter, self._starts))
-            if point.passes
-        ]
+        points = self._accepted_from(self._starts)
         for origin in points[:1]:
             self._piece(origin)
         return np.reshape([point.theta for point in self._passed], (-1, self._starts.shape[1]))
 
     def find(self, known: Floats, rng: np.random.Generator) -> IntervalSet:
         """``known`` are parameters that pass, from searches in other directions."""
-        points = [
-            point
-            for point in self._run_side_by_side(map(self._enter, self._starts))
-            if point.passes
-        ]
+        points = self._accepted_from(self._starts)
         found, waiting = IntervalSet(), points
         for _ in range(_MOST_WAVES):
             waiting = [point for point in waiting if point.value not in found]
@@ -108,9 +99,12 @@ class Projection:
         ends = [end for piece in found for end in piece] + [point.value for point in waiting]
         return IntervalSet([(min(ends), max(ends))])
 
+    def _accepted_from(self, starts: Iterable[Floats]) -> list[_Point]:
+        return [point for point in self._run_batched(map(self._enter, starts)) if point.passes]
+
     def _piece(self, origin: _Point) -> list[float]:
         span = [origin.value, origin.value]
-        return self._run_side_by_side(self._walk(origin, sign, span) for sign in (-1, 1))
+        return self._run_batched(self._walk(origin, sign, span) for sign in (-1, 1))
 
     def _elsewhere(
         self, found: IntervalSet, known: Floats, rng: np.random.Generator
@@ -129,8 +123,7 @@ class Projection:
             outside = outside[~np.asarray(found.contains(values[outside]))]
             if len(outside):
                 chosen += list(pool[outside[spread_out(values[outside, None], _RESTARTS)]])
-        results = self._run_side_by_side(map(self._enter, chosen))
-        return [point for point in results if point.passes and point.value not in found]
+        return [point for point in self._accepted_from(chosen) if point.value not in found]
 
     def _beyond(self, found: IntervalSet, points: list[_Point]) -> list[_Point]:
         """Try to pass each end from other starts, which may lie on other branches of the set."""
@@ -144,7 +137,7 @@ class Projection:
             if np.isfinite(end) and end not in self._target.support
             for stride in [sign * max(5 * self._precision(upper - lower), self._target.least_step)]
         ]
-        results = self._run_side_by_side(
+        results = self._run_batched(
             [self._descend(points[i], goal) for goal in goals for i in chosen]
         )
         return [point for point in results if point.passes and point.value not in found]
@@ -260,9 +253,7 @@ class Projection:
                 return tried
             length = float(np.abs(step).max())
             if np.isinf(tried.residual[0]) and not has_wall:
-                wall = yield from find_validity_boundary(
-                    point.theta, reach, 4 * length, self._region
-                )
+                wall = yield from find_boundary(point.theta, reach, 4 * length, self._region)
                 if has_wall := bool(wall.any()):
                     # Slide along it, leaving a margin for the error in its direction.
                     size = np.linalg.norm(wall)
@@ -282,7 +273,7 @@ class Projection:
             self._passed.append(point)
         return point
 
-    def _run_side_by_side(self, pending: Iterable[Search[Result]]) -> list[Result]:
+    def _run_batched(self, pending: Iterable[Search[Result]]) -> list[Result]:
         searches = list(pending)
         results: dict[int, Result] = {}
         answers: dict[int, Floats | None] = dict.fromkeys(range(len(searches)))

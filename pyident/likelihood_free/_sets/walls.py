@@ -11,7 +11,7 @@ _HALVINGS = 12
 _NEAREST = 1e-7  # as a share of the farthest distance that is searched
 
 
-def find_validity_boundary(
+def find_boundary(
     theta: Floats, unit: Floats, farthest: float, region: Region
 ) -> Generator[Floats, Floats, Floats]:
     """Return n such that ``theta + unit * step`` is valid roughly when n · step < 1.
