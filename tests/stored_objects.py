@@ -230,6 +230,7 @@ OBJECTS = {
         lambda: datasets.make_random_coefficients(9, **SEED),
         lambda d: d.slope_density(GRID, d.X),
     ),
+    "Summary": (lambda: instrumented().summary(), lambda s: s.to_frame().fillna(0)),
     "Band": (lambda: pi.Band([0, 1], [2, 3], {"name": ["a", "b"]}), lambda b: b.sel(name="b")),
     "IntervalSet": (lambda: pi.IntervalSet([(0, 1), (2, np.inf)]), lambda s: s.contains(GRID)),
     "ConvexSet": (lambda: intervals().identified_set_.project(0, 1), lambda s: s.support(POINTS)),

@@ -6,7 +6,8 @@ import unicodedata
 from pyident._display.table import Table, panels
 from pyident._display.wording import one_line
 
-_LETTERS_ACROSS = 78  # in small type, on the standard article's page
+# The letters across the standard article's page, in small type and in the smallest that will do.
+_SMALL, _SMALLEST = 78, 104
 _COMMANDS = {
     "\\": "textbackslash",
     "~": "textasciitilde",
@@ -44,7 +45,9 @@ def _mathematics(text: str) -> str:
 def latex_tables(table: Table) -> list[str]:
     """Return a tabular for each panel of columns."""
     rows, result = table.lines(latex_text, _mathematics), []
-    for panel in panels([x for row in table.lines(str, str) for x in row], _LETTERS_ACROSS):
+    texts = [line for row in table.lines(str, str) for line in row]
+    shrinks = len(panels(texts, _SMALL)) > 1 == len(panels(texts, _SMALLEST))
+    for panel in panels(texts, _SMALLEST if shrinks else _SMALL):
         header, *body = (
             "\n".join(" & ".join(line[j] for j in panel) + r" \\" for line in row) for row in rows
         )
@@ -55,4 +58,4 @@ def latex_tables(table: Table) -> list[str]:
         lines = [rf"\begin{{tabular}}{{l{'c' * (len(panel) - 1)}}}", r"\toprule"]
         lines += [*[caption] * bool(table.caption), "\n\\midrule\n".join(filter(None, parts))]
         result.append("\n".join([*lines, r"\bottomrule", r"\end{tabular}"]))
-    return result
+    return [f"{{\\scriptsize\\tabcolsep=3pt\n{result[0]}}}"] if shrinks else result

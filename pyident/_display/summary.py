@@ -43,12 +43,12 @@ class Summary(Stored):
         An interval takes two columns, whose names end in "lower" and "upper".
         """
         pandas = import_extra("pandas")
-        captions = [table.caption for table in self.tables for _ in table.rows]
-        labels = [row[0] for table in self.tables for row in table.rows]
+        rows = [(table.caption, *record) for table in self.tables for record in table.records()]
+        captions, labels, records = ([row[i] for row in rows] for i in range(3))
         levels = [pandas.Index(x, dtype=object, tupleize_cols=False) for x in (captions, labels)]
         codes, distinct = zip(*(level.factorize() for level in levels), strict=True)
         index = pandas.MultiIndex(distinct, codes, names=["table", "row"])
-        return pandas.DataFrame([row for table in self.tables for row in table.records()], index)
+        return pandas.DataFrame(records, index, dtype=float)
 
     def to_latex(self, *, caption: str | None = None, label: str | None = None) -> str:
         r"""Return the tables and notes for a paper that has ``\usepackage{booktabs}``.

@@ -1,6 +1,6 @@
 """Tables whose cells hold numbers, and the formats of those numbers."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -73,19 +73,18 @@ class Table(StoredPart):
             result.append([[c[i] if i < len(c) else "" for c in cells] for i in range(height)])
         return result
 
-    def records(self) -> list[dict[str, Any]]:
-        """Return the numbers of each row by column, and any text as it is."""
-        result = []
-        for _, *cells in self.rows:
-            record: dict[str, Any] = {}
+    def records(self) -> Iterator[tuple[Hashable, dict[str, float]]]:
+        """Yield the label of each row that has numbers, and those numbers by column."""
+        for label, *cells in self.rows:
+            record: dict[str, float] = {}
             for column, cell in zip(self.header[1:], cells, strict=True):
-                for key, value in (cell.numbers if isinstance(cell, Cell) else {"": cell}).items():
+                for key, value in getattr(cell, "numbers", {}).items():
                     name = f"{label_text(column)} {key}".strip()
                     while name in record:
                         name += "'"
-                    record |= {name: value} if value != "" else {}
-            result.append(record)
-        return result
+                    record[name] = value
+            if record:
+                yield label, record
 
 
 def panels(lines: Sequence[Sequence[str]], width: int = WIDTH) -> list[list[int]]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from pyident._display.progress import reports_progress
 from pyident._display.summary import Summary
-from pyident._display.table import Table, label_text
+from pyident._display.table import Cell, Table, label_text
 from pyident._display.wording import listed, quoted, suggestion
 from pyident._inputs.arguments import check_probability, is_among, is_several
 from pyident._results.estimates import Estimates
@@ -54,7 +54,7 @@ def compare(
     >>> X = Z.sum(axis=1, keepdims=True) + e + v
     >>> fits = {m: IVRegressor(m).fit(X, (2 * X + e).ravel(), Z=Z) for m in ("2sls", "liml")}
     >>> table = compare(fits)
-    >>> table.to_frame()[["2sls", "liml"]].iloc[0].astype(float).round(1).tolist()
+    >>> table.to_frame()[["2sls", "liml"]].iloc[0].round(1).tolist()
     [2.0, 2.0]
     """
     fits = _read_fits(fits)
@@ -153,4 +153,9 @@ def _column(one: Estimates, rows: list[Any], place: dict[str, Any]) -> dict[Any,
     if not rows or any(place[axis] not in positions for axis, positions in others):
         return {}
     rest = tuple(positions[place[axis]] for axis, positions in others)
-    return dict(zip(rows, cells_of(one, [own[x] for x in rows], rest), strict=True))
+    cells = dict(zip(rows, cells_of(one, [own[x] for x in rows], rest), strict=True))
+    return cells | {x: _without_interval(cells[x]) for x in one.brief if x in cells}
+
+
+def _without_interval(cell: Cell) -> Cell:
+    return replace(cell, lines=cell.lines[:-1])

@@ -32,6 +32,7 @@ class Estimates:
     kind: str = "confidence interval"
     # Along a single axis, the sets that need not be intervals. ``interval`` has their hulls.
     sets: Mapping[Hashable, Any] = field(default_factory=dict)
+    brief: Sequence[Hashable] = ()  # labels for which a comparison shows no interval
     facts: Mapping[str, Cell | str] = field(default_factory=dict)  # for the foot of a comparison
     notes: Sequence[str] = ()
 

@@ -79,14 +79,19 @@ def plot_band(labels: Axes, ends: Floats, ax: Any, fill: bool, style: dict[str, 
     for (i, j), axes in np.ndenumerate(grid):
         _draw(axes, along, ends.reshape(-1, len(along), *grid.shape)[..., i, j], fill, style)
     for axes, text in zip(grid[:, 0], plain_labels(others[0][1]), strict=True):
-        axes.set_ylabel(text)
+        axes.set_ylabel(_beside(axes.get_ylabel(), text))
     for top, bottom, label in zip(grid[0], grid[-1], columns, strict=True):
         bottom.set_xlabel(plain(name).capitalize())
         if column_name == "shock" and "shock" not in str(label).casefold():
             label = f"{label} shock" if isinstance(label, str) else f"shock {label}"
-        top.set_title(*plain_labels([label]), fontsize="medium")
+        top.set_title(_beside(top.get_title(), *plain_labels([label])), fontsize="medium")
     grid[0, 0].figure.align_ylabels(grid[:, 0])
     return grid
+
+
+def _beside(old: str, new: str) -> str:
+    """A panel that holds two models, whose names for it differ, shows both names."""
+    return " / ".join(dict.fromkeys([*filter(None, old.split(" / ")), *new.split(" / ")]))
 
 
 def _draw(

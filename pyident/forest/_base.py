@@ -10,7 +10,7 @@ from scipy import sparse, special
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from pyident._display.plotting import INK, plain_labels, single_axes
+from pyident._display.plotting import INK, plain, plain_labels, single_axes
 from pyident._display.progress import reports_progress
 from pyident._display.summary import Summary
 from pyident._display.table import Table, number
@@ -108,7 +108,10 @@ class Forest(Stored, BaseEstimator):  # type: ignore[misc]
         """
         check_is_fitted(self)
         if feature is not None:
-            return plot_estimates(partial(self._along, feature), ax, level, style)
+            axes = plot_estimates(partial(self._along, feature), ax, level, style)
+            name = self._layout.names[position_of(feature, self._layout.names, "feature")]
+            axes.set(xlabel=plain(name), ylabel="Prediction")
+            return axes
         order = self._ranking()[::-1]
         labels = plain_labels(self._layout.names[j] for j in order)
         n_lines = len(labels) * max(len(label.splitlines()) for label in ["-", *labels])
@@ -166,7 +169,7 @@ class Forest(Stored, BaseEstimator):  # type: ignore[misc]
     def _labels(rows: Axes, values: Floats) -> Axes:
         return {**rows, "output": range(values.shape[1])} if values.ndim > 1 else rows
 
-    def _predict(self, points: Floats | None) -> Floats:
+    def _predict(self, points: Floats) -> Floats:
         raise NotImplementedError
 
     def _std_errors(self, points: Floats) -> Floats:

@@ -18,6 +18,7 @@ from pyident._parallel.linalg import at_length
 from pyident._parallel.threads import count_threads, one_blas_thread
 from pyident._persistence.spellings import released_as
 from pyident._persistence.stored import Stored
+from pyident._results.estimates import Estimates
 from pyident._statistics.covariance import ROBUST_COV_TYPES
 from pyident._statistics.r_squared import r_squared
 from pyident._typing import Floats, ProgressMode
@@ -26,7 +27,7 @@ from pyident.iv._canonical_model.form import CanonicalForm, canonical_form
 from pyident.iv._canonical_model.posterior import BayesTestResult
 from pyident.iv._estimation import data as _data
 from pyident.iv._estimation.blocked_matrix import BlockedMatrix
-from pyident.iv._estimation.estimates import Estimates, Settings, estimate
+from pyident.iv._estimation.estimates import KClassFit, Settings, estimate
 from pyident.iv._estimation.reduction import Reduction, check_size, reduce, warn_of_repairs
 from pyident.iv._estimation.triangle import join, triangular_factor
 from pyident.iv._report import estimates_of, plot_pvalues, summarise
@@ -323,7 +324,7 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
             self._inference(warn=True), ax, methods, level, parameter, limits, style
         )
 
-    def _estimates(self, level: float) -> Any:
+    def _estimates(self, level: float) -> Estimates:
         return estimates_of(self, self._inference(warn=True), check_probability(level, "level"))
 
     def __sklearn_is_fitted__(self) -> bool:
@@ -373,7 +374,7 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
         self.dropped_ = dropped["instruments"] + dropped["controls"]
 
     def _keep(
-        self, reduction: Reduction, estimates: Estimates, sample: _data.Sample, settings: Settings
+        self, reduction: Reduction, estimates: KClassFit, sample: _data.Sample, settings: Settings
     ) -> None:
         names, errors = sample.names, np.sqrt(np.abs(np.diag(estimates.covariance)))
         self.coef_, self.intercept_ = estimates.coefficients[:-1], float(estimates.coefficients[-1])

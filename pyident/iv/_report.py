@@ -10,15 +10,15 @@ from scipy import stats
 from pyident._display.plotting import GREY, INK, line_style, plain, single_axes
 from pyident._display.summary import Summary
 from pyident._display.table import Cell, Table, intervals, number
-from pyident._display.wording import counted, listed, percent, quoted
+from pyident._display.wording import listed, percent, quoted
 from pyident._inputs.arguments import check_number, check_probability
 from pyident._results.estimates import Estimates, hull
-from pyident.exceptions import AccuracyWarning, InputError, _warn
 from pyident._statistics.covariance import COVARIANCES
+from pyident.exceptions import AccuracyWarning, InputError, _warn
 from pyident.iv._tests.inference import NAMES, NEED_STRONG_INSTRUMENTS, Inference
 from pyident.sets import IntervalSet, TestResult
 
-_ESTIMATORS: dict[str | float, str] = {"liml": "LIML", "2sls": "2SLS", "fuller": "Fuller"}
+_ESTIMATORS: dict[str | float, str] = {"liml": "LIML", "2sls": "2SLS", "fuller": "Fuller", 0: "OLS"}
 _MOST_CONTROLS = 30
 _UNBOUNDED = "An unbounded set means that the instruments are too weak to bound that coefficient."
 _JOINTLY_WEAK = "Each first-stage F can be large all the same, if they move the regressors alike."
@@ -86,12 +86,13 @@ def estimates_of(model: Any, inference: Inference, level: float) -> Estimates:
             np.append(values, model.intercept_),
             np.append(errors, model.intercept_std_error_),
         )
+    is_ols = model._method == 0
     degrees = model._wald_degrees or np.inf
     ends = values + np.outer([-1, 1], stats.t.ppf((1 + level) / 2, degrees) * errors)
     sets = {
         x: IntervalSet([pair]) for x, pair in zip(names, ends.T, strict=True) if pair[0] <= pair[1]
     }
-    for j in range(m):
+    for j in range(0 if is_ols else m):
         method = inference.methods(j)[0]
         try:
             sets[names[j]] = inference.confidence_set(level, method, j)
@@ -101,22 +102,26 @@ def estimates_of(model: Any, inference: Inference, level: float) -> Estimates:
         ends[:, j] = hull(sets.get(names[j], ()))
         if method not in NEED_STRONG_INSTRUMENTS:
             notes = [
-                f"The sets of endogenous regressors invert the {NAMES[method]} test. Standard "
-                "errors, and the other sets, need strong instruments."
+                f"{NAMES[method]} sets for endogenous regressors. Standard "
+                "errors need strong instruments."
             ]
     facts: dict[str, Cell | str] = {
         "Estimator": _ESTIMATORS.get(model._method, "k-class"),
         "Errors": model._cov_type,
         "Observations": number(model.n_obs_, ",.12g"),
-        "Instruments": number(len(model.instrument_names_), ","),
     }
     if model.n_clusters_:
         facts["Clusters"] = number(model.n_clusters_, ",")
-    if m == 1:
+    if not is_ols:
+        facts["Instruments"] = number(len(model.instrument_names_), ",")
+    if m == 1 and not is_ols:
         facts["First-stage F"] = number(model.first_stage_f_, ".2f")
         if model._cov_type != "classical":
             facts["Effective F"] = number(model.effective_f_, ".2f")
-    notes = [*(notes or ["These Wald sets need strong instruments."]), *model._cautions]
+    notes = [
+        *(notes or ["These Wald sets need strong instruments."] * (not is_ols)),
+        *model._cautions,
+    ]
     return Estimates(
         {"coefficient": names},
         values,
@@ -126,6 +131,7 @@ def estimates_of(model: Any, inference: Inference, level: float) -> Estimates:
         level,
         kind="confidence set",
         sets=sets,
+        brief=names[m:],
         facts=facts,
         notes=notes,
     )

@@ -67,8 +67,14 @@ def test_a_comparison_lines_up_coefficients_by_name():
     assert frame.loc["Observations", "long"] == 90
     assert list(pi.compare([short], parameter="dose").to_frame().loc[""].index[:2]) == [
         "dose",
-        "Estimator",
+        "Observations",
     ]
+
+
+def test_least_squares_gets_its_own_interval_and_not_one_from_the_instruments():
+    model = pi.IVRegressor(0.0).fit(DATA[["dose"]], DATA.y, Z=DATA[["b"]])
+    row = model.to_frame().loc["dose"]
+    assert_allclose(row.upper - row.estimate, 1.959964 * row.std_error, rtol=1e-6)
 
 
 def test_vars_are_compared_by_their_medians_and_bands_at_chosen_horizons():
@@ -137,6 +143,7 @@ def test_two_models_on_one_grid_differ_in_colour_and_in_dashes():
     assert first.get_color() != second.get_color()
     assert first.get_linestyle() != second.get_linestyle()
     assert grid[0, 0].get_legend_handles_labels()[1] == ["signs", "recursive"]
+    assert grid[0, 0].get_title() == "s shock / a shock"
 
 
 def test_a_recursive_var_has_the_plots_and_frames_of_a_posterior():

@@ -1,4 +1,4 @@
-"""Estimates, standard errors and first-stage diagnostics."""
+"""KClassFit, standard errors and first-stage diagnostics."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -56,7 +56,7 @@ class Settings:
 
 
 @dataclass(frozen=True)
-class Estimates:
+class KClassFit:
     """Coefficients run over X, the controls and then the intercept. A dropped one is 0."""
 
     kappa: float
@@ -74,7 +74,7 @@ class Estimates:
 
 def estimate(
     reduction: Reduction, triangle: Floats, sample: Sample, settings: Settings
-) -> Estimates:
+) -> KClassFit:
     """``triangle`` factorises all the columns, the dropped ones too."""
     groups = None if sample.groups is None else sample.groups.values
     errors = COVARIANCES[settings.cov_type](groups, sample.design.weights)
@@ -123,7 +123,7 @@ def estimate(
     coefficients[places] = fit.coefficients
     full = np.full((len(coefficients),) * 2, np.nan)
     full[np.ix_(places, places)] = (covariance + covariance.T) / 2
-    return Estimates(
+    return KClassFit(
         fit.kappa,
         float(np.sqrt(second)),
         spectrum,
