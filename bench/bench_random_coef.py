@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy.signal import find_peaks
 from tables import times
 
-from pyident import RandomCoefficientDensityCV
+from pyident import RandomCoefficientDensity, RandomCoefficientDensityCV
 from pyident.datasets import make_random_coefficients
 from pyident.special import hermite_basis
 
@@ -19,10 +19,13 @@ def test_slope_density(figure):
     errors, n_bimodal = defaultdict(list), 0
     for seed in range(20):
         data = make_random_coefficients(5000, random_state=seed)
-        model = RandomCoefficientDensityCV(random_state=seed).fit(data.X, data.y, data.W)
+        chosen = RandomCoefficientDensityCV(random_state=seed).fit(data.X, data.y, data.W)
         for sieve in ["chosen", *product((3, 5, 7, 9), (0.5, 1.0, 2.0))]:
-            if sieve != "chosen":  # the forests do not depend on it, so this equals a refit
-                model._state["sieve"] = (3, sieve[0]), sieve[1], model.ridge
+            model = chosen
+            # One seed grows the same forests, so the chosen sieve needs no refit.
+            if sieve not in ("chosen", (chosen.n_basis_[1], chosen.sigma_t_)):
+                model = RandomCoefficientDensity((3, sieve[0]), sieve[1], random_state=seed)
+                model.fit(data.X, data.y, data.W)
             values, truth = (m.slope_density(grid, data.test_point)[0] for m in (model, data))
             errors[sieve].append(step * np.sum((values - truth) ** 2))
             n_bimodal += sieve == (5, 1.0) and len(find_peaks(values, prominence=0.02)[0]) == 2

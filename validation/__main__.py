@@ -4,6 +4,8 @@ python -P validation             # everything
 python -P validation iv bounds   # only these topics
 python -P validation --page      # only the page, from the results that are kept
 python -P validation --quick     # one replication of each study, and nothing is kept
+
+It fails if a result is more than three standard errors below a floor of its study.
 """
 
 import argparse
@@ -44,6 +46,8 @@ def main() -> None:
     text = page.write(TOPICS, results)
     if not options.quick:
         (ROOT / "docs" / "validation.md").write_text(text, encoding="utf-8")
+        if short := [s for name in TOPICS for s in page.below_floors(TOPICS[name], results[name])]:
+            sys.exit("\n".join(short))
 
 
 if __name__ == "__main__":

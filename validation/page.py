@@ -57,6 +57,17 @@ def falls_short(cell: Mapping[str, float], level: float, count: int) -> bool:
     return cell["mean"] < level - 3 * error
 
 
+def below_floors(topic: Topic, results: Mapping[str, Result]) -> Iterator[str]:
+    """Describe each result that falls short of a floor of its study."""
+    for table in topic.tables:
+        for study in table.studies:
+            if (result := results.get(key := table.key(study))) is None:
+                continue
+            for name, floor in study.floors.items():
+                if falls_short(cell := result["methods"][name], floor, result["replications"]):
+                    yield f"{key}: {name} is {cell['mean']:.1%}, below its floor of {floor:.1%}."
+
+
 def _section(table: Table, results: Mapping[str, Result]) -> Iterator[str]:
     done = [(s, results[table.key(s)]) for s in table.studies if table.key(s) in results]
     yield from (f"### {table.title}", "", _wrap(inspect.cleandoc(table.text)), "")
@@ -71,7 +82,7 @@ def _section(table: Table, results: Mapping[str, Result]) -> Iterator[str]:
     else:
         rows = [_row(study, result, study.level or table.level, methods) for study, result in done]
         yield from _grid(["Design", "Nominal", "Replications", *methods], rows)
-    if notes := [note for study, result in done if (note := _note(study, result))]:
+    if notes := [note for study, result in done if (note := _note(study, result, table.level))]:
         yield from (*notes, "")
 
 
@@ -94,8 +105,10 @@ def _error(result: Result, name: str) -> str:
     return f"{cell['mean']:.4f} ± {cell['error']:.4f}"
 
 
-def _note(study: Study, result: Result) -> str:
+def _note(study: Study, result: Result, level: float | None) -> str:
     parts = [study.design, study.why and f"† {study.why}"]
+    if floors := [f"{100 * x:.3g} for {name}" for name, x in study.floors.items() if x != level]:
+        parts.append(f"The floor is {' and '.join(floors)}.")
     if result["warned"]:
         parts.append(f"The library warned in {result['warned']:,} of the replications.")
     if result["refused"]:

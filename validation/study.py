@@ -1,7 +1,7 @@
 """What a topic declares: its designs, and what is known to fail in them."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -26,6 +26,8 @@ class Study:
     level: float | None = None  # if not the table's
     # For what no single replication can judge. It gets their outcomes stacked, and returns so too.
     conclude: Callable[[Outcome], Outcome] | None = None
+    # The coverage that methods must reach, up to Monte Carlo error, or else the run fails.
+    floors: Mapping[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -33,6 +33,19 @@ def test_the_page_is_up_to_date(command):
     assert command["page"].write(command["TOPICS"], results) == text
 
 
+def test_no_kept_result_is_below_its_floor(command):
+    for name, topic in command["TOPICS"].items():
+        assert not list(command["page"].below_floors(topic, command["runner"].load(name)))
+
+
+def test_every_band_for_a_density_fails_its_study_if_it_covers_five_points_less(command):
+    topic, results = command["TOPICS"]["random_coef"], command["runner"].load("random_coef")
+    bands = [result for key, result in results.items() if key.startswith("Bands")]
+    for result in bands:
+        result["methods"]["Truth"]["mean"] -= 0.05
+    assert len(list(command["page"].below_floors(topic, results))) == len(bands) > 0
+
+
 def test_the_error_of_a_share_is_binomial_and_copies_do_not_shrink_it(command):
     hits = [True] * 90 + [False] * 10
     assert command["runner"].summarise(hits) == {"mean": 0.9, "error": 0.03}

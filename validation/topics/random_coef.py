@@ -1,5 +1,6 @@
 """The bands and the accuracy of slope densities."""
 
+from copy import deepcopy
 from functools import partial
 from typing import Any
 
@@ -54,28 +55,43 @@ def squared_errors(rng: Rng, design: Any) -> Outcome:
     def error(model: Any) -> float:
         return float(STEP * np.sum((model.slope_density(SLOPES, data.test_point) - truth) ** 2))
 
-    model = RandomCoefficientDensityCV(random_state=rng, n_jobs=1).fit(*sample)
-    chosen, errors = error(model), {}
+    errors = {}
     for name, (n_basis, sigma_t) in SIEVES.items():
-        # The forests do not depend on the sieve, so this equals a refit with the same seed.
-        model._state["sieve"] = n_basis, sigma_t, model.ridge
-        errors[name] = error(model)
-    errors["Cross-validated"] = chosen
+        # Copies of one generator grow the same forests, so that only the sieve differs.
+        model = RandomCoefficientDensity(n_basis, sigma_t, random_state=deepcopy(rng), n_jobs=1)
+        errors[name] = error(model.fit(*sample))
+    chosen = RandomCoefficientDensityCV(random_state=rng, n_jobs=1)
+    errors["Cross-validated"] = error(chosen.fit(*sample))
     for name, options in REFITS.items():
         refit = RandomCoefficientDensity(random_state=rng, n_jobs=1, **options)
         errors[name] = error(refit.fit(*sample))
     return errors
 
 
-def study(name: str, design: str, replicate: Any, count: int, why: str = "") -> Study:
-    return Study(name, design, replicate, count, ["Truth"], why, conclude=truth_and_own_mean)
+def study(
+    name: str,
+    design: str,
+    replicate: Any,
+    count: int,
+    why: str = "",
+    *,
+    truth: float = LEVEL,
+    own_mean: float = LEVEL,
+) -> Study:
+    """Only smoothing bias excuses a miss, so only Truth can be marked as known to fail."""
+    failing, floors = ["Truth"] if why else [], {"Truth": truth, "Own mean": own_mean}
+    return Study(
+        name, design, replicate, count, failing, why, conclude=truth_and_own_mean, floors=floors
+    )
 
 
 BANDS = Table(
     "Bands for a density",
     """`confidence_band` with the default settings, at the slopes where the true density exceeds
     0.02. The bands allow for sampling error and not for smoothing, so Own mean, which is how often
-    they hold the mean of the estimates, tests their standard errors.
+    they hold the mean of the estimates, tests their standard errors. Both columns must reach the
+    nominal level, unless a note gives a lower floor, which is a measured shortfall that must not
+    grow.
 
     Without controls, W is N(0, 4) and the intercept standard normal. Designs 1 and 2 are those of
     `make_random_coefficients`, with 1,000 rows and three controls, at its test point.""",
@@ -83,16 +99,19 @@ BANDS = Table(
     [
         study(
             "Normal slope",
-            "No controls, and 1,000 rows.",
+            "No controls, and 1,000 rows. The sieve holds this density, so there is little bias.",
             partial(without_controls, n=1000, gap=0),
             500,
-            "A few Hermite functions and the ridge bias the estimate, in every design.",
         ),
         study(
             "Two modes",
-            "The same, with an equal mixture of N(−2, 1) and N(2, 1).",
+            "The same, with an equal mixture of N(−2, 1) and N(2, 1). The band is a little too "
+            "short for its own mean at this sample size.",
             partial(without_controls, n=1000, gap=2),
             500,
+            "Five Hermite functions and the ridge cannot follow two modes exactly.",
+            truth=0.91,
+            own_mean=0.93,
         ),
         study(
             "Two modes, 10,000 rows",
@@ -100,14 +119,23 @@ BANDS = Table(
             partial(without_controls, n=10_000, gap=2),
             200,
             "More rows narrow the band, and leave the bias of a fixed sieve.",
+            truth=0.73,
         ),
-        study("Design 1, local", "", partial(with_controls, design=1, method="local"), 200),
+        study(
+            "Design 1, local",
+            "",
+            partial(with_controls, design=1, method="local"),
+            200,
+            "This density has two modes too.",
+            truth=0.89,
+        ),
         study(
             "Design 2, local",
             "",
             partial(with_controls, design=2, method="local"),
             200,
             "The forest also mixes in neighbours whose density differs.",
+            truth=0.76,
         ),
         study("Design 1, crossfit", "", partial(with_controls, design=1, method="crossfit"), 200),
     ],
