@@ -5,9 +5,11 @@
 redraws the figures and rewrites the printed output of those pages, or of all. What follows a block,
 with only blank lines between, belongs to it: a ``text`` block is what it prints, and an image is
 the figure that it leaves open. A warning of the library is an error, unless that output shows it.
+When a page is run without redrawing, what it prints must be what it shows, up to rounding.
 """
 
 import contextlib
+import difflib
 import io
 import os
 import re
@@ -17,6 +19,7 @@ import textwrap
 import time
 import warnings
 from dataclasses import dataclass
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +38,8 @@ _BLOCK = re.compile(
     re.MULTILINE,
 )
 _SHOWN_WARNING = re.compile(r"^(\w+Warning):", re.MULTILINE)
+_DECIMAL = re.compile(r"([-−]?\d(?:[\d,]*\d)?(?:\.\d*(?:e[-+]?\d+)?|e[-+]?\d+))")
+_PADDING = re.compile(r"(?<=[\[(]) +| +(?=[\]),])")
 _WIDTH = 88
 
 
@@ -65,13 +70,14 @@ def read_blocks(page: Path) -> list[Block]:
 
 def run_page(page: Path, *, redraw: bool = False) -> None:
     """Run a page's blocks in order, in one namespace and in a temporary folder."""
-    namespace, outputs = {"__name__": "__main__"}, []
+    namespace, outputs, stale = {"__name__": "__main__"}, [], []
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         for block in read_blocks(page):
             printed = _run_block(block, page, namespace)
             if block.output is not None:
                 assert printed, f"A block of {page.name} shows output, but prints none."
                 outputs.append((block.output_span, printed))
+                stale += _differences(block.output, printed)
             if block.figure is not None:
                 assert plt.get_fignums(), f"The block before {block.figure.name} draws nothing."
                 _save_figure(block.figure if redraw else Path(block.figure.name))
@@ -81,6 +87,34 @@ def run_page(page: Path, *, redraw: bool = False) -> None:
         for (start, end), printed in reversed(outputs):
             text = text[:start] + printed + text[end:]
         page.write_text(text, encoding="utf-8")
+    else:
+        remedy = f"If it prints the right thing, run: python -P tests/manual.py {page}"
+        assert not stale, "\n".join([f"{page.name} does not show what it prints.", *stale, remedy])
+
+
+def is_same_output(shown: str, printed: str) -> bool:
+    """Words and integers must be equal. A decimal may be off by one in its last digit.
+
+    That can change a number's width, so the amount of space within a line is free.
+    """
+    first, second = (
+        _DECIMAL.split("\n".join(_PADDING.sub("", " ".join(x.split())) for x in text.splitlines()))
+        for text in (shown, printed)
+    )
+    return first[::2] == second[::2] and all(map(_is_same_number, first[1::2], second[1::2]))
+
+
+def _is_same_number(*texts: str) -> bool:
+    """NumPy drops trailing zeros, so the last digit is that of the longer of the two."""
+    a, b = (Decimal(text.replace(",", "").replace("−", "-")) for text in texts)
+    return abs(a - b) <= Decimal(10) ** min(x.as_tuple().exponent for x in (a, b))
+
+
+def _differences(shown: str, printed: str) -> list[str]:
+    if is_same_output(shown, printed):
+        return []
+    lines = shown.splitlines(), printed.splitlines()
+    return list(difflib.unified_diff(*lines, "shown", "printed", lineterm=""))
 
 
 def _run_block(block: Block, page: Path, namespace: dict[str, Any]) -> str:

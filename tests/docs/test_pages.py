@@ -1,4 +1,4 @@
-"""The code in the manual runs, and so does every example."""
+"""The code in the manual runs and prints what it shows, and every example runs."""
 
 import re
 
@@ -7,7 +7,7 @@ import pytest
 from pyident.exceptions import DataWarning
 
 from helpers import ROOT
-from manual import PAGES, read_blocks, run_page
+from manual import PAGES, is_same_output, read_blocks, run_page
 
 WARNS = """```python
 from pyident.exceptions import DataWarning, _warn
@@ -18,8 +18,48 @@ _warn("Odd.", DataWarning)
 
 @pytest.mark.slow
 @pytest.mark.parametrize("page", [p for p in PAGES if read_blocks(p)], ids=lambda page: page.stem)
-def test_the_code_of_a_page_runs(page):
+def test_the_code_of_a_page_runs_and_prints_what_the_page_shows(page):
     run_page(page)
+
+
+def test_a_page_with_stale_output_fails_until_it_is_redrawn(tmp_path):
+    page = tmp_path / "page.md"
+    page.write_text("```python\nprint(1 / 4)\n```\n\n```text\n0.52\n```\n")
+    with pytest.raises(AssertionError, match=r"-0\.52\n\+0\.25"):
+        run_page(page)
+    run_page(page, redraw=True)
+    run_page(page)
+
+
+@pytest.mark.parametrize(
+    ("shown", "printed"),
+    [
+        ("F 1,012.35", "F 1,012.34"),
+        ("x  -0.000", "x   0.000"),
+        ("[ 0.12  -0.   ]", "[0.119 0.   ]"),
+        ("p = 9.9e-05", "p = 1.0e-04"),
+    ],
+)
+def test_output_may_differ_by_rounding(shown, printed):
+    assert is_same_output(shown, printed)
+
+
+@pytest.mark.parametrize(
+    ("shown", "printed"),
+    [
+        ("0.123", "0.125"),
+        ("0.1", "0.149"),
+        ("0.5", "-0.5"),
+        ("1.0e-05", "1.0e-06"),
+        ("1,000 draws", "1,001 draws"),
+        ("lower 0.5", "upper 0.5"),
+        ("0.5", "nan"),
+        ("0.5", "0.5 0.5"),
+        ("a\nb", "a b"),
+    ],
+)
+def test_output_may_differ_in_nothing_else(shown, printed):
+    assert not is_same_output(shown, printed)
 
 
 def test_no_python_block_is_passed_over():
