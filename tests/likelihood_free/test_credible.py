@@ -36,15 +36,15 @@ def test_a_single_mode_gives_the_shortest_interval(prior, level):
 
 
 @pytest.mark.parametrize(
-    ("prior", "expected"),
+    ("prior", "expected", "four_errors"),
     [
-        (stats.expon(), [(0, np.log(20))]),
-        (stats.beta(2, 1), [(0.05**0.5, 1)]),
+        (stats.expon(), [(0, np.log(20))], 0.07),
+        (stats.beta(2, 1), [(0.05**0.5, 1)], 0.008),
     ],
 )
-def test_a_mode_at_the_edge_of_the_prior_is_included(prior, expected):
+def test_a_mode_at_the_edge_of_the_prior_is_included(prior, expected, four_errors):
     found = posterior_is(prior).credible_set()
-    assert_allclose(found.intervals, expected, atol=0.07)
+    assert_allclose(found.intervals, expected, atol=four_errors)
     assert all(end in found for end in prior.support() if end in np.ravel(expected))
 
 

@@ -118,12 +118,14 @@ def test_invalid_statistics_are_counted_left_out_and_reported(sampler):
             [theta[:, 0] < 0.1, theta[:, 0] < 0.2], [np.nan, np.inf]
         )
 
-    model = abc(simulator, epsilon=0.1, sampler=sampler, n_particles=300, n_simulations=20_000)
+    model = abc(simulator, epsilon=0.1, sampler=sampler, n_particles=4000, n_simulations=80_000)
     with pytest.warns(DataWarning, match="NaN or infinite statistic, and were left out"):
         model.fit(0.8)
     assert model.draws_[:, 0].min() >= 0.2
-    # T has density about 0.6 at 0.8 among the 80% that are valid.
-    assert model.acceptance_rate_ == pytest.approx(0.2 * 0.6 / 0.8, rel=0.25)
+    # T has density 0.6 / 0.8 at 0.8 among the 80% that are valid. Counting the others would give
+    # 0.12. The standard error is about 0.001 for rejection, and 0.005 for SMC.
+    tolerance = 0.005 if sampler == "rejection" else 0.018
+    assert model.acceptance_rate_ == pytest.approx(0.2 * 0.6 / 0.8, abs=tolerance)
     if sampler == "rejection":
         assert model.n_invalid_ == np.sum(model.simulate().parameters[:, 0] < 0.2)
     with pytest.raises(SamplingError, match="All of the first"):

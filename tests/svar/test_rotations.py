@@ -186,8 +186,12 @@ def test_the_acceptance_rate_of_uhligs_model_is_that_of_a_plain_count():
     model, data = uhlig(n_draws=500_000, random_state=0)
     theta = VAR(data.to_numpy()).fit(12, trend="n").orth_ma_rep(5)
     signs = (theta[:, [1, 2, 4, 5]] * np.array([[-1], [-1], [-1], [1]])).reshape(-1, 6)
-    values = signs @ np.random.default_rng(0).standard_normal((6, 1_000_000))
-    plain = np.mean((values >= 0).all(axis=0) | (values <= 0).all(axis=0))
-    assert model.fit(data).acceptance_rate_ == pytest.approx(plain, abs=0.001)
-    # The rate is 0.0597. The value checked outside the project, 0.062, is right to one digit only.
-    assert model.acceptance_rate_ == pytest.approx(0.062, abs=0.003)
+    # Scrambled Sobol' points count more exactly than random ones.
+    rates = []
+    for seed in range(16):
+        values = signs @ stats.norm.ppf(stats.qmc.Sobol(6, seed=seed).random(2**17).T)
+        rates.append(np.mean((values >= 0).all(axis=0) | (values <= 0).all(axis=0)))
+    plain = np.mean(rates)  # 0.0598
+    error = np.hypot(stats.sem(rates), np.sqrt(plain * (1 - plain) / model.fit(data).n_tries_))
+    assert 4 * error < 0.01 * plain
+    assert model.acceptance_rate_ == pytest.approx(plain, abs=4 * error)
