@@ -1,0 +1,43 @@
+"""Smoothers' intervals allow for sampling error only, so these designs have next to no bias."""
+
+import numpy as np
+import pytest
+from monte_carlo import LEVEL, assert_coverage, covers, simulate
+from scipy import stats
+
+from pyident import CausalForest, HonestForestRegressor, RandomCoefficientDensity
+
+Z = stats.norm.ppf((1 + LEVEL) / 2)
+
+
+@pytest.mark.parametrize("is_causal", [False, True], ids=["mean", "effect"])
+def test_a_forests_standard_errors_give_intervals_that_hold_a_constant(is_causal):
+    points = np.linspace(0.05, 0.95, 30)[:, None]
+
+    def replicate(rng):
+        X, noise = rng.uniform(size=(400, 1)), rng.standard_normal(400)
+        options = {"n_estimators": 1000, "random_state": rng, "n_jobs": 1}
+        if is_causal:
+            w = rng.uniform(size=400) < 0.5
+            forest = CausalForest(**options).fit(X, 2 * w + noise, w)
+        else:
+            forest = HonestForestRegressor(**options).fit(X, 2 + noise)
+        estimates, errors = forest.predict(points, return_std=True)
+        return {"forest": np.abs(estimates - 2) <= Z * errors}
+
+    assert_coverage(simulate(replicate, 80))
+
+
+@pytest.mark.parametrize("has_control", [False, True], ids=["no controls", "local"])
+def test_the_band_for_a_density_holds_a_normal_one(has_control):
+    slopes, n = np.linspace(-1, 3, 17), 500
+
+    def replicate(rng):
+        w, X = 2 * rng.standard_normal(n), rng.uniform(size=(n, 1)) if has_control else None
+        y = rng.standard_normal(n) + rng.normal(1, 1, n) * w
+        model = RandomCoefficientDensity(n_estimators=200, random_state=rng, n_jobs=1).fit(X, y, w)
+        points = [[0.1], [0.5], [0.9]] if has_control else [None]
+        bands = [model.confidence_band(slopes, x, LEVEL) for x in points]
+        return {"density": [covers(band, stats.norm.pdf(slopes, 1)) for band in bands]}
+
+    assert_coverage(simulate(replicate, 50 if has_control else 100))
