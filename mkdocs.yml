@@ -67,6 +67,7 @@ nav:
       - regions.md
       - topic-models.md
   - Using pyident:
+      - results.md
       - input.md
       - limits.md
       - scale-out.md

@@ -17,10 +17,10 @@ brackets = pd.cut(data.lwage, np.log([0.1, 1, 2, 2.5, 3, 3.5, 4, 5, 6, 8, 12, 30
 model = IntervalRegressor(random_state=0).fit(X, brackets)
 draws = model.bootstrap()
 print(draws.summary())
-print("\nNo return to education:", draws.test(0, coefficients="educ"))
+print("\nNo return to education:", draws.test(0, parameter="educ"))
 
 axes = model.identified_set_.project("educ", "exper").plot(label="identified set")
-region = draws.confidence_set(0.95, coefficients=["educ", "exper"])
+region = draws.confidence_set(0.95, parameter=["educ", "exper"])
 region.plot(axes, fill=False, linestyle="--", label="95% confidence set")
 exact = IntervalRegressor().fit(X, data.lwage).identified_set_
 exact.project("educ", "exper").plot(axes, color="black", linestyle="", label="exact wages")

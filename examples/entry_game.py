@@ -11,7 +11,7 @@ model = CalibratedABC(game.simulator, game.prior, sampler="smc", epsilon=0.1, ra
 )
 print(model.summary())
 
-confidence = model.confidence_set("effect_1")
+confidence = model.confidence_set(parameter="effect_1")
 print("\nThe rival's effect on firm 1")
 print(f"  identified set  {game.identified_set:.2f}")
 print(f"  credible set    {model.credible_set('effect_1'):.2f}")

@@ -290,8 +290,9 @@ FUNCTIONS = [
     calls(datasets.make_random_coefficients, n_samples=9, random_state=0),
 ]
 
+READ = {"summary": {}, "to_frame": {}}
 METHODS = [
-    *asks(pi.SignRestrictedVAR, SIGN_VAR, confidence_band={}, sample={"n": 3}),
+    *asks(pi.SignRestrictedVAR, SIGN_VAR, confidence_band={}, sample={"n": 3}, **READ),
     *asks(
         pi.BayesianSVAR,
         BAYES_VAR,
@@ -300,15 +301,15 @@ METHODS = [
         historical_decomposition={},
         robust={"n_draws": 5},
         prior_informativeness={},
-        to_frame={},
+        **READ,
     ),
-    *asks(svar.RobustPosterior, lambda: BAYES_VAR().robust(), credible_band={}),
-    *asks(pi.RecursiveVAR, RECURSIVE_VAR, bootstrap={"n": 9}, historical_decomposition={}),
+    *asks(svar.RobustPosterior, lambda: BAYES_VAR().robust(), credible_band={}, **READ),
+    *asks(pi.RecursiveVAR, RECURSIVE_VAR, bootstrap={"n": 9}, historical_decomposition={}, **READ),
     *asks(
         svar.VARBootstrap,
         lambda: RECURSIVE_VAR().bootstrap(60),
         wald_region={"variable": 0, "shock": 0},
-        summary={},
+        **READ,
         confidence_band={},
     ),
     *asks(
@@ -321,12 +322,12 @@ METHODS = [
         IV,
         predict=NEW_IV_ROWS,
         score={**NEW_IV_ROWS, "y": IV_DATA["y"][:9], "sample_weight": WEIGHTS[:9]},
-        test={"beta": np.ones(1)},
+        test={"null": np.ones(1)},
         confidence_set={},
         canonical_form={"covariance": CANONICAL.arguments["covariance"]},
         credible_set={"prior": RADII},
         bayes_test={"null": SLOPES, "prior": RADII},
-        summary={},
+        **READ,
     ),
     *asks(
         iv.CanonicalForm,
@@ -356,23 +357,24 @@ METHODS = [
         contrast={"weights": RADII},
         gap={"first": X[:4], "second": X[4:9]},
         bootstrap={"n": 20},
+        **READ,
     ),
     *asks(
         pi.bounds.Bootstrap,
         lambda: INTERVALS().bootstrap(40),
         confidence_band={},
-        confidence_set={"coefficients": [1, 2]},
-        test={"null": RADII[:2], "coefficients": [1, 2]},
+        confidence_set={"parameter": [1, 2]},
+        test={"null": RADII[:2], "parameter": [1, 2]},
         contrast={"weights": RADII},
         gap={"first": X[:4], "second": X[4:9]},
-        summary={},
+        **READ,
     ),
     *asks(
         pi.bounds.Contrast,
         lambda: INTERVALS().bootstrap(40).contrast(1),
         confidence_band={},
         test={"null": np.array(2.0)},
-        summary={},
+        **READ,
     ),
     *asks(
         pi.HonestForestRegressor,
@@ -381,6 +383,8 @@ METHODS = [
         score={**NEW_ROWS, "sample_weight": WEIGHTS[:9]},
         average={"values": BRACKETS, **POINTS},
         weights=POINTS,
+        summary={},
+        to_frame=POINTS,
     ),
     *asks(
         pi.CausalForest,
@@ -401,6 +405,8 @@ METHODS = [
         marginal_density={"b0": SLOPES, "b1": SLOPES},
         marginal_slope_density={"b": SLOPES},
         confidence_band={"b": SLOPES, "x": X[:1]},
+        summary={},
+        to_frame={"x": X[:1]},
         score={**NEW_ROWS, "W": DOSE[:9]},
     ),
     *asks(
@@ -408,8 +414,18 @@ METHODS = [
         ABC,
         credible_set={},
         confidence_set={"n_simulations": 39, "n_restarts": 2},
+        **READ,
     ),
-    *asks(pi.BandLearner, lambda: pi.BandLearner().fit(X[:9]), predict={"X": X}),
+    *asks(pi.BandLearner, lambda: pi.BandLearner().fit(X[:9]), predict={"X": X}, summary={}),
+    *asks(pi.FactorizationRange, next(e for e in OTHER_FITS if "Factor" in e.name), summary={}),
+    *asks(pi.Summary, lambda: IV().summary(), to_latex={}),
+    Entry(
+        "compare",
+        pi.compare,
+        lambda **given: pi.compare(**{"fits": [BAYES_VAR()]} | given),
+        {},
+        keywords(pi.compare),
+    ),
     *asks(
         pi.Band,
         lambda: pi.Band([-1, -2], [2, np.inf]),

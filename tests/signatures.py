@@ -23,6 +23,7 @@ RESULTS = {
     "Contrast",
     "RobustPosterior",
     "ShotgunRegion",
+    "Summary",
     "VARBootstrap",
     "WaldRegion",
 }
@@ -73,7 +74,7 @@ def current():
     found = {}
     for path, item in public_objects().items():
         found[path] = [] if path.rpartition(".")[2] in RESULTS else parameters(item)
-        if isinstance(item, type) and (path.count(".") > 1):
+        if isinstance(item, type) and item.__module__ == path.rpartition(".")[0]:
             own = [base for base in item.__mro__ if base.__module__.startswith("pyident")]
             for name in {name for base in own for name in vars(base)}:
                 is_generated = name.startswith("set_") and name.endswith("_request")

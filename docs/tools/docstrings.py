@@ -29,6 +29,7 @@ _RESULTS = {
     "Contrast",
     "RobustPosterior",
     "ShotgunRegion",
+    "Summary",
     "VARBootstrap",
     "WaldRegion",
 }

@@ -40,7 +40,9 @@ def test_a_summary_holds_the_numbers_before_rounding():
 
 
 def test_a_set_of_two_rays_keeps_both():
-    model, level = pi.IVRegressor().fit(DATA[["a"]], DATA.u, Z=DATA.v + DATA.u), 0.95
+    x, z, e = np.random.default_rng(0).standard_normal((3, 200))
+    x -= z * np.cov(x, z)[0, 1] / np.cov(z)  # no first stage, and yet a reduced form
+    model, level = pi.IVRegressor().fit((x + z / 100)[:, None], z + e, Z=z), 0.95
     (_, left), (right, _) = model.confidence_set(level)
     row = pi.compare({"fit": model}, level=level).to_frame().iloc[0]
     assert row[["fit lower", "fit upper", "fit lower 2", "fit upper 2"]].tolist() == [
@@ -49,7 +51,7 @@ def test_a_set_of_two_rays_keeps_both():
         right,
         np.inf,
     ]
-    assert model.to_frame(level).loc["a", "set"] == model.confidence_set(level)
+    assert model.to_frame(level)["set"].iloc[0] == model.confidence_set(level)
     assert r"]\cup[" in pi.compare([model], level=level).to_latex()
 
 

@@ -31,6 +31,7 @@ RESULTS = {
     "RandomCoefficientData",
     "RobustPosterior",
     "ShotgunRegion",
+    "Summary",
     "TestResult",
     "VARBootstrap",
     "WaldRegion",

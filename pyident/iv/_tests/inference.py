@@ -174,5 +174,5 @@ class Inference(FittedModel):
             self.check_canonical(what)
         raise InputError(
             f'Under cov_type="{self.cov_type}", {what} tests all endogenous coefficients at once: '
-            f'pass a beta for each to test(). For one of several, use "wald".'
+            f'pass a null for each to test(). For one of several, use "wald".'
         )
