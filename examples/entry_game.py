@@ -14,7 +14,7 @@ print(model.summary())
 confidence = model.confidence_set(parameter="effect_1")
 print("\nThe rival's effect on firm 1")
 print(f"  identified set  {game.identified_set:.2f}")
-print(f"  credible set    {model.credible_set('effect_1'):.2f}")
+print(f"  credible set    {model.credible_set(parameter='effect_1'):.2f}")
 print(f"  confidence set  {confidence:.2f}")
 
 figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.6), layout="constrained")

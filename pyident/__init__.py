@@ -29,6 +29,7 @@ from pyident._display.summary import Summary
 from pyident._persistence.old_names import serve_old_modules as _serve_old_modules
 from pyident._persistence.stored import publish as _publish
 from pyident._results.comparison import compare
+from pyident._results.coverage import CoverageCheck
 from pyident._version import __version__
 from pyident.bounds import (
     BestLinearApproximation,
@@ -66,6 +67,7 @@ __all__ = [
     "Coefficient",
     "Contribution",
     "ConvexSet",
+    "CoverageCheck",
     "FactorizationRange",
     "HonestForestRegressor",
     "IVRegressor",
@@ -105,5 +107,5 @@ __all__ = [
     "special",
     "svar",
 ]
-_publish(globals(), "Summary", "compare")
+_publish(globals(), "CoverageCheck", "Summary", "compare")
 _serve_old_modules()

@@ -2,7 +2,9 @@
 
 import inspect
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 __all__ = [
     "AccuracyWarning",
@@ -52,8 +54,23 @@ class AccuracyWarning(PyidentWarning):
     """A result is weaker than was asked for."""
 
 
+_is_silent: ContextVar[bool] = ContextVar("pyident_is_silent", default=False)
+
+
+@contextmanager
+def _silenced() -> Iterator[None]:
+    """Drop the library's warnings on this thread. Python's own filters are the whole process's."""
+    token = _is_silent.set(True)
+    try:
+        yield
+    finally:
+        _is_silent.reset(token)
+
+
 def _warn(message: str, category: type[Warning]) -> None:
     """Warn, and point at the first caller outside the library."""
+    if _is_silent.get():
+        return
     level, frame = 1, inspect.currentframe()
     while frame is not None and frame.f_globals.get("__name__", "").startswith("pyident."):
         level, frame = level + 1, frame.f_back

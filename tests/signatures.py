@@ -21,6 +21,7 @@ OPERATORS |= {"__add__", "__sub__"}
 RESULTS = {
     "Bootstrap",
     "Contrast",
+    "CoverageCheck",
     "RobustPosterior",
     "ShotgunRegion",
     "Summary",

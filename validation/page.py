@@ -22,7 +22,9 @@ python -P validation --quick     # one replication of each study, and nothing is
 
 A cell is the percentage of replications in which a set held the truth, or a true hypothesis was not
 rejected, ± its Monte Carlo standard error. If it is a mean over several quantities, the lowest of
-them follows in brackets. Seeds are set by each study's name.
+them follows in brackets. A second line has the median length of the sets, and then that of the
+shortest sets of the same shape that would have had the nominal coverage: the same ones, all
+stretched or shrunk by one factor. Seeds are set by each study's name.
 
 | Mark | Meaning |
 |---|---|
@@ -96,7 +98,11 @@ def _row(study: Study, result: Result, level: float, methods: Sequence[str]) -> 
         text = f"**{text}**" if falls_short(cell, level, count) else text
         text += f" ± {100 * cell['error']:.1f}"
         text += f" ({100 * cell['lowest']:.0f})" if "lowest" in cell else ""
-        cells.append(text + " †" * (name in study.failing))
+        text += " †" * (name in study.failing)
+        cells.append(
+            text
+            + (f"<br>{cell['length']:#.3g} / {cell['needed']:#.3g}" if "length" in cell else "")
+        )
     return [study.name, f"{100 * level:.3g}", f"{count:,}", *cells]
 
 

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from pyident.exceptions import PyidentWarning, SamplingError
-from validation.study import Outcome, Study, Topic
+from validation.study import Judged, Outcome, Study, Topic
 
 Result: TypeAlias = dict[str, Any]
 FOLDER = Path(__file__).parent / "results"
@@ -33,7 +33,9 @@ def run_topic(topic: Topic, kept: dict[str, Result], only: str, quick: bool) -> 
         for study in table.studies:
             key = table.key(study)
             if only in key:
-                results[key] = result = run_study(study, key, 1 if quick else study.replications)
+                results[key] = result = run_study(
+                    study, key, 1 if quick else study.replications, study.level or table.level
+                )
                 means = (f"{name} {cell['mean']:.3f}" for name, cell in result["methods"].items())
                 print(f"{key} ({result['seconds']} s): {', '.join(means)}", flush=True)
             elif key in kept:
@@ -41,22 +43,31 @@ def run_topic(topic: Topic, kept: dict[str, Result], only: str, quick: bool) -> 
     return results
 
 
-def run_study(study: Study, key: str, count: int) -> Result:
+def run_study(study: Study, key: str, count: int, level: float | None = None) -> Result:
     start, seed = time.process_time(), zlib.crc32(key.encode())
     outcomes, warned = zip(*(_replicate(study, [seed, i]) for i in range(count)), strict=True)
     finished = [outcome for outcome in outcomes if outcome is not None]
     if not finished:
         raise RuntimeError(f"Every replication of {key!r} was refused.")
     # A refusal counts as a miss, so that no hard sample drops out.
-    missed = {name: np.zeros_like(value) for name, value in finished[0].items()}
-    stacked: Outcome = {name: np.array([(o or missed)[name] for o in outcomes]) for name in missed}
+    missed = {name: np.zeros_like(_hit(value)) for name, value in finished[0].items()}
+    stacked: Outcome = {
+        name: np.array([_hit((o or missed)[name]) for o in outcomes]) for name in missed
+    }
+    lengths = {
+        name: compare_lengths([o[name] for o in finished], level)
+        for name, value in finished[0].items()
+        if level and isinstance(value, Judged)
+    }
     stacked = study.conclude(stacked) if study.conclude else stacked
     return {
         "replications": count,
         "warned": sum(warned),
         "refused": count - len(finished),
         "seconds": round(time.process_time() - start),
-        "methods": {name: summarise(values) for name, values in stacked.items()},
+        "methods": {
+            name: summarise(values) | lengths.get(name, {}) for name, values in stacked.items()
+        },
     }
 
 
@@ -67,6 +78,20 @@ def summarise(values: Any) -> dict[str, float]:
     if flat.shape[1] > 1:
         cell["lowest"] = flat.mean(axis=0).min()
     return {name: round(float(value), 6) for name, value in cell.items()}
+
+
+def compare_lengths(outcomes: list[Judged], level: float) -> dict[str, float]:
+    """Return the median length, and that of the same sets stretched until they just cover."""
+    _, lengths, stretches = (np.array(part, dtype=float) for part in zip(*outcomes, strict=True))
+    length = float(np.median(lengths))
+    return {
+        "length": float(f"{length:.4g}"),
+        "needed": float(f"{length * np.quantile(stretches, level):.4g}"),
+    }
+
+
+def _hit(value: Any) -> Any:
+    return value.hit if isinstance(value, Judged) else value
 
 
 def _replicate(study: Study, seed: list[int]) -> tuple[Outcome | None, bool]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -45,6 +45,31 @@ class Table:
 class Topic:
     title: str
     tables: Sequence[Table]
+
+
+class Judged(NamedTuple):
+    """An outcome that also says how long the set was, and how long it had to be.
+
+    ``stretch`` is the least factor by which the set, stretched about its centre, holds the truth.
+    """
+
+    hit: Any
+    length: Any
+    stretch: Any
+
+
+def judge(band: Any, lower: Any, upper: Any = None, *, jointly: bool = False) -> Judged:
+    """Judge a band as `covers` does."""
+    upper, length = lower if upper is None else upper, band.upper - band.lower
+    reach = np.maximum(upper - (band.lower + band.upper) / 2, (band.lower + band.upper) / 2 - lower)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        stretch = np.nan_to_num(2 * reach / length, nan=0.0, posinf=1e9)
+    hit = covers(band, lower, upper)
+    return (
+        Judged(hit.all(), np.mean(length), np.max(stretch))
+        if jointly
+        else Judged(hit, length, stretch)
+    )
 
 
 def covers(band: Any, lower: Any, upper: Any = None) -> Any:

@@ -27,6 +27,7 @@ _SIGNATURES = {"ROW_SIGNATURE": "one row", "ROWS_SIGNATURE": "several rows"}
 _RESULTS = {
     "Bootstrap",
     "Contrast",
+    "CoverageCheck",
     "RobustPosterior",
     "ShotgunRegion",
     "Summary",

@@ -25,6 +25,7 @@ RESULTS = {
     "Bootstrap",
     "CalibrationPath",
     "Contrast",
+    "CoverageCheck",
     "IsoDrawCurve",
     "LikelihoodFreeDesign",
     "Posterior",
