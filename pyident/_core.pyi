@@ -233,6 +233,9 @@ def bootstrap_forms(
     n_blocks: int,
     n_threads: int,
     report: Report | None,
+    n_groups: int = 0,
+    jackknife: bool = False,
+    resamples: bool = True,
 ) -> tuple[Floats, Floats]: ...
 def factorise_counts(
     starts: Integers,

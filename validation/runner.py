@@ -83,7 +83,8 @@ def summarise(values: Any) -> dict[str, float]:
 def compare_lengths(outcomes: list[Judged], level: float) -> dict[str, float]:
     """Return the median length, and that of the same sets stretched until they just cover."""
     _, lengths, stretches = (np.array(part, dtype=float) for part in zip(*outcomes, strict=True))
-    length = float(np.median(lengths))
+    if not np.isfinite(length := float(np.median(lengths))) or np.quantile(stretches, level) > 1e6:
+        return {}
     return {
         "length": float(f"{length:.4g}"),
         "needed": float(f"{length * np.quantile(stretches, level):.4g}"),

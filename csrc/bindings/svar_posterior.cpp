@@ -177,9 +177,12 @@ py::array_t<bool> stable_forms(py::array_t<double> coefficients, py::array_t<dou
 py::tuple bootstrap_forms(const Array& coefficients, const Array& initial, const Array& drift,
                           const Array& others, const Array& residuals, std::uint64_t seed,
                           Index first_block, Index n_blocks, int n_threads,
-                          const py::object& report) {
+                          const py::object& report, Index n_groups, bool jackknife,
+                          bool resamples) {
   const ConstView errors = view(residuals), slopes = view(coefficients);
-  const Index n = errors.cols, n_draws = n_blocks * svar::BootstrapJob::block_rows;
+  const Index n = errors.cols;
+  const Index n_draws = n_blocks * svar::BootstrapJob::block_rows * (jackknife ? n_groups + 1 : 1);
+  require(0 <= n_groups && n_groups <= errors.rows, "There are more groups than periods.");
   require(slopes.cols == n && slopes.rows == initial.size() && view(initial).cols == n &&
               drift.size() == residuals.size() && view(others).rows == errors.rows,
           "The sizes differ.");
@@ -193,7 +196,10 @@ py::tuple bootstrap_forms(const Array& coefficients, const Array& initial, const
        seed,
        first_block,
        {drawn.mutable_data(), n_draws, slopes.rows * n},
-       {cholesky.mutable_data(), n_draws, n * n}});
+       {cholesky.mutable_data(), n_draws, n * n},
+       n_groups,
+       jackknife,
+       resamples});
   return py::make_tuple(drawn, cholesky);
 }
 
@@ -211,7 +217,7 @@ void bind_svar_posterior(py::module_& module) {
   module.def("stable_forms", stable_forms, "coefficients"_a, "cholesky"_a, "lags"_a, "n_threads"_a);
   module.def("bootstrap_forms", bootstrap_forms, "coefficients"_a, "initial"_a, "drift"_a,
              "others"_a, "residuals"_a, "seed"_a, "first_block"_a, "n_blocks"_a, "n_threads"_a,
-             "report"_a);
+             "report"_a, "n_groups"_a = 0, "jackknife"_a = false, "resamples"_a = true);
 }
 
 }  // namespace pyident::bindings

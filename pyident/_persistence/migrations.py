@@ -72,10 +72,20 @@ def _density(state: State) -> State:
 
 
 def _iv(state: State) -> State:
-    state = {"use_t": False, "_wald_degrees": None, "_cautions": ()} | state
+    state = {
+        "use_t": False,
+        "_wald_degrees": None,
+        "_cautions": (),
+        "_cluster_scores": None,
+    } | state
     return _with_parts(
         state, _reduction="iv.Reduction", _spectrum="iv.Spectrum", _layout="iv.Layout"
     )
+
+
+def _var_bootstrap(state: State) -> State:
+    added = {"method": "percentile", "std_errors": None, "_t": None, "_lag_choice": None}
+    return _with_parts(added | state, _sample="svar.FittedSample")
 
 
 def _abc_with_what_was_asked(state: State) -> State:
@@ -86,6 +96,7 @@ def _abc_with_what_was_asked(state: State) -> State:
 # For each format, what brings the state of a class to the next one.
 MIGRATIONS: dict[int, dict[str, Callable[[State], State]]] = {
     1: {
+        "BayesianSVAR": _adding(_cautions=()),
         "Bootstrap": _bounds_bootstrap,
         "BoundsEstimator": lambda state: _bounds(state) if "_state" in state else state,
         "CalibratedABC": _abc_with_what_was_asked,
@@ -98,7 +109,7 @@ MIGRATIONS: dict[int, dict[str, Callable[[State], State]]] = {
         ),
         "IVRegressor": _iv,
         "RobustPosterior": _adding(_is_explosive=None),
-        "VARBootstrap": partial(_with_parts, _sample="svar.FittedSample"),
+        "VARBootstrap": _var_bootstrap,
         "bounds.Draws": _bounds_draws,
     },
 }

@@ -1,6 +1,7 @@
 """Instrumental variables regression."""
 
 from collections.abc import Callable, Hashable, Sequence
+from functools import partial
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -14,14 +15,16 @@ from pyident._inputs.arguments import check_probability
 from pyident._inputs.empty_rows import without_empty_rows
 from pyident._inputs.features import note_features
 from pyident._inputs.table import check_same_rows
+from pyident._kernels.random import draw_seed
 from pyident._parallel.linalg import at_length
 from pyident._parallel.threads import count_threads, one_blas_thread
 from pyident._persistence.spellings import released_as
 from pyident._persistence.stored import Stored
+from pyident._results.coverage import CoverageCheck, Experiment
 from pyident._results.estimates import Estimates
 from pyident._statistics.covariance import ROBUST_COV_TYPES
 from pyident._statistics.r_squared import r_squared
-from pyident._typing import Floats, ProgressMode
+from pyident._typing import Floats, ProgressMode, RandomState
 from pyident.exceptions import AccuracyWarning, InputError, _warn
 from pyident.iv._canonical_model.form import CanonicalForm, canonical_form
 from pyident.iv._canonical_model.posterior import BayesTestResult
@@ -30,12 +33,13 @@ from pyident.iv._estimation.blocked_matrix import BlockedMatrix
 from pyident.iv._estimation.estimates import KClassFit, Settings, estimate
 from pyident.iv._estimation.reduction import Reduction, check_size, reduce, warn_of_repairs
 from pyident.iv._estimation.triangle import join, triangular_factor
+from pyident.iv._process import BLIND_TO, FittedProcess
 from pyident.iv._report import estimates_of, plot_pvalues, summarise
-from pyident.iv._tests.inference import Inference
+from pyident.iv._tests.inference import NAMES, Inference
 from pyident.iv._tests.overidentification import overidentification_test
 from pyident.sets import IntervalSet, TestResult
 
-Method = Literal["ilr", "clr", "ar", "lm", "lr", "wald"]
+Method = Literal["ilr", "clr", "wild", "ar", "lm", "lr", "wald"]
 
 
 class _NeedsOnePass(InputError, AttributeError):
@@ -82,7 +86,8 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
     use_t : bool, optional
         Whether Wald tests take Student's t and the F distribution in place of the normal and
         chi-square. By default they do under clustering, with one degree of freedom fewer than
-        there are clusters.
+        there are clusters. False also keeps chi-square critical values for the classical tests,
+        which otherwise take F if there are under 8 residual degrees of freedom for each instrument.
     n_jobs : int or None
         Threads. -1 is every core that the process may use.
     progress : bool or "auto"
@@ -178,6 +183,7 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
             triangle = _factorise(sample)
             self._solve(triangle, n_obs, sample, settings, already_dropped=())
         self._remember(triangle, n_obs, sample)
+        self._rows: tuple[_data.Sample, Settings] | None = sample, settings
         return self
 
     @_IfClassical
@@ -205,6 +211,7 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
                     raise
                 _warn(f"The rows were kept, but give no estimates yet. {error}", AccuracyWarning)
         self._remember(triangle, n_obs, sample)
+        self._rows = None
         return self
 
     def predict(self, X: Any, C: Any = None) -> Floats:
@@ -238,7 +245,7 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
         `confidence_set` describes ``method`` and ``parameter``. The Anderson-Rubin statistic is
         divided by its degrees of freedom. Critical values are chi-square, but see ``use_t``.
         """
-        inference = self._inference(warn=True)
+        inference = self._inference(warn=True, method=method)
         position = None if parameter is None else inference.position(parameter)
         return inference.test(null, method, position)
 
@@ -252,16 +259,66 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
         Parameters
         ----------
         level : float
-        method : {"ilr", "clr", "ar", "lm", "lr", "wald"}, optional
+        method : {"ilr", "clr", "wild", "ar", "lm", "lr", "wald"}, optional
             The integrated or conditional likelihood ratio, Anderson-Rubin or Lagrange multiplier
             test, which hold their level with weak instruments; or the plain likelihood ratio or
             Wald test, which do not. The default is the first of these that is valid: "ilr" needs
             one endogenous regressor, and only "ar" and "wald" allow other than classical errors.
+            "wild" is Anderson-Rubin by the wild cluster bootstrap. It is the default with up to 30
+            clusters, and can be had with up to 50. With under 8 residual degrees of freedom for
+            each instrument, the default is "ar", with F critical values.
         parameter : name or position in ``coef_``, optional
             The default is the first endogenous regressor.
         """
-        inference = self._inference(warn=True)
+        inference = self._inference(warn=True, method=method)
         return inference.confidence_set(level, method, inference.position(parameter))
+
+    def check_coverage(
+        self,
+        level: float = 0.95,
+        n: int = 500,
+        *,
+        method: Method | None = None,
+        parameter: Hashable = None,
+        random_state: RandomState = None,
+    ) -> CoverageCheck:
+        """Measure how often `confidence_set` holds the truth, in ``n`` samples like yours.
+
+        Each keeps your instruments, controls and strength of the first stage. The errors of each
+        row, or of each of the ``groups`` that `fit` was given, get a random sign. This needs the
+        data of `fit`, which the model refers to but neither copies nor pickles.
+        """
+        inference, rows = self._inference(), getattr(self, "_rows", None)
+        position, m = inference.position(parameter), inference.reduction.n_endogenous
+        self.confidence_set(level, method, parameter=parameter)
+        if position >= m:
+            raise InputError("check_coverage is for the coefficient of an endogenous regressor.")
+        with one_blas_thread():
+            if rows is None or not np.array_equal(_factorise(rows[0]), self._triangle):
+                raise InputError(
+                    "check_coverage needs the data of fit, and this model was stored, or fitted in "
+                    "parts, or its data have changed since. Call fit again."
+                )
+            process = FittedProcess.fit(
+                rows[0], self._reduction, self.coef_[:m], np.atleast_1d(self.effective_f_)
+            )
+        chosen = method or inference.methods(position)[0]
+        facts = [
+            ("Method", f'{NAMES[chosen]} sets, under cov_type="{self._cov_type}"'),
+            ("Process", process.description),
+        ]
+        replicate = partial(
+            _replicate,
+            process,
+            rows[1],
+            self.n_obs_,
+            (level, chosen, position),
+            self.coef_[position],
+        )
+        axes = {"coefficient": [self.coef_names_[position]]}
+        return Experiment(replicate, axes, level, facts, BLIND_TO).run(
+            n, draw_seed(random_state), self.n_jobs, self.progress
+        )
 
     def overidentification_test(self) -> TestResult:
         """Test that all the instruments point to the same coefficients.
@@ -281,7 +338,7 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
         ``covariance`` is the known 2 by 2 covariance of the reduced-form errors of X and y, in that
         order. By default it is estimated from their residuals.
         """
-        inference = self._inference(warn=covariance is None)
+        inference = self._inference(warn=covariance is None, method="ilr")
         inference.check_canonical("The canonical form")
         return canonical_form(inference.reduction, covariance)
 
@@ -321,11 +378,21 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
         has every valid method but "lr" and "lm", between ``limits`` that show their sets' ends.
         """
         return plot_pvalues(
-            self._inference(warn=True), ax, methods, level, parameter, limits, style
+            self._inference(warn=True, method=methods or "all"),
+            ax,
+            methods,
+            level,
+            parameter,
+            limits,
+            style,
         )
 
     def _estimates(self, level: float) -> Estimates:
         return estimates_of(self, self._inference(warn=True), check_probability(level, "level"))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle never holds the data."""
+        return {name: value for name, value in super().__getstate__().items() if name != "_rows"}
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "coef_")
@@ -394,7 +461,7 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
         )
         self._wald_degrees, self._cautions = estimates.wald_degrees, estimates.cautions
         self._reduction, self._moments = reduction, estimates.moments
-        self._spectrum = estimates.spectrum
+        self._spectrum, self._cluster_scores = estimates.spectrum, estimates.cluster_scores
         self._method, self._cov_type = settings.method, settings.cov_type
         self._has_intercept, self._outcome_name = settings.fit_intercept, sample.outcome_name
 
@@ -404,7 +471,7 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
         self.n_obs_ = n_obs
         note_features(self, *sample.layout.inputs["X"])
 
-    def _inference(self, *, warn: bool = False) -> Inference:
+    def _inference(self, *, warn: bool = False, method: Any = None) -> Inference:
         check_is_fitted(self)
         inference = Inference(
             self._reduction,
@@ -417,10 +484,26 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
             self.n_clusters_,
             self._wald_degrees,
             self.instrument_names_,
+            self._cluster_scores,
         )
-        if warn and inference.caveat:
+        is_exact = str(method) in ("ar", "None") and inference.has_exact_ar
+        if warn and inference.caveat and not is_exact:
             _warn(inference.caveat, AccuracyWarning)
         return inference
+
+
+def _replicate(
+    process: FittedProcess,
+    settings: Settings,
+    n_obs: float,
+    request: tuple[float, str, int],
+    truth: float,
+    rng: np.random.Generator,
+) -> tuple[bool, float]:
+    sample, model = process.draw(rng), IVRegressor(n_jobs=1, progress=False)
+    model._solve(_factorise(sample), n_obs, sample, settings, already_dropped=())
+    found = model._inference().confidence_set(*request)
+    return truth in found, found.length
 
 
 def _check_some(n_obs: float) -> float:

@@ -61,12 +61,25 @@ def bootstrap_forms(
     n_blocks: int,
     n_threads: int,
     report: Report | None,
+    n_groups: int = 0,
+    jackknife: bool = False,
+    resamples: bool = True,
 ) -> tuple[Floats, Floats]:
-    """Return the lag coefficients and the Cholesky factor of VARs fitted to resampled data."""
+    """Return the lag coefficients and the Cholesky factor of VARs fitted to resampled data.
+
+    svar/plan.hpp describes the groups.
+    """
     (n_periods, n), lags = residuals.shape, len(initial)
     blocks = range(first_block, first_block + n_blocks)
-    size = (BOOTSTRAP_BLOCK, n_periods)
+    size, periods = (BOOTSTRAP_BLOCK, n_periods), np.arange(n_periods)
     rows = np.concatenate([block_generator(seed, b).integers(n_periods, size=size) for b in blocks])
+    starts = np.arange(n_groups + 1) * n_periods // max(n_groups, 1)
+    if n_groups:
+        own = np.repeat(starts[:-1], np.diff(starts))
+        rows = (rows[:, own] + periods - own) % n_periods
+    if not resamples:
+        rows[:] = periods
+    deleted = [slice(0), *map(slice, starts[:-1], starts[1:])] if jackknife else [slice(0)]
     results = []
     for chosen in np.array_split(rows, -(-len(rows) // _BATCH)):
         y = np.concatenate(
@@ -76,9 +89,19 @@ def bootstrap_forms(
             y[:, t] += y[:, t - lags : t][:, ::-1].reshape(len(y), -1) @ coefficients
         shifted = [y[:, lags - lag : lags - lag + n_periods] for lag in [*range(1, lags + 1), 0]]
         data = np.concatenate(shifted, axis=2)
-        triangle = np.asarray(np.linalg.qr(data - others @ (others.T @ data), mode="r"))
-        corner = triangle[:, -n:, -n:].mT
-        signs = np.sign(np.diagonal(corner, axis1=1, axis2=2))[:, None]
-        cholesky = corner * signs / np.sqrt(n_periods - others.shape[1] - lags * n)
-        results.append((np.linalg.solve(triangle[:, :-n, :-n], triangle[:, :-n, -n:]), cholesky))
+        fits = [_fit(np.delete(data, gap, 1), np.delete(others, gap, 0), n) for gap in deleted]
+        results.append(
+            [np.stack(part, 1).reshape(-1, *part[0].shape[1:]) for part in zip(*fits, strict=True)]
+        )
     return np.concatenate([r[0] for r in results]), np.concatenate([r[1] for r in results])
+
+
+def _fit(data: Floats, others: Floats, n: int) -> tuple[Floats, Floats]:
+    """Regress the last ``n`` columns on the rest, and on ``others``."""
+    left = data - others @ (np.linalg.pinv(others, 1e-5) @ data)
+    triangle = np.asarray(np.linalg.qr(left, mode="r"))
+    corner, degrees = triangle[:, -n:, -n:].mT, len(others) - others.shape[1] - data.shape[2] + n
+    cholesky = corner * np.sign(np.diagonal(corner, axis1=1, axis2=2))[:, None] / np.sqrt(degrees)
+    return np.asarray(
+        np.linalg.solve(triangle[:, :-n, :-n], triangle[:, :-n, -n:]), float
+    ), cholesky

@@ -13,7 +13,8 @@ from pyident.svar._identification.restrictions import (
 )
 from pyident.svar._inference.robust_bayes import RobustPosterior
 from pyident.svar._inference.shotgun import ShotgunRegion, WaldRegion
-from pyident.svar._recursive import RecursiveVAR, VARBootstrap
+from pyident.svar._inference.var_bootstrap import VARBootstrap
+from pyident.svar._recursive import RecursiveVAR
 from pyident.svar._reduced_form.priors import Minnesota, NormalInverseWishart
 from pyident.svar._sign_restricted import SignRestrictedVAR
 

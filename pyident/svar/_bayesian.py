@@ -24,7 +24,7 @@ from pyident._results.estimates import Estimates
 from pyident._results.figures import plot_estimates
 from pyident._statistics.weighted import best_draws
 from pyident._typing import Floats, ProgressMode, RandomState
-from pyident.exceptions import InputError
+from pyident.exceptions import AccuracyWarning, InputError, _warn
 from pyident.sets import Band
 from pyident.svar import _report
 from pyident.svar._identification.consistency import consistent_scheme
@@ -41,6 +41,7 @@ from pyident.svar._output import PosteriorOutput
 from pyident.svar._reduced_form.least_squares import LaggedSample, keep_sample, read_sample
 from pyident.svar._reduced_form.priors import Posterior, find_posterior, read_prior
 from pyident.svar._reduced_form.stability import check_long_run
+from pyident.svar._reduced_form.volatility import describe_misfit
 from pyident.svar._samplers.posterior import Outcome, PosteriorSampler
 from pyident.svar._samplers.units import check_units
 from pyident.svar._structural.cumulative import read_cumulative
@@ -172,6 +173,10 @@ class BayesianSVAR(PosteriorOutput):
             outcome = self._draw(sampler, horizon)
             if self.posterior == "joint":
                 check_units(sampler, outcome, horizon)
+            cautions = describe_misfit(prior, posterior, design)
+        for caution in cautions:
+            _warn(caution, AccuracyWarning)
+        self._cautions = cautions
         self._keep_draws(outcome, sampler, horizon)
         keep_sample(self, design)
         self.restrictions_, self._level = restrictions, level

@@ -1,4 +1,4 @@
-"""The recursively identified VAR, and its residual bootstrap."""
+"""The recursively identified VAR."""
 
 from collections.abc import Hashable
 from dataclasses import replace
@@ -8,130 +8,32 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from pyident._display.progress import Progress, reports_progress
+from pyident._display.progress import reports_progress
 from pyident._display.summary import Summary
-from pyident._display.wording import counted
 from pyident._guards.limits import HORIZON
 from pyident._guards.memory import check_memory
-from pyident._inputs.arguments import check_flag, check_integer, check_probability, warn_if_given
-from pyident._kernels.plan import BOOTSTRAP_BLOCK
-from pyident._kernels.random import draw_seed, split_seed
+from pyident._inputs.arguments import (
+    check_choice,
+    check_flag,
+    check_integer,
+    check_probability,
+    warn_if_given,
+)
+from pyident._kernels.random import draw_seed
 from pyident._parallel.threads import count_threads, one_blas_thread
-from pyident._persistence.stored import Stored
-from pyident._results.estimates import Axes, Estimates
+from pyident._results.estimates import Estimates
 from pyident._results.figures import plot_estimates
 from pyident._results.tables import legend, tables_of
-from pyident._statistics.resampling import critical_rank
 from pyident._typing import Floats, ProgressMode, RandomState
 from pyident.exceptions import InputError
-from pyident.sets import Band
 from pyident.svar import _report
-from pyident.svar._inference.bands import equal_tails, select
-from pyident.svar._inference.nested_bootstrap import nested_statistics
+from pyident.svar._inference.fitted_process import LagChoice
 from pyident.svar._inference.residual_bootstrap import FittedSample
-from pyident.svar._inference.shotgun import WaldRegion
+from pyident.svar._inference.var_bootstrap import Method, VARBootstrap
 from pyident.svar._output import Quantity, StructuralOutput
 from pyident.svar._reduced_form.least_squares import fit_reduced_form, keep_estimates
 from pyident.svar._structural.cumulative import read_cumulative
 from pyident.svar._structural.structures import Structures
-
-
-@reports_progress
-class VARBootstrap(Stored):
-    """What `RecursiveVAR.bootstrap` returns.
-
-    Attributes
-    ----------
-    draws : ndarray of shape (n, horizon + 1, n_variables, n_variables)
-    estimate : ndarray
-    """
-
-    def __init__(
-        self,
-        sample: FittedSample,
-        axes: Axes,
-        n: int,
-        seed: int,
-        n_jobs: int | None,
-        progress: ProgressMode,
-    ) -> None:
-        with Progress(progress, "draws") as bar:
-            self.draws = sample.draws(
-                n, seed, count_threads(n_jobs), lambda done: bar.show(done * BOOTSTRAP_BLOCK, n)
-            )
-        self.estimate, self._axes, self._sample = sample.responses(), dict(axes), sample
-        self._seed, self._n_jobs, self._progress = seed, n_jobs, progress
-
-    def wald_region(
-        self, level: float = 0.95, variable: Any = None, shock: Any = None, *, n_nested: int = 0
-    ) -> WaldRegion:
-        """Return the joint region for one variable's response to one shock. None takes them all.
-
-        Parameters
-        ----------
-        level : float
-        variable, shock : name or position, optional
-        n_nested : int
-            The number of resampled series, such as 499, that each get a whole bootstrap of their
-            own to set the critical value (Inoue and Kilian, 2016). That takes as many times as
-            long. With 0, one covariance serves all draws and a share ``level`` of them is inside,
-            which makes the region much too small if the series are persistent.
-        """
-        index, axes = select(self._axes, variable, shock)
-        level = check_probability(level, "level")
-        n_nested = check_integer(n_nested, "n_nested", minimum=0, maximum=100_000)
-        with one_blas_thread():
-            region = WaldRegion(self.draws[index], self.estimate[index], axes, level)
-        if not n_nested:
-            return region
-        rank = critical_rank(level, n_nested, "resampled series (n_nested)")
-        sample = self._sample
-        seed, n_threads = split_seed(self._seed, 2)[1], count_threads(self._n_jobs)
-        with Progress(self._progress, "bootstraps") as bar, one_blas_thread():
-            statistics = nested_statistics(
-                sample, index, n_nested, len(self.draws), seed, n_threads, bar
-            )
-            critical_value = float(np.sort(statistics)[rank])
-            return WaldRegion(self.draws[index], self.estimate[index], axes, level, critical_value)
-
-    def confidence_band(self, level: float = 0.95) -> Band:
-        """Return the percentile interval of each response on its own."""
-        level = check_probability(level, "level")
-        lower, upper = equal_tails(self.draws, np.ones(len(self.draws)), level)
-        return Band(lower, upper, self._axes)
-
-    def summary(self, level: float = 0.95) -> Summary:
-        """Return the responses with `confidence_band`, to print or to show in a notebook."""
-        found = self._estimates(level)
-        facts = [
-            ("Bootstrap", counted(len(self.draws), "draw")),
-            ("Band", f"pointwise {found.heading}"),
-        ]
-        return Summary("Bootstrap of a recursive VAR", facts, tables_of(found))
-
-    def to_frame(self, level: float = 0.95) -> Any:
-        """Return the responses with `confidence_band`, as a pandas frame."""
-        return self._estimates(level).to_frame()
-
-    def plot(
-        self,
-        ax: Any = None,
-        *,
-        level: Any = 0.95,
-        variable: Any = None,
-        shock: Any = None,
-        **style: Any,
-    ) -> Any:
-        """Draw the estimates within `confidence_band`. See `BayesianSVAR.plot`."""
-        return plot_estimates(self._estimates, ax, level, style, variable=variable, shock=shock)
-
-    def _estimates(self, level: float) -> Estimates:
-        return Estimates(
-            self._axes, self.estimate, interval=self.confidence_band(level)._ends, level=level
-        )
-
-    def __repr__(self) -> str:
-        return f"VARBootstrap with {counted(len(self.draws), 'draw')}"
 
 
 @reports_progress
@@ -205,23 +107,32 @@ class RecursiveVAR(StructuralOutput):
         self._regressors, self._values = design.regressors, design.values
         return self
 
-    def bootstrap(self, n: int = 2000, *, random_state: RandomState = None) -> VARBootstrap:
-        """Refit to ``n`` series that start as the data do, driven by resampled residuals."""
+    def bootstrap(
+        self, n: int = 2000, *, method: Method = "studentized", random_state: RandomState = None
+    ) -> VARBootstrap:
+        """Refit to ``n`` series that start as the data do, driven by resampled residuals.
+
+        Parameters
+        ----------
+        n : int
+        method : {"studentized", "percentile"}
+            The default corrects the bias of least squares, resamples blocks of residuals, and
+            studentises every draw. It holds its level with persistent series, and nearly so when
+            volatility moves. "percentile" is the plain residual bootstrap, whose bands are then
+            much too short.
+        random_state : int, Generator, RandomState or None
+            None is the estimator's own.
+        """
         check_is_fitted(self)
         n, size = check_integer(n, "n", minimum=2), self.irf_.size + self._coefficients.size
+        if check_choice(method, "method", ("studentized", "percentile")) == "studentized":
+            size = 3 * self.irf_.size
         check_memory(n * size, f"{n:,} bootstrap draws", "Ask for fewer, or shorten the horizon.")
         seed = draw_seed(self.random_state if random_state is None else random_state)
-        sample = FittedSample(
-            self._regressors,
-            self._coefficients,
-            self.residuals_,
-            self._cholesky,
-            self.lags_,
-            self._cumulative,
-            horizon=len(self.irf_) - 1,
-            shift=self._values.mean(axis=0) * (self.trend_ != "n"),
+        sample, choice = FittedSample.of(self, len(self.irf_) - 1), LagChoice.of(self)
+        return VARBootstrap(
+            sample, self._axes(), n, method, choice, seed, self.n_jobs, self.progress
         )
-        return VARBootstrap(sample, self._axes(), n, seed, self.n_jobs, self.progress)
 
     def fevd(self) -> Floats:
         """Return each shock's share of the variance of forecast errors, shaped like ``irf_``."""
@@ -241,7 +152,9 @@ class RecursiveVAR(StructuralOutput):
         """Return the model and its responses. A ``level`` adds the band of `bootstrap`."""
         found = self._estimates(level)
         facts = _report.describe_var(self, len(self.residuals_), self._cumulative)
-        return Summary("Recursive VAR", facts, tables_of(found), [legend(found)] * bool(level))
+        return Summary(
+            "Recursive VAR", facts, tables_of(found), [legend(found), *found.notes] * bool(level)
+        )
 
     def to_frame(self, quantity: Quantity = "irf", level: float | None = None) -> Any:
         """Return the responses, or another quantity, as a labelled pandas frame.

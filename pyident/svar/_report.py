@@ -73,7 +73,7 @@ def summarise_posterior(model: Any, found: Estimates) -> Summary:
         "standardize=True removes that.": _has_weights_in_units(model),
     }
     shown = [note for note, applies in notes.items() if applies]
-    return Summary("Bayesian structural VAR", facts, tables_of(found), shown)
+    return Summary("Bayesian structural VAR", facts, tables_of(found), [*model._cautions, *shown])
 
 
 def _has_weights_in_units(model: Any) -> bool:

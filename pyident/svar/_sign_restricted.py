@@ -1,6 +1,5 @@
 """The identified set of a VAR under sign, zero and narrative restrictions."""
 
-from collections.abc import Hashable
 from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar, Literal, Self
@@ -12,15 +11,15 @@ from sklearn.utils.validation import check_is_fitted
 from pyident._display.progress import reports_progress
 from pyident._display.summary import Summary
 from pyident._guards.limits import HORIZON
-from pyident._inputs.arguments import check_integer, check_probability, warn_if_given
-from pyident._kernels.random import draw_seed
+from pyident._inputs.arguments import check_choice, check_integer, check_probability, warn_if_given
+from pyident._kernels.random import draw_seed, split_seed
 from pyident._parallel.blocks import Tally
 from pyident._parallel.threads import count_threads, one_blas_thread
 from pyident._persistence.stored import Stored
+from pyident._results.coverage import CoverageCheck, Experiment
 from pyident._results.estimates import Estimates
 from pyident._results.figures import plot_estimates
 from pyident._statistics.least_squares import (
-    influence,
     leverage,
 )
 from pyident._typing import Booleans, Floats, ProgressMode, RandomState
@@ -36,15 +35,17 @@ from pyident.svar._identification.identified_set import (
 )
 from pyident.svar._identification.leverage import check_informative
 from pyident.svar._identification.restrictions import Restriction, read_restrictions
-from pyident.svar._identification.scheme import VARLayout
-from pyident.svar._inference.delta_method import delta_ends
+from pyident.svar._inference.fitted_process import BLIND_TO, FittedProcess, LagChoice, inner_draws
+from pyident.svar._inference.residual_bootstrap import FittedSample
+from pyident.svar._inference.set_band import SetBand
 from pyident.svar._reduced_form.least_squares import ReducedForm, fit_reduced_form, keep_estimates
 from pyident.svar._reduced_form.stability import check_long_run
 from pyident.svar._report import facts_to_compare, summarise
 from pyident.svar._samplers.exact_ends import check_exact, has_exact_ends, region_ends
 from pyident.svar._samplers.rejection import Sampler
 from pyident.svar._structural.cumulative import read_cumulative
-from pyident.svar._structural.structures import Structures
+
+Method = Literal["studentized", "delta"]
 
 
 @reports_progress
@@ -192,8 +193,15 @@ class SignRestrictedVAR(Stored, BaseEstimator):  # type: ignore[misc]
             _check_restrictions(restrictions, var)
             periods = locate_dates(restrictions, design.series, design.lags)
             check_informative(restrictions, periods, partial(leverage, design.regressors))
-            known = names, var.coef, var.cholesky, var.residuals, cumulative, periods
-            problem = _identify(restrictions, *known, horizon)
+            known = (
+                names,
+                np.vstack([*var.coef.mT]),
+                var.cholesky,
+                var.residuals,
+                cumulative,
+                periods,
+            )
+            problem = IdentifiedSet.at(restrictions, *known, horizon)
             seed = draw_seed(self.random_state)
             axes = {"horizon": range(horizon + 1), "variable": names, "shock": problem.names}
             band, tally = self._find_band(
@@ -219,25 +227,69 @@ class SignRestrictedVAR(Stored, BaseEstimator):  # type: ignore[misc]
             self._problem(), self.restrictions_, self.band_.axes, count_threads(self.n_jobs)
         )
 
-    def confidence_band(self, level: float = 0.95) -> Band:
-        """Return an interval for each response that covers its identified set in large samples.
+    def confidence_band(
+        self,
+        level: float = 0.95,
+        *,
+        method: Method = "studentized",
+        n_draws: int = 999,
+        random_state: RandomState = None,
+    ) -> Band:
+        """Return an interval for each response that covers its identified set.
 
-        The ends of `exact_band` are moved out by delta-method standard errors, which allow for
-        heteroskedasticity and spells of volatility (after Gafarov, Meier and Montiel Olea, 2018).
         This needs one shock, and an identified set that is not close to empty.
+
+        Parameters
+        ----------
+        level : float
+        method : {"studentized", "delta"}
+            The default moves out the bias-corrected ends of `exact_band`, by the studentised block
+            bootstrap of `RecursiveVAR`. "delta" is the delta method of Gafarov, Meier and Montiel
+            Olea (2018), which covers too little if the series are short or persistent.
+        n_draws : int
+            Of the bootstrap.
+        random_state : int, Generator, RandomState or None
+            None gives the same draws at every call.
         """
-        problem, level = self._problem(), check_probability(level, "level")
-        remedy = 'Use BayesianSVAR, and its credible_band(kind="robust").'
-        check_exact(self.restrictions_, "confidence_band()", remedy)
-        if self._periods:
-            raise InputError(
-                f"confidence_band() has no theory for narrative restrictions. {remedy}"
-            )
+        finder, sample = self._set_band(level, method, n_draws)
+        seed = self._seed if random_state is None else draw_seed(random_state)
         with one_blas_thread():
-            lagged = influence(self._regressors)[:, : problem.estimate.coefficients.shape[1]]
-            ends = delta_ends(problem, self.residuals_, lagged, level)
-        lower, upper = ends.reshape(2, *problem.shape)
+            ends = finder.ends(sample, seed, count_threads(self.n_jobs), self.progress)
+        lower, upper = ends.reshape(2, *self.band_.shape)
         return Band(lower, upper, self.band_.axes)
+
+    def check_coverage(
+        self,
+        level: float = 0.95,
+        n: int = 500,
+        *,
+        method: Method = "studentized",
+        random_state: RandomState = None,
+    ) -> CoverageCheck:
+        """Measure how often `confidence_band` holds the identified set in ``n`` samples like yours.
+
+        The samples are those of `VARBootstrap.check_coverage`.
+        """
+        finder, sample = self._set_band(
+            level, method, inner_draws(check_probability(level, "level"), 999)
+        )
+        seed = split_seed(self._seed, 5)[4] if random_state is None else draw_seed(random_state)
+        with one_blas_thread():
+            process = FittedProcess.fit(sample, LagChoice.of(self), seed)
+            truth, envelope = finder.envelope(
+                process.truth, replace(sample, cholesky=process.truth.cholesky)
+            )
+        ends, process = envelope.ends.reshape(2, *self.band_.shape), replace(process, truth=truth)
+        how = f"the studentised block bootstrap, with {finder.n_draws:,} draws"
+        facts = [
+            ("Method", "the delta method" if method == "delta" else how),
+            ("Process", process.description),
+        ]
+        counts = np.reshape(~envelope.is_pinned.all(axis=0), self.band_.shape)
+        replicate = partial(finder.replicate, process, ends)
+        return Experiment(replicate, self.band_.axes, level, facts, BLIND_TO, counts).run(
+            n, seed, self.n_jobs, self.progress
+        )
 
     def sample(self, n: int = 1, *, random_state: RandomState = None) -> Floats:
         """Return the responses of ``n`` admissible rotations, with shape ``(n, *band_.shape)``.
@@ -293,31 +345,31 @@ class SignRestrictedVAR(Stored, BaseEstimator):  # type: ignore[misc]
         lower, upper, tally = sampler.band(n_draws)
         return accuracy.band(lower, upper, axes, tally.n_kept, tally.n_kept == n_draws), tally
 
+    def _set_band(self, level: float, method: str, n_draws: int) -> tuple[SetBand, FittedSample]:
+        check_is_fitted(self)
+        level, n_draws = (
+            check_probability(level, "level"),
+            check_integer(n_draws, "n_draws", minimum=2),
+        )
+        method = check_choice(method, "method", ("studentized", "delta"))
+        remedy = 'Use BayesianSVAR, and its credible_band(kind="robust").'
+        check_exact(self.restrictions_, "confidence_band()", remedy)
+        if self._periods:
+            raise InputError(
+                f"confidence_band() has no theory for narrative restrictions. {remedy}"
+            )
+        finder = SetBand(self.restrictions_, self.variable_names_, level, method, n_draws)
+        return finder, FittedSample.of(self, self.band_.shape[0] - 1)
+
     def _problem(self) -> IdentifiedSet:
         check_is_fitted(self)
-        known = self.variable_names_, self.coef_, self._cholesky, self.residuals_, self._cumulative
-        return _identify(self.restrictions_, *known, self._periods, self.band_.shape[0] - 1)
+        known = np.vstack([*self.coef_.mT]), self._cholesky, self.residuals_, self._cumulative
+        return IdentifiedSet.at(
+            self.restrictions_, self.variable_names_, *known, self._periods, self.band_.shape[0] - 1
+        )
 
     def _sampler(self, problem: IdentifiedSet, seed: int) -> Sampler:
         return Sampler(problem, seed, self.max_tries, count_threads(self.n_jobs), self.progress)
-
-
-def _identify(
-    restrictions: list[Restriction],
-    names: list[Hashable],
-    coef: Floats,
-    cholesky: Floats,
-    residuals: Floats,
-    cumulative: Booleans,
-    periods: dict[Hashable, int],
-    horizon: int,
-) -> IdentifiedSet:
-    lags, n, _ = coef.shape
-    # With regressors of 0, a plan takes the residuals as they are.
-    data = np.hstack([np.zeros((len(residuals), lags * n)), residuals])
-    model = VARLayout(names, lags, cumulative, periods, data, np.ones(n))
-    estimate = Structures.recursive(coef.mT.reshape(1, -1, n), cholesky[None], lags, cumulative, 1)
-    return IdentifiedSet(restrictions, model, estimate, horizon)
 
 
 def _exact_band(

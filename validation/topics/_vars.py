@@ -40,12 +40,22 @@ class KnownVAR:
     coef: Floats
     cholesky: Floats
     has_volatile_spells: bool = False
+    errors: str = "normal"
 
     def sample(self, rng: Rng, n_rows: int) -> Floats:
         shocks = rng.standard_normal((n_rows + 100, len(self.coef)))
         if self.has_volatile_spells:  # each variance is 0.25 or 4, with mean 1
             spells = np.where(rng.uniform(size=len(shocks) // 20 + 1) < 0.2, 2.0, 0.5)
             shocks *= np.repeat(spells, 20)[: len(shocks), None]
+        if self.errors == "skewed":
+            shocks = rng.exponential(size=shocks.shape) - 1
+        elif self.errors == "garch":
+            variances = np.ones(len(self.coef))
+            for row in shocks:
+                row *= np.sqrt(variances)
+                variances = 0.05 + 0.12 * row**2 + 0.83 * variances
+        elif self.errors == "outlier":
+            shocks[-10] = 12 * np.sign(shocks[-10])
         return propagate(self.coef, shocks @ self.cholesky.T)[100:]
 
     def identified_set(self, signs: Floats, horizon: int) -> tuple[Floats, Floats]:
@@ -62,9 +72,11 @@ class KnownVAR:
         return paths.min(axis=0), paths.max(axis=0)
 
 
-def two_variables(root: float, *, has_volatile_spells: bool = False) -> KnownVAR:
+def two_variables(
+    root: float, *, has_volatile_spells: bool = False, errors: str = "normal"
+) -> KnownVAR:
     coef, cholesky = np.array([[root, 0], [0.3, 0.4]]), np.array([[1, 0], [-0.3, 0.8]])
-    return KnownVAR(coef, cholesky, has_volatile_spells)
+    return KnownVAR(coef, cholesky, has_volatile_spells, errors)
 
 
 THREE_VARIABLES = KnownVAR(

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from pyident import IVRegressor
+from pyident import Band, IVRegressor
 from pyident.exceptions import InputError
 from pyident.iv import CanonicalForm
-from validation.study import Outcome, Rng, Study, Table, Topic
+from validation.study import Judged, Outcome, Rng, Study, Table, Topic, judge
 
 LEVEL, BETA = 0.95, 1.0
 LABELS = {"ilr": "ILR", "clr": "CLR", "ar": "AR", "lm": "LM", "lr": "LR", "wald": "Wald"}
@@ -23,10 +23,13 @@ class Design:
     m: int = 1
     errors: str = "normal"
     n_clusters: int = 0
+    is_lopsided: bool = False
 
     def fit(self, rng: Rng, cov_type: str, method: Any = "liml") -> IVRegressor:
         draws = rng.standard_normal((self.n, self.k + self.m + 2))
         groups = np.arange(self.n) % (self.n_clusters or self.n)
+        if self.is_lopsided:
+            groups = (self.n_clusters * (np.arange(self.n) / self.n) ** 1.8).astype(int)
         if self.n_clusters:
             draws = (
                 draws + rng.standard_normal((self.n_clusters, draws.shape[1]))[groups]
@@ -49,6 +52,19 @@ def holds(model: Any, method: str) -> bool:
     return BETA in model.confidence_set(LEVEL, method) and accepts(model.test(BETA, method))
 
 
+def judge_set(found: Any) -> Any:
+    """Judge the length of a set by its outer ends. An unbounded or empty one is not stretched."""
+    if found.is_empty or not found.is_bounded:
+        return Judged(BETA in found, found.length, 1.0 if BETA in found else 1e9)
+    ends = np.ravel(found.intervals)
+    return judge(Band(ends[0], ends[-1]), BETA)._replace(hit=BETA in found)
+
+
+def checked(rng: Rng, design: Design, cov_type: str) -> Outcome:
+    check = partial(design.fit(rng, cov_type).check_coverage, LEVEL, 50, random_state=rng)
+    return {"Default": check().coverage, "Wald": check(method="wald").coverage}
+
+
 def accepts(result: Any) -> bool:
     return bool(result.pvalue > 1 - LEVEL)
 
@@ -57,7 +73,10 @@ def sets(rng: Rng, design: Design, cov_type: str = "classical") -> Outcome:
     model, methods = design.fit(rng, cov_type), list(LABELS)[design.m > 1 :]
     if cov_type != "classical":
         methods = ["ar", "wald"][design.m > 1 :]
-    outcome = {LABELS[method]: holds(model, method) for method in methods}
+    outcome: dict[str, Any] = (
+        {"Default": judge_set(model.confidence_set(LEVEL))} if design.m == 1 else {}
+    )
+    outcome |= {LABELS[method]: holds(model, method) for method in methods}
     return outcome | {"Control": -1 in model.confidence_set(LEVEL, parameter=design.m)}
 
 
@@ -97,16 +116,24 @@ def canonical(rng: Rng, k: int, rho: float) -> Outcome:
 
 
 def study(
-    name: str, text: str, design: Design, cov_type: str = "classical", run: Any = sets, **known: Any
+    name: str,
+    text: str,
+    design: Design,
+    cov_type: str = "classical",
+    run: Any = sets,
+    count: int = 1000,
+    **known: Any,
 ) -> Study:
-    return Study(name, text, partial(run, design=design, cov_type=cov_type), 1000, **known)
+    return Study(name, text, partial(run, design=design, cov_type=cov_type), count, **known)
 
 
 def weak(*methods: str) -> dict[str, Any]:
     return {"failing": methods, "why": "These need strong instruments."}
 
 
-_EVERY = [*LABELS.values(), "Control"]
+_EVERY = ["Default", *LABELS.values(), "Control"]
+_NOT_AR = [name for name in _EVERY if name not in ("Default", "AR")]
+_FEW: dict[str, Any] = {"failing": ["Wald", "Control"], "floors": {"Default": 0.93}}
 _UNEVEN = "The errors' spread is the size of the first instrument."
 _FLAT = weak("LR", "Credible, flat prior")
 _WEAK = weak("LR", "Wald", "Control")
@@ -137,10 +164,19 @@ CLASSICAL = Table(
         study("Two regressors, weak", "The same with μ² = 10.", Design(5, 10, m=2), **_WEAK),
         study(
             "Few rows",
-            "k = 30 and μ² = 30, with 100 rows.",
+            "k = 30 and μ² = 30, with 100 rows. Critical values are F, and the default is AR.",
             Design(30, 30, n=100),
-            failing=_EVERY,
-            why="The tests take the reduced form's covariance as known.",
+            failing=_NOT_AR,
+            why="Only AR is exact with so many instruments. The others warn.",
+            floors={"Default": 0.93},
+        ),
+        study(
+            "Few rows, k = 60",
+            "The same with μ² = 60.",
+            Design(60, 60, n=100),
+            count=500,
+            failing=_NOT_AR,
+            floors={"Default": 0.93},
         ),
         study(
             "Heteroskedasticity",
@@ -154,7 +190,8 @@ CLASSICAL = Table(
 ROBUST = Table(
     "Robust and clustered errors",
     f"""The same with k = 3. {_UNEVEN[:-1]} in the robust designs. In the others, half of the
-    variance of every instrument, control and error is common to a cluster.""",
+    variance of every instrument, control and error is common to a cluster. The default is AR,
+    by the wild bootstrap if there are at most 30 clusters. The column AR has chi-square critical values.""",
     LEVEL,
     [
         study("Robust, μ² = 500", "", Design(3, 500, errors="uneven"), "robust"),
@@ -169,8 +206,28 @@ ROBUST = Table(
             "",
             Design(3, 500, n_clusters=10),
             "cluster",
-            failing=["Wald", "Control"],
             why="Clustered standard errors are too small with few clusters, even for Student's t.",
+            **_FEW,
+        ),
+        study("10 clusters, μ² = 5", "k = 1.", Design(1, 5, n_clusters=10), "cluster", **_FEW),
+        study(
+            "6 clusters", "μ² = 500.", Design(3, 500, n_clusters=6), "cluster", count=500, **_FEW
+        ),
+        study(
+            "12 uneven clusters",
+            "k = 2 and μ² = 200. The largest has a quarter of the rows, and the errors are t(5).",
+            Design(2, 200, errors="heavy", n_clusters=12, is_lopsided=True),
+            "cluster",
+            count=300,
+            **_FEW,
+        ),
+        study(
+            "25 clusters",
+            "k = 1 and μ² = 100.",
+            Design(1, 100, n_clusters=25),
+            "cluster",
+            count=500,
+            **_FEW,
         ),
         study(
             "Clusters ignored",
@@ -179,6 +236,43 @@ ROBUST = Table(
             "robust",
             failing=_EVERY,
             why="The rows are not independent.",
+        ),
+    ],
+)
+CHECKED = Table(
+    "What check_coverage reports for IV",
+    """The mean of `check_coverage`, each from 50 samples of the process that was fitted to one sample.
+    Compare the true coverage above.""",
+    LEVEL,
+    [
+        study("k = 5, μ² = 500", "", Design(5, 500), run=checked, count=20),
+        study("k = 5, μ² = 5", "", Design(5, 5), run=checked, count=40, **weak("Wald")),
+        study(
+            "Heteroskedasticity",
+            "",
+            Design(5, 500, errors="uneven"),
+            run=checked,
+            count=20,
+            failing=["Default", "Wald"],
+            why="It should be low.",
+        ),
+        study(
+            "10 clusters, μ² = 5",
+            "k = 1.",
+            Design(1, 5, n_clusters=10),
+            "cluster",
+            checked,
+            20,
+            failing=["Wald"],
+            why="It should be low.",
+        ),
+        study(
+            "Clusters ignored",
+            "The check cannot see clusters that were not named.",
+            Design(3, 500, n_clusters=25),
+            "robust",
+            checked,
+            20,
         ),
     ],
 )
@@ -220,4 +314,4 @@ CANONICAL = Table(
         Study("k = 100, ρ = 3", "", partial(canonical, k=100, rho=3), 1000, **_FLAT),
     ],
 )
-TOPIC = Topic("Instrumental variables", [CLASSICAL, ROBUST, JOINT, DIAGNOSTICS, CANONICAL])
+TOPIC = Topic("Instrumental variables", [CLASSICAL, ROBUST, CHECKED, JOINT, DIAGNOSTICS, CANONICAL])

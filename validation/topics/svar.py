@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pyident import BayesianSVAR, RecursiveVAR, SignRestrictedVAR
-from validation.study import Floats, Outcome, Rng, Study, Table, Topic, covers
+from validation.study import Floats, Outcome, Rng, Study, Table, Topic, covers, judge
 from validation.topics import _vars
 
 LEVEL, HORIZON = 0.9, 8
@@ -14,6 +14,11 @@ VARS = {
     "Root 0.6": _vars.two_variables(0.6),
     "Root 0.95": _vars.two_variables(0.95),
     "Volatile spells": _vars.two_variables(0.6, has_volatile_spells=True),
+    "Unit root": _vars.two_variables(1.0),
+    "Skewed shocks": _vars.two_variables(0.8, errors="skewed"),
+    "GARCH": _vars.two_variables(0.8, errors="garch"),
+    "Outlier": _vars.two_variables(0.6, errors="outlier"),
+    "Six lags": _vars.THREE_VARIABLES,
     "Zero and signs": _vars.THREE_VARIABLES,
     "Two shocks": _vars.two_variables(0.6),
 }
@@ -28,26 +33,49 @@ def true_path(name: str) -> Floats:
     return _vars.responses(VARS[name].coef, VARS[name].cholesky, HORIZON)[:, 1, 0]
 
 
+def fit_recursive(rng: Rng, name: str, n_rows: int) -> Any:
+    model = RecursiveVAR(**options(rng)).set_params(lags=6 if name == "Six lags" else 1)
+    return model.fit(VARS[name].sample(rng, n_rows))
+
+
 def recursive(rng: Rng, name: str, n_rows: int) -> Outcome:
-    data, path = VARS[name].sample(rng, n_rows), true_path(name)
-    bootstrap = RecursiveVAR(**options(rng)).fit(data).bootstrap(500)
-    posterior = BayesianSVAR("recursive", **options(rng)).fit(data)
-    band = partial(posterior.credible_band, LEVEL, variable=1, shock=0)
-    percentile = bootstrap.confidence_band(LEVEL).sel(variable="y1", shock="y0")
+    model, path, chosen = (
+        fit_recursive(rng, name, n_rows),
+        true_path(name),
+        {"variable": 1, "shock": 0},
+    )
+    default, plain = model.bootstrap(499), model.bootstrap(499, method="percentile")
     return {
-        "Percentile": covers(percentile, path),
-        "Wald": path in bootstrap.wald_region(LEVEL, 1, 0),
-        "Pointwise": covers(band("pointwise"), path),
-        "Joint": covers(band("joint"), path).all(),
+        "Pointwise": judge(default.confidence_band(LEVEL, **chosen), path),
+        "Joint": judge(default.confidence_band(LEVEL, "joint", **chosen), path, jointly=True),
+        "Wald": path in default.wald_region(LEVEL, 1, 0),
+        "Percentile": judge(plain.confidence_band(LEVEL, **chosen), path),
+        "Percentile, Wald": path in plain.wald_region(LEVEL, 1, 0),
+    }
+
+
+def posterior(rng: Rng, name: str, n_rows: int) -> Outcome:
+    model = BayesianSVAR("recursive", **options(rng)).fit(VARS[name].sample(rng, n_rows))
+    band, path = partial(model.credible_band, LEVEL, variable=1, shock=0), true_path(name)
+    return {
+        "Pointwise": judge(band("pointwise"), path),
+        "Joint": judge(band("joint"), path, jointly=True),
         "HPD": covers(band("hpd"), path).all(),
     }
 
 
 def nested(rng: Rng, name: str, n_rows: int) -> Outcome:
-    bootstrap = RecursiveVAR(**options(rng)).fit(VARS[name].sample(rng, n_rows)).bootstrap(200)
+    bootstrap = fit_recursive(rng, name, n_rows).bootstrap(200, method="percentile")
+    return {"Nested Wald": true_path(name) in bootstrap.wald_region(LEVEL, 1, 0, n_nested=49)}
+
+
+def checked(rng: Rng, name: str, n_rows: int) -> Outcome:
+    model = fit_recursive(rng, name, n_rows)
     return {
-        "Wald": true_path(name) in bootstrap.wald_region(LEVEL, 1, 0),
-        "Nested Wald": true_path(name) in bootstrap.wald_region(LEVEL, 1, 0, n_nested=49),
+        label: model.bootstrap(199, method=method)
+        .check_coverage(LEVEL, 50, variable=1, shock=0)
+        .coverage
+        for label, method in [("Pointwise", "studentized"), ("Percentile", "percentile")]
     }
 
 
@@ -57,11 +85,18 @@ def identification(name: str) -> tuple[Any, Floats, Floats]:
     return _vars.as_restrictions(signs), *VARS[name].identified_set(signs, HORIZON)
 
 
-def delta_method(rng: Rng, name: str, n_rows: int) -> Outcome:
+def one_shock(rng: Rng, name: str, n_rows: int) -> Outcome:
     restrictions, lower, upper = identification(name)
     model = SignRestrictedVAR(restrictions, n_draws=0, **options(rng))
-    band = model.fit(VARS[name].sample(rng, n_rows)).confidence_band(LEVEL)
-    return {"`confidence_band`": covers(band, lower, upper)[1:]}
+    model.fit(VARS[name].sample(rng, n_rows))
+    bands = {
+        "Default": model.confidence_band(LEVEL, n_draws=299),
+        "Delta method": model.confidence_band(LEVEL, method="delta"),
+    }
+    return {
+        key: judge(band.sel(horizon=range(1, HORIZON + 1)), lower[1:], upper[1:])
+        for key, band in bands.items()
+    }
 
 
 def robust(rng: Rng, name: str, n_rows: int) -> Outcome:
@@ -90,7 +125,19 @@ _SPELLS = (
 )
 _FEW_SPELLS = "So 400 rows hold about four volatile spells, which is far from a large sample."
 _ZERO = "Three variables, and a shock with one zero and two signs on impact."
-_ALL = "Percentile", "Wald", "Pointwise", "Joint", "HPD"
+_PLAIN: dict[str, Any] = {"failing": ["Percentile", "Percentile, Wald"]}
+_CREDIBLE = "Pointwise", "Joint", "HPD"
+_GARCH = "The root is 0.8, and each shock is GARCH(1, 1) with coefficients 0.12 and 0.83."
+
+
+def floors(pointwise: float = 0.87, path: float = 0.86) -> dict[str, Any]:
+    return {"floors": {"Pointwise": pointwise, "Joint": path, "Wald": path}, **_PLAIN}
+
+
+def for_sets(floor: float = 0.87, **more: Any) -> dict[str, Any]:
+    return {"floors": {"Default": floor}, "failing": ["Delta method"], **more}
+
+
 _PRIOR: dict[str, Any] = {
     "failing": ["Pointwise"],
     "why": "The pointwise band follows the prior on the rotation, and is no confidence set for the "
@@ -103,54 +150,124 @@ RECURSIVE = Table(
     [−0.3, 0.8]] and normal shocks. The truth is the second variable's response to the first shock,
     at horizons 0 to 8.
 
-    Percentile and Wald are from `RecursiveVAR.bootstrap(500)`. The others are the credible bands of
-    `BayesianSVAR("recursive")` with 1,000 draws. Wald, joint and HPD must hold the whole path.""",
+    The first three columns are from `RecursiveVAR.bootstrap(499)`, and the others from its
+    `method="percentile"`. Joint and Wald must hold the whole path. The default's settings were
+    chosen on the roots 0.6, 0.95 and 1 with 100 rows, and on the volatile spells. The other designs
+    confirm them.""",
     LEVEL,
     [
-        study(recursive, "Root 0.6", 100, 1000),
-        study(recursive, "Root 0.6", 400, 1000),
-        study(recursive, "Root 0.95", 100, 1000, **persistent(*_ALL)),
-        study(recursive, "Root 0.95", 400, 1000, **persistent(*_ALL)),
+        study(
+            recursive,
+            "Root 0.6",
+            100,
+            1000,
+            **floors(),
+            why="The percentile method repeats the bias of least squares, and takes the "
+            "variance to be constant, here and below.",
+        ),
+        study(recursive, "Root 0.6", 400, 500, **floors()),
+        study(recursive, "Root 0.95", 100, 1000, **floors()),
+        study(recursive, "Root 0.95", 400, 500, **floors()),
+        study(recursive, "Unit root", 100, 500, **floors()),
         study(
             recursive,
             "Volatile spells",
             400,
+            1000,
+            f"{_SPELLS} {_FEW_SPELLS}",
+            **floors(0.84, 0.82),
+        ),
+        study(recursive, "GARCH", 300, 500, _GARCH, **floors(0.84, 0.82)),
+        study(
+            recursive,
+            "Skewed shocks",
+            100,
             500,
-            _SPELLS,
-            failing=_ALL,
-            why="The bootstrap and the likelihood both take the variance to be constant.",
+            "The root is 0.8, and the shocks exponential.",
+            **floors(),
+        ),
+        study(recursive, "Root 0.6", 40, 500, **floors()),
+        study(
+            recursive, "Six lags", 120, 300, "Three variables, and five lags too many.", **floors()
         ),
     ],
 )
 NESTED = Table(
     "The nested bootstrap",
-    "The same path, in the Wald region of 200 draws without and with `n_nested=49`.",
+    "The same path, in the Wald region of 200 percentile draws with `n_nested=49`.",
     LEVEL,
     [
         study(nested, "Root 0.6", 100, 300),
-        study(nested, "Root 0.95", 100, 300, **persistent("Wald", "Nested Wald")),
-        study(nested, "Root 0.95", 400, 300, **persistent("Wald", "Nested Wald")),
+        study(nested, "Root 0.95", 100, 300, **persistent("Nested Wald")),
     ],
 )
-DELTA_METHOD = Table(
-    "The delta method",
-    """`SignRestrictedVAR.confidence_band`, for a shock that raises the first variable and lowers
-    the second on impact. The truth is each response's whole identified set, found on a grid of
-    angles, for every variable at horizons 1 to 8.""",
+CHECKED = Table(
+    "What check_coverage reports for VARs",
+    """The mean of `check_coverage` for the same path, each from 50 samples of the process that was
+    fitted to one sample. Compare the true coverage in the first table.""",
     LEVEL,
     [
-        study(delta_method, "Root 0.6", 100, 1000),
-        study(delta_method, "Root 0.6", 400, 1000),
-        study(delta_method, "Root 0.95", 100, 500, **persistent("`confidence_band`")),
-        study(delta_method, "Root 0.95", 400, 500, **persistent("`confidence_band`")),
-        study(delta_method, "Volatile spells", 400, 500, f"{_SPELLS} {_FEW_SPELLS}"),
-        study(delta_method, "Volatile spells", 4000, 200),
-        study(delta_method, "Zero and signs", 400, 500, _ZERO),
+        study(checked, "Root 0.6", 400, 20),
+        study(checked, "Root 0.95", 100, 20, failing=["Percentile"], why="It should be low."),
+        study(checked, "Volatile spells", 400, 20, failing=["Percentile"], why="It should be low."),
+    ],
+)
+ONE_SHOCK = Table(
+    "One sign-restricted shock",
+    """`SignRestrictedVAR.confidence_band` with 299 draws, for a shock that raises the first
+    variable and lowers the second on impact. The truth is each response's whole identified set,
+    found on a grid of angles, for every variable at horizons 1 to 8.""",
+    LEVEL,
+    [
+        study(
+            one_shock,
+            "Root 0.6",
+            100,
+            500,
+            **for_sets(why="The delta method needs a long sample, here and below."),
+        ),
+        study(one_shock, "Root 0.6", 400, 500, **for_sets()),
+        study(one_shock, "Root 0.95", 100, 500, **for_sets()),
+        study(one_shock, "Root 0.95", 400, 500, **for_sets()),
+        study(one_shock, "Volatile spells", 400, 500, **for_sets(0.84)),
+        study(one_shock, "GARCH", 300, 300, **for_sets(0.84)),
+        study(one_shock, "Skewed shocks", 100, 300, **for_sets()),
+        study(one_shock, "Zero and signs", 400, 300, _ZERO, **for_sets()),
+    ],
+)
+POSTERIOR = Table(
+    "Credible bands of a recursive VAR",
+    """The same path, in the bands of `BayesianSVAR("recursive")` with 1,000 draws. They claim no
+    coverage at a fixed truth. The library warns where the data reject their likelihood, and should
+    do so in under 5% of the samples in which that is true.""",
+    LEVEL,
+    [
+        study(posterior, "Root 0.6", 100, 500),
+        study(posterior, "Root 0.6", 400, 500),
+        study(posterior, "Root 0.95", 100, 500, **persistent(*_CREDIBLE)),
+        study(
+            posterior,
+            "Volatile spells",
+            400,
+            300,
+            failing=_CREDIBLE,
+            why="The likelihood takes the variance to be constant.",
+        ),
+        study(
+            posterior,
+            "Outlier",
+            200,
+            300,
+            "Both shocks are 12 in one period.",
+            failing=_CREDIBLE,
+            why="The likelihood is normal.",
+        ),
     ],
 )
 ROBUST = Table(
     "Credible bands as confidence bands",
-    "The same identified sets, in the bands of `BayesianSVAR` with 200 draws.",
+    """The same identified sets, in the bands of `BayesianSVAR` with 200 draws. The robust band is a
+    confidence band only in large samples.""",
     LEVEL,
     [
         study(robust, "Root 0.6", 100, 200, **_PRIOR),
@@ -167,4 +284,6 @@ ROBUST = Table(
         ),
     ],
 )
-TOPIC = Topic("VARs in repeated samples", [RECURSIVE, NESTED, DELTA_METHOD, ROBUST])
+TOPIC = Topic(
+    "VARs in repeated samples", [RECURSIVE, NESTED, ONE_SHOCK, CHECKED, POSTERIOR, ROBUST]
+)

@@ -67,7 +67,7 @@ class BlockedMatrix:
         parts = [np.broadcast_to(1.0, (n_rows, 1)), *parts]
         is_dense = [isinstance(part, np.ndarray) for part in parts]
         self.n_rows, self.weights, self.n_threads = n_rows, weights, n_threads
-        self._progress = progress
+        self._parts, self._progress = parts, progress
         self._dense = [part for part, dense in zip(parts, is_dense, strict=True) if dense]
         self._sparse = [part for part, dense in zip(parts, is_dense, strict=True) if not dense]
         by_column = np.repeat(is_dense, [part.shape[1] for part in parts])
@@ -155,13 +155,7 @@ class BlockedMatrix:
         size = max(_VALUES_PER_CHUNK // max(width, len(self.dense_columns)), 512)
 
         def work(some: slice) -> Result:
-            rows = some if order is None else order[some]
-            dense = self._stack(rows)
-            if shift is not None:
-                dense -= shift
-            pieces = [part[rows].astype(float, copy=False) for part in self._sparse]
-            sparse_part = sparse.hstack(pieces, "csr") if pieces[1:] else next(iter(pieces), None)
-            return function(Chunk(self, rows, dense, sparse_part))
+            return function(self.take(some if order is None else order[some], shift))
 
         runs = slices(self.n_rows, size)
         results = map_in_order(work, runs, self.n_threads if len(runs) >= 4 else 1)
@@ -169,6 +163,23 @@ class BlockedMatrix:
             for some, result in zip(runs, results, strict=True):
                 yield result
                 bar.show(some.stop, self.n_rows)
+
+    def take(self, rows: slice | Integers, shift: Floats | None = None) -> Chunk:
+        dense = self._stack(rows)
+        if shift is not None:
+            dense -= shift
+        pieces = [part[rows].astype(float, copy=False) for part in self._sparse]
+        sparse_part = sparse.hstack(pieces, "csr") if pieces[1:] else next(iter(pieces), None)
+        return Chunk(self, rows, dense, sparse_part)
+
+    def times(self, matrix: Floats) -> Floats:
+        return np.vstack([*self.map(lambda chunk: chunk.times(matrix), matrix.shape[1])])
+
+    def ending_in(self, columns: Floats) -> "BlockedMatrix":
+        """Return a matrix for one thread, with ``columns`` in place of the last parts."""
+        edges = np.cumsum([part.shape[1] for part in self._parts])
+        parts = self._parts[1 : np.searchsorted(edges, self.n_columns - columns.shape[1]) + 1]
+        return BlockedMatrix([*parts, columns], self.n_rows, self.weights, 1, False)
 
     def _sample(self) -> Floats:
         return self._stack(self._sampled_rows())

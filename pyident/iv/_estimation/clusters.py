@@ -1,11 +1,14 @@
-"""For clustered errors: fixed effects nested in clusters, and the effective number of clusters."""
+"""For clustered errors: nested fixed effects, each cluster's score, and the effective number."""
 
 import numpy as np
 from scipy import linalg
 
 from pyident._statistics.clusters import effective_clusters, intraclass_correlation
 from pyident._typing import Floats, Integers
-from pyident.iv._estimation.blocked_matrix import BlockedMatrix
+from pyident.iv._estimation.blocked_matrix import BlockedMatrix, Chunk
+from pyident.iv._estimation.reduction import Reduction
+
+_MOST_CONTROLS_TO_REFIT = 200
 
 
 def count_nested_effects(
@@ -28,9 +31,65 @@ def count_nested_effects(
     return int(linalg.lapack.dpstrf(columns.T @ columns, tol=1e-11)[2]) - 1
 
 
+def cluster_scores(design: BlockedMatrix, reduction: Reduction, clusters: Integers) -> Floats:
+    """Return what the wild bootstrap needs: 2 by clusters by clusters by instruments by [X, y].
+
+    If the residuals of each cluster h are multiplied by w[h], and the controls are removed again,
+    the score of cluster g is the sum over h of w[h] times entry [g, h]. The instruments and [X, y]
+    are orthonormal, net of the controls. In the second half, which is for the variance, the controls
+    are fitted without cluster g itself, as in the WCR-V of MacKinnon, Nielsen and Webb (2023).
+    """
+    c, k, (basis, _) = reduction.n_controls, reduction.n_instruments, reduction.orthonormal
+    combinations = np.zeros((design.n_columns, c + k + basis.shape[1]))
+    triangle = reduction.triangle
+    combinations[reduction.kept[: c + k], : c + k] = linalg.solve_triangular(
+        triangle[: c + k, : c + k], np.eye(c + k)
+    )
+    outcomes = (
+        np.eye(len(triangle))[:, c + k :] - combinations[reduction.kept, :c] @ triangle[:c, c + k :]
+    )
+    combinations[reduction.kept, c + k :] = linalg.solve_triangular(
+        reduction.orthonormal[1], outcomes.T, trans="T"
+    ).T
+
+    first = 0 if c <= _MOST_CONTROLS_TO_REFIT else c
+
+    def by_cluster(chunk: Chunk) -> list[tuple[int, Floats]]:
+        values, labels = (
+            chunk.times(combinations) * np.sqrt(chunk.weights)[:, None],
+            clusters[chunk.rows],
+        )
+        starts = np.flatnonzero(np.diff(labels, prepend=-1))
+        return [
+            (labels[i], rows.T @ rows[:, first:])
+            for i, rows in zip(starts, np.split(values, starts[1:]), strict=True)
+        ]
+
+    sums: dict[int, Floats] = {}
+    for pieces in design.map(
+        by_cluster, combinations.shape[1], order=clusters.argsort(kind="stable")
+    ):
+        for label, products in pieces:
+            sums[label] = sums.get(label, 0.0) + products
+    # In an order that does not depend on the labels or on the order of the rows
+    products = np.array(sorted((x for x in sums.values() if x.any()), key=lambda x: x[-1, -1]))
+    own, size = np.diag_indices(len(products)), basis.shape[1]
+    crossed, residuals = products[:, :c, -k - size : -size], products[:, :c, -size:]
+    scores = -np.einsum("gck,hca->ghka", crossed, residuals, optimize=True)
+    scores[own] += products[:, c : c + k, -size:]
+    if first or not c:
+        return np.array([scores, scores])
+    left = -np.einsum("gcd,hda->ghca", products[:, :c, :c], residuals, optimize=True)
+    left[own] += residuals
+    # An effect that is nested in a cluster cannot be fitted without it, and needs no refit.
+    values, vectors = np.linalg.eigh(np.eye(c) - products[:, :c, :c])
+    inverses = vectors / np.where(values > 1e-6, values, np.inf)[:, None] @ vectors.mT
+    return np.array([scores, scores + (crossed.mT @ inverses)[:, None] @ left])
+
+
 def effective_counts(design: BlockedMatrix, loadings: Floats, clusters: Integers) -> list[float]:
     """Return the effective number of clusters for each coefficient, given the scores' loadings."""
-    columns = np.vstack([*design.map(lambda chunk: chunk.times(loadings), loadings.shape[1])]).T
+    columns = design.times(loadings).T
     weights = np.ones(design.n_rows) if design.weights is None else design.weights
     weights = weights / weights.max()
     residuals = columns[-1] / (np.abs(columns[-1]).max() or 1.0)

@@ -1,6 +1,6 @@
-"""KClassFit, standard errors and first-stage diagnostics."""
+"""Estimates, standard errors and first-stage diagnostics."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,12 +11,16 @@ from pyident._statistics.clusters import describe_few_clusters
 from pyident._statistics.covariance import COVARIANCES
 from pyident._typing import Floats
 from pyident.exceptions import InputError
-from pyident.iv._estimation.clusters import count_nested_effects, effective_counts
+from pyident.iv._estimation.clusters import cluster_scores, count_nested_effects, effective_counts
 from pyident.iv._estimation.data import Sample
+from pyident.iv._estimation.heteroskedasticity import describe_heteroskedasticity
 from pyident.iv._estimation.k_class import KClass
 from pyident.iv._estimation.reduction import Reduction
 from pyident.iv._estimation.scores import KClassScores
 from pyident.iv._estimation.spectrum import Spectrum
+
+_ROWS_PER_INSTRUMENT = 8  # with fewer residual degrees of freedom, tests take F critical values
+MOST_WILD_CLUSTERS = 50
 
 
 @dataclass(frozen=True)
@@ -70,6 +74,7 @@ class KClassFit:
     n_clusters: int | None
     wald_degrees: float | None
     cautions: tuple[str, ...]
+    cluster_scores: Floats | None
 
 
 def estimate(
@@ -90,15 +95,21 @@ def estimate(
         first_stage_f = explained / k / (unexplained / reduction.degrees_of_freedom)
 
     covariance, effective_f, moments = fit.classical_covariance(), first_stage_f, None
+    # As is usual, a kappa that tends to 1 counts as 1. A fixed one below 1 must not.
+    projection, by_cluster = 1.0 if isinstance(settings.method, str) else min(fit.kappa, 1.0), None
+    if spectrum and not errors.is_robust:
+        if settings.use_t is not False and _ROWS_PER_INSTRUMENT * k > reduction.degrees_of_freedom:
+            spectrum = replace(spectrum, residual_degrees=reduction.degrees_of_freedom)
+        cautions = describe_heteroskedasticity(sample, fit, projection, settings.weights_count_rows)
     if errors.is_robust:
-        # As is usual, a kappa that tends to 1 counts as 1. A fixed one below 1 must not.
-        projection = 1.0 if isinstance(settings.method, str) else min(fit.kappa, 1.0)
         scores = KClassScores(sample.design, fit, projection, settings.weights_count_rows)
         sums, size = errors.meat(scores), errors.corrected_size(n_obs)
         if errors.clusters is not None and errors.n_clusters is not None:
             n_nested = count_nested_effects(sample.design, n_controls, triangle, errors.clusters)
             effective = effective_counts(sample.design, scores.loadings(), errors.clusters)
             cautions = _few_clusters(sample, effective, errors.n_clusters)
+            if spectrum and errors.n_clusters <= MOST_WILD_CLUSTERS:
+                by_cluster = cluster_scores(sample.design, reduction, errors.clusters)
         classical_variances = np.diag(covariance)
         covariance = fit.sandwich(sums.meat) * size / (n_obs - len(fit.coefficients) + n_nested)
         vanishes = np.diag(covariance) < 1e-14 * classical_variances
@@ -135,13 +146,14 @@ def estimate(
         errors.n_clusters,
         errors.t_degrees(settings.use_t, n_obs - len(fit.coefficients)),
         tuple(cautions),
+        by_cluster,
     )
 
 
 def _few_clusters(sample: Sample, effective: list[float], n_clusters: int) -> list[str]:
     found = describe_few_clusters(n_clusters, effective, sample.names["endogenous"])
     advice = (
-        "Standard errors and Wald tests may then overstate precision, and the Anderson-Rubin test "
-        "loses power. Cluster at a finer level, if the design allows it."
+        "Standard errors and Wald tests may then overstate precision, and the other tests have "
+        "little power. Cluster at a finer level, if the design allows it."
     )
     return [f"{found} {advice}"] if found else []

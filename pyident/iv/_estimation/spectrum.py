@@ -30,6 +30,7 @@ class Spectrum(StoredPart):
     from_weights: Floats
     n_instruments: int
     n_finite: int  # how many eigenvalues are not stand-ins for infinity
+    residual_degrees: float | None = None  # if tests take F critical values
 
     @classmethod
     def of(cls, reduction: Reduction) -> "Spectrum":

@@ -8,7 +8,7 @@ from scipy import optimize, special
 
 from pyident._typing import Floats
 from pyident.iv._estimation.spectrum import Spectrum, least_on_hyperplane
-from pyident.iv._tests.chi_square import chi2_pvalue
+from pyident.iv._tests.chi_square import chi2_critical_value, chi2_pvalue
 from pyident.sets import IntervalSet
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(96)
@@ -21,10 +21,15 @@ def test(spectrum: Spectrum, beta: Floats, parameter: int | None) -> tuple[float
     else:
         strength = max(spectrum.eigenvalues[1] - statistic, 0.0)
     pvalue = conditional_pvalue(statistic, statistic + strength, len(beta), spectrum.n_spare)
+    if spectrum.residual_degrees is not None:  # as chi-square is to F
+        equivalent = float(special.chdtri(len(beta), pvalue))
+        pvalue = chi2_pvalue(equivalent, len(beta), spectrum.residual_degrees)
     return statistic, pvalue
 
 
 def confidence_set(spectrum: Spectrum, level: float, parameter: int) -> IntervalSet:
+    if spectrum.residual_degrees is not None:
+        level = float(special.chdtr(1, chi2_critical_value(level, 1, spectrum.residual_degrees)))
     critical = conditional_critical_value(level, float(spectrum.eigenvalues[1]), spectrum.n_spare)
     return spectrum.within(critical, parameter)
 

@@ -24,6 +24,7 @@ class FittedModel:
     n_clusters: int | None
     wald_degrees: float | None  # None for the normal distribution
     instrument_names: Sequence[Hashable]
+    cluster_scores: Floats | None  # for the wild bootstrap
 
     @property
     def is_robust(self) -> bool:

@@ -14,6 +14,7 @@ from pyident._inputs.frames import pandas_index
 from pyident._inputs.magnitudes import check_moderate
 from pyident._typing import Floats
 from pyident.exceptions import AccuracyWarning, InputError, _warn
+from pyident.iv._estimation.estimates import MOST_WILD_CLUSTERS
 from pyident.iv._estimation.spectrum import Spectrum
 from pyident.iv._tests import anderson_rubin as ar
 from pyident.iv._tests import conditional_likelihood_ratio as clr
@@ -22,6 +23,7 @@ from pyident.iv._tests import lagrange_multiplier as lm
 from pyident.iv._tests import likelihood_ratio as lr
 from pyident.iv._tests import robust_anderson_rubin as robust_ar
 from pyident.iv._tests import wald
+from pyident.iv._tests import wild_bootstrap as wild
 from pyident.iv._tests.chi_square import chi2_pvalue
 from pyident.iv._tests.fitted_model import FittedModel
 from pyident.sets import IntervalSet, TestResult
@@ -48,13 +50,14 @@ class Test:
     name: str
     procedure: Procedure
     reads: Literal["spectrum", "robust_moments", "model"]
-    errors: Literal["classical", "robust", "any"]
+    errors: Literal["classical", "robust", "few clusters", "any"]
     scope: Literal["single", "joint", "subvector", "any"]
     needs_strong_instruments: bool = False
 
     def is_valid(self, model: FittedModel, position: int | None) -> bool:
         m = model.reduction.n_endogenous
-        if self.errors not in ("any", "robust" if model.is_robust else "classical"):
+        kinds = ["any", "robust" if model.is_robust else "classical"]
+        if self.errors not in kinds + ["few clusters"] * (model.cluster_scores is not None):
             return False
         if position is None:
             return m == 1 or self.scope != "single"
@@ -64,16 +67,19 @@ class Test:
         return model if self.reads == "model" else getattr(model, self.reads)
 
 
-# The first that is valid is the default. A method may have a row for each kind of errors.
+# The first that is valid is the default, unless `methods` says otherwise.
+# A method may have a row for each kind of errors.
 TESTS = (
     Test("ilr", "Integrated likelihood ratio", ilr, "spectrum", "classical", "single"),
     Test("clr", "Conditional likelihood ratio", clr, "spectrum", "classical", "subvector"),
     Test("ar", "Anderson-Rubin", ar, "spectrum", "classical", "subvector"),
+    Test("wild", "Wild bootstrap Anderson-Rubin", wild, "model", "few clusters", "joint"),
     Test("ar", "Anderson-Rubin", robust_ar, "robust_moments", "robust", "joint"),
     Test("lm", "Lagrange multiplier", lm, "spectrum", "classical", "subvector"),
     Test("lr", "Likelihood ratio", lr, "spectrum", "classical", "subvector", True),
     Test("wald", "Wald", wald, "model", "any", "any", True),
 )
+_FEW_CLUSTERS = 30  # with more, the wild bootstrap is not the default
 NAMES = {test.method: test.name for test in TESTS}
 NEED_STRONG_INSTRUMENTS = tuple(test.method for test in TESTS if test.needs_strong_instruments)
 CLASSICAL = {test.method: test.procedure for test in TESTS if test.reads == "spectrum"}
@@ -89,14 +95,22 @@ def read_beta(beta: Any, sizes: Sequence[int]) -> Floats:
 
 class Inference(FittedModel):
     @property
+    def has_exact_ar(self) -> bool:
+        """Whether instruments are so many that only Anderson-Rubin, with F, holds its level."""
+        return bool(self.spectrum_or_none and self.spectrum_or_none.residual_degrees)
+
+    @property
     def caveat(self) -> str | None:
         """Why the classical tests may reject too often: they take their covariance as known."""
         k, degrees = self.reduction.n_instruments, self.reduction.degrees_of_freedom
+        has_f = self.has_exact_ar
         if self.is_robust or k <= degrees / 8:
             return None
+        tests = "the tests other than Anderson-Rubin" if has_f else "the tests"
         return (
             f"With {counted(k, 'instrument')} and only {degrees:,.0f} residual degrees of freedom, "
-            "the tests reject too often and the sets cover too little. Use fewer instruments."
+            f"{tests} reject too often, and their sets cover too little. Use fewer instruments"
+            + (', or method="ar".' if has_f else ".")
         )
 
     def position(self, parameter: Any) -> int:
@@ -104,7 +118,12 @@ class Inference(FittedModel):
 
     def methods(self, position: int | None) -> list[str]:
         """Return what is valid for a coefficient, or for all endogenous ones. The best is first."""
-        return [test.method for test in TESTS if test.is_valid(self, position)]
+        valid = [test.method for test in TESTS if test.is_valid(self, position)]
+        if "wild" in valid and (self.n_clusters or 0) > _FEW_CLUSTERS:
+            valid.insert(1, valid.pop(0))
+        if "ar" in valid and self.has_exact_ar:
+            valid.insert(0, valid.pop(valid.index("ar")))
+        return valid
 
     def test(self, beta: Any, method: Any, position: int | None) -> TestResult:
         m = self.reduction.n_endogenous
@@ -162,13 +181,18 @@ class Inference(FittedModel):
                     'Pass method="wald" to accept that, or test all coefficients at once.',
                     AccuracyWarning,
                 )
-            return next(iter(valid.values()))
+            return valid[self.methods(position)[0]]
         chosen: str = check_choice(method, "method", tuple(NAMES))
         if chosen in valid:
             return valid[chosen]
         what = f'method="{chosen}"'
         if is_control:
             raise InputError(f'{what} is for endogenous regressors. For a control, use "wald".')
+        if chosen == "wild" and self.cluster_scores is None:
+            raise InputError(
+                f'{what} needs a fit with cov_type="cluster" and at most {MOST_WILD_CLUSTERS} '
+                'clusters. With more, method="ar" holds its level.'
+            )
         if not any(test.method == chosen and test.scope == "joint" for test in TESTS):
             self.check_classical(what)
             self.check_canonical(what)

@@ -14,11 +14,11 @@ from pyident.sets._interval_set import WHOLE_LINE
 
 def test(spectrum: Spectrum, beta: Floats, parameter: int | None) -> tuple[float, float]:
     statistic = integrated_ratio(spectrum, spectrum.likelihood_ratio(beta, parameter))[0]
-    return statistic, chi2_pvalue(statistic, len(beta))
+    return statistic, chi2_pvalue(statistic, len(beta), spectrum.residual_degrees)
 
 
 def confidence_set(spectrum: Spectrum, level: float, parameter: int) -> IntervalSet:
-    critical = chi2_critical_value(level, 1)
+    critical = chi2_critical_value(level, 1, spectrum.residual_degrees)
     largest = float(spectrum.eigenvalues[1] - spectrum.eigenvalues[0])
 
     def shortfall(ratio: float) -> float:

@@ -22,14 +22,17 @@ def test(spectrum: Spectrum, beta: Floats, parameter: int | None) -> tuple[float
     if spectrum.n_spare == 0:
         return likelihood_ratio.test(spectrum, beta, parameter)
     statistic = _statistic(spectrum, beta, parameter)
-    return statistic, chi2_pvalue(statistic, len(beta))
+    return statistic, chi2_pvalue(statistic, len(beta), spectrum.residual_degrees)
 
 
 def confidence_set(spectrum: Spectrum, level: float, parameter: int) -> IntervalSet:
     """Join the pieces around the eigenvectors, at each of which the statistic is 0."""
     if spectrum.n_spare == 0:
         return likelihood_ratio.confidence_set(spectrum, level, parameter)
-    eigenvalues, critical = _eigenvalues(spectrum), max(chi2_critical_value(level, 1), 1e-20)
+    eigenvalues, critical = (
+        _eigenvalues(spectrum),
+        max(chi2_critical_value(level, 1, spectrum.residual_degrees), 1e-20),
+    )
     reach = np.sqrt(critical * eigenvalues)
     if np.any((eigenvalues + reach)[:-1] >= (eigenvalues - reach)[1:]):
         return WHOLE_LINE

@@ -8,8 +8,8 @@ from pyident.sets import IntervalSet
 
 def test(spectrum: Spectrum, beta: Floats, parameter: int | None) -> tuple[float, float]:
     statistic = spectrum.likelihood_ratio(beta, parameter)
-    return statistic, chi2_pvalue(statistic, len(beta))
+    return statistic, chi2_pvalue(statistic, len(beta), spectrum.residual_degrees)
 
 
 def confidence_set(spectrum: Spectrum, level: float, parameter: int) -> IntervalSet:
-    return spectrum.within(chi2_critical_value(level, 1), parameter)
+    return spectrum.within(chi2_critical_value(level, 1, spectrum.residual_degrees), parameter)

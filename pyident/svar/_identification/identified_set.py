@@ -1,6 +1,6 @@
 """The identified set at one reduced form, as cones for the columns of a rotation."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
@@ -9,7 +9,7 @@ import numpy as np
 from pyident._display.wording import counted, listed, quoted
 from pyident._inputs.arguments import position_of
 from pyident._kernels.plan import RATIO
-from pyident._typing import Column, Floats
+from pyident._typing import Booleans, Column, Floats
 from pyident.exceptions import InputError, RestrictionError
 from pyident.svar._identification.cones import (
     Condition,
@@ -91,6 +91,28 @@ class IdentifiedSet:
             check_zero_count(
                 shock.name, _zeros(shock.conditions), len(shock.region.zeros), earlier, n
             )
+
+    @classmethod
+    def at(
+        cls,
+        restrictions: Sequence[Restriction],
+        names: Sequence[Hashable],
+        slopes: Floats,
+        cholesky: Floats,
+        residuals: Floats,
+        cumulative: Booleans,
+        periods: Mapping[Hashable, int],
+        horizon: int,
+    ) -> "IdentifiedSet":
+        """Return the set at a least-squares fit. ``slopes`` are the lags' rows of B."""
+        # With regressors of 0, a plan takes the residuals as they are.
+        data, lags = (
+            np.hstack([np.zeros((len(residuals), len(slopes))), residuals]),
+            len(slopes) // len(names),
+        )
+        model = VARLayout(names, lags, cumulative, periods, data, np.ones(len(names)))
+        estimate = Structures.recursive(slopes[None], cholesky[None], lags, cumulative, 1)
+        return cls(restrictions, model, estimate, horizon)
 
     @property
     def columns(self) -> list[Column]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -32,20 +33,35 @@ class FittedSample(StoredPart):
     horizon: int
     shift: Floats  # with a constant, taking this from the series changes no slope, and saves digits
 
+    @classmethod
+    def of(cls, model: Any, horizon: int) -> "FittedSample":
+        """Return that of a fitted estimator."""
+        trends = [model.intercept_, model.trend_coef_][: len(model.trend_.strip("n"))]
+        coefficients = np.vstack([*model.coef_.mT, *trends, model.exog_coef_.T])
+        values = model._regressors @ coefficients + model.residuals_
+        fit = model._regressors, coefficients, model.residuals_, model._cholesky
+        return cls(
+            *fit, model.lags_, model._cumulative, horizon, values.mean(axis=0) * bool(trends)
+        )
+
+    @property
+    def slopes(self) -> Floats:
+        return self.coefficients[: self.lags * len(self.cholesky)]
+
     def responses(self) -> Floats:
-        return np.asarray(self._responses(self.coefficients[None], self.cholesky[None], 1)[0])
+        return np.asarray(self.responses_of(self.coefficients[None], self.cholesky[None], 1)[0])
 
     def draws(self, n: int, seed: int, n_threads: int, report: Report | None = None) -> Floats:
         """Return the responses of ``n`` refits. ``report`` is told the number of blocks done."""
-        drawn = self._task(seed).run(range(-(-n // BOOTSTRAP_BLOCK)), n_threads, report)
+        drawn = self.task(seed).run(range(-(-n // BOOTSTRAP_BLOCK)), n_threads, report)
         coefficients, cholesky = (part[:n] for part in drawn)
         if not np.isfinite(cholesky).all():
-            raise self._failure()
-        return self._responses(coefficients, cholesky, n_threads)
+            raise self.failure()
+        return self.responses_of(coefficients, cholesky, n_threads)
 
     def resamples(self, count: int, rng: np.random.Generator) -> Iterator["FittedSample"]:
         """Yield samples such as `draws` refits, each whole enough to be resampled in turn."""
-        (n_periods, n), errors = self.residuals.shape, self._errors()
+        (n_periods, n), errors = self.residuals.shape, self.errors()
         n_lagged = self.lags * n
         for some in slices(count, 32):
             size = some.stop - some.start
@@ -61,7 +77,7 @@ class FittedSample(StoredPart):
     def _refit(self, regressors: Floats, values: Floats) -> "FittedSample":
         (n_periods, k), triangle = regressors.shape, factorise(np.hstack([regressors, values]))
         if are_collinear(triangle).any():
-            raise self._failure()
+            raise self.failure()
         coefficients = np.asarray(np.linalg.solve(triangle[:k, :k], triangle[:k, k:]), dtype=float)
         return replace(
             self,
@@ -71,7 +87,7 @@ class FittedSample(StoredPart):
             cholesky=np.ascontiguousarray(triangle[k:, k:].T) / np.sqrt(n_periods - k),
         )
 
-    def _failure(self) -> SamplingError:
+    def failure(self) -> SamplingError:
         n_periods, n = self.residuals.shape
         root = np.abs(roots(self.coefficients[: self.lags * n].reshape(self.lags, n, n).mT)).max()
         if root <= 1 + 5 / n_periods:
@@ -83,16 +99,16 @@ class FittedSample(StoredPart):
             "up. Look for an outlier near the end of the sample, or difference the series."
         )
 
-    def _errors(self) -> Floats:
+    def errors(self) -> Floats:
         n_periods, k = self.regressors.shape
         centred = self.residuals - self.residuals.mean(axis=0)
         return np.asarray(centred * np.sqrt(n_periods / (n_periods - k)))
 
-    def _responses(self, coefficients: Floats, cholesky: Floats, n_threads: int) -> Floats:
+    def responses_of(self, coefficients: Floats, cholesky: Floats, n_threads: int = 1) -> Floats:
         forms = Structures.recursive(coefficients, cholesky, self.lags, self.cumulative, n_threads)
         return forms.responses(self.horizon)
 
-    def _task(self, seed: int) -> Task:
+    def task(self, seed: int) -> Task:
         n_lagged, shift = self.lags * len(self.shift), self.shift
         others, slopes = self.regressors[:, n_lagged:], self.coefficients[:n_lagged]
         drift = others @ self.coefficients[n_lagged:] + np.tile(shift, self.lags) @ slopes - shift
@@ -101,7 +117,7 @@ class FittedSample(StoredPart):
             "initial": self.regressors[0, :n_lagged].reshape(self.lags, -1)[::-1] - shift,
             "drift": drift,
             "others": np.linalg.qr(others).Q,
-            "residuals": self._errors(),
+            "residuals": self.errors(),
             "seed": seed,
         }
         return Task("bootstrap_forms", arguments)

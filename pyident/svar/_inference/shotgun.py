@@ -81,7 +81,8 @@ class WaldRegion(ShotgunRegion):
     """The responses γ with (γ − γ̂)' V⁻¹ (γ − γ̂) at most ``critical_value``.
 
     V holds the second moments of the bootstrap draws around the estimate γ̂, and the critical value
-    is the quantile of the bootstrap, or of a nested one. See `ShotgunRegion` for the other members.
+    is the quantile of the bootstrap, or of a nested one. Studentised draws are γ̂ − t × the standard
+    error. See `ShotgunRegion` for the other members.
     """
 
     def __init__(
@@ -91,6 +92,7 @@ class WaldRegion(ShotgunRegion):
         axes: Axes,
         level: float,
         critical_value: float | None = None,
+        ridge: float = 0.0,
     ) -> None:
         self.estimate, size = estimate, len(draws)
 
@@ -111,9 +113,7 @@ class WaldRegion(ShotgunRegion):
         triangle = np.zeros((width, width), order="F")
         for rows in pieces:  # the triangle of a QR factorisation has the same singular values
             triangle = lapack.dtpqrt(0, min(width, 32), triangle, gaps(rows) / units, True, True)[0]
-        _, sizes, directions = interruptibly(lambda: np.linalg.svd(triangle))
-        is_real = sizes > 1e-10 * sizes[0]
-        self._whitening = directions[is_real].T / sizes[is_real] / units[:, None] * np.sqrt(size)
+        self._whitening = _whitening(triangle) / units[:, None] * np.sqrt(size)
         statistics = np.concatenate(
             [np.sum((gaps(rows) @ self._whitening) ** 2, axis=1) for rows in pieces]
         )
@@ -124,6 +124,11 @@ class WaldRegion(ShotgunRegion):
             critical_value = float(largest * (size - 1) / max(size - largest, 1e-300))
         elif not (inside := statistics <= critical_value).any():
             raise InputError("No bootstrap draw is inside the region. Raise level, or draw more.")
+        if ridge:
+            spreads = np.diag(np.sqrt(ridge) * np.linalg.norm(triangle, axis=0))
+            self._whitening = (
+                _whitening(np.vstack([triangle, spreads])) / units[:, None] * np.sqrt(size)
+            )
         self.critical_value = critical_value
         super().__init__(take_rows(draws, inside), axes, level)
 
@@ -144,3 +149,9 @@ class WaldRegion(ShotgunRegion):
         if not isinstance(inside, bool):
             raise InputError("`in` takes one point. For many, call contains().")
         return inside
+
+
+def _whitening(root: Floats) -> Floats:
+    _, sizes, directions = interruptibly(lambda: np.linalg.svd(root, full_matrices=False))
+    is_real = sizes > 1e-10 * sizes[0]
+    return np.asarray(directions[is_real].T / sizes[is_real])

@@ -1,7 +1,7 @@
 """Conjugate priors on the reduced form, and their posteriors."""
 
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -71,6 +71,9 @@ class Minnesota(Stored):
     single_unit_root: float | None = None
 
 
+Prior: TypeAlias = Minnesota | NormalInverseWishart | None  # None is the diffuse one
+
+
 class Posterior(NamedTuple):
     """Both roots are lower triangular: see svar/plan.hpp."""
 
@@ -88,8 +91,7 @@ class Posterior(NamedTuple):
         return np.asarray(np.sum((rows @ self.root) ** 2, axis=1))
 
 
-def read_prior(prior: Any) -> Minnesota | NormalInverseWishart | None:
-    """Return None for the diffuse prior."""
+def read_prior(prior: Any) -> Prior:
     if isinstance(prior, str):
         is_diffuse = check_choice(prior, "prior", ("diffuse", "minnesota")) == "diffuse"
         return None if is_diffuse else Minnesota()
@@ -101,9 +103,7 @@ def read_prior(prior: Any) -> Minnesota | NormalInverseWishart | None:
     return prior
 
 
-def find_posterior(
-    prior: Minnesota | NormalInverseWishart | None, design: LaggedSample
-) -> Posterior:
+def find_posterior(prior: Prior, design: LaggedSample) -> Posterior:
     """Every prior is written as more rows of the regression, so one QR factorisation does all."""
     n_periods, (k, n) = len(design.values), (design.regressors.shape[1], design.values.shape[1])
     if prior is None:

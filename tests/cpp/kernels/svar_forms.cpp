@@ -127,6 +127,11 @@ void bootstrap(Tour& tour) {
            {coefficients, start, drift, constant, residuals, 1, 2, drawn, cholesky});
   tour.record("bootstrap_forms", drawn);
   tour.record("bootstrap_forms", cholesky);
+  Doubles refits(6 * n_draws, n * lags * n), factors(6 * n_draws, n * n);
+  tour.run(&Kernels::bootstrap_forms, n_blocks,
+           {coefficients, start, drift, constant, residuals, 1, 2, refits, factors, 5, true});
+  tour.record("bootstrap_forms", refits);
+  tour.record("bootstrap_forms", factors);
 }
 
 }  // namespace

@@ -25,6 +25,7 @@ class VarBootstrap {
         errors_(n_periods_ * n_),
         others_(n_periods_ * n_others_),
         gram_(size_ * size_),
+        whole_(job.jackknife ? size_ * size_ : 1),
         result_(n_lagged_ * n_ + n_ * n_) {
     lanes::gather<W>({job.coefficients.data, 1, 0}, n_lagged_ * n_, coefficients_);
     lanes::gather<W>({job.others.data, 1, 0}, n_periods_ * n_others_, others_);
@@ -37,13 +38,21 @@ class VarBootstrap {
   // coefficients and then L.
   const Real<W>* draw(Worker& worker, const double* uniforms, Index stride) {
     simulate(uniforms, stride);
-    accumulate();
-    for (Index first = 0; first < size_; first += 32) {
-      if (size_ > 256) worker.checkpoint();
-      lanes::cholesky<W>(gram_, size_, first, std::min<Index>(first + 32, size_));
+    accumulate(0, n_periods_);
+    if (job_.jackknife) lanes::copy<W>(gram_, size_ * size_, whole_);
+    return solve(worker, n_periods_);
+  }
+
+  // The last draw's fit without one group.
+  const Real<W>* without(Worker& worker, Index group) {
+    const Index first = job_.group_start(group), end = job_.group_start(group + 1);
+    accumulate(first, end);
+    for (Index i = 0; i < size_; ++i) {
+      for (Index j = i * size_; j <= i * size_ + i; ++j) gram_[j] = whole_[j] - gram_[j];
     }
-    solve();
-    return result_;
+    // A dummy for a period of this group has nothing left, and gets a coefficient of 0.
+    for (Index f = 0; f < n_others_; ++f) gram_[f * size_ + f] += 1e-10;
+    return solve(worker, n_periods_ - (end - first));
   }
 
  private:
@@ -60,10 +69,16 @@ class VarBootstrap {
   Real<W>& entry(Index i, Index j) { return gram_[(n_others_ + i) * size_ + n_others_ + j]; }
 
   void simulate(const double* uniforms, Index stride) {
-    for (Index t = 0; t < n_periods_; ++t) {
+    Index rows[W] = {};
+    for (Index t = 0, group = 0; t < n_periods_; ++t) {
       Real<W>*error = errors_ + t * n_, *now = lagged(t + 1);
+      const bool jumps = job_.n_groups == 0 || t == job_.group_start(group);
+      group += jumps;
       for (int lane = 0; lane < W; ++lane) {
-        const Index row = std::min(Index(uniforms[t * stride + lane] * n_periods_), n_periods_ - 1);
+        Index& row = rows[lane];
+        row = row + 1 == n_periods_ ? 0 : row + 1;
+        if (jumps) row = std::min(Index(uniforms[t * stride + lane] * n_periods_), n_periods_ - 1);
+        if (!job_.resamples) row = t;
         for (Index i = 0; i < n_; ++i) error[i][lane] = job_.residuals[row][i];
       }
       for (Index i = 0; i < n_; ++i) now[i] = error[i] + job_.drift[t][i];
@@ -71,19 +86,22 @@ class VarBootstrap {
     }
   }
 
-  // The lower triangle of the products of [others, lags, errors].
-  void accumulate() {
+  // The lower triangle of the products of [others, lags, errors], over some periods.
+  void accumulate(Index start, Index end) {
     lanes::clear<W>(gram_, size_ * size_);
-    for (Index f = 0; f < n_others_; ++f) gram_[f * size_ + f] = simd::broadcast<W>(1.0);
-    const Columns lags{lagged(0), -n_, n_lagged_}, first_lag{lagged(0), -n_, n_};
-    const Columns errors{errors_, n_, n_}, others{others_, n_others_, n_others_};
+    n_summed_ = end - start;
+    const Columns lags{lagged(start), -n_, n_lagged_}, first_lag{lagged(start), -n_, n_};
+    const Columns errors{errors_ + start * n_, n_, n_};
+    const Columns others{others_ + start * n_others_, n_others_, n_others_};
+    if (n_summed_ < n_periods_) multiply(others, others, gram_);
+    for (Index f = 0; n_summed_ == n_periods_ && f < n_others_; ++f) gram_[f * size_ + f] += 1.0;
     multiply(lags, others, &entry(0, -n_others_));
     multiply(lags, first_lag, &entry(0, 0));
     multiply(errors, others, &entry(n_lagged_, -n_others_));
     multiply(errors, lags, &entry(n_lagged_, 0));
     multiply(errors, errors, &entry(n_lagged_, n_lagged_));
     // Products of two lags are those of the two before, but for one period at each end.
-    const Real<W>*first = lagged(0), *past_last = lagged(n_periods_);
+    const Real<W>*first = lagged(start), *past_last = lagged(end);
     for (Index i = n_; i < n_lagged_; ++i) {
       for (Index j = n_; j <= i; ++j) {
         entry(i, j) = entry(i - n_, j - n_) + (first[i] * first[j] - past_last[i] * past_last[j]);
@@ -109,7 +127,7 @@ class VarBootstrap {
   template <int Rows, int Cols>
   void multiply_tile(Columns a, Columns b, Real<W>* out) {
     Real<W> sums[Rows * Cols] = {};
-    for (Index t = 0; t < n_periods_; ++t, a.first += a.step, b.first += b.step) {
+    for (Index t = 0; t < n_summed_; ++t, a.first += a.step, b.first += b.step) {
       Real<W> right[Cols];
       PYIDENT_UNROLL
       for (int j = 0; j < Cols; ++j) right[j] = simd::in_register<W>(b.first[j]);
@@ -124,8 +142,12 @@ class VarBootstrap {
     for (int k = 0; k < Rows * Cols; ++k) out[k / Cols * size_ + k % Cols] = sums[k];
   }
 
-  void solve() {
-    const double scale = 1.0 / std::sqrt(double(n_periods_ - n_others_ - n_lagged_));
+  const Real<W>* solve(Worker& worker, Index n_used) {
+    for (Index first = 0; first < size_; first += 32) {
+      if (size_ > 256) worker.checkpoint();
+      lanes::cholesky<W>(gram_, size_, first, std::min<Index>(first + 32, size_));
+    }
+    const double scale = 1.0 / std::sqrt(double(n_used - n_others_ - n_lagged_));
     for (Index i = 0; i < n_; ++i) {
       Real<W>* change = &entry(n_lagged_ + i, 0);
       for (Index s = n_lagged_ - 1; s >= 0; --s) {
@@ -138,11 +160,12 @@ class VarBootstrap {
             j <= i ? scale * entry(n_lagged_ + i, n_lagged_ + j) : Real<W>{};
       }
     }
+    return result_;
   }
 
   const BootstrapJob& job_;
-  Index n_, n_periods_, n_lagged_, n_others_, size_;
-  Vectors<W> coefficients_, series_, errors_, others_, gram_, result_;
+  Index n_, n_periods_, n_lagged_, n_others_, size_, n_summed_ = 0;
+  Vectors<W> coefficients_, series_, errors_, others_, gram_, whole_, result_;
 };
 
 template <int W>
@@ -154,11 +177,14 @@ void bootstrap_forms(Worker& worker, const BootstrapJob& job) {
   while (const auto block = worker.next_block()) {
     RandomStream<W>(job.seed, job.first_block + *block).uniforms(uniforms.data(), uniforms.size());
     for (Index first = 0; first < rows; first += W) {
-      const Real<W>* result = bootstrap.draw(worker, uniforms.data() + first, rows);
-      const Index draw = *block * rows + first, size = coefficients.cols;
-      lanes::scatter<W>(result, size, simd::all_lanes<W>, coefficients[draw], size);
-      lanes::scatter<W>(result + size, cholesky.cols, simd::all_lanes<W>, cholesky[draw],
-                        cholesky.cols);
+      for (Index fit = 0, n_fits = job.n_fits(), size = coefficients.cols; fit < n_fits; ++fit) {
+        const Real<W>* result = fit ? bootstrap.without(worker, fit - 1)
+                                    : bootstrap.draw(worker, uniforms.data() + first, rows);
+        const Index row = (*block * rows + first) * n_fits + fit;
+        lanes::scatter<W>(result, size, simd::all_lanes<W>, coefficients[row], n_fits * size);
+        lanes::scatter<W>(result + size, cholesky.cols, simd::all_lanes<W>, cholesky[row],
+                          n_fits * cholesky.cols);
+      }
     }
   }
 }

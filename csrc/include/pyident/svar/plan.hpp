@@ -160,6 +160,9 @@ struct StabilityJob {
 };
 
 // The residual bootstrap. Each block has eight draws, of the lags' rows of B and of L.
+//
+// With groups, the periods are cut into that many runs, and each gets a circular run of residuals.
+// With `jackknife`, each draw is followed by its refits without each group in turn.
 struct BootstrapJob {
   static constexpr Index block_rows = 8;
 
@@ -171,6 +174,12 @@ struct BootstrapJob {
   std::uint64_t seed;
   Index first_block;
   View<double> drawn_coefficients, drawn_cholesky;
+  Index n_groups = 0;
+  bool jackknife = false;
+  bool resamples = true;  // if not, every draw takes the residuals in order
+
+  Index n_fits() const { return jackknife ? n_groups + 1 : 1; }
+  Index group_start(Index group) const { return group * residuals.rows / n_groups; }
 };
 
 }  // namespace pyident::svar
