@@ -47,7 +47,10 @@ SERIES = simulate_var(4, 200)
 def sign_restricted(scale: int) -> Analysis:
     def use(model: Any) -> Any:
         model.fit(SERIES)
-        return [band.upper for band in (model.band_, model.exact_band(), model.confidence_band())]
+        return [
+            band.upper
+            for band in (model.band_, model.exact_band(), model.confidence_band(method="delta"))
+        ]
 
     model = pyident.SignRestrictedVAR(SIGNS, n_draws=20_000 * scale, **SEED)
     return Analysis(f"{model.n_draws:,} draws, three bands", model, use, 0.05)
@@ -73,7 +76,7 @@ def robust(scale: int) -> Analysis:
 
 def recursive(scale: int) -> Analysis:
     def use(model: Any) -> Any:
-        return model.fit(SERIES).bootstrap(n_draws).confidence_band().upper
+        return model.fit(SERIES).bootstrap(n_draws, method="percentile").confidence_band().upper
 
     n_draws = 2000 * scale
     peer = peers.var_band(SERIES.to_numpy(), n_draws)

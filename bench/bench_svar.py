@@ -8,10 +8,11 @@ import numpy as np
 import pytest
 from measuring import SIMD_NAMES, new_process, on_reference, seconds
 from numpy.testing import assert_allclose
+from statsmodels.tsa.api import VAR
 from svar_baselines import oil_band, one_shock_band
 from tables import times
 
-from pyident import _core
+from pyident import RecursiveVAR, _core
 
 import helpers
 
@@ -106,3 +107,27 @@ def test_exact_band(compare):
         assert_allclose(ours.to_frame(), theirs.to_frame(), atol=1e-10)
 
     compare("`uhlig`, `exact_band()`", exact, {"reference": on_reference(exact)}, check, must=100)
+
+
+def test_the_default_bootstrap(compare):
+    data = workload("uhlig")[1]
+    model = RecursiveVAR(lags=12, trend="n", horizon=60, random_state=0)
+
+    def ours(n_jobs):
+        band = model.set_params(n_jobs=n_jobs).fit(data).bootstrap(2000).confidence_band(0.9)
+        return band.upper - band.lower
+
+    def theirs(_):
+        fitted = VAR(data.to_numpy()).fit(12, trend="n")
+        lower, upper = fitted.irf_errband_mc(orth=True, repl=200, steps=60, signif=0.1)
+        return upper - lower
+
+    def check(widths, plain):
+        assert 0.5 < np.median(widths[1:] / plain[1:]) < 4
+
+    compare(
+        "`uhlig`'s reduced form: 2,000 studentised draws, against 200 plain ones",
+        ours,
+        {"statsmodels": theirs},
+        check,
+    )

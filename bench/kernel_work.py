@@ -74,7 +74,12 @@ def filter_paths() -> Work:
 def bootstrap_forms() -> Work:
     model, (n, k, length) = pyident.RecursiveVAR(**ONE).fit(helpers.simulate_var(6)), (6, 24, 236)
     each = length * n * (3 * k + (n + 1) / 2) + (k + n) ** 3 / 6
-    return Work("6 series, 4 lags", ARITHMETIC, 4000 * each, lambda: model.bootstrap(4000))
+    return Work(
+        "6 series, 4 lags",
+        ARITHMETIC,
+        4000 * each,
+        lambda: model.bootstrap(4000, method="percentile"),
+    )
 
 
 def column_ranges() -> Work:

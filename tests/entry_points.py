@@ -292,7 +292,14 @@ FUNCTIONS = [
 
 READ = {"summary": {}, "to_frame": {}}
 METHODS = [
-    *asks(pi.SignRestrictedVAR, SIGN_VAR, confidence_band={}, sample={"n": 3}, **READ),
+    *asks(
+        pi.SignRestrictedVAR,
+        SIGN_VAR,
+        confidence_band={"n_draws": 19},
+        check_coverage={"n": 3},
+        sample={"n": 3},
+        **READ,
+    ),
     *asks(
         pi.BayesianSVAR,
         BAYES_VAR,
@@ -308,6 +315,7 @@ METHODS = [
     *asks(
         svar.VARBootstrap,
         lambda: RECURSIVE_VAR().bootstrap(60),
+        check_coverage={"n": 3},
         wald_region={"variable": 0, "shock": 0},
         **READ,
         confidence_band={},
@@ -324,6 +332,7 @@ METHODS = [
         score={**NEW_IV_ROWS, "y": IV_DATA["y"][:9], "sample_weight": WEIGHTS[:9]},
         test={"null": np.ones(1)},
         confidence_set={},
+        check_coverage={"n": 3, "random_state": 0},
         canonical_form={"covariance": CANONICAL.arguments["covariance"]},
         credible_set={"prior": RADII},
         bayes_test={"null": SLOPES, "prior": RADII},
@@ -418,6 +427,7 @@ METHODS = [
     ),
     *asks(pi.BandLearner, lambda: pi.BandLearner().fit(X[:9]), predict={"X": X}, summary={}),
     *asks(pi.FactorizationRange, next(e for e in OTHER_FITS if "Factor" in e.name), summary={}),
+    *asks(pi.CoverageCheck, lambda: IV().check_coverage(n=3, random_state=0), **READ),
     *asks(pi.Summary, lambda: IV().summary(), to_latex={}),
     Entry(
         "compare",

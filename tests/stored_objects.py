@@ -121,7 +121,7 @@ POINTS = DATA[["a", "b"]].to_numpy()
 OBJECTS = {
     "SignRestrictedVAR": (
         lambda: pi.SignRestrictedVAR(SIGNS, n_draws=500, **VAR).fit(SERIES),
-        lambda m: [m.exact_band(), m.confidence_band(), m.sample(3)],
+        lambda m: [m.exact_band(), m.confidence_band(method="delta"), m.sample(3)],
     ),
     "BayesianSVAR": (
         bayesian,
@@ -133,8 +133,12 @@ OBJECTS = {
         lambda r: [r.credible_band(), r.mean_band()],
     ),
     "ShotgunRegion": (lambda: bayesian().hpd_region(0.5), lambda r: r.iso_draw_curve()),
-    "RecursiveVAR": (recursive, lambda m: [m.fevd(), m.bootstrap(8)]),
+    "RecursiveVAR": (recursive, lambda m: [m.fevd(), m.bootstrap(8, method="percentile")]),
     "VARBootstrap": (lambda: recursive().bootstrap(24), lambda b: b.confidence_band()),
+    "CoverageCheck": (
+        lambda: recursive().bootstrap(24).check_coverage(0.8, 4),
+        lambda c: c.to_frame(),
+    ),
     "WaldRegion": (
         lambda: recursive().bootstrap(40).wald_region(0.8, 0, 0),
         lambda r: r.contains([r.estimate, 3 * r.estimate]),
@@ -153,6 +157,10 @@ OBJECTS = {
     "IVRegressor": (instrumented, lambda m: [*ask_iv(m), m.credible_set()]),
     "IVRegressor-cluster": (
         lambda: instrumented(cov_type="cluster", groups=np.arange(90) // 2),
+        ask_iv,
+    ),
+    "IVRegressor-wild": (
+        lambda: instrumented(cov_type="cluster", groups=np.arange(90) // 6),
         ask_iv,
     ),
     "IVRegressor-partial": (
@@ -257,7 +265,7 @@ _RANDOM = {
     "BayesianSVAR": (("asked.3",), lambda m, seed: reseeded(m, seed).robust(1).lower),
     "RecursiveVAR": (
         ("asked.1.draws",),
-        lambda m, seed: m.bootstrap(2, random_state=seed).draws[0],
+        lambda m, seed: m.bootstrap(2, method="percentile", random_state=seed).draws[0],
     ),
     **dict.fromkeys([*_BOUNDS, "BestLinearApproximation"], (("asked.1",), bootstrap_errors)),
     "IntervalCovariateBounds": (("asked",), bootstrap_errors),

@@ -42,6 +42,9 @@ from pyident.sets import IntervalSet, TestResult
 Method = Literal["ilr", "clr", "wild", "ar", "lm", "lr", "wald"]
 
 
+_WEAK_F = 10
+
+
 class _NeedsOnePass(InputError, AttributeError):
     """An AttributeError too, so that scikit-learn sees no partial_fit where it cannot work."""
 
@@ -247,6 +250,7 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
         """
         inference = self._inference(warn=True, method=method)
         position = None if parameter is None else inference.position(parameter)
+        self._warn_if_weak(position, method)
         return inference.test(null, method, position)
 
     def confidence_set(
@@ -271,7 +275,8 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
             The default is the first endogenous regressor.
         """
         inference = self._inference(warn=True, method=method)
-        return inference.confidence_set(level, method, inference.position(parameter))
+        self._warn_if_weak(position := inference.position(parameter), method)
+        return inference.confidence_set(level, method, position)
 
     def check_coverage(
         self,
@@ -386,6 +391,21 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
             limits,
             style,
         )
+
+    def _warn_if_weak(self, position: int | None, method: Any) -> None:
+        """A control has only the Wald test, and inherits the endogenous coefficients' error."""
+        is_control = position is not None and position >= self._reduction.n_endogenous
+        if (
+            is_control
+            and method is None
+            and self._method != 0
+            and (f := np.min(self.effective_f_)) < _WEAK_F
+        ):
+            _warn(
+                f"The instruments are weak, with an effective F of {f:.1f}, so the Wald test of a "
+                'control may reject too often. Pass method="wald" to accept that.',
+                AccuracyWarning,
+            )
 
     def _estimates(self, level: float) -> Estimates:
         return estimates_of(self, self._inference(warn=True), check_probability(level, "level"))

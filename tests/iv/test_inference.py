@@ -267,7 +267,7 @@ def test_the_robust_test_holds_its_size_when_the_controls_have_leverage(design):
 def test_many_instruments_for_the_rows_get_a_warning():
     model = IVRegressor().fit(**simulate_iv(n=200, k=50))
     with pytest.warns(AccuracyWarning, match="50 instruments and only 147 residual degrees"):
-        model.confidence_set()
+        model.confidence_set(method="ilr")
     assert "50 instruments and only 147" in str(model.summary())
 
 
@@ -354,5 +354,5 @@ def test_a_control_has_a_wald_set():
 def test_too_few_clusters_for_the_robust_test_is_an_error_that_the_summary_reports():
     model = IVRegressor(cov_type="cluster").fit(**simulate_iv(), groups=np.arange(400) % 4)
     with pytest.raises(ValueError, match="more clusters than instruments"):
-        model.confidence_set()
+        model.confidence_set(method="ar")
     assert "more clusters than instruments" in str(model.summary())

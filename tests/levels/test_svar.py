@@ -5,7 +5,7 @@ import pytest
 from monte_carlo import LEVEL, assert_coverage, covers, simulate
 from scipy import signal
 
-from pyident import BayesianSVAR, SignRestrictedVAR
+from pyident import BayesianSVAR, RecursiveVAR, SignRestrictedVAR
 from pyident.svar import NormalInverseWishart
 
 SIGNS = {"shock": {0: "+", 1: "-"}}
@@ -37,10 +37,41 @@ def test_the_delta_method_band_covers_the_identified_set():
 
     def replicate(rng):
         model = SignRestrictedVAR(SIGNS, lags=1, horizon=1, n_draws=0, n_jobs=1)
-        band = model.fit(sample(rng, 1000)).confidence_band(LEVEL)
+        band = model.fit(sample(rng, 1000)).confidence_band(LEVEL, method="delta")
         return {"delta": covers(band, lower, upper)[1]}
 
     assert_coverage(simulate(replicate))
+
+
+def persistent_sample(rng):
+    errors = CHOLESKY @ rng.standard_normal((2, 200))
+    return signal.lfilter([1], [1, -0.95], errors).T[100:]
+
+
+def test_the_default_bands_hold_their_level_in_a_short_persistent_sample():
+    path = CHOLESKY[0, 0] * 0.95 ** np.arange(7)
+
+    def replicate(rng):
+        model = RecursiveVAR(lags=1, horizon=6, n_jobs=1, random_state=rng)
+        draws = model.fit(persistent_sample(rng)).bootstrap(199)
+        return {
+            "pointwise": covers(draws.confidence_band(LEVEL, variable=0, shock=0), path),
+            "joint": covers(draws.confidence_band(LEVEL, "joint", variable=0, shock=0), path).all(),
+            "wald": path in draws.wald_region(LEVEL, 0, 0),
+        }
+
+    assert_coverage(simulate(replicate))
+
+
+def test_the_default_band_covers_the_identified_set_in_a_short_persistent_sample():
+    responses = admissible_responses(0.95 * np.eye(2), CHOLESKY, 100_000)
+
+    def replicate(rng):
+        model = SignRestrictedVAR(SIGNS, lags=1, horizon=1, n_draws=0, n_jobs=1, random_state=rng)
+        band = model.fit(persistent_sample(rng)).confidence_band(LEVEL, n_draws=99)
+        return {"set": covers(band, responses.min(axis=0), responses.max(axis=0))[1]}
+
+    assert_coverage(simulate(replicate, 200), conservative=["set"])
 
 
 def test_the_robust_credible_band_covers_the_identified_set():

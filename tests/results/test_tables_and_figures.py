@@ -85,7 +85,7 @@ def test_vars_are_compared_by_their_medians_and_bands_at_chosen_horizons():
     frame = frame.loc["shock: s / a, variable: y"].loc[[0, 2]].astype(float)
     assert_allclose(frame["signs"], np.median(bayesian().irf_[:, [0, 2], 2, 0], axis=0))
     assert_array_equal(frame["signs lower"], bayesian().credible_band(0.68).lower[[0, 2], 2, 0])
-    assert_array_equal(frame["recursive"], recursive().irf_[[0, 2], 2, 0])
+    assert_array_equal(frame["recursive"], recursive().bootstrap().estimate[[0, 2], 2, 0])
 
 
 @pytest.mark.parametrize(

@@ -29,7 +29,7 @@ def test_a_bootstrap_draw_is_a_refit_to_resampled_data(trend):
     data = DATA.to_numpy().cumsum(axis=0) + 500
     exog = np.random.default_rng(0).standard_normal((150, 1))
     model = RecursiveVAR(lags=3, horizon=5, trend=trend, random_state=0).fit(data, exog=exog)
-    draws = model.bootstrap(20).draws
+    draws = model.bootstrap(20, method="percentile").draws
     rows = (147 * _core.uniforms(pyident._kernels.random.draw_seed(0), 1, 147 * 8)).astype(int)[
         5::8
     ]
@@ -48,14 +48,26 @@ def test_the_engines_agree_in_distribution_and_threads_change_nothing():
     model = RecursiveVAR(lags=2, horizon=3, random_state=0, n_jobs=1).fit(DATA)
     draws = model.bootstrap(2001).draws
     assert_array_equal(model.set_params(n_jobs=3).bootstrap(2001).draws, draws)
-    with pyident.config_context(engine="reference"):
-        twin = model.bootstrap(2001).draws
-    assert stats.ks_2samp(draws[:, :, 2], twin[:, :, 2]).pvalue.min() > 1e-4
+    found = []
+    for engine in "native", "reference":
+        with pyident.config_context(engine=engine):
+            plain, studentised = model.bootstrap(2001, method="percentile"), model.bootstrap(2001)
+        # Each engine's estimate of the bias has its own noise.
+        found.append(
+            np.hstack([plain.draws, studentised.draws - studentised.estimate, studentised._t])[
+                :, :, 2
+            ]
+        )
+    assert stats.ks_2samp(*found).pvalue.min() > 1e-4
 
 
 def test_the_wald_region_of_the_paper():
     _, data = three()
-    bootstrap = RecursiveVAR(lags=4, horizon=16, random_state=0).fit(data).bootstrap(2000)
+    bootstrap = (
+        RecursiveVAR(lags=4, horizon=16, random_state=0)
+        .fit(data)
+        .bootstrap(2000, method="percentile")
+    )
     region = bootstrap.wald_region(0.68, "prices", "rate")
     assert region.draws.shape == (1360, 17)
     assert region.iso_draw_curve(bound="paper").balanced == pytest.approx(0.137722, abs=1e-6)
@@ -82,7 +94,7 @@ def test_the_wald_region_covers():
 
 def test_the_nested_critical_value_is_chi_square_in_a_long_sample():
     model = RecursiveVAR(lags=1, horizon=1, n_jobs=1, random_state=0)
-    bootstrap = model.fit(KnownVAR().sample(1000, 0)).bootstrap(150)
+    bootstrap = model.fit(KnownVAR().sample(1000, 0)).bootstrap(150, method="percentile")
     region = bootstrap.wald_region(0.68, 1, 0, n_nested=499)
     # That quantile of 499 statistics has a standard error of 0.13.
     assert region.critical_value == pytest.approx(stats.chi2(2).ppf(0.68), abs=0.4)
@@ -97,13 +109,13 @@ def test_the_nested_bootstrap_is_that_of_refits_by_hand():
     data += 0.3 * np.arange(60)[:, None]
     options = {"lags": 2, "horizon": 3, "trend": "ct", "n_jobs": 1, "random_state": rng}
     model = RecursiveVAR(**options).fit(data)
-    bootstrap, statistics = model.bootstrap(100), []
+    bootstrap, statistics = model.bootstrap(100, method="percentile"), []
     for _ in range(300):
         errors = model.residuals_[rng.integers(58, size=60)] * np.sqrt(58 / 52)
         for t in range(2, 60):
             lagged = model.coef_[0] @ data[t - 1] + model.coef_[1] @ data[t - 2]
             data[t] = model.intercept_ + model.trend_coef_ * (t + 1) + lagged + errors[t]
-        own = RecursiveVAR(**options).fit(data).bootstrap(100)
+        own = RecursiveVAR(**options).fit(data).bootstrap(100, method="percentile")
         gaps, gap = ((x - own.estimate)[..., 0, 0] for x in (own.draws, model.irf_))
         statistics.append(gap @ np.linalg.solve(gaps.T @ gaps / 100, gap))
     nested = bootstrap.wald_region(0.8, 0, 0, n_nested=499).critical_value
@@ -135,7 +147,10 @@ def test_the_nested_region_ignores_units_and_threads_and_needs_enough_series():
 def test_standard_errors_are_the_spread_of_the_exact_ends(restrictions):
     model = SignRestrictedVAR(restrictions, lags=2, horizon=2, n_draws=0)
     data = simulate_var(3, 20_000).reset_index(drop=True)
-    band, exact = model.fit(data).confidence_band(2 * stats.norm.cdf(1) - 1), model.band_
+    band, exact = (
+        model.fit(data).confidence_band(2 * stats.norm.cdf(1) - 1, method="delta"),
+        model.band_,
+    )
     errors = np.maximum(band.upper - exact.upper, exact.lower - band.lower)
     # The same derivatives by brute force: the exact ends at nearby reduced forms.
     draws = (
@@ -153,7 +168,11 @@ def test_the_confidence_band_and_the_robust_band_cover_the_identified_set():
     ends, delta, robust = truth.identified_set(2), [], []
     for seed in range(120):
         data, options = truth.sample(400, seed), {"lags": 1, "horizon": 2, "n_jobs": 1}
-        bands = [SignRestrictedVAR(signs, n_draws=0, **options).fit(data).confidence_band(0.68)]
+        bands = [
+            SignRestrictedVAR(signs, n_draws=0, **options)
+            .fit(data)
+            .confidence_band(0.68, method="delta")
+        ]
         if seed < 50:
             model = pyident.BayesianSVAR(signs, n_draws=50, random_state=seed, **options).fit(data)
             bands.append(model.credible_band(0.68, "robust"))
@@ -178,9 +197,9 @@ def test_the_confidence_band_respects_the_restrictions_and_knows_its_limits():
 def test_for_a_point_identified_shock_the_confidence_band_is_near_the_bootstrap():
     data = simulate_var(3, 3000).to_numpy()
     model = SignRestrictedVAR({"s": {0: 0, 1: 0, 2: "+"}}, lags=2, horizon=3, n_draws=0)
-    band = model.fit(data).confidence_band()
+    band = model.fit(data).confidence_band(method="delta")
     recursive = RecursiveVAR(lags=2, horizon=3, random_state=0).fit(data)
-    expected = recursive.bootstrap().confidence_band().sel(shock="y2")
+    expected = recursive.bootstrap(method="percentile").confidence_band().sel(shock="y2")
     gaps = np.array([band.lower[..., 0] - expected.lower, band.upper[..., 0] - expected.upper])
     assert (np.abs(gaps) <= 0.1 * (expected.upper - expected.lower)).all()
     assert ((band.lower < 0) & (band.upper > 0)).any()
@@ -194,5 +213,7 @@ def test_standard_errors_allow_for_spells_of_volatility(spell):
     spreads = np.repeat(np.where(rng.uniform(size=n // spell) < 0.2, 2, 0.5), spell)
     data = spreads[:, None] * rng.standard_normal((n, 2))
     model = SignRestrictedVAR({"s": {0: "+"}}, lags=1, horizon=0, n_draws=0).fit(data)
-    error = model.confidence_band(2 * stats.norm.cdf(1) - 1).upper - model.band_.upper
+    error = (
+        model.confidence_band(2 * stats.norm.cdf(1) - 1, method="delta").upper - model.band_.upper
+    )
     assert error[0, 0, 0] == pytest.approx(np.sqrt((8.75 + 2.25 * (spell - 1)) / n) / 2, rel=0.1)

@@ -143,7 +143,7 @@ CLASSICAL = Table(
     """There are 500 rows, one control, and k normal instruments with the concentration parameter
     μ². The structural and first-stage errors have the correlation 0.8. A hit needs both that
     `confidence_set` holds the true coefficient and that `test` does not reject it. The estimator is
-    LIML, and the last column is the Wald interval for the control.""",
+    LIML, and Control is the control's Wald interval, which warns if F is below 10.""",
     LEVEL,
     [
         study("k = 1, μ² = 500", "", Design(1, 500)),
@@ -191,7 +191,7 @@ ROBUST = Table(
     "Robust and clustered errors",
     f"""The same with k = 3. {_UNEVEN[:-1]} in the robust designs. In the others, half of the
     variance of every instrument, control and error is common to a cluster. The default is AR,
-    by the wild bootstrap if there are at most 30 clusters. The column AR has chi-square critical values.""",
+    by the wild bootstrap with at most 30 clusters. The column AR has chi-square critical values.""",
     LEVEL,
     [
         study("Robust, μ² = 500", "", Design(3, 500, errors="uneven"), "robust"),
@@ -215,7 +215,7 @@ ROBUST = Table(
         ),
         study(
             "12 uneven clusters",
-            "k = 2 and μ² = 200. The largest has a quarter of the rows, and the errors are t(5).",
+            "k = 2 and μ² = 200. The largest has a quarter of the rows. The errors are t(5).",
             Design(2, 200, errors="heavy", n_clusters=12, is_lopsided=True),
             "cluster",
             count=300,
@@ -241,8 +241,8 @@ ROBUST = Table(
 )
 CHECKED = Table(
     "What check_coverage reports for IV",
-    """The mean of `check_coverage`, each from 50 samples of the process that was fitted to one sample.
-    Compare the true coverage above.""",
+    """The mean of `check_coverage`, each from 50 samples of the process that was fitted to one
+    sample. Compare the true coverage above.""",
     LEVEL,
     [
         study("k = 5, μ² = 500", "", Design(5, 500), run=checked, count=20),

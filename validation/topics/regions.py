@@ -104,7 +104,10 @@ def bootstrap_pool() -> Floats:
 
 def shotgun(rng: Rng) -> Outcome:
     model = RecursiveVAR(lags=1, horizon=2, random_state=rng, n_jobs=1).fit(one_sample())
-    region, pool = model.bootstrap(200).wald_region(0.68, 1, 0), bootstrap_pool()
+    region, pool = (
+        model.bootstrap(200, method="percentile").wald_region(0.68, 1, 0),
+        bootstrap_pool(),
+    )
     inside = covers(region.band, pool[region.contains(pool)]).all(axis=1)
     return {"`exact`": 1 - inside.mean() <= region.band.epsilon}
 

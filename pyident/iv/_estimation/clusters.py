@@ -36,8 +36,8 @@ def cluster_scores(design: BlockedMatrix, reduction: Reduction, clusters: Intege
 
     If the residuals of each cluster h are multiplied by w[h], and the controls are removed again,
     the score of cluster g is the sum over h of w[h] times entry [g, h]. The instruments and [X, y]
-    are orthonormal, net of the controls. In the second half, which is for the variance, the controls
-    are fitted without cluster g itself, as in the WCR-V of MacKinnon, Nielsen and Webb (2023).
+    are orthonormal, net of the controls. In the second half, which is for the variance, the
+    controls are fitted without cluster g, as in the WCR-V of MacKinnon, Nielsen and Webb (2023).
     """
     c, k, (basis, _) = reduction.n_controls, reduction.n_instruments, reduction.orthonormal
     combinations = np.zeros((design.n_columns, c + k + basis.shape[1]))

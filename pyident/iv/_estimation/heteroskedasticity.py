@@ -10,9 +10,10 @@ from pyident._typing import Floats
 from pyident.iv._estimation.data import Sample
 from pyident.iv._estimation.k_class import KClass
 
-_MOST_ROWS = 20_000
-_LEAST_RATIO = 1.3  # of the variances, at which a 5% test rejects 8.6% of the time
-_LEAST_Z = 3.0
+_FEWEST_ROWS, _MOST_ROWS, _MOST_VALUES = 2000, 20_000, 2**18
+_LEAST_RATIO = 1.4  # of the variances, at which a 5% test rejects a tenth of the time
+# In standard errors that assume homoskedasticity, and in those that do not, which one row inflates.
+_LEAST_Z, _LEAST_ROBUST_Z = 4.0, 2.0
 
 
 def describe_heteroskedasticity(
@@ -24,7 +25,8 @@ def describe_heteroskedasticity(
     in the one direction that matters. Evenly spaced rows stand for a large sample.
     """
     design = sample.design
-    chunk = design.take(slice(0, None, -(-design.n_rows // _MOST_ROWS)))
+    n_rows = min(max(_MOST_VALUES // len(design.dense_columns), _FEWEST_ROWS), _MOST_ROWS)
+    chunk = design.take(slice(0, None, -(-design.n_rows // n_rows)))
     values, weights = chunk.times(_combinations(design.n_columns, fit, projection)), chunk.weights
     counts = weights if are_counts else np.sign(weights)
     if (size := counts.sum()) < 20:
@@ -36,7 +38,9 @@ def describe_heteroskedasticity(
         counts @ squares**2 / size - 1,
     )
     errors = np.sqrt(np.abs(variances[:-1] * variances[-1]) / size)
-    ratios *= ratios - 1 > _LEAST_Z * errors
+    products = (squares[:, :-1] - 1) * (squares[:, -1:] - 1) - (ratios - 1)
+    robust_errors = np.sqrt(counts @ products**2) / size
+    ratios *= ratios - 1 > np.maximum(_LEAST_Z * errors, _LEAST_ROBUST_Z * robust_errors)
     if (ratio := ratios.max()) < _LEAST_RATIO:
         return []
     rejects = percent(round(float(special.erfc(1.96 / np.sqrt(2 * ratio))), 2))
