@@ -42,7 +42,7 @@ from pyident.sets import IntervalSet, TestResult
 Method = Literal["ilr", "clr", "wild", "ar", "lm", "lr", "wald"]
 
 
-_WEAK_F = 10
+_WEAK_F = 7  # nine in ten samples are below it where a control's 95% interval covers 90%
 
 
 class _NeedsOnePass(InputError, AttributeError):

@@ -60,7 +60,8 @@ def test_the_default_bands_hold_their_level_in_a_short_persistent_sample():
             "wald": path in draws.wald_region(LEVEL, 0, 0),
         }
 
-    assert_coverage(simulate(replicate))
+    # The Wald region also allows for directions in which a path cannot move.
+    assert_coverage(simulate(replicate), conservative=["wald"])
 
 
 def test_the_default_band_covers_the_identified_set_in_a_short_persistent_sample():

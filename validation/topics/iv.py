@@ -143,7 +143,7 @@ CLASSICAL = Table(
     """There are 500 rows, one control, and k normal instruments with the concentration parameter
     μ². The structural and first-stage errors have the correlation 0.8. A hit needs both that
     `confidence_set` holds the true coefficient and that `test` does not reject it. The estimator is
-    LIML, and Control is the control's Wald interval, which warns if F is below 10.""",
+    LIML, and Control is the control's Wald interval, which warns if F is below 7.""",
     LEVEL,
     [
         study("k = 1, μ² = 500", "", Design(1, 500)),
@@ -191,7 +191,7 @@ ROBUST = Table(
     "Robust and clustered errors",
     f"""The same with k = 3. {_UNEVEN[:-1]} in the robust designs. In the others, half of the
     variance of every instrument, control and error is common to a cluster. The default is AR,
-    by the wild bootstrap with at most 30 clusters. The column AR has chi-square critical values.""",
+    by the wild bootstrap with at most 30 clusters. The column AR takes the chi-square.""",
     LEVEL,
     [
         study("Robust, μ² = 500", "", Design(3, 500, errors="uneven"), "robust"),
