@@ -62,13 +62,19 @@ def _density(state: State) -> State:
         state["_fitted"] = _part(
             "random_coef.Fit",
             _with_parts(
-                old | {"demeaned": inner, "sieve": sieve},
+                old | {"demeaned": inner, "sieve": sieve, "local": None},
                 demeaned="random_coef.Demeaned",
                 sieve="random_coef.Sieve",
                 shape="random_coef.Crossfit" if "learners" in old["shape"] else "random_coef.Local",
             ),
         )
-    return _with_parts({"_overlap": None} | state, _layout="_inputs.FeatureLayout")
+    state = {"band": "conventional", "_overlap": None} | state
+    return _with_parts(state, _layout="_inputs.FeatureLayout")
+
+
+def _forest(state: State) -> State:
+    state = {"local_linear": False, "_correction": None} | state
+    return _with_parts(state, _stored_trees="forest.Trees", _layout="_inputs.FeatureLayout")
 
 
 def _iv(state: State) -> State:
@@ -104,9 +110,7 @@ MIGRATIONS: dict[int, dict[str, Callable[[State], State]]] = {
         "Contrast": partial(_with_parts, _stored_draws="bounds.Draws"),
         "ConvexSet": _convex_set,
         "Density": _density,
-        "Forest": partial(
-            _with_parts, _stored_trees="forest.Trees", _layout="_inputs.FeatureLayout"
-        ),
+        "Forest": _forest,
         "IVRegressor": _iv,
         "RobustPosterior": _adding(_is_explosive=None),
         "VARBootstrap": _var_bootstrap,

@@ -30,6 +30,7 @@ from pyident._results.figures import plot_estimates
 from pyident._results.tables import tables_of
 from pyident._typing import Floats
 from pyident.exceptions import AccuracyWarning, InputError, _warn
+from pyident.forest._local_linear import LocalLinear
 from pyident.forest._trees import Trees, little_bags_variance
 
 _VALUES_PER_CHUNK = 2**22
@@ -38,6 +39,7 @@ _VALUES_PER_CHUNK = 2**22
 @reports_progress
 class Forest(Stored, BaseEstimator):  # type: ignore[misc]
     n_jobs: int | None
+    _correction: LocalLinear | None
 
     def average(self, values: Any, X: Any = None) -> Floats:
         """Return the mean of ``values``, which has a row for each row of fit, under `weights`.
@@ -59,7 +61,8 @@ class Forest(Stored, BaseEstimator):  # type: ignore[misc]
     def weights(self, X: Any) -> sparse.csr_array:
         """Return the forest weights: a row for each row of X, and a column for each row of fit.
 
-        A weight is the share that a row has of the point's leaf, averaged over the trees.
+        A weight is the share that a row has of the point's leaf, averaged over the trees. The
+        local linear fit is a regression under these weights, and the local constant one their mean.
         """
         trees, n_threads = self._trees(), count_threads(self.n_jobs)
         chunks = _chunks(self._points(X), len(trees.features))
@@ -81,6 +84,9 @@ class Forest(Stored, BaseEstimator):  # type: ignore[misc]
                 f"{len(trees.sizes):,}, with {trees.members.size / n_leaves:.1f} rows a leaf",
             ),
         ]
+        if self._correction is not None:
+            along = (str(names[self._layout.owners[j]]) for j in self._correction.columns)
+            facts.append(("Local linear in", ", ".join(along)))
         rows = [[names[j], number(self.feature_importances_[j], ".3f")] for j in self._ranking()]
         tables = [Table("", ["feature", "importance"], rows)]
         if level is not None:
@@ -201,9 +207,9 @@ class Forest(Stored, BaseEstimator):  # type: ignore[misc]
         return means
 
     def _variances(
-        self, points: Floats, values: Floats, scores: Callable[[Floats], Floats]
+        self, points: Floats, values: Floats, scores: Callable[[Floats, Floats], Floats]
     ) -> Floats:
-        """``scores`` turns leaf means, by point, tree and column, into each tree's error."""
+        """``scores`` turns points and their leaf means, by tree and column, into errors by tree."""
         trees, n_threads = self._trees(), count_threads(self.n_jobs)
         shape = len(trees.sizes), values.shape[1]
         if shape[0] < 20:
@@ -214,7 +220,7 @@ class Forest(Stored, BaseEstimator):  # type: ignore[misc]
             return np.empty(0)
         parts = [
             little_bags_variance(
-                scores(trees.average(x, values, n_threads, True).reshape(-1, *shape))
+                scores(x, trees.average(x, values, n_threads, True).reshape(-1, *shape))
             )
             for x in _chunks(points, shape[0] * shape[1])
         ]

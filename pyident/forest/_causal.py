@@ -1,5 +1,6 @@
 """The causal forest."""
 
+from copy import copy
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -11,11 +12,14 @@ from pyident._display.wording import percent
 from pyident._inputs.arguments import check_flag, check_integer
 from pyident._inputs.treatment import Treated, check_varies, read_treated
 from pyident._kernels.random import draw_seed
+from pyident._parallel.threads import count_threads
 from pyident._statistics.weighted import effective_size
 from pyident._typing import Floats, ProgressMode, RandomState
 from pyident.exceptions import AccuracyWarning, InputError, _warn
 from pyident.forest._base import Forest, check_features, check_trees
+from pyident.forest._local_linear import LocalLinear, LocalRegression
 from pyident.forest._overlap import check_overlap, overlap_notes, warn_at_points
+from pyident.forest._penalties import choose_correction
 from pyident.forest._regression import HonestForestRegressor
 from pyident.forest._trees import grow
 
@@ -25,14 +29,17 @@ class CausalForest(Forest):
     """The slope of y on a continuous or binary treatment W, as a function of X.
 
     If W is as good as random given X, this is the average effect among those with that X. The
-    estimate is ``Cov(y, W) / Var(W)`` under the forest weights. Trees split on each row's influence
-    on its node's slope (Athey, Tibshirani and Wager 2019). The attributes, and the parameters not
-    described here, are those of `HonestForestRegressor`.
+    estimate is from a regression of y on W under the forest weights. Trees split on each row's
+    influence on its node's slope (Athey, Tibshirani and Wager 2019). The attributes, and the
+    parameters not described here, are those of `HonestForestRegressor`.
 
     Parameters
     ----------
     min_samples_leaf : int
         Each side of a split needs this many rows with W above the node's mean, and as many below.
+    local_linear : bool
+        Whether the slope is fitted as linear in a few features near each point, which removes most
+        of the bias at the edges of the data. False gives ``Cov(y, W) / Var(W)`` under the weights.
     local_centering : bool
         Whether to first take from y and W their out-of-bag predictions from X, by two regression
         forests with a fifth of the trees. This removes most of the bias from confounding.
@@ -63,6 +70,7 @@ class CausalForest(Forest):
         min_samples_leaf: int = 5,
         max_samples: float = 0.5,
         max_features: int | float | None = None,
+        local_linear: bool = True,
         local_centering: bool = True,
         precision_weighting: bool = False,
         treatment: Any = None,
@@ -74,6 +82,7 @@ class CausalForest(Forest):
         self.min_samples_leaf = min_samples_leaf
         self.max_samples = max_samples
         self.max_features = max_features
+        self.local_linear = local_linear
         self.local_centering = local_centering
         self.precision_weighting = precision_weighting
         self.treatment = treatment
@@ -91,7 +100,8 @@ class CausalForest(Forest):
     def predict(self, X: Any, return_std: bool = False) -> Floats | tuple[Floats, Floats]:
         """Return the slope at each row and, on request, its standard error.
 
-        That is from the bootstrap of little bags. It does not count the forest's bias.
+        That is from the bootstrap of little bags. It does not count the bias that is left where
+        the function bends sharply.
         """
         points = self._points(X)
         slopes = self._predict(points)
@@ -103,7 +113,7 @@ class CausalForest(Forest):
         """Predict the slope at each row of fit from the trees that did not see it."""
         check_is_fitted(self)
         warn_at_points(self._overlap, None)
-        return self._slopes(self._average(None, self._moments()))
+        return self._fitted_slopes(None)
 
     def score(self, X: Any, y: Any, W: Any = None) -> float:
         """Return minus the mean squared error of y, given W. This is the R-loss of Nie and Wager.
@@ -122,6 +132,7 @@ class CausalForest(Forest):
         check_trees(self.n_estimators, len(pair))
         if len(pair) >= 4:
             check_varies(data.w)
+        is_linear = check_flag(self.local_linear, "local_linear")
         rng, means = np.random.default_rng(draw_seed(self.random_state)), pair.mean(axis=0)
         residuals, centring = self._centre(features, pair, rng)
         trees = grow(clone(self).set_params(random_state=rng), features, residuals, is_causal=True)
@@ -129,22 +140,48 @@ class CausalForest(Forest):
         self._keep(trees, data.layout)
         self._least_variance = 1e-12 * float(data.w.var())
         self._residuals, self._centring, self._means = residuals, centring, means
+        self._correction = self._choose_correction() if is_linear else None
         return self
 
+    def _choose_correction(self) -> LocalLinear | None:
+        y, w = self._residuals[:, :1], self._residuals[:, 1]
+        return choose_correction(self._trees(), y, w, count_threads(self.n_jobs))
+
+    def _made_local_linear(self) -> Self:
+        """Return a forest that shares these trees."""
+        forest = copy(self)
+        forest.local_linear, forest._correction = True, self._choose_correction()
+        return forest
+
     def _predict(self, points: Floats) -> Floats:
-        slopes = self._slopes(self._average(points, self._moments()))
+        slopes = self._fitted_slopes(points)
         warn_at_points(self._overlap, points)
         return slopes
 
     def _std_errors(self, points: Floats) -> Floats:
-        def influence(leaf_means: Floats) -> Floats:
+        def influence(_: Floats, leaf_means: Floats) -> Floats:
             means = leaf_means.mean(axis=1)
             (y, w, _, ww), slope = means.T[..., None], self._slopes(means)[:, None]
             own_y, own_w, own_wy, own_ww = np.moveaxis(leaf_means, 2, 0)
             errors = own_wy - w * own_y - y * own_w - slope * (own_ww - 2 * w * own_w)
             return np.asarray(errors / (ww - w**2))
 
-        return np.sqrt(self._variances(points, self._moments(), influence))
+        if (regression := self._regression()) is None:
+            return np.sqrt(self._variances(points, self._moments(), influence))
+        return np.sqrt(self._variances(points, regression.products, regression.scores)).ravel()
+
+    def _fitted_slopes(self, points: Floats | None) -> Floats:
+        if (regression := self._regression()) is None:
+            return self._slopes(self._average(points, self._moments()))
+        means = self._average(points, regression.products)
+        self._check_varies(regression.treatment_variances(means))
+        return regression.estimates(points, means)[:, 0]
+
+    def _regression(self) -> LocalRegression | None:
+        if self._correction is None:
+            return None
+        y, w = self._residuals[:, :1], self._residuals[:, 1]
+        return LocalRegression(self._correction, self._trees().features, y, w)
 
     def _notes(self) -> list[str]:
         return overlap_notes(self._overlap)
@@ -175,6 +212,7 @@ class CausalForest(Forest):
             max(check_integer(self.n_estimators, "n_estimators", minimum=1) // 5, 80),
             min_samples_leaf=min_samples_leaf,
             max_features=self.max_features,
+            local_linear=False,
             random_state=int(rng.integers(2**63)),
             n_jobs=self.n_jobs,
             progress=self.progress,
@@ -186,12 +224,15 @@ class CausalForest(Forest):
 
     def _slopes(self, means: Floats) -> Floats:
         y, w, wy, ww = means.T
-        if n_flat := np.count_nonzero(ww - w**2 <= self._least_variance):
+        self._check_varies(ww - w**2)
+        return np.asarray((wy - w * y) / (ww - w**2))
+
+    def _check_varies(self, variances: Floats) -> None:
+        if n_flat := np.count_nonzero(variances <= self._least_variance):
             raise InputError(
                 f"W does not vary among the neighbours of {n_flat:,} of the points, so it has no "
                 "slope there. Leave out the values of X that determine W, or use larger leaves."
             )
-        return np.asarray((wy - w * y) / (ww - w**2))
 
 
 def _check_variance_left(share_left: float) -> None:

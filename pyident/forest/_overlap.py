@@ -78,7 +78,7 @@ def _find_region(data: Treated, atoms: Floats, n_jobs: int | None) -> Overlap:
     forest = HonestForestRegressor(80, min_samples_leaf=10, random_state=0, n_jobs=n_jobs)
     # The two values of a binary treatment split alike, and one outcome is quicker than two.
     is_binary = len(atoms) == 2 and (variation.sum(axis=1) == 1).all()
-    forest.set_params(progress=False)._grow(
+    forest.set_params(local_linear=False, progress=False)._grow(
         data.features, variation[:, :1] if is_binary else variation
     )
     is_low = forest._average(None, variation) < limits

@@ -12,10 +12,13 @@ from pyident._inputs.empty_rows import without_empty_rows
 from pyident._inputs.features import FeatureLayout, read_x
 from pyident._inputs.per_row import check_has_outcome
 from pyident._inputs.table import check_same_rows, read_table
+from pyident._parallel.threads import count_threads
 from pyident._statistics.r_squared import r_squared
 from pyident._typing import Floats, ProgressMode, RandomState
 from pyident.exceptions import InputError
 from pyident.forest._base import Forest, check_features, check_trees
+from pyident.forest._local_linear import LocalRegression
+from pyident.forest._penalties import choose_correction
 from pyident.forest._trees import grow
 
 
@@ -38,6 +41,11 @@ class HonestForestRegressor(MultiOutputMixin, RegressorMixin, Forest):  # type: 
         The share of the rows that a tree draws, at most 0.5.
     max_features : int, float or None
         The number or share of the p features that are tried at a node. None is √p + 20.
+    local_linear : bool
+        Whether to predict by a ridge regression under the forest weights, on up to four features
+        along which the function moves (Friedberg, Tibshirani, Athey and Wager 2021). That removes
+        most of the bias at the edges of the data. False gives the weighted mean, which is the
+        local constant fit.
     random_state : int, Generator, RandomState or None
     n_jobs : int or None
         Threads. -1 is every core that the process may use.
@@ -65,6 +73,7 @@ class HonestForestRegressor(MultiOutputMixin, RegressorMixin, Forest):  # type: 
         min_samples_leaf: int = 5,
         max_samples: float = 0.5,
         max_features: int | float | None = None,
+        local_linear: bool = True,
         random_state: RandomState = None,
         n_jobs: int | None = -1,
         progress: ProgressMode = "auto",
@@ -73,6 +82,7 @@ class HonestForestRegressor(MultiOutputMixin, RegressorMixin, Forest):  # type: 
         self.min_samples_leaf = min_samples_leaf
         self.max_samples = max_samples
         self.max_features = max_features
+        self.local_linear = local_linear
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.progress = progress
@@ -94,7 +104,8 @@ class HonestForestRegressor(MultiOutputMixin, RegressorMixin, Forest):  # type: 
     def predict(self, X: Any, return_std: bool = False) -> Floats | tuple[Floats, Floats]:
         """Return the mean of y at each row and, on request, its standard error.
 
-        That is from the bootstrap of little bags. It does not count the forest's bias.
+        That is from the bootstrap of little bags. It does not count the bias that is left where
+        the function bends sharply.
         """
         points = self._points(X)
         means = self._predict(points)
@@ -115,14 +126,33 @@ class HonestForestRegressor(MultiOutputMixin, RegressorMixin, Forest):  # type: 
         """Fit to arrays that have been checked. This and `_predict` serve other estimators."""
         check_trees(self.n_estimators, len(y))
         values = np.ascontiguousarray(y[:, None] if y.ndim == 1 else y)
+        is_linear = check_flag(self.local_linear, "local_linear")
         trees = grow(self, features, values, is_causal=False)
+        self._correction = None
+        if is_linear:
+            self._correction = choose_correction(trees, values, None, count_threads(self.n_jobs))
         self._keep(trees, layout or FeatureLayout.of_array(features))
         self._values, self._shape = values, y.shape[1:]
         return self
 
     def _predict(self, points: Floats | None) -> Floats:
-        return self._average(points, self._values).reshape(-1, *self._shape)
+        if (regression := self._regression()) is None:
+            return self._average(points, self._values).reshape(-1, *self._shape)
+        means = regression.estimates(points, self._average(points, regression.products))
+        means += self._values.mean(axis=0)
+        # A line may leave the range of y, as of a probability, which a mean cannot.
+        means = np.clip(means, self._values.min(axis=0), self._values.max(axis=0))
+        return np.asarray(means.reshape(-1, *self._shape))
 
     def _std_errors(self, points: Floats) -> Floats:
-        variances = self._variances(points, self._values, lambda leaf_means: leaf_means)
+        if (regression := self._regression()) is None:
+            variances = self._variances(points, self._values, lambda _, leaf_means: leaf_means)
+        else:
+            variances = self._variances(points, regression.products, regression.scores)
         return np.sqrt(variances).reshape(-1, *self._shape)
+
+    def _regression(self) -> LocalRegression | None:
+        if self._correction is None:
+            return None
+        centred = self._values - self._values.mean(axis=0)
+        return LocalRegression(self._correction, self._trees().features, centred)

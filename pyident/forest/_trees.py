@@ -1,6 +1,6 @@
 """A forest as plain arrays."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -49,6 +49,18 @@ class Trees(StoredPart):
             len(self.features),
             by_tree,
             n_threads,
+        )
+
+    def first(self, count: int) -> "Trees":
+        """Return a smaller forest for rough averages. Its ``splits`` are still those of all."""
+        n_nodes = self.sizes[:count].sum()
+        return replace(
+            self,
+            sizes=self.sizes[:count],
+            nodes=self.nodes[:n_nodes],
+            thresholds=self.thresholds[:n_nodes],
+            members=self.members[:count],
+            in_bag=self.in_bag[:count],
         )
 
     def importances(self) -> Floats:

@@ -53,6 +53,7 @@ class ForestSettings:
         return {
             "n_estimators": max(n_trees, _LEAST_TREES),
             "min_samples_leaf": leaf,
+            "local_linear": False,
             "random_state": int(self.rng.integers(2**63)),
             "n_jobs": self.n_jobs,
             "progress": self.progress,

@@ -33,7 +33,7 @@ def walk(trees, tree, x):
 @pytest.mark.kernel
 def test_weights_are_leaf_shares_and_every_average_uses_them(engine):
     y = np.column_stack([X @ RNG.normal(size=(5, 10)), NOISE])
-    forest = HonestForestRegressor(30, random_state=0).fit(X, y)
+    forest = HonestForestRegressor(30, local_linear=False, random_state=0).fit(X, y)
     trees, expected = forest._stored_trees, np.zeros((50, 601))
     for i, tree in np.ndindex(50, 30):
         leaf = walk(trees, tree, POINTS[i])
@@ -65,7 +65,7 @@ def test_each_output_is_learned_whatever_its_units(engine):
     def truth(x):
         return np.column_stack([1e8 * (x[:, 0] > 0.5), 1e-8 * (x[:, 3] > 0.3)])
 
-    forest = HonestForestRegressor(40, random_state=0).fit(X, truth(X))
+    forest = HonestForestRegressor(40, local_linear=False, random_state=0).fit(X, truth(X))
     assert np.all(np.abs(forest.predict(POINTS) - truth(POINTS)).mean(axis=0) < [1e7, 1e-9])
     assert forest.feature_importances_[[0, 3]].sum() > 0.9
 
@@ -76,6 +76,7 @@ def test_a_causal_forest_finds_a_step_in_the_slope(engine):
     forest.fit(X, 2 * (X[:, 2] > 0.5) * W + 0.3 * NOISE, W)
     assert np.mean(np.abs(forest.predict(POINTS) - 2 * (POINTS[:, 2] > 0.5))) < 0.25
     assert np.mean(np.abs(forest.oob_predict() - 2 * (X[:, 2] > 0.5))) < 0.25
+    forest.set_params(local_linear=False).fit(X, 2 * (X[:, 2] > 0.5) * W + 0.3 * NOISE, W)
     weights = forest.weights(POINTS[:1]).toarray()[0]
     line = np.polyfit(W, 2 * (X[:, 2] > 0.5) * W + 0.3 * NOISE, 1, w=np.sqrt(weights))
     assert_allclose(forest.predict(POINTS[:1]), line[0])
