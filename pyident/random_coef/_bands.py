@@ -1,19 +1,52 @@
 """Pointwise confidence bands for a slope density: section 5."""
 
+from collections.abc import Callable
+from functools import partial
+from typing import Any, TypeAlias
+
 import numpy as np
 from scipy import stats
 
+from pyident._inputs.arguments import check_choice
 from pyident._typing import Floats
 from pyident.exceptions import InputError
 from pyident.random_coef._curves import Curves
 from pyident.random_coef._fit import Fit
 from pyident.random_coef._local import Local
+from pyident.random_coef._undersmoothing import Undersmoothed, larger_sieve
 
 _LEAST_SPLITS = 6
 
+Ends: TypeAlias = tuple[Floats, Floats]
 
-def pointwise_band(fit: Fit, b: Floats, point: Floats, level: float) -> tuple[Floats, Floats]:
-    """Return the two ends at each b. Like the estimate, they may be negative."""
+
+def read_band(band: Any) -> str:
+    return str(check_choice(band, "band", ("undersmoothed", "conventional")))
+
+
+def band_function(fit: Fit, band: Any) -> Callable[[Floats, Floats, float], Ends]:
+    """Return what gives the ends at each b, for a point and a level. They may be negative."""
+    if read_band(band) == "conventional":
+        return partial(conventional_band, fit)
+    local = fit.shape if isinstance(fit.shape, Local) else fit.local
+    if local is None:
+        raise InputError('This model was fitted with band="conventional". Fit it again.')
+    sieve = larger_sieve(fit.sieve, len(local.w))
+    return partial(undersmoothed_band, fit, Undersmoothed(fit.demeaned, sieve, local))
+
+
+def undersmoothed_band(
+    fit: Fit, rough: Undersmoothed, b: Floats, point: Floats, level: float
+) -> Ends:
+    """Span the intervals about both estimates, as the second is not free of bias either."""
+    estimates, variances = rough.at(b, point)
+    margins = stats.norm.ppf((1 + level) / 2) * np.sqrt(np.maximum(variances, 0))
+    lower, upper = conventional_band(fit, b, point, level)
+    return np.minimum(lower, estimates - margins), np.maximum(upper, estimates + margins)
+
+
+def conventional_band(fit: Fit, b: Floats, point: Floats, level: float) -> Ends:
+    """Allow for sampling error alone."""
     curves, sieve = fit.curves(point), fit.sieve
 
     def densities(coefficients: Floats) -> Floats:

@@ -29,7 +29,7 @@ from pyident._results.tables import tables_of
 from pyident._typing import Floats
 from pyident.exceptions import AccuracyWarning, InputError, _warn
 from pyident.forest._overlap import check_overlap, warn_at_points
-from pyident.random_coef._bands import pointwise_band
+from pyident.random_coef._bands import band_function
 from pyident.random_coef._curves import Curves
 from pyident.random_coef._demeaning import weak_identification
 from pyident.random_coef._fit import Fit
@@ -57,6 +57,7 @@ class Density(Stored, BaseEstimator):  # type: ignore[misc]
     __metadata_request__fit: ClassVar = {"W": True}
     __metadata_request__score: ClassVar = {"W": True}
 
+    band: str
     treatment: Any
     n_jobs: int | None
 
@@ -133,7 +134,7 @@ class Density(Stored, BaseEstimator):  # type: ignore[misc]
     def confidence_band(self, level: float = 0.95, b: Any = None, x: Any = None) -> Band:
         """Return pointwise intervals for the slope's density at each b, for the one row ``x``.
 
-        They allow for sampling error, and not for the smoothing by the sieve and the forests.
+        They allow for the smoothing by the sieve and the forests, unless ``band="conventional"``.
         Without ``b`` they are on a grid, and then ``x`` is by default the median of the controls.
 
         The order ``(b, x, level)`` is read too, and is taken where a call could be either: give
@@ -143,7 +144,8 @@ class Density(Stored, BaseEstimator):  # type: ignore[misc]
         point = self._one_point(x, has_default=b is None)
         values = slope_grid(fit.curves(point)) if b is None else _read_values(b, "b")
         with one_blas_thread():
-            return Band(*pointwise_band(fit, values, point, level), {"slope": values.tolist()})
+            ends = band_function(fit, self.band)(values, point, level)
+        return Band(*ends, {"slope": values.tolist()})
 
     def score(self, X: Any, y: Any, W: Any = None) -> float:
         """Return how well the model's characteristic function of y fits new rows.

@@ -11,6 +11,7 @@ from pyident._inputs.treatment import read_treated
 from pyident._parallel.threads import count_threads, one_blas_thread
 from pyident._typing import ProgressMode, RandomState
 from pyident.exceptions import InputError, InputTypeError
+from pyident.random_coef._bands import read_band
 from pyident.random_coef._base import Density
 from pyident.random_coef._crossfit import Crossfit, fit_crossfit
 from pyident.random_coef._demeaning import demean
@@ -48,6 +49,10 @@ class RandomCoefficientDensity(Density):
         It is a share of the mean eigenvalue of the normal equations, and the paper has 0.
     orthogonalize : bool or "auto"
         Whether the sieve sees W less its mean given X. "auto" does that for a binary W.
+    band : {"undersmoothed", "conventional"}
+        The kind of every confidence band. "conventional" allows for sampling error alone, and so is
+        for a smoothed density. "undersmoothed" widens it to hold the band of a second estimate with
+        less bias, from a larger sieve and bias-corrected forests. The estimate itself is the same.
     n_estimators : int
         Trees in each main forest. Those that centre or serve one split have a fifth, and no
         forest has under 80.
@@ -88,6 +93,7 @@ class RandomCoefficientDensity(Density):
         n_splits: int = 10,
         ridge: float = 0.01,
         orthogonalize: bool | Literal["auto"] = "auto",
+        band: Literal["undersmoothed", "conventional"] = "undersmoothed",
         n_estimators: int = 500,
         min_samples_leaf: int | None = None,
         treatment: Any = None,
@@ -102,6 +108,7 @@ class RandomCoefficientDensity(Density):
         self.n_splits = n_splits
         self.ridge = ridge
         self.orthogonalize = orthogonalize
+        self.band = band
         self.n_estimators = n_estimators
         self.min_samples_leaf = min_samples_leaf
         self.treatment = treatment
@@ -114,6 +121,7 @@ class RandomCoefficientDensity(Density):
         sizes, sigma_t = read_sizes(self.n_basis), read_sigma(self.sigma_t)
         n_splits, forests = self._count_splits(), ForestSettings.read(self)
         ridge = check_number(self.ridge, "ridge", minimum=0)
+        undersmooths = read_band(self.band) == "undersmoothed"
         data = read_treated(X, y, W, self.treatment)
         is_split = bool(n_splits and data.features.shape[1])
         check_size(data, sizes, is_split)
@@ -121,11 +129,14 @@ class RandomCoefficientDensity(Density):
             demeaned, w, errors = demean(data, self.orthogonalize, forests)
             sieve = Sieve(sizes, sigma_t, ridge, count_threads(self.n_jobs))
             shape: Local | Crossfit
+            local = None
             if is_split:
                 shape = fit_crossfit(sieve, demeaned, data, self.learner, n_splits, forests)
+                if undersmooths:
+                    local = fit_local(sieve, data.features, w, errors, forests)
             else:
                 shape = fit_local(sieve, data.features, w, errors, forests)
-            self._keep(Fit(demeaned, sieve, shape), data, w)
+            self._keep(Fit(demeaned, sieve, shape, local), data, w)
         return self
 
     def _count_splits(self) -> int:

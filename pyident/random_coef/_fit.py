@@ -22,6 +22,8 @@ class Fit(StoredPart):
     demeaned: Demeaned
     sieve: Sieve
     shape: Local | Crossfit
+    # Learners cannot be undersmoothed, so the band of a crossfit shape rests on this one too.
+    local: Local | None = None
 
     def curves(self, points: Floats | None) -> Curves:
         """Return the slope densities, in the user's units. Without points, each row's own."""

@@ -13,7 +13,7 @@ from pyident._inputs.arguments import check_probability
 from pyident._typing import Floats
 from pyident.exceptions import InputError
 from pyident.forest._overlap import overlap_notes
-from pyident.random_coef._bands import pointwise_band
+from pyident.random_coef._bands import band_function
 from pyident.random_coef._curves import Curves
 from pyident.random_coef._fit import Fit, tail_note
 from pyident.random_coef._local import Local
@@ -86,10 +86,11 @@ def plot_densities(
         names = [f"row {i}" for i in range(len(points))] if labels is None else list(labels)
         if len(names) != len(points):
             raise InputError(f"There are {len(names)} labels for {counted(len(points), 'row')}.")
+        band = None if level is None else band_function(fit, model.band)
         for point, values, name in zip(points, curves.density(b, proper), names, strict=True):
             (line,) = axes.plot(b, values, **{"label": plain(name)} | style)
-            if level is not None:
-                ends = pointwise_band(fit, b, point[None], check_probability(level, "level"))
+            if band is not None:
+                ends = band(b, point[None], check_probability(level, "level"))
                 shown = np.maximum(ends, 0 if proper else -np.inf)
                 axes.fill_between(b, *shown, color=line.get_color(), alpha=0.18, linewidth=0)
     axes.set(

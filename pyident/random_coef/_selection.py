@@ -11,6 +11,7 @@ from pyident._inputs.treatment import read_treated
 from pyident._parallel.threads import count_threads, one_blas_thread
 from pyident._typing import Floats, ProgressMode, RandomState
 from pyident.exceptions import InputError
+from pyident.random_coef._bands import read_band
 from pyident.random_coef._base import Density
 from pyident.random_coef._demeaning import demean
 from pyident.random_coef._density import read_sigma, read_sizes
@@ -52,6 +53,7 @@ class RandomCoefficientDensityCV(Density):
         n_intercept_basis: int = 3,
         ridge: float = 0.01,
         orthogonalize: bool | Literal["auto"] = "auto",
+        band: Literal["undersmoothed", "conventional"] = "undersmoothed",
         n_estimators: int = 500,
         min_samples_leaf: int | None = None,
         treatment: Any = None,
@@ -64,6 +66,7 @@ class RandomCoefficientDensityCV(Density):
         self.n_intercept_basis = n_intercept_basis
         self.ridge = ridge
         self.orthogonalize = orthogonalize
+        self.band = band
         self.n_estimators = n_estimators
         self.min_samples_leaf = min_samples_leaf
         self.treatment = treatment
@@ -81,6 +84,7 @@ class RandomCoefficientDensityCV(Density):
             raise InputError("n_slope_basis and sigma_t must each hold at least one candidate.")
         forests = ForestSettings.read(self)
         ridge = check_number(self.ridge, "ridge", minimum=0)
+        read_band(self.band)
         data = read_treated(X, y, W, self.treatment)
         check_size(data, sizes[-1], False)
         with one_blas_thread():

@@ -67,6 +67,13 @@ class Sieve(StoredPart):
         ]
         return np.vstack(parts)
 
+    def residual_map(self, coefficients: Floats) -> Floats:
+        """Return the matrix that takes a row's moments to its T - Qc, for one c."""
+        places, factors = self._layout
+        matrix = np.eye(places.max() + 1, self.size)
+        np.subtract.at(matrix, (places, np.arange(self.size)[:, None]), factors * coefficients)
+        return matrix
+
     def losses(self, moments: Floats, coefficients: Floats) -> Floats:
         """Return ∫ |exp(ite) - φ(t, tw)|² dν(t) = 1 - 2c'T + c'Qc for each row."""
         both = moments[:, : self.size] + self.residuals(moments, coefficients)

@@ -121,12 +121,12 @@ def test_a_tail_beyond_the_basis_is_noted():
     assert STEP * model.slope_density(B) @ B < model.mean_slope() - 0.2
 
 
-def test_without_controls_the_bands_cover_at_about_their_level():
+def test_without_controls_conventional_bands_cover_at_about_their_level():
     rng, b, covered = np.random.default_rng(0), np.array([-1.5, -0.5, 0, 1]), []
     for _ in range(100):
         w, b0, b1 = rng.standard_normal((3, 500))
         band = (
-            RandomCoefficientDensity(n_jobs=1)
+            RandomCoefficientDensity(band="conventional", n_jobs=1)
             .fit(None, b0 + b1 * 2 * w, W=2 * w)
             .confidence_band(b, level=0.9)
         )

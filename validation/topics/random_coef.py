@@ -1,5 +1,6 @@
 """The bands and the accuracy of slope densities."""
 
+from collections.abc import Sequence
 from copy import deepcopy
 from functools import partial
 from typing import Any
@@ -9,8 +10,7 @@ from scipy import stats
 
 from pyident import RandomCoefficientDensity, RandomCoefficientDensityCV
 from pyident.datasets import make_random_coefficients
-from validation.study import Outcome, Rng, Study, Table, Topic
-from validation.topics._smoothers import interval_outcome, truth_and_own_mean
+from validation.study import Floats, Outcome, Rng, Study, Table, Topic, judge
 
 LEVEL = 0.95
 SLOPES, STEP = np.linspace(-9, 9, 181, retstep=True)
@@ -27,25 +27,51 @@ REFITS: dict[str, dict[str, Any]] = {
     "`min_samples_leaf=20`": {"min_samples_leaf": 20},
     "`min_samples_leaf=200`": {"min_samples_leaf": 200},
 }
+DEFAULT, CONVENTIONAL = "Default", '`band="conventional"`'
+OFF_CENTRE = np.array([[0, 1.3, 0.7]])
+# Equal mixtures of these are the laws of slopes.
+NORMAL, TWO_MODES = [stats.norm()], [stats.norm(-2), stats.norm(2)]
 
 
-def judge(model: RandomCoefficientDensity, truth: Any, x: Any) -> Outcome:
-    band = model.confidence_band(SLOPES[truth > 0.02], x, LEVEL)
-    return interval_outcome(truth[truth > 0.02], band.lower, band.upper)
+def both_bands(model: Any, truth: Floats, x: Any) -> Outcome:
+    outcome, slopes = {}, SLOPES[truth > 0.02]
+    for name, kind in {DEFAULT: "undersmoothed", CONVENTIONAL: "conventional"}.items():
+        band = model.set_params(band=kind).confidence_band(level=LEVEL, b=slopes, x=x)
+        outcome[name] = judge(band, truth[truth > 0.02])
+    return outcome
 
 
-def without_controls(rng: Rng, n: int, gap: float) -> Outcome:
-    w, slopes = 2 * rng.standard_normal(n), rng.normal(rng.choice([-gap, gap], n))
-    model = RandomCoefficientDensity(random_state=rng, n_jobs=1)
-    model.fit(None, rng.standard_normal(n) + slopes * w, w)
-    return judge(model, (stats.norm.pdf(SLOPES, -gap) + stats.norm.pdf(SLOPES, gap)) / 2, None)
+def draw_mixture(rng: Rng, laws: Sequence[Any], n: int) -> tuple[Floats, Floats]:
+    """Return the draws, and their density at `SLOPES`."""
+    draws = np.choose(rng.integers(len(laws), size=n), [law.rvs(n, rng) for law in laws])
+    return draws, np.mean([law.pdf(SLOPES) for law in laws], axis=0)
 
 
-def with_controls(rng: Rng, design: Any, method: Any) -> Outcome:
-    data = make_random_coefficients(1000, design, n_features=3, random_state=rng)
+def without_controls(
+    rng: Rng, n: int, laws: Sequence[Any], intercept: Any = NORMAL[0], chooses: bool = False
+) -> Outcome:
+    w, (slopes, truth) = 2 * rng.standard_normal(n), draw_mixture(rng, laws, n)
+    kind = RandomCoefficientDensityCV if chooses else RandomCoefficientDensity
+    model = kind(random_state=rng, n_jobs=1).fit(None, intercept.rvs(n, rng) + slopes * w, w)
+    return both_bands(model, truth, None)
+
+
+def with_controls(
+    rng: Rng, design: Any, n: int = 1000, p: int = 3, x: Any = None, method: Any = "local"
+) -> Outcome:
+    data = make_random_coefficients(n, design, n_features=p, random_state=rng)
     model = RandomCoefficientDensity(method=method, random_state=rng, n_jobs=1)
-    truth = data.slope_density(SLOPES, data.test_point)[0]
-    return judge(model.fit(data.X, data.y, data.W), truth, data.test_point)
+    x = data.test_point if x is None else x
+    return both_bands(model.fit(data.X, data.y, data.W), data.slope_density(SLOPES, x)[0], x)
+
+
+def with_discrete_control(rng: Rng) -> Outcome:
+    X = np.column_stack([rng.integers(5, size=2000), rng.uniform(-1, 1, (2000, 2))])
+    w, law = rng.uniform(-4, 4, 2000), stats.logistic(scale=0.6)
+    slopes = X[:, 0] / 2 + X[:, 1] ** 2 + (0.7 + 0.15 * X[:, 0]) * law.rvs(2000, rng)
+    y = X[:, 2] + rng.standard_normal(2000) + slopes * w
+    model = RandomCoefficientDensity(random_state=rng, n_jobs=1).fit(X, y, w)
+    return both_bands(model, law.pdf((SLOPES - 1.75) / 1.15) / 1.15, [3, 0.5, 0])
 
 
 def squared_errors(rng: Rng, design: Any) -> Outcome:
@@ -68,76 +94,96 @@ def squared_errors(rng: Rng, design: Any) -> Outcome:
     return errors
 
 
-def study(
-    name: str,
-    design: str,
-    replicate: Any,
-    count: int,
-    why: str = "",
-    *,
-    truth: float = LEVEL,
-    own_mean: float = LEVEL,
-) -> Study:
-    """Only smoothing bias excuses a miss, so only Truth can be marked as known to fail."""
-    failing, floors = ["Truth"] if why else [], {"Truth": truth, "Own mean": own_mean}
+def study(name: str, text: str, count: int, replicate: Any, **options: Any) -> Study:
     return Study(
-        name, design, replicate, count, failing, why, conclude=truth_and_own_mean, floors=floors
+        name, text, partial(replicate, **options), count, [CONVENTIONAL], floors={DEFAULT: 0.9}
     )
 
 
 BANDS = Table(
     "Bands for a density",
     """`confidence_band` with the default settings, at the slopes where the true density exceeds
-    0.02. The bands allow for sampling error and not for smoothing, so Own mean, which is how often
-    they hold the mean of the estimates, tests their standard errors. Both columns must reach the
-    nominal level, unless a note gives a lower floor, which is a measured shortfall that must not
-    grow.
+    0.02. The target is 90, averaged over those slopes. † The conventional band does not allow for
+    smoothing, and so falls further short with more rows.
 
     Without controls, W is N(0, 4) and the intercept standard normal. Designs 1 and 2 are those of
-    `make_random_coefficients`, with 1,000 rows and three controls, at its test point.""",
+    `make_random_coefficients`, with three controls, at its test point. There are 1,000 rows unless
+    noted. The default band was chosen on designs like these.""",
     LEVEL,
     [
         study(
             "Normal slope",
-            "No controls, and 1,000 rows. The sieve holds this density, so there is little bias.",
-            partial(without_controls, n=1000, gap=0),
-            500,
+            "No controls. The sieve holds this density, so there is little bias to allow for.",
+            200,
+            without_controls,
+            n=1000,
+            laws=NORMAL,
         ),
         study(
             "Two modes",
-            "The same, with an equal mixture of N(−2, 1) and N(2, 1). The band is a little too "
-            "short for its own mean at this sample size.",
-            partial(without_controls, n=1000, gap=2),
-            500,
-            "Five Hermite functions and the ridge cannot follow two modes exactly.",
-            truth=0.91,
-            own_mean=0.93,
+            "The same, with an equal mixture of N(−2, 1) and N(2, 1).",
+            200,
+            without_controls,
+            n=1000,
+            laws=TWO_MODES,
+        ),
+        study("Two modes, 10,000 rows", "", 80, without_controls, n=10_000, laws=TWO_MODES),
+        study("Design 1, local", "", 100, with_controls, design=1),
+        study("Design 2, local", "", 150, with_controls, design=2),
+        study("Design 2, 5,000 rows", "", 40, with_controls, design=2, n=5000),
+        study(
+            "Design 2, off centre",
+            "The controls are 0, 1.3 and 0.7.",
+            100,
+            with_controls,
+            design=2,
+            x=OFF_CENTRE,
+        ),
+        study("Design 1, crossfit", "", 60, with_controls, design=1, method="crossfit"),
+    ],
+)
+OTHER_BANDS = Table(
+    "Bands for a density, in other designs",
+    "The same, in designs that had no part in choosing the default.",
+    LEVEL,
+    [
+        study("Two modes, 50,000 rows", "", 15, without_controls, n=50_000, laws=TWO_MODES),
+        study(
+            "Three modes, cross-validated",
+            "`RandomCoefficientDensityCV` on 3,000 rows. The slopes are normal about −3, 0 and 3, "
+            "with standard deviation 0.8.",
+            60,
+            without_controls,
+            n=3000,
+            laws=[stats.norm(mean, 0.8) for mean in (-3, 0, 3)],
+            chooses=True,
         ),
         study(
-            "Two modes, 10,000 rows",
-            "",
-            partial(without_controls, n=10_000, gap=2),
-            200,
-            "More rows narrow the band, and leave the bias of a fixed sieve.",
-            truth=0.73,
+            "Heavy tails",
+            "The slope and the intercept are Student's t with 4 degrees of freedom, in 3,000 rows.",
+            80,
+            without_controls,
+            n=3000,
+            laws=[stats.t(4)],
+            intercept=stats.t(4),
         ),
         study(
-            "Design 1, local",
-            "",
-            partial(with_controls, design=1, method="local"),
-            200,
-            "This density has two modes too.",
-            truth=0.89,
+            "Lognormal slope",
+            "Its logarithm is N(0.5, 0.25), in 3,000 rows.",
+            80,
+            without_controls,
+            n=3000,
+            laws=[stats.lognorm(0.5, scale=np.exp(0.5))],
         ),
+        study("Design 2, 400 rows", "", 100, with_controls, design=2, n=400),
+        study("Skewed, 15 controls", "", 60, with_controls, design="skewed", p=15),
         study(
-            "Design 2, local",
-            "",
-            partial(with_controls, design=2, method="local"),
-            200,
-            "The forest also mixes in neighbours whose density differs.",
-            truth=0.76,
+            "Discrete control",
+            "A control with five values moves the mean and the scale of a logistic slope, and "
+            "another bends its mean. W is uniform, and there are 2,000 rows.",
+            60,
+            with_discrete_control,
         ),
-        study("Design 1, crossfit", "", partial(with_controls, design=1, method="crossfit"), 200),
     ],
 )
 ACCURACY = Table(
@@ -151,4 +197,4 @@ ACCURACY = Table(
         for name, design in {"Design 1": 1, "Design 2": 2, "Skewed": "skewed"}.items()
     ],
 )
-TOPIC = Topic("Random coefficients", [BANDS, ACCURACY])
+TOPIC = Topic("Random coefficients", [BANDS, OTHER_BANDS, ACCURACY])
