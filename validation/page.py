@@ -84,7 +84,7 @@ def _section(table: Table, results: Mapping[str, Result]) -> Iterator[str]:
     else:
         rows = [_row(study, result, study.level or table.level, methods) for study, result in done]
         yield from _grid(["Design", "Nominal", "Replications", *methods], rows)
-    if notes := [note for study, result in done if (note := _note(study, result, table.level))]:
+    if notes := [note for study, result in done if (note := _note(study, result, table))]:
         yield from (*notes, "")
 
 
@@ -111,10 +111,11 @@ def _error(result: Result, name: str) -> str:
     return f"{cell['mean']:.4f} ± {cell['error']:.4f}"
 
 
-def _note(study: Study, result: Result, level: float | None) -> str:
+def _note(study: Study, result: Result, table: Table) -> str:
     parts = [study.design, study.why and f"† {study.why}"]
-    if floors := [f"{100 * x:.3g} for {name}" for name, x in study.floors.items() if x != level]:
-        parts.append(f"The floor is {' and '.join(floors)}.")
+    own = {name: x for name, x in study.floors.items() if x != table.floors.get(name, table.level)}
+    if floors := [f"{100 * x:.3g} for {name}" for name, x in own.items()]:
+        parts.append(f"The floor is {', '.join(floors)}.")
     if result["warned"]:
         parts.append(f"The library warned in {result['warned']:,} of the replications.")
     if result["refused"]:

@@ -36,6 +36,7 @@ class Table:
     text: str
     level: float | None  # None if the outcomes are errors, and not hits or misses
     studies: Sequence[Study]
+    floors: Mapping[str, float] = field(default_factory=dict)  # those that its text states
 
     def key(self, study: Study) -> str:
         return f"{self.title}: {study.name}"

@@ -16,7 +16,7 @@ from pyident._parallel.threads import count_threads
 from pyident._persistence.stored import Stored
 from pyident._results.estimates import Estimates
 from pyident._typing import Floats, Integers
-from pyident.exceptions import InputError
+from pyident.exceptions import AccuracyWarning, InputError, _warn
 from pyident.regions._bounds import Bound, guaranteed_epsilon
 from pyident.regions._guarantee import at_level, state_guarantee
 from pyident.regions._ranges import Axes, ranges, read_draws
@@ -104,6 +104,7 @@ class BandLearner(Stored, BaseEstimator):  # type: ignore[misc]
         draws, axes = self._read(without_empty_rows(X)[0] if is_frame(X) else X, earlier)
         lower, upper = ranges(draws, "X", count_threads(self.n_jobs))
         n_draws = len(draws)
+        _warn_if_autocorrelated(draws)
         if earlier is not None:
             lower, upper = np.minimum(lower, earlier.lower), np.maximum(upper, earlier.upper)
             axes = {name: list(labels) for name, labels in earlier.axes.items()}
@@ -144,3 +145,21 @@ class BandLearner(Stored, BaseEstimator):  # type: ignore[misc]
                     f"{listed(map(quoted, known))}."
                 )
         return draws, axes
+
+
+def _warn_if_autocorrelated(draws: Floats) -> None:
+    """Look at a few coordinates of the first draws, where a Markov chain would show."""
+    some = draws[:2000].reshape(min(len(draws), 2000), -1)[:, :8]
+    some = some / np.maximum(np.abs(some).max(axis=0), 1e-300)
+    some = some - some.mean(axis=0)
+    squares = np.maximum(np.sum(some**2, axis=0), 1e-20)
+    # Rows that come in groups are correlated too, but differ as much at lag 1 as at lag 3.
+    near, far = (np.sum((some[lag:] - some[:-lag]) ** 2, axis=0) for lag in (1, 3))
+    correlation = np.max(np.sum(some[1:] * some[:-1], axis=0) / squares * (near < 0.65 * far))
+    if correlation > max(0.3, 3.9 / np.sqrt(len(some))):
+        _warn(
+            f"Successive rows of X have an autocorrelation of {correlation:.2f}, and the guarantee "
+            "needs independent draws. Thin a Markov chain until they are. If independent draws "
+            "were only sorted, shuffle them.",
+            AccuracyWarning,
+        )

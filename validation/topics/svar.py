@@ -153,7 +153,8 @@ RECURSIVE = Table(
     The first three columns are from `RecursiveVAR.bootstrap(499)`, and the others from its
     `method="percentile"`. Joint and Wald must hold the whole path. The default's settings were
     chosen on the roots 0.6, 0.95 and 1 with 100 rows, and on the volatile spells. The other designs
-    confirm them.""",
+    confirm them. The run fails below a floor, which is 87 pointwise and 86 for a path
+    unless noted.""",
     LEVEL,
     [
         study(
@@ -191,6 +192,7 @@ RECURSIVE = Table(
             recursive, "Six lags", 120, 300, "Three variables, and five lags too many.", **floors()
         ),
     ],
+    floors()["floors"],
 )
 NESTED = Table(
     "The nested bootstrap",
@@ -216,7 +218,8 @@ ONE_SHOCK = Table(
     "One sign-restricted shock",
     """`SignRestrictedVAR.confidence_band` with 299 draws, for a shock that raises the first
     variable and lowers the second on impact. The truth is each response's whole identified set,
-    found on a grid of angles, for every variable at horizons 1 to 8.""",
+    found on a grid of angles, for every variable at horizons 1 to 8.
+    The floor is 87 unless noted.""",
     LEVEL,
     [
         study(
@@ -234,6 +237,7 @@ ONE_SHOCK = Table(
         study(one_shock, "Skewed shocks", 100, 300, **for_sets()),
         study(one_shock, "Zero and signs", 400, 300, _ZERO, **for_sets()),
     ],
+    for_sets()["floors"],
 )
 POSTERIOR = Table(
     "Credible bands of a recursive VAR",
@@ -266,8 +270,8 @@ POSTERIOR = Table(
 )
 ROBUST = Table(
     "Credible bands as confidence bands",
-    """The same identified sets, in the bands of `BayesianSVAR` with 200 draws. The robust band is a
-    confidence band only in large samples.""",
+    """The same identified sets, in the bands of `BayesianSVAR` with 200 draws. They claim no
+    coverage at these sample sizes.""",
     LEVEL,
     [
         study(robust, "Root 0.6", 100, 200, **_PRIOR),

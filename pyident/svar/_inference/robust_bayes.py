@@ -63,8 +63,8 @@ class RobustPosterior(Stored):
     def credible_band(self, level: float | None = None) -> Band:
         """Return each response's shortest interval that holds its whole set with that probability.
 
-        It is a credible interval under every prior on the rotation, and in large samples a
-        confidence interval for the identified set.
+        It is a credible interval under every prior on the rotation. Only in a long sample, far from
+        a unit root, does it cover the identified set that often in repeated samples.
         """
         level = self._level if level is None else check_probability(level, "level")
         lower, upper = shortest_cover(self.lower, self.upper, level)
