@@ -36,6 +36,13 @@ def _bounds(state: State) -> State:
     return state | {"_fitted": _part("bounds.Problem", parts | {"stored_fits": old["fits"]})}
 
 
+def _bounds_estimator(state: State) -> State:
+    """In format 1, no basis meant the linear one."""
+    if "_state" not in state:
+        return state
+    return _bounds(state) | ({"basis": "linear"} if state.get("basis", "") is None else {})
+
+
 def _bounds_bootstrap(state: State) -> State:
     draws = {key: _part("bounds.Draws", fields) for key, fields in state["_draws"].items()}
     return _with_parts(_bounds(state), _refits="bounds.Refits") | {"_draws": draws}
@@ -104,7 +111,7 @@ MIGRATIONS: dict[int, dict[str, Callable[[State], State]]] = {
     1: {
         "BayesianSVAR": _adding(_cautions=()),
         "Bootstrap": _bounds_bootstrap,
-        "BoundsEstimator": lambda state: _bounds(state) if "_state" in state else state,
+        "BoundsEstimator": _bounds_estimator,
         "CalibratedABC": _abc_with_what_was_asked,
         "CausalForest": _adding(_overlap=None),
         "Contrast": partial(_with_parts, _stored_draws="bounds.Draws"),
@@ -115,5 +122,6 @@ MIGRATIONS: dict[int, dict[str, Callable[[State], State]]] = {
         "RobustPosterior": _adding(_is_explosive=None),
         "VARBootstrap": _var_bootstrap,
         "bounds.Draws": _bounds_draws,
+        "bounds.Sample": _adding(is_automatic=False, choice=""),
     },
 }

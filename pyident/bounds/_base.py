@@ -33,6 +33,7 @@ from pyident.bounds._data.settings import Settings
 from pyident.bounds._identified_set import directions as _directions
 from pyident.bounds._identified_set.problem import Problem
 from pyident.bounds._inference.bayesian_bootstrap import Refits
+from pyident.bounds._models.cross_validation import choose_basis
 from pyident.exceptions import AccuracyWarning, InputError, _warn
 from pyident.sets import Band, ConvexSet
 
@@ -200,8 +201,9 @@ class BoundsEstimator(Stored, BaseEstimator):  # type: ignore[misc]
         count_threads(self.n_jobs)
         rows = read_rows(given, self._roles(), settings)
         with one_blas_thread():
-            problem = Problem(self._sample(rows), settings, rows.layout)
-            _check_room(settings, problem.sample.n_cells)
+            sample = self._sample(rows)
+            _check_room(settings, sample.n_cells)
+            problem = Problem(choose_basis(sample, settings), settings, rows.layout)
             if any(np.any(fit.get("failed", False)) for fit in problem.fits):
                 raise InputError("The first stage did not converge. Use a smaller basis.")
             cautions = _report.cautions(problem)

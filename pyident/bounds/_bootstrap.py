@@ -10,8 +10,11 @@ from pyident._display.progress import reports_progress
 from pyident._display.summary import Summary
 from pyident._display.table import number
 from pyident._display.wording import counted
+from pyident._kernels.random import draw_seed
+from pyident._parallel.threads import one_blas_thread
 from pyident._persistence.spellings import released_as
 from pyident._persistence.stored import Stored
+from pyident._results.coverage import CoverageCheck
 from pyident._results.estimates import Estimates
 from pyident._results.figures import plot_estimates
 from pyident._statistics.clusters import (
@@ -20,11 +23,12 @@ from pyident._statistics.clusters import (
     intraclass_correlation,
 )
 from pyident._statistics.resampling import resampled_test
-from pyident._typing import Floats, ProgressMode
+from pyident._typing import Floats, ProgressMode, RandomState
 from pyident.bounds._contrast import Contrast, Cover, TestMethod, null_ends
 from pyident.bounds._identified_set import directions as _directions
 from pyident.bounds._identified_set.problem import Problem
 from pyident.bounds._inference.bayesian_bootstrap import Refits, Resampler
+from pyident.bounds._inference.coverage import coverage_experiment
 from pyident.bounds._inference.draws import Draws
 from pyident.bounds._report import inference_notes, inference_table, to_band
 from pyident.exceptions import AccuracyWarning, InputError, SamplingError, _warn
@@ -158,6 +162,36 @@ class Bootstrap(Stored):
         """Return the same for the gap between two groups. See the estimator's ``gap``."""
         resampler = self._resampler()
         return self._contrast(resampler, _directions.gap(resampler.problem, first, second), "gap")
+
+    def check_coverage(
+        self,
+        level: float = 0.95,
+        n: int = 500,
+        *,
+        uniform: bool = False,
+        random_state: RandomState = None,
+    ) -> CoverageCheck:
+        """Measure how often `confidence_band` covers the identified set, in samples like yours.
+
+        A sample draws rows or clusters of X with their weights, and gives each the outcome of a
+        similar row, which a forest finds. The true set of that process needs no first stage, so
+        the check can expose a basis that is not flexible enough. Each sample has its own choice
+        of basis, and its own bootstrap with as few as 99 draws.
+
+        Parameters
+        ----------
+        level, uniform
+            As for `confidence_band`.
+        n : int
+            The number of samples.
+        random_state : int, Generator, RandomState or None
+            None continues from the seed of this bootstrap.
+        """
+        refits = self._refits
+        seed = draw_seed(refits.seed if random_state is None else random_state)
+        with one_blas_thread():
+            experiment = coverage_experiment(self._fitted.afresh(), refits, level, uniform, seed)
+        return experiment.run(n, seed, refits.n_jobs, refits.progress)
 
     def summary(self, level: float = 0.95) -> Summary:
         """Return the bounds beside both kinds of pointwise interval."""

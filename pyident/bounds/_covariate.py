@@ -22,7 +22,7 @@ class IntervalCovariateBounds(BoundsRegressor):
 
     Parameters
     ----------
-    basis : scikit-learn transformer, optional
+    basis : "auto", "linear" or scikit-learn transformer, optional
         Makes terms from the other columns. The first stage adds an effect for each bracket and
         takes no bound from one with fewer than five rows. If brackets are more than 200 or mostly
         that small, it adds terms in their middles and widths: a cubic spline, from 100 rows on.

@@ -69,7 +69,7 @@ class BestLinearApproximation(BoundsRegressor):
 
     def _sample(self, rows: Rows) -> Sample:
         check_has_columns(len(rows.lower), len(rows.covariates.names))
-        return make_sample(rows, None, merges=False)
+        return make_sample(rows, "linear", merges=False)
 
     def _keep(self, problem: Problem, facts: list[tuple[str, str]], cautions: list[str]) -> None:
         super()._keep(problem, facts, cautions)

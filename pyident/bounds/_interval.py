@@ -30,10 +30,12 @@ class IntervalRegressor(BoundsRegressor):
     functional : {"mean", "quantile", "distribution"}
     at : float or list of float, optional
         The quantile, which is 0.5 by default, or the threshold t of P(y ≤ t).
-    basis : scikit-learn transformer, optional
-        Makes the terms of the first stage, which also has a constant and the columns of X. It is
-        given X with indicators in place of categories. None is linear in X, except that a mean
-        then needs no first stage, and assumes nothing about the shape of the bounds.
+    basis : "auto", "linear" or scikit-learn transformer, optional
+        The terms of the first stage, beside a constant and the columns of X. "auto", or None,
+        chooses among linear, spline, interaction and cell bases by cross-validation, and
+        `summary` names its choice. A transformer is given X with indicators in place of
+        categories. Without one, exact outcomes get the linear regression, and a mean needs no
+        first stage and assumes nothing about the shape of the bounds.
     y_range : (floor, ceiling), optional
         Closes open ends and clips the rest. Either may be None.
     link : {"logit", "probit"}

@@ -97,7 +97,7 @@ def facts(problem: Problem, outcome: str) -> list[tuple[str, str]]:
         "Observations": rows,
         "Range of y": f"{settings.floor:g} to {settings.ceiling:g}" if has_range else "",
         "Assumptions": ", ".join(assumed),
-        "Basis": f"{len(sample.basis)} terms" if sample.has_basis else "",
+        "Basis": f"{len(sample.basis)} terms" if sample.has_basis else sample.choice,
         "Dropped": listed(sample.dropped),
     }
     return [(name, line) for name, line in lines.items() if line]

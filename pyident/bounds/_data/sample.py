@@ -18,6 +18,7 @@ from pyident._config import kernel
 from pyident._display.wording import counted, listed, quoted
 from pyident._guards.limits import BASIS_TERMS
 from pyident._guards.memory import check_memory
+from pyident._inputs.arguments import check_choice
 from pyident._inputs.features import Columns
 from pyident._persistence.stored import StoredPart
 from pyident._typing import Booleans, Floats, Integers
@@ -60,6 +61,8 @@ class Sample(StoredPart):
     has_basis: bool
     has_discrete_columns: bool
     level_names: list[str]
+    is_automatic: bool  # whether the first stage is chosen from the data
+    choice: str  # the basis that was so chosen, in words
 
     @property
     def n_cells(self) -> int:
@@ -68,7 +71,9 @@ class Sample(StoredPart):
 
 def make_sample(rows: Rows, basis: Any, *, merges: bool) -> Sample:
     """``merges`` is False where regressors of the user's own must see every row."""
-    n = len(rows.weights)
+    n, is_automatic = len(rows.weights), basis is None
+    if isinstance(basis, str):
+        is_automatic, basis = check_choice(basis, "basis", ("auto", "linear")) == "auto", None
     weights = rows.weights / rows.weights.max()
     weights /= weights.sum()
     features = _join(rows.covariates, rows.instruments)
@@ -108,6 +113,7 @@ def make_sample(rows: Rows, basis: Any, *, merges: bool) -> Sample:
                 f"The basis has as many terms as there are rows ({n:,}), so it would fit every "
                 "outcome exactly. Use a smaller one."
             )
+    at_cells = features.take(leaders).values if is_automatic else None
     some = np.sort(varying[:, :: n // 500 + 1], axis=1)
     return Sample(
         weights=weights,
@@ -124,7 +130,7 @@ def make_sample(rows: Rows, basis: Any, *, merges: bool) -> Sample:
         instruments=instruments,
         basis=terms,
         ends=rows.ends[:, leaders],
-        features=None if merges else features.values,
+        features=at_cells if merges else features.values,
         feature_names=features.names,
         library=rows.layout.library,
         names=["intercept", *(regressors.names[j] for j in span.kept)],
@@ -135,6 +141,8 @@ def make_sample(rows: Rows, basis: Any, *, merges: bool) -> Sample:
         has_basis=basis is not None,
         has_discrete_columns=bool(np.any(np.mean(np.diff(some) == 0, axis=1) > 0.1)),
         level_names=rows.level_names,
+        is_automatic=is_automatic,
+        choice="",
     )
 
 
@@ -188,7 +196,7 @@ def _expand(basis: Any, features: Columns, leaders: Integers, library: str | Non
     if not (hasattr(basis, "fit") and hasattr(basis, "transform")) or isinstance(basis, type):
         raise InputTypeError(
             "basis must be a scikit-learn transformer, such as PolynomialFeatures(2) or "
-            f"SplineTransformer(), not {basis!r}."
+            f'SplineTransformer(), or else "auto" or "linear", not {basis!r}.'
         )
     fitted = _with_array_output(clone(basis)).fit(features.to_input(library))
     # Polynomials and splines tell their size before any term is computed.

@@ -21,6 +21,7 @@ class BasisMatrix:
 
     def __init__(self, sample: Sample, records: Integers, shares: Floats | float = 1.0) -> None:
         self.cells = sample.cells[records]
+        self.n_observations = len(sample.weights)
         self._sample, self._records, self._shares = sample, records, shares
         by_cell = sum_by(self.cells, sample.record_weights[records] * shares, sample.n_cells)
         self.at_cells, self.reaches = sample.basis, by_cell > 0

@@ -14,6 +14,7 @@ from pyident import _core
 from pyident._config import kernel
 from pyident._typing import Booleans, Floats, Integers
 from pyident.bounds._first_stage.basis import FAILED, UNBOUNDED, BasisMatrix
+from pyident.bounds._first_stage.logits import log_loss
 from pyident.bounds._first_stage.uninformative import find_uninformative
 from pyident.exceptions import InputError
 
@@ -21,6 +22,9 @@ Fit: TypeAlias = dict[str, Any]
 
 # A fitted indicator so large that it cuts off even the cells that were cleared.
 _EVERYWHERE = 1e9
+# Added to a loss, so that rounding does not rank fits that are perfect.
+_NO_LOSS = 1e-6
+_MOST_IN_LOSS = 3  # values of ``at``
 
 
 class FirstStage:
@@ -37,6 +41,13 @@ class FirstStage:
 
     def predict(self, fit: Fit) -> Floats:
         return self._mask(self.design.values(fit["coefficients"]), fit.get("blind", False))
+
+    def held_out_loss(self, outcomes: Floats, train: Floats, test: Floats) -> float:
+        """Fit to each row of weights in ``train``, and sum the loss under that of ``test``."""
+        raise NotImplementedError
+
+    def has_finite_fit(self, outcomes: Floats, weights: Floats) -> bool:
+        return True
 
     def _mask(self, values: Floats, blind: Any) -> Floats:
         if np.any(hidden := blind | ~self.design.reaches):
@@ -65,10 +76,18 @@ class LeastSquares(FirstStage):
         if blind.any():
             hidden = blind[design.cells]
             outcomes, weights = np.where(hidden, 0.0, outcomes), np.where(hidden, 0.0, weights)
-        squares = kernel(_core.weighted_products)(design.at_rows, design.at_rows, weights, 1)
+        return {"coefficients": self._solve(outcomes, weights), "blind": blind}
+
+    def held_out_loss(self, outcomes: Floats, train: Floats, test: Floats) -> float:
+        outcomes = _standardised(outcomes)
+        residuals = outcomes - self._solve(outcomes[None], train)[:, 0] @ self.design.at_rows
+        return float(np.sum(test * residuals**2)) + _NO_LOSS
+
+    def _solve(self, outcomes: Floats, weights: Floats) -> Floats:
+        terms = self.design.at_rows
+        squares = kernel(_core.weighted_products)(terms, terms, weights, 1)
         inverse = np.linalg.pinv(squares, rtol=1e-12, hermitian=True)
-        coefficients = ((weights * outcomes) @ design.at_rows.T)[:, None] @ inverse
-        return {"coefficients": coefficients, "blind": blind}
+        return np.asarray(((weights * outcomes) @ terms.T)[:, None] @ inverse)
 
 
 class QuantileRegression(FirstStage):
@@ -80,12 +99,12 @@ class QuantileRegression(FirstStage):
 
     def __init__(self, design: BasisMatrix, at: Floats, unknown: float, *, is_upper: bool) -> None:
         super().__init__(design, at, unknown)
-        self._tails = 1 - at if is_upper else at
+        self.tails = 1 - at if is_upper else at
 
     def fit(self, outcomes: Floats, weights: Floats, estimate: Fit | None) -> Fit:
         if estimate is None:
             is_at_limit = outcomes[0] == self.unknown
-            seen = find_uninformative(self.design, is_at_limit, weights[0], self._tails)
+            seen = find_uninformative(self.design, is_at_limit, weights[0], self.tails)
             blind = seen.proven & np.isinf(self.unknown)
             masks = {"blind": blind, "suspect": seen.suspect, "cleared": seen.cleared}
         else:
@@ -115,6 +134,15 @@ class QuantileRegression(FirstStage):
                 draws, y, w = draws[again], y[again], w[again]
         failed = (statuses == FAILED).any(axis=1)
         return {"coefficients": coefficients, "cuts": cuts, "failed": failed, **masks}
+
+    def held_out_loss(self, outcomes: Floats, train: Floats, test: Floats) -> float:
+        outcomes, which = _standardised(outcomes), _spread(len(self.at))
+        starts = np.zeros((len(self.at), len(self.design.at_rows)))
+        starts[which] = self._solve(outcomes[None], train[:1], which, None)[0][0]
+        coefficients = self._solve(outcomes[None], train, which, starts)[0]
+        residuals = outcomes - coefficients @ self.design.at_rows
+        losses = residuals * (self.at[which, None] - (residuals < 0))
+        return float(np.sum(test[:, None] * losses)) + _NO_LOSS
 
     def _cut(self, outcomes: Floats, weights: Floats, j: int, cleared: Booleans) -> Floats:
         """Fit the same quantile to the indicator of an infinite outcome, and drop where it is 1."""
@@ -173,7 +201,27 @@ class DistributionRegression(FirstStage):
     def predict(self, fit: Fit) -> Floats:
         return self._mask(self.on_scale(self.design.values(fit["coefficients"])), False)
 
+    def held_out_loss(self, outcomes: Floats, train: Floats, test: Floats) -> float:
+        return log_loss(self.design, outcomes, train, test, self.at[_spread(len(self.at))])
+
+    def has_finite_fit(self, outcomes: Floats, weights: Floats) -> bool:
+        try:
+            return not self.fit(outcomes[None], weights[None], None)["failed"].any()
+        except InputError:
+            return False
+
     def on_scale(self, index: Floats) -> Floats:
         if self._scale == "index":
             return index
         return np.asarray(special.ndtr(index) if self._link == "probit" else special.expit(index))
+
+
+def _spread(count: int) -> Integers:
+    return np.unique(np.linspace(0, count - 1, _MOST_IN_LOSS).round().astype(np.int64))
+
+
+def _standardised(outcomes: Floats) -> Floats:
+    """Put the finite outcomes between 0 and 1, and infinite ones just outside."""
+    finite = outcomes[np.isfinite(outcomes)]
+    least, spread = (finite.min(), np.ptp(finite)) if len(finite) else (0.0, 0.0)
+    return np.asarray(np.clip((outcomes - least) / (spread or 1.0), -0.1, 1.1))

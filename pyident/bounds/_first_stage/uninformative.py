@@ -24,6 +24,7 @@ class Evidence:
     proven: Booleans
     suspect: Booleans
     cleared: Booleans
+    missed_by_logit: Booleans  # suspect on evidence from outside the logit's region
 
 
 def find_uninformative(
@@ -33,7 +34,7 @@ def find_uninformative(
     n_cells = len(design.reaches)
     if not is_at_limit.any():
         nowhere = np.zeros((len(tails), n_cells), dtype=bool)
-        return Evidence(nowhere, nowhere, nowhere)
+        return Evidence(nowhere, nowhere, nowhere, nowhere)
     sums = [
         sum_by(design.cells, x, n_cells) for x in (weights * is_at_limit, weights, design.squares)
     ]
@@ -51,7 +52,9 @@ def find_uninformative(
         by_cell, by_leaf = excess(np.arange(n_cells), tail), excess(leaves, tail)
         # Cells and leaves are multiple tests, so their critical values are higher.
         cleared, strongest = by_cell < -3, np.max([by_logit, by_cell - 1, by_leaf - 2], axis=0)
-        masks.append([(strongest > 3) & ~cleared, (strongest > 1) & ~cleared, cleared])
+        missed = ~region & (np.maximum(by_cell - 1, excess(2 * leaves + region, tail) - 2) > 1)
+        found = np.array([strongest > 3, strongest > 1, missed]) & ~cleared
+        masks.append([found[0], found[1], cleared, found[2]])
     return Evidence(*np.swapaxes(masks, 0, 1))
 
 

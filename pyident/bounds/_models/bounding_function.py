@@ -8,6 +8,7 @@ from pyident._typing import Booleans, Floats, Integers
 from pyident.bounds._data.sample import Sample
 from pyident.bounds._data.settings import Settings
 from pyident.bounds._first_stage.basis import BasisMatrix
+from pyident.bounds._first_stage.jumps import CensoredQuantileRegression, InvertedDistribution
 from pyident.bounds._first_stage.regressions import (
     DistributionRegression,
     EmptyRegression,
@@ -16,6 +17,10 @@ from pyident.bounds._first_stage.regressions import (
     LeastSquares,
     QuantileRegression,
 )
+from pyident.bounds._models.model import Regression
+
+# With more values than this, the steps of a quantile are small enough to be smoothed over.
+_FEW_VALUES = 16
 
 
 def make_first_stage(design: BasisMatrix, settings: Settings, *, is_upper: bool) -> FirstStage:
@@ -62,7 +67,7 @@ class BoundingFunction:
             shares = np.ones(int(settings.functional == "mean"))
             self._guide_at = np.zeros(len(shares))
         elif is_tightened and len(self._unseen) and settings.options["restrictions"]:
-            self._guide_at, shares = _quantile_steps(settings.options["restrictions"], is_upper)
+            self._guide_at, shares = quantile_steps(settings.options["restrictions"], is_upper)
         self._n_steps = len(shares)
         self.is_tightened = bool(len(self._guide_at) or not len(shares))
         self._records = np.concatenate([self._seen, np.tile(self._unseen, len(shares))])
@@ -100,6 +105,14 @@ class BoundingFunction:
         totals = self._to_cells @ (weights * self._outcomes(fit)).T
         return np.ascontiguousarray((totals / (self._to_cells @ weights.T)).T)[:, None]
 
+    def regression(self) -> Regression | None:
+        """Return the regression whose outcomes do not depend on the basis, if there is one."""
+        if len(self._guide_at):
+            return Regression(self._guide, self._seen, self._values) if len(self._seen) else None
+        if self._is_direct or not len(self._records):
+            return None
+        return Regression(self._stage, self._records, self._outcomes({})[0])
+
     def share_missed_at_limit(self, estimate: Fit) -> Floats:
         """Return the share of rows, by quantile, that seem at the limit but are fitted off it."""
         if not np.any(estimate.get("suspect", False)):
@@ -134,7 +147,18 @@ class BoundingFunction:
     @cached_property
     def _stage(self) -> FirstStage:
         design = BasisMatrix(self._sample, self._records, self._shares)
-        return make_first_stage(design, self._settings, is_upper=self._is_upper)
+        stage = make_first_stage(design, self._settings, is_upper=self._is_upper)
+        # A fit with a term for each cell can jump as it is. A comparison of bases has no choice.
+        is_saturated = self._sample.choice and len(design.at_cells) >= design.reaches.sum()
+        if is_saturated or not (self._sample.is_automatic and type(stage) is QuantileRegression):
+            return stage
+        arguments, has_unseen = (design, stage.at, self._limit), self._n_steps * len(self._unseen)
+        values = np.unique(np.append(self._values, [self._limit] * bool(has_unseen)))
+        if 1 < len(values) <= _FEW_VALUES and not len(self._guide_at):
+            return InvertedDistribution(*arguments, is_upper=self._is_upper, values=values)
+        if np.isfinite(self._limit) and self._limit in values:
+            return CensoredQuantileRegression(*arguments, is_upper=self._is_upper)
+        return stage
 
     @cached_property
     def _guide(self) -> FirstStage:
@@ -172,7 +196,7 @@ def _round_onto(values: Floats, onto: Floats) -> Floats:
     return np.where(np.abs(values - nearest) <= tolerance, nearest, values)
 
 
-def _quantile_steps(
+def quantile_steps(
     restrictions: tuple[tuple[float, float], ...], is_upper: bool
 ) -> tuple[Floats, Floats]:
     """Return the observed quantile that bounds each step, and each step's share of the unseen.

@@ -1,16 +1,24 @@
 """The interface of a model: its bounding functions, for any bootstrap weights."""
 
 from abc import ABC, abstractmethod
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from pyident._typing import Floats
+from pyident._typing import Floats, Integers
 from pyident.bounds._data.sample import Sample
 from pyident.bounds._data.settings import Settings
-from pyident.bounds._first_stage.regressions import Fit
+from pyident.bounds._first_stage.regressions import FirstStage, Fit
 
 Pair: TypeAlias = tuple[Floats, Floats]  # lower and upper
+
+
+class Regression(NamedTuple):
+    """What cross-validation needs of a first stage."""
+
+    stage: FirstStage
+    records: Integers
+    outcomes: Floats
 
 
 class Model(ABC):

@@ -13,7 +13,7 @@ from pyident.bounds._data.span import find_span, sum_by
 from pyident.bounds._first_stage.basis import BasisMatrix
 from pyident.bounds._first_stage.regressions import DistributionRegression, Fit
 from pyident.bounds._models.bounding_function import make_first_stage
-from pyident.bounds._models.model import Model, Pair
+from pyident.bounds._models.model import Model, Pair, Regression
 from pyident.exceptions import InputError
 
 # Up to this many brackets each have an effect of their own, and this many are all candidates.
@@ -82,6 +82,9 @@ class MonotoneModel(Model):
     def fit(self, weights: Floats, estimate: list[Fit] | None) -> list[Fit]:
         fit = self._stage.fit(self.sample.lower[None], weights, estimate[0] if estimate else None)
         return [{**fit, "estimate": (estimate[0] if estimate else fit)["coefficients"][0]}]
+
+    def regressions(self) -> list[Regression]:
+        return [Regression(self._stage, np.arange(len(self.sample.cells)), self.sample.lower)]
 
     def candidates(self, fits: list[Fit], weights: Floats) -> list[Pair]:
         effects, estimated = (

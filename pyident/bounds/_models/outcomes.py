@@ -8,7 +8,7 @@ from pyident.bounds._data.sample import Sample
 from pyident.bounds._data.settings import Settings
 from pyident.bounds._first_stage.regressions import Fit
 from pyident.bounds._models.bounding_function import BoundingFunction
-from pyident.bounds._models.model import Model, Pair
+from pyident.bounds._models.model import Model, Pair, Regression
 from pyident.exceptions import InputError
 
 
@@ -66,6 +66,9 @@ class OutcomeModel(Model):
             for i, bound in enumerate(self._bounds)
         ]
 
+    def regressions(self) -> list[Regression]:
+        return [found for bound in self._bounds if (found := bound.regression())]
+
     def candidates(self, fits: list[Fit], weights: Floats) -> list[Pair]:
         values = [
             bound.predict(fit, weights) for bound, fit in zip(self._bounds, fits, strict=True)
@@ -115,12 +118,15 @@ class OutcomeModel(Model):
             )
         pairs = zip(self._bounds, estimate, strict=True)
         missed = np.max([bound.share_missed_at_limit(fit) for bound, fit in pairs], axis=0)
-        if missed.max() > 0.01:
+        if missed.max() > 0.01 and not self._is_exact:
+            needs = ['use basis="auto"'] * (not self.sample.is_automatic)
+            needs += ["give both ends of y_range"] * bool(np.isinf(self.settings.limits).any())
             cautions.append(
                 f"At quantile {listed(f'{q:g}' for q in self.at[missed > 0.01])}, too many "
                 "outcomes seem to be missing or open for a bound on up to "
                 f"{percent(missed.max())} of the rows. The first-stage basis is not flexible "
-                "enough to show that, so the set may be too small. Use a richer basis."
+                "enough to show that, so the set may be too small. To fit the jump to the limit "
+                f"of y, {' and '.join(needs)}."
             )
         return cautions
 
