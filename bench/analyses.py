@@ -131,7 +131,8 @@ def mean_bounds(scale: int) -> Analysis:
 
 def median_bounds(scale: int) -> Analysis:
     X, y, _ = simulate_brackets(1000 * scale)
-    analysis = bootstrapped(pyident.IntervalRegressor("quantile", **SEED), X, y, 49)
+    model = pyident.IntervalRegressor("quantile", basis="linear", **SEED)
+    analysis = bootstrapped(model, X, y, 49)
     return analysis._replace(peer=peers.median_bounds(X, y, 49))
 
 

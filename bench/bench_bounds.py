@@ -20,7 +20,7 @@ from helpers import cps_brackets, simulate_brackets, with_ones
 def test_bootstrap_of_median_bounds(compare):
     X, y = cps_brackets()
     x, n_draws = np.asfortranarray(with_ones(X)), 40
-    model = IntervalRegressor("quantile", random_state=0).fit(X, y)
+    model = IntervalRegressor("quantile", basis="linear", random_state=0).fit(X, y)
     weights = np.random.default_rng(0).exponential(size=(n_draws, len(x)))
 
     def check(_, theirs):
@@ -55,7 +55,7 @@ def test_one_median_regression(compare, part):
         return span.to_coefficients() @ fit[0, 0]
 
     def fit(n_jobs):
-        return IntervalRegressor("quantile", n_jobs=n_jobs).fit(X, y).band_.lower
+        return IntervalRegressor("quantile", basis="linear", n_jobs=n_jobs).fit(X, y).band_.lower
 
     def check(*coefficients):
         assert_allclose(*(np.abs(y - x @ b).sum() for b in coefficients), rtol=1e-8)
@@ -80,7 +80,8 @@ def test_support_function(compare):
 
 def job(functional, n_rows):
     X, y, _ = simulate_brackets(n_rows, 3)
-    return lambda: IntervalRegressor(functional, n_jobs=1, random_state=0).fit(X, y).bootstrap(50)
+    options = {"basis": "linear", "n_jobs": 1, "random_state": 0}
+    return lambda: IntervalRegressor(functional, **options).fit(X, y).bootstrap(50)
 
 
 def memory_of_job(functional, n_rows):

@@ -374,6 +374,7 @@ METHODS = [
         confidence_band={},
         confidence_set={"parameter": [1, 2]},
         test={"null": RADII[:2], "parameter": [1, 2]},
+        check_coverage={"n": 2},
         contrast={"weights": RADII},
         gap={"first": X[:4], "second": X[4:9]},
         **READ,

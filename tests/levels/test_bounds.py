@@ -34,3 +34,19 @@ def test_every_band_and_set_holds_its_level(width, count):
         }
 
     assert_coverage(simulate(replicate, count))
+
+
+def test_the_default_basis_holds_its_level_where_the_bounds_are_curved():
+    """Between x ± x², the slope ranges over 1 ± 3 E|x|³, and the intercept over ± E[x²]."""
+
+    def replicate(rng):
+        x = rng.uniform(-1, 1, N_ROWS)
+        y = (x + rng.standard_normal(N_ROWS) / 2)[:, None] + np.outer(x**2, [-1, 1])
+        draws = (
+            IntervalRegressor("quantile", n_jobs=1)
+            .fit(x[:, None], y)
+            .bootstrap(49, random_state=rng)
+        )
+        return {"set": covers(draws.confidence_band(LEVEL), [-1 / 3, 0.25], [1 / 3, 1.75])}
+
+    assert_coverage(simulate(replicate, 150))

@@ -25,6 +25,7 @@ class Curved:
     outcomes: Callable[[Floats, Floats, Rng], dict[str, Any]]  # given standard normal errors
     bounds: Function
     cluster_size: int = 1
+    is_named: bool = True  # whether the clusters are passed to fit
 
     def fit(self, rng: Rng, **options: Any) -> Any:
         groups = np.arange(self.n_rows) // self.cluster_size
@@ -35,7 +36,10 @@ class Curved:
             errors = 0.8 * errors + 0.6 * rng.standard_normal(self.n_rows)[groups]
         model = type(self.model)(**self.model.get_params() | options)
         model.set_params(n_jobs=1, random_state=rng, progress=False)
-        return model.fit(**{"X": X.T, "groups": groups} | self.outcomes(X, errors, rng))
+        return model.fit(
+            **{"X": X.T, "groups": groups if self.is_named else None}
+            | self.outcomes(X, errors, rng)
+        )
 
     @cached_property
     def truth(self) -> Floats:
@@ -46,7 +50,7 @@ class Curved:
 
 
 def uniform(u: Floats) -> Floats:
-    return 2 * u - 1
+    return np.asarray(2 * u - 1)
 
 
 def skewed(u: Floats) -> Floats:
@@ -59,7 +63,7 @@ def mixed(u: Floats) -> Floats:
 
 
 def discrete(u: Floats) -> Floats:
-    return np.floor(u * np.array([[6], [2], [3]])) / [[3], [1], [2]] - [[1], [0], [0]]
+    return np.asarray(np.floor(u * np.array([[6], [2], [3]])) / [[3], [1], [2]] - [[1], [0], [0]])
 
 
 def widths(n: int, k: int, covariates: Function, half: Function, **more: Any) -> Curved:
@@ -100,7 +104,8 @@ def missing(
         if model.functional == "distribution":
             seen = (1 - p) * shape.cdf((at - centre(X)) / spread(X))
             ends = np.array([seen, seen + p])
-            return ends if model.scale == "probability" else stats.logistic.ppf(ends)
+            link = stats.norm if model.link == "probit" else stats.logistic
+            return ends if model.scale == "probability" else link.ppf(ends)
         upper = {(): at / (1 - p), "median": (at - p / 2) / (1 - p), "dominance": at + 0 * p}
         levels = np.clip([(at - p) / (1 - p), upper[model.assume]], 0, 1)
         return np.clip(centre(X) + spread(X) * shape.ppf(levels), floor, ceiling)
@@ -112,7 +117,7 @@ def survey(n: int, k: int, covariates: Function, at: float, edges: list[float]) 
     """y, the sum of the columns and an error, is known only to lie between two ``edges``."""
 
     def bracket(y: Floats) -> Floats:
-        return np.take(edges, np.digitize(y, edges[1:-1]) + np.array([[0], [1]]))
+        return np.asarray(np.take(edges, np.digitize(y, edges[1:-1]) + np.array([[0], [1]])))
 
     def outcomes(X: Floats, errors: Floats, rng: Rng) -> dict[str, Any]:
         return {"y": bracket(X.sum(axis=0) + errors).T}
@@ -161,6 +166,17 @@ TUNING = {
     "Missing at the ends, logit": (
         "The same for the index of P(y ≤ 0.3), with 1,000 rows.",
         missing(SelectionBounds("distribution", 0.3), 1000, 1, uniform, ends, spread=lambda X: 1),
+    ),
+    "Logit, four covariates": (
+        "The index of P(y ≤ 0.3) in 500 rows, of which 2% are missing. Only x matters.",
+        missing(
+            SelectionBounds("distribution", 0.3),
+            500,
+            4,
+            mixed,
+            lambda X: 0.02 + 0 * X[0],
+            shape=stats.logistic,
+        ),
     ),
     "Small": (
         "The median of 150 rows, in brackets of width 4x².",
@@ -235,6 +251,17 @@ CONFIRMING = {
             mixed,
             crossed,
             cluster_size=8,
+        ),
+    ),
+    "Probit, three covariates": (
+        "The index of P(y ≤ 0) in 400 rows, of which 1% to 7% are missing.",
+        missing(
+            SelectionBounds("distribution", 0.0, link="probit"),
+            400,
+            3,
+            mixed,
+            lambda X: 0.01 + 0.06 * X[0] ** 2,
+            spread=lambda X: 1,
         ),
     ),
     "Survey brackets": (

@@ -1,5 +1,6 @@
 """Intervals, bands, sets and tests for best linear approximations."""
 
+import warnings
 from functools import partial
 from typing import Any
 
@@ -14,8 +15,8 @@ from pyident import (
     SelectionBounds,
     TreatmentBounds,
 )
-from validation.study import Outcome, Rng, Study, Table, Topic, covers
-from validation.topics import _bounded
+from validation.study import Judged, Outcome, Rng, Study, Table, Topic, judge
+from validation.topics import _bounded, _curved
 from validation.topics._bounded import BINARY, LINE, Design, brackets, selection, treatment
 
 LEVEL = 0.9
@@ -26,15 +27,20 @@ def accepts(result: Any) -> bool:
     return bool(result.pvalue > 1 - LEVEL + 1e-9)
 
 
+def one(judged: Judged, position: int) -> Judged:
+    """Keep one coefficient, at the first ``at``."""
+    return Judged(*(np.ravel(part)[position] for part in judged))
+
+
 def coefficients(rng: Rng, design: Design, **options: Any) -> Outcome:
     draws, (lower, upper) = design.bootstrap(rng, **options), design.ends(np.eye(2))
     regions = draws.confidence_set(LEVEL)
     pairs = zip(regions if isinstance(regions, list) else [regions], design.outlines, strict=True)
     sets = [ConvexSet(*parts) for parts in zip(*design.segments, strict=True)]
     return {
-        "Set": covers(draws.confidence_band(LEVEL), lower, upper)[0, 1],
-        "Parameter": covers(draws.confidence_band(LEVEL, "parameter"), upper)[0, 1],
-        "Uniform": covers(draws.confidence_band(LEVEL, uniform=True), lower, upper).all(),
+        "Set": one(judge(draws.confidence_band(LEVEL), lower, upper), 1),
+        "Parameter": one(judge(draws.confidence_band(LEVEL, "parameter"), upper), 1),
+        "Uniform": judge(draws.confidence_band(LEVEL, uniform=True), lower, upper, jointly=True),
         "Region": all(region.contains(outline).all() for region, outline in pairs),
     } | {label: accepts(draws.test(sets, method)) for label, method in TESTS.items()}
 
@@ -42,9 +48,9 @@ def coefficients(rng: Rng, design: Design, **options: Any) -> Outcome:
 def judge_contrast(contrast: Any, lower: Any, upper: Any) -> Outcome:
     truth = Band(lower.reshape(contrast.band.shape), upper.reshape(contrast.band.shape))
     return {
-        "Set": covers(contrast.confidence_band(LEVEL), lower, upper)[0],
-        "Parameter": covers(contrast.confidence_band(LEVEL, "parameter"), upper)[0],
-        "Uniform": covers(contrast.confidence_band(LEVEL, uniform=True), lower, upper).all(),
+        "Set": one(judge(contrast.confidence_band(LEVEL), lower, upper), 0),
+        "Parameter": one(judge(contrast.confidence_band(LEVEL, "parameter"), upper), 0),
+        "Uniform": judge(contrast.confidence_band(LEVEL, uniform=True), lower, upper, jointly=True),
     } | {label: accepts(contrast.test(truth, method)) for label, method in TESTS.items()}
 
 
@@ -66,6 +72,48 @@ def assumptions(rng: Rng, missing: float) -> Outcome:
     return {
         "`test_assumptions`": accepts(model.bootstrap(199, random_state=rng).test_assumptions())
     }
+
+
+def first_stage(rng: Rng, design: _curved.Curved) -> Outcome:
+    seed = int(rng.integers(2**62))
+    draws = design.fit(np.random.default_rng(seed)).bootstrap(99)
+    with warnings.catch_warnings(action="ignore"):
+        linear = design.fit(np.random.default_rng(seed), basis="linear").bootstrap(99)
+        band = linear.confidence_band(LEVEL)
+    return {
+        "Set": one(judge(draws.confidence_band(LEVEL), *design.truth), 1),
+        "Uniform": judge(draws.confidence_band(LEVEL, uniform=True), *design.truth, jointly=True),
+        "Linear basis": one(judge(band, *design.truth), 1),
+    }
+
+
+def first_stages(designs: dict[str, tuple[str, _curved.Curved]]) -> list[Study]:
+    return [
+        Study(
+            name,
+            text,
+            partial(first_stage, design=design),
+            200,
+            ["Linear basis"],
+            floors={"Set": 0.86},
+        )
+        for name, (text, design) in designs.items()
+    ]
+
+
+def checked(rng: Rng, design: _curved.Curved, basis: str) -> Outcome:
+    draws = [design.fit(rng, basis=basis).bootstrap(99) for _ in range(15)]
+    hits = [judge(d.confidence_band(LEVEL), *design.truth).hit for d in draws]
+    found = draws[0].check_coverage(LEVEL, 60)
+    return {
+        "True coverage": np.mean(hits),
+        "Reported coverage": found.coverage,
+        "Share that report less than 0.75": found.coverage < 0.75,
+    }
+
+
+def check(name: str, text: str, design: _curved.Curved, basis: str) -> Study:
+    return Study(name, text, partial(checked, design=design, basis=basis), 12)
 
 
 def study(name: str, text: str, design: Design, count: int = 300, why: str = "") -> Study:
@@ -124,10 +172,17 @@ BRACKETS = Table(
             "The width is 4x².",
             _bounded.curved(PolynomialFeatures(2)),
         ),
+        Study(
+            "Median, default basis",
+            "The same with the basis that the data choose.",
+            partial(coefficients, design=_bounded.curved(None)),
+            300,
+            floors={"Set": 0.86},
+        ),
         study(
             "Median, stiff basis",
-            "The same with the default, linear first stage.",
-            _bounded.curved(None),
+            'The same with `basis="linear"`.',
+            _bounded.curved("linear"),
             why="The first stage cannot follow the bounds.",
         ),
         study(
@@ -233,4 +288,45 @@ ASSUMPTIONS = Table(
         ),
     ],
 )
-TOPIC = Topic("Bounds", [BRACKETS, OTHER_MODELS, CONTRASTS, ASSUMPTIONS])
+TUNING = Table(
+    "Bounds that are not linear",
+    """The default first stage was chosen on these designs. Set and Uniform are as above, for the
+    slope of x and for all coefficients, with 99 draws. The last column is Set with
+    `basis="linear"`, which cannot follow the bounds (†). Unless noted, x is uniform on [−1, 1].
+    Under selection y = x + 0.3 cos 2x + noise, and in brackets its median is x.""",
+    LEVEL,
+    first_stages(_curved.TUNING),
+)
+CONFIRMING = Table(
+    "Bounds that are not linear, in new designs",
+    "The same columns, in designs that had no part in the choice of the default.",
+    LEVEL,
+    first_stages(_curved.CONFIRMING),
+)
+_BENT = _curved.widths(500, 1, _curved.uniform, lambda X: X[0] ** 2)
+_STRAIGHT = _curved.widths(500, 1, _curved.uniform, lambda X: 0.5 + 0 * X[0])
+_LOGIT = _curved.TUNING["Missing at the ends, logit"][1]
+CHECKS = Table(
+    "Checking the coverage of bounds",
+    """Each replication calls `check_coverage(0.9, 60)` on one sample. The true coverage is from 15
+    samples of the design itself. Both are averages over the intercept and the slope.""",
+    None,
+    [
+        check("Curved, linear", "A median of 500 rows, in brackets of width 2x².", _BENT, "linear"),
+        check("Curved, auto", "", _BENT, "auto"),
+        check("Straight, linear", "The width is 1, so a line is right.", _STRAIGHT, "linear"),
+        check("Logit, linear", "This is *Missing at the ends, logit*.", _LOGIT, "linear"),
+        check("Logit, auto", "", _LOGIT, "auto"),
+        check(
+            "Unnamed clusters",
+            "Rows come in clusters of 20, and `groups` is not passed. The check cannot see that.",
+            _curved.widths(
+                500, 1, _curved.uniform, lambda X: 0.5 + 0 * X[0], cluster_size=20, is_named=False
+            ),
+            "linear",
+        ),
+    ],
+)
+TOPIC = Topic(
+    "Bounds", [BRACKETS, OTHER_MODELS, TUNING, CONFIRMING, CHECKS, CONTRASTS, ASSUMPTIONS]
+)

@@ -18,7 +18,6 @@ from pyident._config import kernel
 from pyident._display.wording import counted, listed, quoted
 from pyident._guards.limits import BASIS_TERMS
 from pyident._guards.memory import check_memory
-from pyident._inputs.arguments import check_choice
 from pyident._inputs.features import Columns
 from pyident._persistence.stored import StoredPart
 from pyident._typing import Booleans, Floats, Integers
@@ -26,6 +25,11 @@ from pyident.bounds._data.instruments import EXCLUSION, warn_if_meant_as_exclusi
 from pyident.bounds._data.rows import Rows
 from pyident.bounds._data.span import find_span, sum_by
 from pyident.exceptions import DataWarning, InputError, InputTypeError, _warn
+
+_BASES = (
+    'basis must be "auto", "linear" or a scikit-learn transformer, such as PolynomialFeatures(2) '
+    "or SplineTransformer()"
+)
 
 
 @dataclass(frozen=True)
@@ -61,8 +65,8 @@ class Sample(StoredPart):
     has_basis: bool
     has_discrete_columns: bool
     level_names: list[str]
-    is_automatic: bool  # whether the first stage is chosen from the data
-    choice: str  # the basis that was so chosen, in words
+    is_automatic: bool = False  # whether the first stage is chosen from the data
+    choice: str = ""  # the basis that was so chosen, in words
 
     @property
     def n_cells(self) -> int:
@@ -73,7 +77,9 @@ def make_sample(rows: Rows, basis: Any, *, merges: bool) -> Sample:
     """``merges`` is False where regressors of the user's own must see every row."""
     n, is_automatic = len(rows.weights), basis is None
     if isinstance(basis, str):
-        is_automatic, basis = check_choice(basis, "basis", ("auto", "linear")) == "auto", None
+        if basis not in ("auto", "linear"):
+            raise InputError(f"{_BASES}, not {quoted(basis)}.")
+        is_automatic, basis = basis == "auto", None
     weights = rows.weights / rows.weights.max()
     weights /= weights.sum()
     features = _join(rows.covariates, rows.instruments)
@@ -142,7 +148,6 @@ def make_sample(rows: Rows, basis: Any, *, merges: bool) -> Sample:
         has_discrete_columns=bool(np.any(np.mean(np.diff(some) == 0, axis=1) > 0.1)),
         level_names=rows.level_names,
         is_automatic=is_automatic,
-        choice="",
     )
 
 
@@ -194,10 +199,7 @@ def _expand(basis: Any, features: Columns, leaders: Integers, library: str | Non
     if basis is None or not features.names:
         return at_cells.values
     if not (hasattr(basis, "fit") and hasattr(basis, "transform")) or isinstance(basis, type):
-        raise InputTypeError(
-            "basis must be a scikit-learn transformer, such as PolynomialFeatures(2) or "
-            f'SplineTransformer(), or else "auto" or "linear", not {basis!r}.'
-        )
+        raise InputTypeError(f"{_BASES}, not {basis!r}.")
     fitted = _with_array_output(clone(basis)).fit(features.to_input(library))
     # Polynomials and splines tell their size before any term is computed.
     size = getattr(fitted, "n_output_features_", getattr(fitted, "n_features_out_", 0))

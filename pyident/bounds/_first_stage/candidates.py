@@ -9,7 +9,7 @@ from pyident import _core
 from pyident._cached import cached_property
 from pyident._config import kernel
 from pyident._typing import Floats, Integers
-from pyident.bounds._data.span import find_span
+from pyident.bounds._data.span import find_span, sum_by
 
 DEGREES = (1, 3, 5, 8, 12)
 
@@ -83,7 +83,7 @@ class Terms:
     def _each(self, degrees: int) -> list[Floats]:
         if degrees not in self._splines:
             self._splines[degrees] = [
-                _natural_spline(values, np.bincount(which, self._weights), degrees)[:, which]
+                _natural_spline(values, sum_by(which, self._weights), degrees)[:, which]
                 for values, which in self._distinct
             ]
         return self._splines[degrees]

@@ -27,12 +27,11 @@ class CensoredQuantileRegression(QuantileRegression):
         fit = fit_logits(self.design, off_limit, weights, np.zeros(1), estimate)
         fit["blind"] = _blind(self, outcomes, weights, estimate)
         at_limit, solved = self._at_limit(fit)[..., self.design.cells], []
+        starts = estimate["coefficients"][0] if estimate else None
         for j in range(len(self.at)):
             # A trace of weight keeps the regression determined if no other row is left.
             kept = weights * np.where(at_limit[:, j], 1e-9, 1.0)
-            solved.append(
-                self._solve(outcomes, kept, [j], estimate and estimate["coefficients"][0])
-            )
+            solved.append(self._solve(outcomes, kept, [j], starts))
         coefficients, statuses = (np.hstack(part) for part in zip(*solved, strict=True))
         return fit | {"coefficients": coefficients, "failed": (statuses == FAILED).any(axis=1)}
 
@@ -62,14 +61,23 @@ class InvertedDistribution(QuantileRegression):
     def fit(self, outcomes: Floats, weights: Floats, estimate: Fit | None) -> Fit:
         ranks, steps = self._ranks(outcomes), np.arange(len(self._values) - 1.0)
         fit = fit_logits(self.design, ranks, weights, steps, estimate)
-        return fit | {"blind": _blind(self, outcomes, weights, estimate)}
+        if estimate or np.isfinite(self.unknown):
+            return fit | {"blind": _blind(self, outcomes, weights, estimate)}
+        # One stray row would make the set unbounded, so that takes more than a logit's word.
+        seen = find_uninformative(self.design, outcomes[0] == self.unknown, weights[0], self.tails)
+        suspect = seen.suspect | np.isinf(self._quantiles(fit)[0])
+        return fit | {"blind": seen.proven, "suspect": suspect}
 
     def predict(self, fit: Fit) -> Floats:
+        finite = self._values[np.isfinite(self._values)]
+        return self._mask(self._quantiles(fit).clip(finite[0], finite[-1]), fit["blind"])
+
+    def _quantiles(self, fit: Fit) -> Floats:
         ranks = sum(
             self.design.values(logits)[:, None] < self._cuts[:, None]
             for logits in fit["logits"].swapaxes(0, 1)
         )
-        return self._mask(self._values[ranks], fit["blind"])
+        return np.asarray(self._values[ranks])
 
     def held_out_loss(self, outcomes: Floats, train: Floats, test: Floats) -> float:
         ranks = self._ranks(outcomes)

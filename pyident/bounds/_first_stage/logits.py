@@ -18,7 +18,7 @@ _PRIOR_ROWS = 0.1
 
 def fit_logits(
     design: BasisMatrix, outcomes: Floats, weights: Floats, at: Floats, estimate: Any
-) -> dict[str, Floats]:
+) -> dict[str, Any]:
     """A bootstrap draw is one Newton step from the estimate (Kline and Santos 2012)."""
     terms = design.at_rows
     logits = estimate["logits"] if estimate else _solve(design, outcomes, weights, at, None)

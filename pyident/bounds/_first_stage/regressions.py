@@ -206,9 +206,10 @@ class DistributionRegression(FirstStage):
 
     def has_finite_fit(self, outcomes: Floats, weights: Floats) -> bool:
         try:
-            return not self.fit(outcomes[None], weights[None], None)["failed"].any()
+            fit = DistributionRegression.fit(self, outcomes[None], weights[None], None)
         except InputError:
             return False
+        return not fit["failed"].any()
 
     def on_scale(self, index: Floats) -> Floats:
         if self._scale == "index":

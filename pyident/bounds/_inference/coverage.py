@@ -76,7 +76,7 @@ def coverage_experiment(
         ("First stage", basis),
         ("Process", f"{drawn}, and outcomes from similar rows"),
     ]
-    is_estimated = np.isfinite(truth).any(axis=1)
+    is_estimated = np.asarray(np.isfinite(truth).any(axis=1))
     return Experiment(
         _Replicate(process, settings, problem.layout, blank, truth, level, uniform),
         {**settings.axes, "coefficient": sample.names},

@@ -42,7 +42,7 @@ class Process:
         if sample.n_units < len(sample.weights):
             scores = _normal_scores(sample, groups, places, ranks, order)
             correlation = intraclass_correlation(scores, sample.units, sample.weights)
-        return cls(sample, groups, order.astype(np.int32)[places], correlation)
+        return cls(sample, groups, order[places], correlation)
 
     def draw(self, rng: np.random.Generator) -> Sample:
         """A sample that has lost a regressor, such as a rare indicator, is drawn again."""
@@ -89,7 +89,7 @@ def _covariates(sample: Sample) -> Floats:
     if not np.array_equal(sample.instruments, sample.regressors):
         columns = np.vstack([columns, sample.instruments[1:]])
     columns -= columns.min(axis=1, keepdims=True)
-    return np.round(columns / columns.max(axis=1, keepdims=True), 6).T
+    return np.asarray(np.round(columns / columns.max(axis=1, keepdims=True), 6).T)
 
 
 def _draw_donors(
@@ -98,7 +98,9 @@ def _draw_donors(
     """Return the donors' places in ``order``, sorted. Each leaf is sampled systematically."""
     shape, n_rows = (int(groups.max()) + 1, sample.n_cells), len(sample.weights)
     per_tree = int(np.clip(_DONORS_IN_ALL // (_N_TREES * np.prod(shape)), 4, 100))
-    check_memory(4 * _N_TREES * per_tree * np.prod(shape), "The fitted process", "Use fewer rows.")
+    check_memory(
+        4 * _N_TREES * per_tree * shape[0] * shape[1], "The fitted process", "Use fewer rows."
+    )
     X, weights = _covariates(sample), sample.record_weights[order]
     own = np.column_stack([X[sample.cells], groups])[order]
     points = np.column_stack([np.tile(X, (shape[0], 1)), np.repeat(range(shape[0]), shape[1])])

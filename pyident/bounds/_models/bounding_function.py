@@ -8,6 +8,7 @@ from pyident._typing import Booleans, Floats, Integers
 from pyident.bounds._data.sample import Sample
 from pyident.bounds._data.settings import Settings
 from pyident.bounds._first_stage.basis import BasisMatrix
+from pyident.bounds._first_stage.firth import FirthRegression
 from pyident.bounds._first_stage.jumps import CensoredQuantileRegression, InvertedDistribution
 from pyident.bounds._first_stage.regressions import (
     DistributionRegression,
@@ -23,14 +24,18 @@ from pyident.bounds._models.model import Regression
 _FEW_VALUES = 16
 
 
-def make_first_stage(design: BasisMatrix, settings: Settings, *, is_upper: bool) -> FirstStage:
+def make_first_stage(
+    design: BasisMatrix, settings: Settings, *, is_upper: bool, is_chosen: bool
+) -> FirstStage:
     """``is_upper`` is about the outcome. Its upper end gives the distribution's lower bound."""
     at, is_distribution = np.sort(settings.at), settings.functional == "distribution"
     unknown = settings.limits[is_upper != is_distribution]
     if not len(design.cells):
         return EmptyRegression(design, at, unknown)
     if is_distribution:
-        return DistributionRegression(design, at, unknown, link=settings.link, scale=settings.scale)
+        is_biased = is_chosen and settings.scale == "index"
+        kind = FirthRegression if is_biased else DistributionRegression
+        return kind(design, at, unknown, link=settings.link, scale=settings.scale)
     if settings.functional == "mean":
         return LeastSquares(design, at, unknown)
     return QuantileRegression(design, at, unknown, is_upper=is_upper)
@@ -147,10 +152,13 @@ class BoundingFunction:
     @cached_property
     def _stage(self) -> FirstStage:
         design = BasisMatrix(self._sample, self._records, self._shares)
-        stage = make_first_stage(design, self._settings, is_upper=self._is_upper)
-        # A fit with a term for each cell can jump as it is. A comparison of bases has no choice.
+        # A term for each cell needs no help. While bases are compared, all are treated alike.
         is_saturated = self._sample.choice and len(design.at_cells) >= design.reaches.sum()
-        if is_saturated or not (self._sample.is_automatic and type(stage) is QuantileRegression):
+        is_chosen = self._sample.is_automatic and not is_saturated
+        stage = make_first_stage(
+            design, self._settings, is_upper=self._is_upper, is_chosen=is_chosen
+        )
+        if not (is_chosen and type(stage) is QuantileRegression):
             return stage
         arguments, has_unseen = (design, stage.at, self._limit), self._n_steps * len(self._unseen)
         values = np.unique(np.append(self._values, [self._limit] * bool(has_unseen)))

@@ -30,14 +30,16 @@ _TRACE = 1e-7
 
 
 def choose_basis(sample: Sample, settings: Settings) -> Sample:
-    """Return the sample with the basis that was chosen, if it asks for that and has a use for it."""
+    """Return the sample with a chosen basis, if it asks for one and has a use for it."""
     if not sample.is_automatic:
         return sample
-    if not _has_first_stage(sample, settings):
+    if len(sample.basis) == 1 or not _has_first_stage(sample, settings):
         return replace(sample, is_automatic=False, features=None)
-    terms = Terms(np.asarray(sample.features), sample.cell_weights)
-    if not np.size(sample.features) or len(sample.basis) > terms.cells.max():
-        return _with(sample, sample.basis, "cells, which the columns of X already span")
+    if len(features := np.asarray(sample.features)) >= len(sample.basis):
+        features = features[find_span(features, sample.cell_weights).kept]
+    sample, terms = replace(sample, features=features), Terms(features, sample.cell_weights)
+    if len(sample.basis) > terms.cells.max():
+        return _with(sample, sample.basis, "cells, which X already spans")
     counts = _counts(sample, settings, terms)
     n_rows = counts.sum(axis=1).min(initial=len(sample.weights))
     most = min(n_rows / _ROWS_PER_TERM, _MOST_TERMS + len(sample.basis))
@@ -142,7 +144,7 @@ def _regressions(sample: Sample, settings: Settings) -> list[Regression]:
 def _has_first_stage(sample: Sample, settings: Settings) -> bool:
     """Exact data are given the ordinary regression."""
     if settings.model == "covariate":
-        return len(sample.basis) > 1 and not np.array_equal(*sample.ends)
+        return not np.array_equal(*sample.ends)
     if settings.model == "outcome" and np.array_equal(sample.lower, sample.upper):
         return False
     is_assumed = settings.options["dominance"] or settings.options["restrictions"]

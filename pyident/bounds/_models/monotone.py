@@ -56,7 +56,9 @@ class MonotoneModel(Model):
             )
         own = replace(sample, basis=span.coordinates(columns))
         design = BasisMatrix(own, np.arange(len(sample.cells)))
-        self._stage = make_first_stage(design, settings, is_upper=True)
+        self._stage = make_first_stage(
+            design, settings, is_upper=True, is_chosen=sample.is_automatic
+        )
         # The bracket's effect is the fit with the other columns at their means, which are zero.
         self._at_brackets = span.coordinates(np.pad(terms, [(0, len(sample.basis) - 1), (0, 0)]))
         self._at_rest = own.basis - self._at_brackets[:, of_cell]
