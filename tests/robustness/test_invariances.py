@@ -83,8 +83,12 @@ def test_whole_weights_act_as_repeated_rows(entry, data, folder):
     counts = generator(data).integers(0, 4, len(entry.arrays["X"]))
     repeated = {name: np.repeat(array, counts, axis=0) for name, array in entry.arrays.items()}
     options = {"weight_type": "frequency"} if entry in IV_FITS else {}
-    found = labelled(entry(sample_weight=counts, **options))
-    expected = labelled(entry(**repeated | {"sample_weight": None}))
+    # A basis that is chosen grows with the number of rows, which survey weights do not change.
+    fixed = (
+        {"basis": "linear"} if "basis" in entry.options and "(quantile)" not in entry.name else {}
+    )
+    found = labelled(entry(sample_weight=counts, **options, **fixed))
+    expected = labelled(entry(**repeated | {"sample_weight": None}, **fixed))
     pd.testing.assert_frame_equal(found, expected, rtol=1e-7)
 
 
