@@ -59,7 +59,6 @@ def run_study(study: Study, key: str, count: int, level: float | None = None) ->
         for name, value in finished[0].items()
         if level and isinstance(value, Judged)
     }
-    stacked = study.conclude(stacked) if study.conclude else stacked
     return {
         "replications": count,
         "warned": sum(warned),

@@ -24,8 +24,6 @@ class Study:
     failing: Sequence[str] = ()  # the methods that have no claim to their level here
     why: str = ""
     level: float | None = None  # if not the table's
-    # For what no single replication can judge. It gets their outcomes stacked, and returns so too.
-    conclude: Callable[[Outcome], Outcome] | None = None
     # The coverage that methods must reach, up to Monte Carlo error, or else the run fails.
     floors: Mapping[str, float] = field(default_factory=dict)
 
