@@ -30,7 +30,8 @@ from pyident._results.figures import plot_estimates
 from pyident._results.tables import tables_of
 from pyident._typing import Floats
 from pyident.exceptions import AccuracyWarning, InputError, _warn
-from pyident.forest._local_linear import LocalLinear
+from pyident.forest._local_linear import LocalLinear, LocalRegression
+from pyident.forest._smoothing_bias import smoothing_bias
 from pyident.forest._trees import Trees, little_bags_variance
 
 _VALUES_PER_CHUNK = 2**22
@@ -166,7 +167,7 @@ class Forest(Stored, BaseEstimator):  # type: ignore[misc]
 
     def _predictions(self, points: Floats, rows: Axes, level: float) -> Estimates:
         level = check_probability(level, "level")
-        values, errors = self._predict(points), self._std_errors(points)
+        values, errors = self._predict(points), self._errors_with_bias(points)
         margin = special.ndtri((1 + level) / 2) * errors
         ends = np.array([values - margin, values + margin])
         return Estimates(self._labels(rows, values), values, errors, interval=ends, level=level)
@@ -180,6 +181,17 @@ class Forest(Stored, BaseEstimator):  # type: ignore[misc]
 
     def _std_errors(self, points: Floats) -> Floats:
         raise NotImplementedError
+
+    def _regression(self) -> LocalRegression | None:
+        raise NotImplementedError
+
+    def _errors_with_bias(self, points: Floats) -> Floats:
+        """Return the root mean squared errors. `_std_errors` counts the noise alone."""
+        errors, regression = self._std_errors(points), self._regression()
+        if regression is None or not len(points):
+            return errors
+        bias = smoothing_bias(self._trees(), regression, points, count_threads(self.n_jobs))
+        return np.asarray(np.hypot(errors, bias.reshape(errors.shape)))
 
     def _notes(self) -> list[str]:
         return []

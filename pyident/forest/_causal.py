@@ -100,14 +100,14 @@ class CausalForest(Forest):
     def predict(self, X: Any, return_std: bool = False) -> Floats | tuple[Floats, Floats]:
         """Return the slope at each row and, on request, its standard error.
 
-        That is from the bootstrap of little bags. It does not count the bias that is left where
-        the function bends sharply.
+        That is from the bootstrap of little bags. For a local linear fit, it also counts the
+        estimated bias where the function bends: it is √(variance + bias²).
         """
         points = self._points(X)
         slopes = self._predict(points)
         if not check_flag(return_std, "return_std"):
             return slopes
-        return slopes, self._std_errors(points)
+        return slopes, self._errors_with_bias(points)
 
     def oob_predict(self) -> Floats:
         """Predict the slope at each row of fit from the trees that did not see it."""

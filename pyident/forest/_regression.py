@@ -104,14 +104,14 @@ class HonestForestRegressor(MultiOutputMixin, RegressorMixin, Forest):  # type: 
     def predict(self, X: Any, return_std: bool = False) -> Floats | tuple[Floats, Floats]:
         """Return the mean of y at each row and, on request, its standard error.
 
-        That is from the bootstrap of little bags. It does not count the bias that is left where
-        the function bends sharply.
+        That is from the bootstrap of little bags. For a local linear fit, it also counts the
+        estimated bias where the function bends: it is √(variance + bias²).
         """
         points = self._points(X)
         means = self._predict(points)
         if not check_flag(return_std, "return_std"):
             return means
-        return means, self._std_errors(points)
+        return means, self._errors_with_bias(points)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return the R² of `predict`, averaged over the columns of y."""

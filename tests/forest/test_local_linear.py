@@ -50,7 +50,7 @@ each_forest = pytest.mark.parametrize("is_causal", [False, True], ids=["mean", "
 def test_estimates_and_errors_are_those_of_a_weighted_ridge_regression(is_causal):
     forest = fitted(is_causal)
     assert {0, 1} <= set(forest._correction.columns)
-    estimates, errors = forest.predict(POINTS, return_std=True)
+    estimates, errors = forest.predict(POINTS, return_std=True)[0], forest._std_errors(POINTS)
     for i, weights in enumerate(forest.weights(POINTS).toarray()):
         expected, influence = ridge(forest, weights, POINTS[i])
         by_tree = forest._stored_trees.average(POINTS[[i]], influence[:, None], 1, by_tree=True)
@@ -62,6 +62,20 @@ def test_estimates_and_errors_are_those_of_a_weighted_ridge_regression(is_causal
 
     out_of_bag = forest.average(np.eye(len(X)))[7]
     assert_allclose(forest.oob_predict()[7], ridge(forest, out_of_bag, X[7])[0])
+
+
+@each_forest
+def test_standard_errors_count_the_bias_at_a_peak(is_causal):
+    """With no noise, nearly all of the error is bias."""
+    x, peaks = X[:, :1], np.array([[0.25], [0.75]])
+    wave = np.sin(2 * np.pi * x[:, 0])
+    kind, sample = (CausalForest, (wave * W, W)) if is_causal else (HonestForestRegressor, (wave,))
+    forest = kind(min_samples_leaf=10 if is_causal else 20, random_state=0).fit(x, *sample)
+    estimates, errors = forest.predict(peaks, return_std=True)
+    misses = np.abs(estimates - [1, -1])
+    assert (misses > 1.96 * forest._std_errors(peaks)).all()
+    assert_allclose(errors, misses, rtol=0.5)
+    assert_array_equal(forest.to_frame(peaks)["std_error"], errors)
 
 
 @each_forest
