@@ -38,11 +38,11 @@ def test_no_kept_result_is_below_its_floor(command):
         assert not list(command["page"].below_floors(topic, command["runner"].load(name)))
 
 
-def test_every_band_for_a_density_fails_its_study_if_it_covers_five_points_less(command):
+def test_every_band_for_a_density_fails_its_study_if_it_covers_85_percent(command):
     topic, results = command["TOPICS"]["random_coef"], command["runner"].load("random_coef")
     bands = [result for key, result in results.items() if key.startswith("Bands")]
     for result in bands:
-        result["methods"]["Truth"]["mean"] -= 0.05
+        result["methods"]["Default"]["mean"] = 0.85
     assert len(list(command["page"].below_floors(topic, results))) == len(bands) > 0
 
 

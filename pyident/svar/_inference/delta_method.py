@@ -26,7 +26,9 @@ def delta_ends(
     what = f"Standard errors for {length * n:,} responses"
     check_memory(6 * len(residuals) * length * n, what, "Shorten the horizon.")
     envelope, forms = Envelope(problem), _nudged_forms(problem.estimate, residuals, influence)
-    influences = [envelope.changes(b, c).reshape(len(b), -1) / _STEP for c, b in forms]
+    influences = [
+        envelope.changes(b, c, are_near=True).reshape(len(b), -1) / _STEP for c, b in forms
+    ]
     # Volatility clustering makes the squared residuals, and so the influence on Σ, autocorrelated.
     squares = whitened_squares(residuals)
     variances = variance_of_sum(np.vstack(influences), choose_bandwidth(squares))

@@ -45,13 +45,23 @@ class Envelope:
         self._loadings = (multipliers[:, :, None] * points[:, None]).reshape(len(points), -1)
         self._points = points.reshape(3, -1, n) * np.array([-1, 1, 1])[:, None, None]
         self._responses, self._restricted = responses, restricted
+        (self._cholesky,) = estimate.cholesky
 
-    def changes(self, coefficients: Floats, cholesky: Floats) -> Floats:
+    def changes(self, coefficients: Floats, cholesky: Floats, *, are_near: bool = False) -> Floats:
         """Return how three maxima differ at other reduced forms, as forms by 3 by responses.
 
         They are minus the lower end, the upper end, and the maximum under the zeros alone.
         """
         responses, restricted = self._rows(coefficients, cholesky)
+        if not are_near:
+            # Hold q fixed against the root of Σ that is nearest the estimate's, which unlike the
+            # Cholesky factor does not depend on the order of the series.
+            units = np.linalg.norm(self._cholesky, axis=1, keepdims=True)
+            left, _, right = np.linalg.svd(
+                np.linalg.inv(self._cholesky / units) @ (cholesky / units)
+            )
+            turn = (left @ right).mT
+            responses, restricted = responses @ turn, restricted @ turn
         own = (responses - self._responses).swapaxes(0, 1) @ self._points.transpose(1, 2, 0)
         bound = (restricted - self._restricted).reshape(len(cholesky), -1) @ self._loadings.T
         return np.asarray(own.transpose(1, 2, 0) + bound.reshape(len(cholesky), 3, -1))
