@@ -6,8 +6,11 @@ import numpy as np
 from scipy import linalg
 
 from pyident._typing import Floats, Integers
+from pyident.exceptions import InputError
 from pyident.iv._estimation.data import Sample
+from pyident.iv._estimation.estimates import Settings
 from pyident.iv._estimation.reduction import Reduction
+from pyident.iv._estimation.triangle import triangular_factor
 
 BLIND_TO = (
     "invalid instruments, dependence between rows that groups does not name, or skewness of the "
@@ -63,3 +66,20 @@ class FittedProcess:
         return replace(
             self.sample, design=self.sample.design.ending_in(self.means + signs * self.errors)
         )
+
+
+def check_rows(rows: tuple[Sample, Settings] | None, triangle: Floats) -> tuple[Sample, Settings]:
+    """A model only refers to the user's arrays, so see that they are still those of its fit."""
+    found = None if rows is None else triangular_factor(rows[0].design)
+    if rows is None or found is None or not np.array_equal(found, triangle):
+        raise InputError(
+            "check_coverage needs the data of fit, and this model was stored, or fitted in parts, "
+            "or its data have changed since. Call fit again."
+        )
+    sample, settings = rows
+    if settings.weights_count_rows and sample.groups is None and sample.design.weights is not None:
+        raise InputError(
+            "check_coverage draws an error for each observation, and a row with a frequency weight "
+            "stands for several. Repeat the rows, and fit without weights."
+        )
+    return rows

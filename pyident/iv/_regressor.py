@@ -33,7 +33,7 @@ from pyident.iv._estimation.blocked_matrix import BlockedMatrix
 from pyident.iv._estimation.estimates import KClassFit, Settings, estimate
 from pyident.iv._estimation.reduction import Reduction, check_size, reduce, warn_of_repairs
 from pyident.iv._estimation.triangle import join, triangular_factor
-from pyident.iv._process import BLIND_TO, FittedProcess
+from pyident.iv._process import BLIND_TO, FittedProcess, check_rows
 from pyident.iv._report import estimates_of, plot_pvalues, summarise
 from pyident.iv._tests.inference import NAMES, Inference
 from pyident.iv._tests.overidentification import overidentification_test
@@ -299,13 +299,9 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
         if position >= m:
             raise InputError("check_coverage is for the coefficient of an endogenous regressor.")
         with one_blas_thread():
-            if rows is None or not np.array_equal(_factorise(rows[0]), self._triangle):
-                raise InputError(
-                    "check_coverage needs the data of fit, and this model was stored, or fitted in "
-                    "parts, or its data have changed since. Call fit again."
-                )
+            sample, settings = check_rows(rows, self._triangle)
             process = FittedProcess.fit(
-                rows[0], self._reduction, self.coef_[:m], np.atleast_1d(self.effective_f_)
+                sample, self._reduction, self.coef_[:m], np.atleast_1d(self.effective_f_)
             )
         chosen = method or inference.methods(position)[0]
         facts = [

@@ -109,6 +109,9 @@ def test_check_coverage_tells_classical_from_robust_errors():
     assert good.coverage == pytest.approx(0.95, abs=0.046)
     with pytest.raises(InputError, match="needs the data of fit"):
         pickle.loads(pickle.dumps(models[0])).check_coverage()
+    counted = IVRegressor(weight_type="frequency").fit(**data, sample_weight=np.full(500, 2))
+    with pytest.raises(InputError, match="Repeat the rows"):
+        counted.check_coverage()
     data["y"][0] += 1
     with pytest.raises(InputError, match="have changed since"):
         models[0].check_coverage()
