@@ -311,7 +311,7 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
         replicate = partial(
             _replicate,
             process,
-            rows[1],
+            settings,
             self.n_obs_,
             (level, chosen, position),
             self.coef_[position],
