@@ -102,7 +102,7 @@ class CoverageCheck(Stored):
     def _estimates(self, level: float) -> Estimates:
         """The intervals are Wilson's."""
         level, p = check_probability(level, "level"), self.coverages
-        a = stats.norm.ppf((1 + level) / 2) ** 2 / self.n_samples
+        a = stats.norm.isf((1 - level) / 2) ** 2 / self.n_samples
         margin = np.sqrt(a * p * (1 - p) + a**2 / 4)
         ends = (p + a / 2 + np.multiply.outer([-1, 1], margin)) / (1 + a)
         kind = "Monte Carlo interval"

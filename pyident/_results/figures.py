@@ -91,7 +91,7 @@ def plot_band(labels: Axes, ends: Floats, ax: Any, fill: bool, style: dict[str, 
 
 def _beside(old: str, new: str) -> str:
     """A panel that holds two models, whose names for it differ, shows both names."""
-    return " / ".join(dict.fromkeys([*filter(None, old.split(" / ")), *new.split(" / ")]))
+    return new if not old else old if f" / {new} / " in f" / {old} / " else f"{old} / {new}"
 
 
 def _draw(

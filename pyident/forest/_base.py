@@ -168,7 +168,7 @@ class Forest(Stored, BaseEstimator):  # type: ignore[misc]
     def _predictions(self, points: Floats, rows: Axes, level: float) -> Estimates:
         level = check_probability(level, "level")
         values, errors = self._predict(points), self._errors_with_bias(points)
-        margin = special.ndtri((1 + level) / 2) * errors
+        margin = -special.ndtri((1 - level) / 2) * errors
         ends = np.array([values - margin, values + margin])
         return Estimates(self._labels(rows, values), values, errors, interval=ends, level=level)
 

@@ -89,7 +89,7 @@ def estimates_of(model: Any, inference: Inference, level: float) -> Estimates:
         )
     is_ols = model._method == 0
     degrees = model._wald_degrees or np.inf
-    ends = values + np.outer([-1, 1], stats.t.ppf((1 + level) / 2, degrees) * errors)
+    ends = values + np.outer([-1, 1], stats.t.isf((1 - level) / 2, degrees) * errors)
     sets = {
         x: IntervalSet([pair]) for x, pair in zip(names, ends.T, strict=True) if pair[0] <= pair[1]
     }

@@ -46,7 +46,7 @@ def summarise(
         found.sets.items(), found.value, found.std_error, strict=True
     ):
         spec = interval_format(mean, mean + deviation)
-        ends = format(region, interval_format(*np.transpose(region.intervals)))
+        ends = format(region, interval_format(*np.reshape(region.intervals, (-1, 2)).T))
         rows.append([name, number(mean, spec), number(deviation, spec), intervals(region, ends)])
     header = ["", "mean", "std. dev.", found.heading]
     note = (

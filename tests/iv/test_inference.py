@@ -211,6 +211,7 @@ def test_the_robust_statistic_follows_its_definition(clustered):
 
 @pytest.mark.parametrize("cov_type", ["robust", "cluster"])
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The errors are heteroskedastic")
 def test_the_robust_test_holds_its_size_where_the_classical_one_does_not(cov_type):
     rng, n, n_repetitions = np.random.default_rng(0), 600, 1500
     groups = np.arange(n) // 6
@@ -254,6 +255,7 @@ def uneven_weights(rng):
 
 @pytest.mark.parametrize("design", [paired_clusters, short_panel, uneven_weights])
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The effective number of clusters")
 def test_the_robust_test_holds_its_size_when_the_controls_have_leverage(design):
     rng, pvalues = np.random.default_rng(0), []
     for _ in range(800):

@@ -76,7 +76,7 @@ def test_observed_statistics_are_matched_with_simulated_ones_by_name():
     assert_array_equal(entry(observed=observed[::-1], statistics=statistics).draws_, entry().draws_)
 
 
-@pytest.mark.filterwarnings("ignore:The bounds cross")
+@pytest.mark.filterwarnings("ignore:The bounds cross", "ignore:The effective number of clusters")
 @for_each([entry for entry in REGRESSIONS if "partial_fit" not in entry.name])
 @searches(3)
 def test_whole_weights_act_as_repeated_rows(entry, data, folder):

@@ -95,7 +95,7 @@ def test_a_worker_that_is_killed_mid_run_changes_nothing(client, monkeypatch, na
     client.wait_for_workers(2, timeout=60)
     local, before, calls = workloads.run(name, 20), set(client.run(os.getpid).values()), []
 
-    def kill_at_the_third_report(self, done, total):
+    def kill_at_the_third_report(self, done, total, spent=0.0):
         calls.append(done)
         if len(calls) == 3:
             os.kill(min(before), signal.SIGKILL)
@@ -204,7 +204,7 @@ def test_a_worker_with_another_version_is_refused(client, monkeypatch):
 
 
 def test_an_abandoned_run_leaves_no_task_or_data_behind(client, monkeypatch):
-    def interrupt(self, done, total):
+    def interrupt(self, done, total, spent=0.0):
         if done > 10**6:
             raise KeyboardInterrupt
 

@@ -34,7 +34,7 @@ def delta_ends(
     variances = variance_of_sum(np.vstack(influences), choose_bandwidth(squares))
 
     errors = np.sqrt(variances.reshape(3, -1).max(axis=0))
-    return envelope.widened(stats.norm.ppf((1 + level) / 2) * errors)
+    return envelope.widened(stats.norm.isf((1 - level) / 2) * errors)
 
 
 def _nudged_forms(
