@@ -186,7 +186,8 @@ def regression_forest(scale: int) -> Analysis:
 
     data = datasets.make_random_coefficients(1000 * scale, **SEED)
     y = data.X[:, 0] + 0.1 * data.W
-    model, peer = pyident.HonestForestRegressor(100, **SEED), peers.regression_forest(data.X, y)
+    model = pyident.HonestForestRegressor(100, local_linear=False, **SEED)  # as the peer's is
+    peer = peers.regression_forest(data.X, y)
     return Analysis(f"{len(y):,} rows, 100 trees", model, use, 0.3, peer)
 
 

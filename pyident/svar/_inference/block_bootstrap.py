@@ -33,7 +33,7 @@ Statistic: TypeAlias = Callable[[Floats, Floats], Floats]
 _DRAWS_FOR_BIAS = 256
 _FEWEST_GROUPS, _MOST_GROUPS = 10, 24
 _LEAST_TAIL = 0.05  # the share of the misses that is allowed on the short side
-_VALUES_PER_CALL = 2**18
+_VALUES_PER_CALL = 2**19
 
 
 class Studentised(NamedTuple):
@@ -144,9 +144,7 @@ def studentise(
     per_block = BOOTSTRAP_BLOCK * (n_groups + 1) * max(estimate.size, bias.size)
     pieces = slices(n_draws, BOOTSTRAP_BLOCK * max(_VALUES_PER_CALL // per_block, 1))
     draws, t = np.empty((n_draws, *estimate.shape)), np.zeros((n_draws, *estimate.shape))
-    results = Workers(_Jackknife(task, statistic, bias), n_threads).map(
-        [(x,) for x in pieces], 0.002
-    )
+    results = Workers(_Jackknife(task, statistic, bias), n_threads).map([(x,) for x in pieces])
     for rows, result in zip(pieces, results, strict=True):
         draws[rows], errors = _checked(result, sample)
         np.divide(draws[rows] - estimate, errors, out=t[rows], where=errors > 0)
