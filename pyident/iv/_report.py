@@ -117,7 +117,7 @@ def estimates_of(model: Any, inference: Inference, level: float) -> Estimates:
         facts["Instruments"] = number(len(model.instrument_names_), ",")
     if m == 1 and not is_ols:
         facts["First-stage F"] = number(model.first_stage_f_, ".2f")
-        if model._cov_type != "classical":
+        if inference.is_robust:
             facts["Effective F"] = number(model.effective_f_, ".2f")
     notes = [
         *(notes or ["These Wald sets need strong instruments."] * (not is_ols)),

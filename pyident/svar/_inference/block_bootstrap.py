@@ -56,12 +56,12 @@ def count_groups(sample: FittedSample) -> int | None:
 
 def correct_bias(sample: FittedSample, seed: int, n_threads: int) -> FittedSample:
     """Take off as much of the bootstrap's estimate of the bias as leaves the VAR stable."""
-    n_lagged = sample.lags * len(sample.cholesky)
+    slopes, n_lagged = sample.slopes, len(sample.slopes)
     task = sample.task(split_seed(seed, 4)[3])
     drawn, cholesky = task.run(range(_DRAWS_FOR_BIAS // BOOTSTRAP_BLOCK), n_threads)
     if not np.isfinite(cholesky).all():
         raise sample.failure()
-    slopes, shares = sample.coefficients[:n_lagged], np.linspace(1, 0, 24)
+    shares = np.linspace(1, 0, 24)
     candidates = slopes - shares[:, None, None] * (drawn.mean(axis=0) - slopes)
     factors = np.tile(sample.cholesky, (len(shares), 1, 1))
     is_stable = kernel(_core.stable_forms)(candidates, factors, sample.lags, n_threads)
@@ -133,9 +133,9 @@ def studentise(
     n_threads: int,
     progress: Progress,
 ) -> Studentised:
-    n_groups, n_lagged = count_groups(sample), sample.lags * len(sample.cholesky)
+    n_groups = count_groups(sample)
     assert n_groups is not None
-    bias = (sample.coefficients - corrected.coefficients)[:n_lagged]
+    bias = sample.slopes - corrected.slopes
     options = {"n_groups": n_groups, "jackknife": True}
     own = sample.task(0).given(**options, residuals=sample.residuals, resamples=False)
     (estimate,), (error,) = _checked(_Jackknife(own, statistic, bias)(slice(0, 1)), sample)

@@ -13,6 +13,7 @@ from pyident.svar._inference.block_bootstrap import correct_bias
 from pyident.svar._inference.residual_bootstrap import FittedSample
 from pyident.svar._reduced_form.least_squares import fit_reduced_form
 from pyident.svar._reduced_form.volatility import whitened_squares
+from pyident.svar._structural.structures import given_regressors
 
 BLIND_TO = (
     "omitted variables or lags, breaks, a wrong identifying assumption, or volatility of a kind "
@@ -67,8 +68,7 @@ class FittedProcess:
         """Draw a sample that starts as the data do, choose its lags as the user did, and fit it."""
         truth, n = self.truth, len(self.truth.cholesky)
         n_periods, n_lagged = len(truth.regressors), len(truth.slopes)
-        given = truth.regressors.copy()
-        given[:, :n_lagged] *= np.arange(n_lagged) // n >= np.arange(n_periods)[:, None]
+        given = given_regressors(truth.regressors, truth.lags, n)
         inputs = (given @ truth.coefficients + self._errors(rng))[None, :, :, None]
         values, _ = kernel(_core.filter_paths)(
             truth.slopes[None], truth.lags, inputs, n_periods, np.zeros(n, dtype=bool), 1

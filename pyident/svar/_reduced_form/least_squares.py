@@ -33,6 +33,7 @@ class LaggedSample:
     lags: int
     regressors: Floats
     values: Floats
+    has_gross_outlier: bool  # which has been warned of
 
 
 @dataclass(frozen=True)
@@ -203,7 +204,12 @@ class _Regression:
     def design(self, data: Floats, lags: int, trend: str) -> LaggedSample:
         regressors = np.roll(data[:, : -self.n_variables], -self.n_fixed, axis=1)
         return LaggedSample(
-            self.series, trend, lags, np.ascontiguousarray(regressors), self.values[lags:]
+            self.series,
+            trend,
+            lags,
+            np.ascontiguousarray(regressors),
+            self.values[lags:],
+            bool(self.outlier),
         )
 
     def columns(self, lags: int) -> Floats:

@@ -11,7 +11,6 @@ from pyident._statistics.newey_west import choose_bandwidth, variance_of_sum
 from pyident._typing import Floats
 from pyident.exceptions import InputError
 from pyident.svar._reduced_form.least_squares import LaggedSample
-from pyident.svar._reduced_form.outliers import describe_outlier
 from pyident.svar._reduced_form.priors import Posterior, Prior, find_posterior
 
 # The chances of a false alarm.
@@ -29,8 +28,8 @@ def whitened_squares(residuals: Floats) -> Floats:
 
 def describe_misfit(prior: Prior, posterior: Posterior, design: LaggedSample) -> list[str]:
     """Say how the data reject the likelihood. One outlier can hide others, so they are peeled."""
-    if describe_outlier(design.series.endog, design.series.endog.to_array()):
-        return []  # that warning has been given
+    if design.has_gross_outlier:
+        return []
     rows, sizes, risk = np.arange(len(design.values)), dict[int, float](), _OUTLIER_RISK
     for _ in range(_MOST_ROUNDS):
         rest = replace(design, regressors=design.regressors[rows], values=design.values[rows])

@@ -72,15 +72,13 @@ class Structures:
         The last ``n_exog`` regressors, if any, get a part of their own before that path.
         """
         (n_periods, n), impact = values.shape, self.impact
-        n_named, n_lagged, n_own = impact.shape[2], self.lags * n, regressors.shape[1] - n_exog
+        n_named, n_own = impact.shape[2], regressors.shape[1] - n_exog
         shape = len(impact), n_periods, n, n_named + 2 + bool(n_exog)
         check_memory(
             int(np.prod(shape)), f"Decompositions of shape {shape}", "Fit with fewer draws."
         )
         result = np.empty(shape)
-        # The regressors that are not the model's own output: the others, and the initial values.
-        given = regressors[:, :n_own].copy()
-        given[:, :n_lagged] *= np.arange(n_lagged) // n >= np.arange(n_periods)[:, None]
+        given = given_regressors(regressors[:, :n_own], self.lags, n)
         for rows in self._chunks(int(np.prod(shape[1:]))):
             coefficients = self.coefficients[rows]
             residuals = values - regressors @ coefficients
@@ -125,3 +123,10 @@ class Structures:
                 "Use a shorter horizon, or difference the series."
             )
         return paths
+
+
+def given_regressors(regressors: Floats, lags: int, n: int) -> Floats:
+    """Keep the regressors that are not the VAR's own output: the initial values, and the others."""
+    given = regressors.copy()
+    given[:, : lags * n] *= np.arange(lags * n) // n >= np.arange(len(given))[:, None]
+    return given
