@@ -4,6 +4,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from pyident._kernels.hierarchy import Hierarchy, Proposal, Regression
 from pyident._kernels.plan import Plan
 from pyident._typing import Booleans, Column, Floats, Integers, Report
 
@@ -197,7 +198,43 @@ def posterior_draws(
     n_threads: int,
     report: Report | None,
     room: Floats | None = None,
+    regression: Regression | None = None,
+    weights: Floats | None = None,
+    scales: Floats | None = None,
+    n_tries: int = 0,
 ) -> tuple[Integers, Floats, Integers]: ...
+def hyper_chains(
+    model: Hierarchy,
+    proposal: Proposal,
+    starts: Floats,
+    n_kept: int,
+    thinning: int,
+    seed: int,
+    first_block: int,
+    n_blocks: int,
+    n_threads: int,
+    report: Report | None,
+) -> tuple[Floats, Floats]: ...
+def forecast_paths(
+    coefficients: Floats,
+    cholesky: Floats,
+    columns: Floats,
+    scales: Floats,
+    lags: int,
+    given: Floats,
+    conditions: Floats,
+    n_open: int,
+    first_driven: int,
+    drivers: Sequence[int],
+    seed: int,
+    n_threads: int,
+) -> tuple[Floats, Floats, Floats]: ...
+def sphere_maximisers(
+    signs: Floats, objectives: Floats, needs_negative: bool, n_threads: int
+) -> Floats: ...
+def response_ranges(
+    columns: Floats, responses: Floats, factors: Floats | None, n_threads: int
+) -> tuple[Floats, Floats]: ...
 def rotate_forms(
     plan: Plan,
     cholesky: Floats,

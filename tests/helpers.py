@@ -27,11 +27,15 @@ def read_data(name, **options):
     return pd.read_csv(DATA / name, **options)
 
 
+def us_macro():
+    data = read_data("us_macro.csv", index_col=0).set_axis(["prices", "gdp", "rate"], axis=1)
+    data[["prices", "gdp"]] = 100 * np.log(data[["prices", "gdp"]])
+    return data
+
+
 def three(**options):
     """The model of Montiel Olea and Nesbit (2019), on current series."""
-    data = read_data("us_macro.csv", index_col=0).loc["1982Q4":"2007Q4"]
-    data.columns = ["prices", "gdp", "rate"]
-    data[["prices", "gdp"]] = 100 * np.log(data[["prices", "gdp"]])
+    data = us_macro().loc["1982Q4":"2007Q4"]
     signs = {"monetary": {"prices": "-", "gdp": "-", "rate": "+"}}
     return SignRestrictedVAR(signs, lags=4, horizon=16, **options), data
 
@@ -87,6 +91,13 @@ def simulate_var(n_variables=3, n_rows=240, seed=0):
         values[t] += 1 + first @ values[t - 1] + second @ values[t - 2]
     index = pd.period_range("1960Q1", periods=n_rows, freq="Q")
     return pd.DataFrame(values, index, list("abcdefghijklmnopqrstuvwxyz"[:n]))
+
+
+def lagged(data, lags, constant=True):
+    """The regressors and the values of a VAR."""
+    y = np.asarray(data)
+    parts = [y[lags - lag : len(y) - lag] for lag in range(1, lags + 1)]
+    return np.hstack(parts + [np.ones((len(y) - lags, 1))] * constant), y[lags:]
 
 
 def card(instruments=("nearc2", "nearc4")):

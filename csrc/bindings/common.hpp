@@ -61,6 +61,7 @@ void bind_likelihood_free(py::module_& module);
 void bind_random_coef(py::module_& module);
 void bind_regions(py::module_& module);
 void bind_svar(py::module_& module);
+void bind_svar_paths(py::module_& module);
 void bind_svar_posterior(py::module_& module);
 
 }  // namespace pyident::bindings

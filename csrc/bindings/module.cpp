@@ -10,5 +10,6 @@ PYBIND11_MODULE(_core, module) {
   pyident::bindings::bind_random_coef(module);
   pyident::bindings::bind_regions(module);
   pyident::bindings::bind_svar(module);
+  pyident::bindings::bind_svar_paths(module);
   pyident::bindings::bind_svar_posterior(module);
 }

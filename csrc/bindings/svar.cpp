@@ -65,6 +65,38 @@ Array cone_maxima(const Array& signs, const Array& objectives, int n_threads) {
   return maxima;
 }
 
+Array sphere_maximisers(const Array& signs, const Array& objectives, bool needs_negative,
+                        int n_threads) {
+  const ConstView rows = view(signs), goals = view(objectives);
+  require(rows.rows > 0 && rows.cols == goals.cols + 1,
+          "Signs need one more entry than objectives.");
+  Array points({goals.rows, goals.cols});
+  const svar::BallJob job{rows, goals, output(points)};
+  const Index n_blocks = (goals.rows + job.block_rows - 1) / job.block_rows;
+  run(n_blocks, n_threads, py::none(), kernels().ball_maxima, job);
+  if (needs_negative) run(1, 1, py::none(), svar::move_to_sphere, job);
+  return points;
+}
+
+py::tuple response_ranges(const Array& columns, const Array& responses,
+                          const std::optional<Array>& factors, int n_threads) {
+  const ConstView rows = view(responses);
+  require(columns.ndim() == 3 && columns.shape(2) == rows.cols && rows.cols > 0 &&
+              rows.rows % rows.cols == 0 && (!factors || factors->size() == rows.rows),
+          "The sizes differ.");
+  constexpr Index block_rows = svar::RangeJob::block_rows;
+  const Index n_blocks = (columns.shape(0) + block_rows - 1) / block_rows;
+  const Index size = columns.shape(1) * rows.rows;
+  Array lower({n_blocks, size}), upper({n_blocks, size});
+  run(n_blocks, n_threads, py::none(), kernels().response_ranges,
+      {{columns.data(), columns.shape(0), columns.shape(1) * rows.cols},
+       rows,
+       factors ? factors->data() : nullptr,
+       output(lower),
+       output(upper)});
+  return py::make_tuple(lower, upper);
+}
+
 }  // namespace
 
 void bind_svar(py::module_& module) {
@@ -73,6 +105,10 @@ void bind_svar(py::module_& module) {
   module.def("rotation_draws", rotation_draws, "columns"_a, "seed"_a, "block_size"_a, "max_tries"_a,
              "limit"_a, "first_block"_a, "n_blocks"_a, "n_threads"_a, "report"_a);
   module.def("cone_maxima", cone_maxima, "signs"_a, "objectives"_a, "n_threads"_a);
+  module.def("sphere_maximisers", sphere_maximisers, "signs"_a, "objectives"_a, "needs_negative"_a,
+             "n_threads"_a);
+  module.def("response_ranges", response_ranges, "columns"_a, "responses"_a, "factors"_a,
+             "n_threads"_a);
 }
 
 }  // namespace pyident::bindings

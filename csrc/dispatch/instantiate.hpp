@@ -22,11 +22,15 @@
 #include "pyident/regions/column_range.hpp"
 #include "pyident/regions/factorisation.hpp"
 #include "pyident/special/stiefel_integral.hpp"
+#include "pyident/svar/ball_maxima.hpp"
 #include "pyident/svar/bootstrap.hpp"
 #include "pyident/svar/cone_projection.hpp"
 #include "pyident/svar/filter.hpp"
+#include "pyident/svar/forecast.hpp"
 #include "pyident/svar/given_forms.hpp"
+#include "pyident/svar/hyper_chain.hpp"
 #include "pyident/svar/posterior.hpp"
+#include "pyident/svar/response_ranges.hpp"
 #include "pyident/svar/sampling.hpp"
 #include "pyident/svar/stability.hpp"
 
@@ -47,6 +51,10 @@ constexpr Kernels instantiate(const char* name) {
   table.rotation_bands = svar::rotation_bands<W>;
   table.rotation_draws = svar::rotation_draws<W>;
   table.cone_projections = svar::cone_projections<W>;
+  table.ball_maxima = svar::ball_maxima<W>;
+  table.response_ranges = svar::response_ranges<W>;
+  table.hyper_chains = svar::hyper_chains<W>;
+  table.forecast_paths = svar::forecast_paths<W>;
   table.posterior_draws = svar::posterior_draws<W>;
   table.rotate_forms = svar::rotate_forms<W>;
   table.filter_paths = svar::filter_paths<W>;

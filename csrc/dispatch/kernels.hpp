@@ -17,6 +17,7 @@
 #include "pyident/special/debye.hpp"
 #include "pyident/svar/jobs.hpp"
 #include "pyident/svar/plan.hpp"
+#include "pyident/svar/sphere_exits.hpp"
 
 namespace pyident {
 
@@ -36,6 +37,10 @@ struct Kernels {
   void (*rotation_bands)(Worker&, const svar::BandJob&);
   void (*rotation_draws)(Worker&, const svar::DrawJob&);
   void (*cone_projections)(Worker&, const svar::ProjectionJob&);
+  void (*ball_maxima)(Worker&, const svar::BallJob&);
+  void (*response_ranges)(Worker&, const svar::RangeJob&);
+  void (*hyper_chains)(Worker&, const svar::HyperJob&);
+  void (*forecast_paths)(Worker&, const svar::ForecastJob&);
   void (*posterior_draws)(Worker&, const svar::PosteriorJob&);
   void (*rotate_forms)(Worker&, const svar::RotationJob&);
   void (*filter_paths)(Worker&, const svar::FilterJob&);

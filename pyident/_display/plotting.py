@@ -40,9 +40,11 @@ def axes_grid(
     return np.asarray(grid)
 
 
-def single_axes(ax: Any, figsize: tuple[float, float] = (5.0, 3.5)) -> Any:
+def single_axes(
+    ax: Any, figsize: tuple[float, float] = (5.0, 3.5), *, has_dates: bool = False
+) -> Any:
     axes = axes_grid(ax, (1, 1), figsize)[0, 0]
-    if ax is None:
+    if ax is None and not has_dates:
         axes.locator_params(axis="x", nbins=7)  # by default, labels such as 0.0125 touch
     return axes
 

@@ -205,8 +205,13 @@ def _runs(positions: Sequence[int]) -> list[slice]:
     return [slice(run[0][1], run[-1][1] + 1) for run in runs]
 
 
-def with_indicators(table: Table, *, intercept: bool) -> Table:
-    """Replace each categorical column by dense indicators."""
+def with_indicators(
+    table: Table, encoding: Encoding | None = None, *, intercept: bool = True
+) -> tuple[Table, Encoding]:
+    """Replace each categorical column by dense indicators. The encoding has its levels as text."""
+    if encoding is not None:
+        as_text = (replace(c, levels=c.levels and tuple(map(str, c.levels))) for c in table.columns)
+        table = table.with_columns(list(as_text))
     whole = Regressors(
         table.argument,
         table.names,
@@ -215,12 +220,15 @@ def with_indicators(table: Table, *, intercept: bool) -> Table:
         table.row_labels,
         range(len(table.columns)),
     )
-    names, parts = whole.encode(whole.learn_encoding(intercept=intercept, keep_unused=False))
+    if encoding is None:
+        encoding = whole.learn_encoding(intercept=intercept, keep_unused=False)
+    names, parts = whole.encode(encoding)
     what = f"The indicators of {table.argument}"
     check_memory(table.n_rows * len(names), what, "Merge some categories.")
     dense = (part.toarray() if sparse.issparse(part) else part for part in parts)
     columns = (column for part in dense for column in part.T)
-    return table.with_columns([FrameColumn(*pair) for pair in zip(names, columns, strict=True)])
+    table = table.with_columns([FrameColumn(*pair) for pair in zip(names, columns, strict=True)])
+    return table, {key: (tuple(map(str, own)), skip) for key, (own, skip) in encoding.items()}
 
 
 def read_regressors(data: Any, argument: str, prefix: str) -> Regressors:

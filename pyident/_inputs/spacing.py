@@ -35,7 +35,7 @@ def check_spacing(dates: Dates, clock: Dates, labels: Any) -> None:
     _refuse_gaps(np.diff(days) < _DAY, labels)
     if _is_even(days):
         return
-    if _commonest(np.diff(days)) == _DAY:
+    if commonest(np.diff(days)) == _DAY:
         _check_trading_days(days, np.roll(labels, 1), labels)
     else:
         _refuse_gaps(_gaps_in_longer_steps(days), labels)
@@ -62,7 +62,7 @@ def _is_even(values: NDArray[Any]) -> bool:
     return bool(0 < steps.min() == steps.max())
 
 
-def _commonest(values: NDArray[Any]) -> Any:
+def commonest(values: NDArray[Any]) -> Any:
     distinct, counts = np.unique(values, return_counts=True)
     return distinct[counts.argmax()]
 
@@ -86,17 +86,17 @@ def _gaps_in_longer_steps(days: Dates) -> Booleans:
     counts = [steps, np.diff(days.astype("datetime64[M]")).astype(int)]
     if np.is_busday(days).all():
         counts.append(np.busday_count(days[:-1], days[1:]))
-    uneven = [count != _commonest(count) for count in counts if count.min() > 0]
-    if (usual := _commonest(steps)) in (7, 14) and np.mean(steps == usual) >= 0.5:
+    uneven = [count != commonest(count) for count in counts if count.min() > 0]
+    if (usual := commonest(steps)) in (7, 14) and np.mean(steps == usual) >= 0.5:
         drift = np.append(0, np.cumsum(steps - usual))
-        if np.abs(drift - _commonest(drift)).max() <= _FURTHEST_MOVE:
+        if np.abs(drift - commonest(drift)).max() <= _FURTHEST_MOVE:
             return np.zeros(len(steps), dtype=bool)
         if (skips := np.abs(steps - usual) > _FURTHEST_MOVE).any():
             return np.asarray(skips)
     return np.asarray(min(uneven, key=np.count_nonzero))
 
 
-def _trading_week(days: Dates) -> Booleans:
+def trading_week(days: Dates) -> Booleans:
     """Tell on which days, from Monday on, there usually are data."""
     counts = np.bincount((days.astype(int) + 3) % 7, minlength=7)
     return np.asarray(2 * counts >= counts.max())
@@ -104,7 +104,7 @@ def _trading_week(days: Dates) -> Booleans:
 
 def _check_trading_days(days: Dates, before: Any, after: Any) -> None:
     """Allow holidays if there are weekends. The labels are of the rows around each day's start."""
-    week = _trading_week(days)
+    week = trading_week(days)
     has_weekends = 5 <= week.sum() < 7 or (len(days) < 15 and week.sum() < 7)
     closed = np.busday_count(days[:-1] + 1, days[1:], week.tolist() if has_weekends else "1" * 7)
     for i in 1 + np.flatnonzero(closed > (_LONGEST_CLOSURE if has_weekends else 0))[:1]:
@@ -126,7 +126,7 @@ def _check_trading_days(days: Dates, before: Any, after: Any) -> None:
 
 def _gaps_within_days(steps: NDArray[Any], clock: Dates, days: Dates) -> Booleans:
     """Intraday bars may pause for nights, for weekends, and at the same time on most days."""
-    is_odd = steps != _commonest(steps)
+    is_odd = steps != commonest(steps)
     _, times = np.unique((clock - clock.astype("datetime64[D]"))[1:], return_inverse=True)
     n_pauses = np.bincount(times, is_odd)
     is_pause = ((n_pauses >= 2) & (2 * n_pauses >= np.bincount(times)))[times]
@@ -135,6 +135,6 @@ def _gaps_within_days(steps: NDArray[Any], clock: Dates, days: Dates) -> Boolean
         night = nights[(len(nights) - 1) // 2]
         if len(nights) > 1 or night >= 12 * _HOUR:
             is_pause |= steps >= night - _HOUR
-    if not _trading_week(days).all():
+    if not trading_week(days).all():
         is_pause |= steps >= _DAY
     return np.asarray(is_odd & ~is_pause)

@@ -13,7 +13,7 @@ from pyident._typing import Floats, Integers
 Filter = Callable[..., tuple[Floats, int]]
 
 RESPONSE, CUMULATIVE, LONG_RUN, COEFFICIENT, SHOCK = range(5)
-SIGN, RATIO, SHARE, LARGEST, OVERWHELMING = range(5)
+SIGN, RATIO, BOUND, CORRELATION, SHARE, LARGEST, OVERWHELMING, LEAST, NEGLIGIBLE = range(9)
 
 # As in svar/plan.hpp: the tries and the draws in a block, and the largest response.
 POSTERIOR_BLOCK, BOOTSTRAP_BLOCK, HUGE = 512, 8, 1e300

@@ -106,6 +106,31 @@ def _abc_with_what_was_asked(state: State) -> State:
     return {"_n_constraints": 0, "_asked": (epsilon, state["acceptance_rate"])} | state
 
 
+_VAR = {"normalize": None, "_normalization": (), "_included": None}
+
+# Attributes that an object of any format may lack, with values under which it answers as it did.
+DEFAULTS: dict[str, State] = {
+    "BayesianSVAR": _VAR
+    | {
+        "volatility": "constant",
+        "rhat_": 1.0,
+        "log_marginal_likelihood_": None,
+        "_hyperparameters": {},
+        "_outside": {},
+        "_prior": None,
+        "_scales": None,
+        "_volatility_parameters": None,
+        "_volatility_model": None,
+        "_edge": None,
+        "_encoding": None,
+        "_meanless": (),
+    },
+    "RecursiveVAR": _VAR,
+    "RobustPosterior": {"_notes": ()},
+    "SignRestrictedVAR": _VAR | {"_outside": {}, "_cautions": ()},
+    "VARBootstrap": {"_plain": None},
+}
+
 # For each format, what brings the state of a class to the next one.
 MIGRATIONS: dict[int, dict[str, Callable[[State], State]]] = {
     1: {

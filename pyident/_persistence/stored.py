@@ -4,7 +4,7 @@ import inspect
 from dataclasses import fields
 from typing import Any, ClassVar
 
-from pyident._persistence.migrations import FORMAT_VERSION, MIGRATIONS
+from pyident._persistence.migrations import DEFAULTS, FORMAT_VERSION, MIGRATIONS
 from pyident._persistence.parts import PARTS, blank
 from pyident.exceptions import InputError
 
@@ -26,6 +26,8 @@ class Stored:
         for version in range(stored, FORMAT_VERSION):
             for kind in type(self).__mro__:
                 state = MIGRATIONS[version].get(vars(kind).get("_name", kind.__name__), dict)(state)
+        for kind in type(self).__mro__:
+            state = DEFAULTS.get(kind.__name__, {}) | state
         self.__dict__.update(state)
 
 

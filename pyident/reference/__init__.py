@@ -10,11 +10,14 @@ from pyident.reference._bounds import distinct_rows as distinct_rows
 from pyident.reference._bounds import support_sums as support_sums
 from pyident.reference._bounds import weighted_products as weighted_products
 from pyident.reference._cones import cone_maxima as cone_maxima
+from pyident.reference._cones import sphere_maximisers as sphere_maximisers
 from pyident.reference._factorisation import factorise_counts as factorise_counts
+from pyident.reference._forecast import forecast_paths as forecast_paths
 from pyident.reference._forest import forest_averages as forest_averages
 from pyident.reference._forest import grow_trees as grow_trees
 from pyident.reference._hermite import hermite_bases as hermite_bases
 from pyident.reference._hermite import sieve_integrals as sieve_integrals
+from pyident.reference._hierarchy import hyper_chains as hyper_chains
 from pyident.reference._iv import canonical_sums as canonical_sums
 from pyident.reference._iv import gram_blocks as gram_blocks
 from pyident.reference._iv import integrated_ratios as integrated_ratios
@@ -27,6 +30,7 @@ from pyident.reference._posterior import rotate_forms as rotate_forms
 from pyident.reference._regions import column_ranges as column_ranges
 from pyident.reference._regressions import binary_fits as binary_fits
 from pyident.reference._regressions import quantile_fits as quantile_fits
+from pyident.reference._rotations import response_ranges as response_ranges
 from pyident.reference._rotations import rotation_bands as rotation_bands
 from pyident.reference._rotations import rotation_draws as rotation_draws
 from pyident.reference._special import log_sphere_integral as log_sphere_integral

@@ -46,3 +46,41 @@ def _on_subspaces(free: Floats, signs: Floats, objectives: Floats) -> Floats:
     feasible = (slack >= -_TOLERANCE * lengths - 1e-15) & (lengths > _TOLERANCE)
     maxima: Floats = np.where(feasible, lengths, -np.inf).max(axis=0)
     return maxima
+
+
+def sphere_maximisers(
+    signs: Floats, objectives: Floats, needs_negative: bool, n_threads: int
+) -> Floats:
+    """Return the unit ``q`` with ``signs @ (q, 1) >= 0`` that maximises each ``c @ q``, or NaN.
+
+    The signs that hold with equality there leave a smaller sphere, and ``q`` is its highest point.
+    Without ``needs_negative``, a maximum that is not positive gives the origin.
+    """
+    n, (normals, offsets) = objectives.shape[1], (signs[:, :-1], signs[:, -1])
+    maxima, points = np.full(len(objectives), -np.inf), np.full(objectives.shape, np.nan)
+    batch = max(_ENTRIES_PER_BATCH // (len(objectives) * max(len(signs), n)), 16)
+    for n_active in range(min(len(signs), n - 1) + 1):
+        subsets = combinations(np.flatnonzero(normals.any(axis=1)), n_active)
+        while chunk := list(islice(subsets, batch)):
+            found = _on_spheres(signs[np.array(chunk, dtype=int)], objectives)
+            is_feasible = (found @ normals.T + offsets >= -_TOLERANCE).all(axis=2)
+            values = np.where(is_feasible, np.sum(found * objectives, axis=2), -np.inf)
+            if (better := np.flatnonzero(values.max(axis=0, initial=-np.inf) > maxima)).size:
+                best = values.argmax(axis=0)[better]
+                maxima[better], points[better] = values[best, better], found[best, better]
+    return points if needs_negative else np.where(maxima[:, None] > _TOLERANCE, points, 0.0)
+
+
+def _on_spheres(active: Floats, objectives: Floats) -> Floats:
+    """Return subsets by objectives by variables. On a line, both points count."""
+    size = active.shape[1]
+    basis, triangle = np.linalg.qr(active[:, :, :-1].mT, mode="complete")
+    is_regular = (np.abs(np.diagonal(triangle, 0, 1, 2)) > _TOLERANCE).all(axis=1)
+    basis, triangle, active = basis[is_regular], triangle[is_regular, :size], active[is_regular]
+    centres = (basis[:, :, :size] @ np.linalg.solve(triangle.mT, -active[:, :, -1:])).mT
+    room = 1 - np.sum(centres**2, axis=2, keepdims=True)
+    free, centres, room = (x[room[:, 0, 0] >= 0] for x in (basis[:, :, size:], centres, room))
+    ways = objectives @ free
+    ways[np.linalg.norm(ways, axis=2) < _TOLERANCE] = 1.0  # any point is then as good
+    steps = np.sqrt(room) * (ways / np.linalg.norm(ways, axis=2, keepdims=True)) @ free.mT
+    return np.concatenate([centres + way * steps for way in (1, -1)[: 1 + (free.shape[2] == 1)]])

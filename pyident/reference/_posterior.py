@@ -1,10 +1,15 @@
 """Accept-reject over rotations and reduced forms, in batches. Tries run along the first axis."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from pyident._kernels.plan import LARGEST, POSTERIOR_BLOCK, SIGN, Plan, tabulate
+from pyident._kernels.chunks import slices
+from pyident._kernels.hierarchy import MIXTURE_BLOCK, Regression
+from pyident._kernels.plan import BOUND, CORRELATION, LARGEST, POSTERIOR_BLOCK, SIGN, Plan, tabulate
 from pyident._kernels.random import block_generator
 from pyident._typing import Booleans, Floats, Integers, Report
+from pyident.reference._hierarchy import components
 from pyident.reference._plan import passes
 from pyident.reference._var_paths import filter_paths, stable_forms
 from pyident.reference._weights import narrative_weight, zero_weights
@@ -42,15 +47,16 @@ class _Tries:
         """Run every check whose rows and columns exist."""
         plan, (_, n_columns, n) = self.plan, self.columns.shape
         for index in list(self._pending):
-            kind, j, first, second, length, _ = plan.checks[index]
+            kind, j, first, second = plan.checks[index, :4]
             has_columns = n_columns == n if kind >= LARGEST else j < n_columns
-            if has_columns and max(first + length, second + 1) <= self.table.shape[1]:
+            if has_columns and max(first, second) < self.table.shape[1]:
                 self._pending.remove(index)
                 passed = passes(plan, index, self.table, self.columns)
                 if kind == SIGN and j not in self._oriented:
-                    self._oriented.add(j)
                     self.columns[:, j] *= np.where(passed, 1.0, -1.0)[:, None]
                     passed[:] = True
+                if kind in (SIGN, BOUND, CORRELATION):
+                    self._oriented.add(j)
                 self.keep(passed, index)
 
     def _add_column(self, rng: np.random.Generator, zeros: Floats) -> None:
@@ -90,6 +96,10 @@ def posterior_draws(
     n_threads: int,
     report: Report | None,
     room: Floats | None = None,
+    regression: Regression | None = None,
+    weights: Floats | None = None,
+    scales: Floats | None = None,
+    n_tries: int = 0,
 ) -> tuple[Integers, Floats, Integers]:
     """Return each block's count, each draw's weight, L, columns and B, and the verdicts.
 
@@ -100,24 +110,51 @@ def posterior_draws(
         if report is not None:
             report(len(blocks))
         rng = block_generator(seed, block)
-        blocks.append(_posterior_block(plan, posterior, stable_only, rng, verdicts))
+        if regression is None or weights is None or scales is None:
+            source = _Source(*posterior, np.zeros(POSTERIOR_BLOCK, dtype=int), None)
+            blocks.append(_posterior_block(plan, source, stable_only, rng, verdicts)[:, :-1])
+            continue
+        parts = components(regression, weights[len(blocks)], posterior)
+        numbers = np.repeat(np.arange(MIXTURE_BLOCK), n_tries)
+        sources = [
+            _Source(*parts, numbers[some], scales[len(blocks)])
+            for some in slices(len(numbers), POSTERIOR_BLOCK)
+        ]
+        blocks.append(
+            np.vstack([_posterior_block(plan, x, stable_only, rng, verdicts) for x in sources])
+        )
     counts = np.array([len(block) for block in blocks])
     out = room[: counts.sum()] if room is not None and len(room) >= counts.sum() else None
     return counts, np.concatenate(blocks, out=out), verdicts[None]
 
 
+class _Source(NamedTuple):
+    """One posterior, or with ``scales`` a stack of them and the number of that of each try."""
+
+    mean: Floats
+    root: Floats
+    scale_root: Floats
+    degrees: float
+    numbers: Integers
+    scales: Floats | None
+
+
 def _posterior_block(
     plan: Plan,
-    posterior: tuple[Floats, Floats, Floats, float],
+    source: _Source,
     stable_only: bool,
     rng: np.random.Generator,
     verdicts: Integers,
 ) -> Floats:
     """Coefficients are drawn only for tries that pass on impact, unless a zero needs them."""
-    mean, root, scale_root, degrees = posterior
-    (k, n), size = mean.shape, POSTERIOR_BLOCK
+    mean, root, scale_root, degrees, numbers, scales = source
+    (k, n), size = mean.shape[-2:], len(numbers)
 
-    def draw_coefficients(cholesky: Floats) -> Floats:
+    def draw_coefficients(cholesky: Floats, own: Integers) -> Floats:
+        if scales is not None:
+            return np.asarray(
+                mean[own] + root[own] @ rng.standard_normal((len(own), k, n)) @ cholesky.mT
+            )
         noise = (root @ rng.standard_normal((k, len(cholesky) * n))).reshape(k, -1, n)
         return np.asarray(mean + noise.swapaxes(0, 1) @ cholesky.mT)
 
@@ -126,10 +163,12 @@ def _posterior_block(
     bartlett[:, range(n), range(n)] = np.sqrt(
         rng.chisquare(degrees - np.arange(n)[::-1], (size, n))
     )
-    cholesky = np.tril(scale_root @ np.linalg.inv(bartlett))
+    cholesky = np.tril(
+        (scale_root if scales is None else scale_root[numbers]) @ np.linalg.inv(bartlett)
+    )
 
     is_lazy = plan.n_stored == n
-    coefficients = np.empty((size, k, n)) if is_lazy else draw_coefficients(cholesky)
+    coefficients = np.empty((size, k, n)) if is_lazy else draw_coefficients(cholesky, numbers)
     tries = _Tries(
         plan,
         size,
@@ -138,7 +177,7 @@ def _posterior_block(
     )
     tries.rotate(rng)
     if is_lazy and len(alive := tries.numbers):
-        coefficients[alive] = draw_coefficients(cholesky[alive])
+        coefficients[alive] = draw_coefficients(cholesky[alive], numbers[alive])
         tries.table = tabulate(plan, cholesky[alive], coefficients[alive], filter_paths)
         tries.check()
     if stable_only:
@@ -150,8 +189,15 @@ def _posterior_block(
     if len(plan.zeros) and len(weights):
         weights *= zero_weights(plan, cholesky, coefficients, tries.table, tries.columns)
     for i in range(len(weights) if (plan.checks[:, 0] >= LARGEST).any() else 0):
-        weights[i] *= narrative_weight(plan, tries.table[i], tries.columns[i], rng)
-    parts = [weights, cholesky, tries.columns[:, : plan.n_named], coefficients]
+        spreads = np.ones(len(plan.data)) if scales is None else scales[numbers[tries.numbers[i]]]
+        weights[i] *= narrative_weight(plan, tries.table[i], tries.columns[i], spreads, rng)
+    parts = [
+        weights,
+        cholesky,
+        tries.columns[:, : plan.n_named],
+        coefficients,
+        numbers[tries.numbers],
+    ]
     return np.hstack([part.reshape(len(part), int(np.prod(part.shape[1:]))) for part in parts])
 
 

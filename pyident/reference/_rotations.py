@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from pyident._kernels.chunks import slices
 from pyident._kernels.random import block_generator
 from pyident._typing import Column, Floats, Integers, Report
 
@@ -111,3 +112,21 @@ def rotation_draws(
     ]
     counts = np.array([len(block) for block in draws], dtype=np.int64)
     return counts, np.concatenate([block[:limit] for block in draws])
+
+
+def response_ranges(
+    columns: Floats, responses: Floats, factors: Floats | None, n_threads: int
+) -> tuple[Floats, Floats]:
+    """Return the least and greatest of each response to each column, for blocks of draws.
+
+    With ``factors``, it is of those times the sum of the squares of a variable's responses so far.
+    """
+    ends, n = [], responses.shape[1]
+    for rows in slices(len(columns), 1024):
+        values = columns[rows] @ responses.T
+        if factors is not None:
+            sums = np.cumsum(values.reshape(*values.shape[:2], -1, n) ** 2, axis=2)
+            values = sums.reshape(values.shape) * factors
+        ends.append([values.min(axis=0).ravel(), values.max(axis=0).ravel()])
+    lower, upper = np.reshape(ends, (-1, 2, columns.shape[1] * len(responses))).swapaxes(0, 1)
+    return lower, upper

@@ -69,39 +69,41 @@ def bootstrap_forms(
 
     svar/plan.hpp describes the groups.
     """
-    (n_periods, n), lags = residuals.shape, len(initial)
+    n_periods, n_rows, (lags, n) = len(drift), len(residuals), initial.shape
     blocks = range(first_block, first_block + n_blocks)
     size, periods = (BOOTSTRAP_BLOCK, n_periods), np.arange(n_periods)
-    rows = np.concatenate([block_generator(seed, b).integers(n_periods, size=size) for b in blocks])
+    rows = np.concatenate([block_generator(seed, b).integers(n_rows, size=size) for b in blocks])
     starts = np.arange(n_groups + 1) * n_periods // max(n_groups, 1)
     if n_groups:
         own = np.repeat(starts[:-1], np.diff(starts))
-        rows = (rows[:, own] + periods - own) % n_periods
+        rows = (rows[:, own] + periods - own) % n_rows
     if not resamples:
         rows[:] = periods
     deleted = [slice(0), *map(slice, starts[:-1], starts[1:])] if jackknife else [slice(0)]
     results = []
     for chosen in np.array_split(rows, -(-len(rows) // _BATCH)):
         y = np.concatenate(
-            [np.tile(initial, (len(chosen), 1, 1)), residuals[chosen] + drift], axis=1
+            [np.tile(initial, (len(chosen), 1, 1)), residuals[chosen, :n] + drift], axis=1
         )
         for t in range(lags, lags + n_periods):
             y[:, t] += y[:, t - lags : t][:, ::-1].reshape(len(y), -1) @ coefficients
         shifted = [y[:, lags - lag : lags - lag + n_periods] for lag in [*range(1, lags + 1), 0]]
-        data = np.concatenate(shifted, axis=2)
-        fits = [_fit(np.delete(data, gap, 1), np.delete(others, gap, 0), n) for gap in deleted]
+        data = np.concatenate([*shifted, residuals[chosen, n:]], axis=2)
+        fits = [
+            _fit(np.delete(data, gap, 1), np.delete(others, gap, 0), lags * n, n) for gap in deleted
+        ]
         results.append(
             [np.stack(part, 1).reshape(-1, *part[0].shape[1:]) for part in zip(*fits, strict=True)]
         )
     return np.concatenate([r[0] for r in results]), np.concatenate([r[1] for r in results])
 
 
-def _fit(data: Floats, others: Floats, n: int) -> tuple[Floats, Floats]:
-    """Regress the last ``n`` columns on the rest, and on ``others``."""
-    left = data - others @ (np.linalg.pinv(others, 1e-5) @ data)
+def _fit(data: Floats, others: Floats, k: int, n: int) -> tuple[Floats, Floats]:
+    """Regress ``n`` columns on the ``k`` before them and on ``others``. Instruments come last."""
+    inverse = np.linalg.pinv(others, 1e-5)
+    left, rank = data - others @ (inverse @ data), round(float(np.sum(others * inverse.T)))
     triangle = np.asarray(np.linalg.qr(left, mode="r"))
-    corner, degrees = triangle[:, -n:, -n:].mT, len(others) - others.shape[1] - data.shape[2] + n
+    corner, degrees = triangle[:, k : k + n, k:].mT, len(others) - rank - k
     cholesky = corner * np.sign(np.diagonal(corner, axis1=1, axis2=2))[:, None] / np.sqrt(degrees)
-    return np.asarray(
-        np.linalg.solve(triangle[:, :-n, :-n], triangle[:, :-n, -n:]), float
-    ), cholesky
+    slopes = np.linalg.solve(triangle[:, :k, :k], triangle[:, :k, k : k + n])
+    return np.asarray(slopes, float), cholesky

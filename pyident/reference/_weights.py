@@ -54,14 +54,16 @@ def _volume(vectors: Floats) -> Floats:
     return np.asarray(np.abs(np.diagonal(triangle, axis1=1, axis2=2)).prod(axis=1))
 
 
-def narrative_weight(plan: Plan, table: Floats, columns: Floats, rng: np.random.Generator) -> float:
-    """The tries for each success, when one draw's narrative is put to standard normal shocks."""
+def narrative_weight(
+    plan: Plan, table: Floats, columns: Floats, scales: Floats, rng: np.random.Generator
+) -> float:
+    """The tries for each success, when one draw's narrative is put to normal shocks."""
     weight, responses = 1.0, table @ columns.T
     for episode in np.unique(plan.checks[plan.checks[:, 0] >= LARGEST, 5]):
         own = plan.checks[:, 5] == episode
         successes, n_tries = np.empty(0, dtype=int), 0
         while len(successes) < _SUCCESSES and n_tries < _MOST_TRIES:
-            shocks = rng.standard_normal((_BATCH, len(plan.data), len(columns)))
+            shocks = rng.standard_normal((_BATCH, len(plan.data), len(columns))) * scales[:, None]
             met = np.ones(_BATCH, dtype=bool)
             for (kind, j, first, _, _, _), b in zip(
                 plan.checks[own], plan.bounds[own], strict=True

@@ -1,5 +1,6 @@
 """The posterior of a structural VAR under sign, zero and narrative restrictions."""
 
+from copy import deepcopy
 from dataclasses import replace
 from typing import Any, ClassVar, Literal, Self
 
@@ -18,7 +19,8 @@ from pyident._inputs.arguments import (
     warn_if_given,
 )
 from pyident._kernels.chunks import take_rows
-from pyident._kernels.random import draw_seed
+from pyident._kernels.hierarchy import CONSTANT
+from pyident._kernels.random import draw_seed, split_seed
 from pyident._parallel.threads import count_threads, one_blas_thread
 from pyident._results.estimates import Estimates
 from pyident._results.figures import plot_estimates
@@ -28,23 +30,31 @@ from pyident.exceptions import AccuracyWarning, InputError, _warn
 from pyident.sets import Band
 from pyident.svar import _report
 from pyident.svar._identification.consistency import consistent_scheme
-from pyident.svar._identification.dates import locate_dates
+from pyident.svar._identification.dates import align_outside_series, locate_dates
 from pyident.svar._identification.identified_set import check_variables, long_run_restrictions
 from pyident.svar._identification.leverage import check_informative
-from pyident.svar._identification.restrictions import Restriction, read_restrictions
+from pyident.svar._identification.restrictions import Restriction
 from pyident.svar._identification.scheme import VARLayout, items_of
+from pyident.svar._identification.shorthand import read_restrictions
 from pyident.svar._inference import bands as _bands
+from pyident.svar._inference.ratios import describe_meanless, describe_unbounded_sets, without_mean
 from pyident.svar._inference.response_density import log_response_density
 from pyident.svar._inference.robust_bayes import RobustPosterior, identified_sets, rotations_needed
 from pyident.svar._inference.shotgun import ShotgunRegion
-from pyident.svar._output import PosteriorOutput
+from pyident.svar._posterior_output import PosteriorOutput
+from pyident.svar._reduced_form.conjugate import Posterior
+from pyident.svar._reduced_form.hierarchy import ReducedFormModel
 from pyident.svar._reduced_form.least_squares import LaggedSample, keep_sample, read_sample
-from pyident.svar._reduced_form.priors import Posterior, find_posterior, read_prior
+from pyident.svar._reduced_form.misfit import describe_misfit
+from pyident.svar._reduced_form.priors import Prior, read_prior
 from pyident.svar._reduced_form.stability import check_long_run
-from pyident.svar._reduced_form.volatility import describe_misfit
+from pyident.svar._reduced_form.volatility import read_volatility
+from pyident.svar._samplers.hyper_chains import HyperChains
+from pyident.svar._samplers.mixture import MixtureSampler
 from pyident.svar._samplers.posterior import Outcome, PosteriorSampler
 from pyident.svar._samplers.units import check_units
 from pyident.svar._structural.cumulative import read_cumulative
+from pyident.svar._structural.normalization import apply_normalization, read_normalization
 from pyident.svar._structural.structures import Structures
 
 BandKind = Literal["pointwise", "joint", "hpd", "robust"]
@@ -52,7 +62,7 @@ BandKind = Literal["pointwise", "joint", "hpd", "robust"]
 
 @reports_progress
 class BayesianSVAR(PosteriorOutput):
-    """Independent draws from the posterior of a VAR that restrictions identify, at least in part.
+    """Draws from the posterior of a VAR that restrictions identify, at least in part.
 
     The model is that of `SignRestrictedVAR`. The reduced form has a normal-inverse-Wishart prior
     and the rotation a uniform one, and a draw of both is kept if it meets the restrictions. Zeros
@@ -63,15 +73,21 @@ class BayesianSVAR(PosteriorOutput):
 
     Parameters
     ----------
-    restrictions : list of restrictions, dict, or "recursive"
+    restrictions : list of restrictions, dict, frame or "recursive"
         As in `SignRestrictedVAR`. ``"recursive"`` is the model of `RecursiveVAR`.
-    lags, horizon, trend, cumulative, max_lags
+    lags, horizon, trend, cumulative, normalize, max_lags
         As in `SignRestrictedVAR`.
-    prior : "diffuse", "minnesota", Minnesota or NormalInverseWishart
+    prior : "diffuse", "minnesota", "hierarchical", Minnesota or NormalInverseWishart
         The diffuse prior is that of Uhlig (2005): the posterior is centred on least squares, and Σ
-        has as many degrees of freedom as there are observations.
+        has as many degrees of freedom as there are observations. "hierarchical" is that of
+        Giannone, Lenza and Primiceri (2015): `Minnesota` with all three of its settings "auto".
+    volatility : "constant", "student", "stochastic" or Pandemic
+        The errors of a period have the covariance s² Σ. For "student", s² is an independent inverse
+        gamma variable, and one standard deviation is that at s = 1. For "stochastic", log s² is an
+        AR(1) (Carriero, Clark and Marcellino, 2016), and Σ is the unconditional covariance.
     n_draws : int
-        The effective sample size to reach. With unequal weights, more draws than this are kept.
+        The effective sample size to reach. With unequal weights or Markov chains, more draws are
+        kept.
     posterior : {"joint", "conditional"}
         After a rejected rotation, the joint posterior draws a new reduced form. The conditional one
         of Giacomini and Kitagawa (2021) keeps it until a rotation passes, and has no weights.
@@ -95,14 +111,23 @@ class BayesianSVAR(PosteriorOutput):
     Attributes
     ----------
     irf_ : ndarray of shape (n_kept, horizon + 1, n_variables, n_shocks)
-        The responses to shocks of one standard deviation.
+        The responses to shocks of one standard deviation, unless normalised.
     weights_ : ndarray of shape (n_kept,)
         They sum to 1.
     ess_ : float
-        The effective sample size, 1 / Σ weights².
+        The effective sample size, 1 / Σ weights². With chains, it allows for their memory.
+    rhat_ : float
+        The largest R-hat between groups of chains, or 1 if the draws are independent.
+    hyperparameters_ : dict of ndarray of shape (n_kept,)
+        Those of the prior and of the volatility that were integrated out.
+    volatility_ : ndarray of shape (n_kept, n_periods)
+        Each period's s.
+    log_marginal_likelihood_ : float or None
+        Of the reduced form, without restrictions. It is None under an improper prior, and under
+        "student" or "stochastic". Compare only fits of the same periods.
     n_tries_ : int
     acceptance_rate_ : float
-    coef_, intercept_, trend_coef_, exog_coef_, sigma_ : ndarray
+    coef_, intercept_, trend_coef_, exog_coef_, sigma_, residuals_ : ndarray
         As in `SignRestrictedVAR`, with a first axis for the draws.
     variable_names_, shock_names_, exog_names_, restrictions_, lags_, trend_, dates_
         As in `SignRestrictedVAR`.
@@ -115,8 +140,9 @@ class BayesianSVAR(PosteriorOutput):
     ((1000, 21, 2, 1), (21, 2, 1))
     """
 
-    __metadata_request__fit: ClassVar[dict[str, bool]] = {"exog": True}
+    __metadata_request__fit: ClassVar[dict[str, bool]] = {"exog": True, "exclude": True}
     _robust: dict[tuple[int, int | None, int], RobustPosterior]
+    _prior: Prior
 
     def __init__(
         self,
@@ -126,12 +152,14 @@ class BayesianSVAR(PosteriorOutput):
         horizon: int = 20,
         trend: Literal["n", "c", "ct"] = "c",
         prior: Any = "diffuse",
+        volatility: Any = "constant",
         n_draws: int = 1000,
         posterior: Literal["joint", "conditional"] = "joint",
         stable: bool = False,
         standardize: bool = False,
         level: float = 0.95,
         cumulative: Any = False,
+        normalize: Any = None,
         max_lags: int | None = None,
         max_tries: int | None = None,
         max_rotations: int = 1_000_000,
@@ -144,12 +172,14 @@ class BayesianSVAR(PosteriorOutput):
         self.horizon = horizon
         self.trend = trend
         self.prior = prior
+        self.volatility = volatility
         self.n_draws = n_draws
         self.posterior = posterior
         self.stable = stable
         self.standardize = standardize
         self.level = level
         self.cumulative = cumulative
+        self.normalize = normalize
         self.max_lags = max_lags
         self.max_tries = max_tries
         self.max_rotations = max_rotations
@@ -157,30 +187,49 @@ class BayesianSVAR(PosteriorOutput):
         self.n_jobs = n_jobs
         self.progress = progress
 
-    def fit(self, Y: Any, y: object = None, *, exog: Any = None) -> Self:
-        """Draw from the posterior. The arguments are those of `SignRestrictedVAR.fit`."""
+    def fit(self, Y: Any, y: object = None, *, exog: Any = None, exclude: Any = None) -> Self:
+        """Draw from the posterior. The arguments are those of `SignRestrictedVAR.fit`.
+
+        Up to four last rows of ``Y`` may have NaN for values that are not yet published. They are
+        left out of the estimation, and `forecast` starts with them.
+        """
         is_recursive = isinstance(self.restrictions, str) and self.restrictions == "recursive"
         restrictions = [] if is_recursive else read_restrictions(self.restrictions)
         horizon = check_integer(self.horizon, "horizon", minimum=0, limit=HORIZON)
         level, prior = check_probability(self.level, "level"), read_prior(self.prior)
         warn_if_given(y, "Pass regressors as exog=.")
         with one_blas_thread():
-            design = read_sample(Y, exog, self.lags, self.max_lags, self.trend, prior is None)
-            posterior = find_posterior(prior, design)
-            model = self._describe(restrictions, design, posterior)
+            design = read_sample(
+                Y, exog, self.lags, self.max_lags, self.trend, exclude, prior is None
+            )
+            shocks = list(dict.fromkeys(r.shock for r in restrictions)) or design.names
+            normalization = read_normalization(self.normalize, shocks, design.names, horizon)
+            form = ReducedFormModel(prior, read_volatility(self.volatility, design), design)
+            outside = align_outside_series(restrictions, design)
+            model = self._describe(restrictions, design, form).extended(restrictions, outside)
             stable, seed = check_flag(self.stable, "stable"), draw_seed(self.random_state)
-            sampler = self._sampler(restrictions, model, posterior, stable, seed)
+            sampler = self._sampler(restrictions, model, form, stable, seed)
             outcome = self._draw(sampler, horizon)
             if self.posterior == "joint":
                 check_units(sampler, outcome, horizon)
-            cautions = describe_misfit(prior, posterior, design)
+            chains = sampler.chains if isinstance(sampler, MixtureSampler) else None
+            cautions = describe_misfit(
+                form, form.start if chains is None else chains.centre, design
+            )
+            draws, responses = _responses(outcome, sampler, horizon)
+            meanless = without_mean(normalization, responses, sampler)
+            apply_normalization(normalization, responses)
+        cautions += [describe_meanless(effect) for effect in meanless]
         for caution in cautions:
             _warn(caution, AccuracyWarning)
-        self._cautions = cautions
-        self._keep_draws(outcome, sampler, horizon)
         keep_sample(self, design)
-        self.restrictions_, self._level = restrictions, level
+        self._keep_draws(outcome, sampler, draws, responses)
+        self._keep_hierarchy(form, chains, outcome.states)
+        self.restrictions_, self._level, self._cautions = restrictions, level, cautions
         self._regressors, self._values = design.regressors, design.values
+        self._edge, self._encoding = design.series.edge, design.series.encoding
+        self._outside, self._normalization = outside, normalization
+        self._meanless = [effect.shock for effect in meanless]
         return self
 
     def credible_band(
@@ -218,7 +267,8 @@ class BayesianSVAR(PosteriorOutput):
         """Return the draws of highest posterior density, with their band and shotgun plot.
 
         Draws are ranked by the joint density of all their responses, as in Inoue and Kilian (2013).
-        ``variable`` and ``shock`` choose which of those to return.
+        With hyperparameters, it is the density at their medians. ``variable`` and ``shock`` choose
+        which responses to return.
         """
         level, (index, axes) = self._read_level(level), _bands.select(self._axes(), variable, shock)
         posterior, is_recursive = Posterior(*self._posterior), not self.restrictions_
@@ -232,8 +282,8 @@ class BayesianSVAR(PosteriorOutput):
     ) -> RobustPosterior:
         """Return the posterior of the identified set, which needs no prior on the rotation.
 
-        The ends of each set are exact for one shock, unless it has a `VarianceShare` or a
-        `Contribution`. Otherwise they are the range of as many rotations as make each response miss
+        The ends of each set are exact for one shock, if its restrictions are linear.
+        Otherwise they are the range of as many rotations as make each response miss
         at most a share ``epsilon``, with probability ``1 - delta``. The last result is remembered.
 
         Parameters
@@ -248,15 +298,21 @@ class BayesianSVAR(PosteriorOutput):
         size = min(round(self.ess_), 1000) if n_draws is None else n_draws
         size, horizon = check_integer(size, "n_draws", minimum=1), self.irf_.shape[1] - 1
         check_memory(4 * size * self.irf_[0].size, f"{size:,} identified sets", "Ask for fewer.")
-        sampler = self._fitted_sampler()
-        key = size, rotations_needed(sampler, epsilon, delta), self._max_rotations()
+        key = size, rotations_needed(self._fitted_sampler(), epsilon, delta), self._max_rotations()
         if key not in self._robust:
             with Progress(self.progress, "draws") as progress, one_blas_thread():
-                ends, flags, share = identified_sets(sampler, horizon, *key, progress)
-            ends *= self.irf_.any(axis=0)  # zeros are exact
-            self._robust = {
-                key: RobustPosterior(ends, flags, self._axes(), share, key[1], self._level)
-            }
+                sampler = self._fitted_sampler(is_whole=True)
+                ends, flags, share = identified_sets(
+                    sampler, horizon, *key, progress, self._normalization
+                )
+            np.copyto(ends, 0.0, where=~self.irf_.any(axis=0))  # zeros are exact
+            notes = describe_unbounded_sets(
+                self._normalization, ends, self._meanless if key[1] else ()
+            )
+            for note in notes:
+                _warn(note, AccuracyWarning)
+            labels = self._axes(), share, key[1], self._level, self._notes("irf") + notes
+            self._robust = {key: RobustPosterior(ends, flags, *labels)}
         return self._robust[key]
 
     def plausibility(self) -> float:
@@ -312,41 +368,51 @@ class BayesianSVAR(PosteriorOutput):
         return plot_estimates(chosen, ax, level, style, variable=variable, shock=shock)
 
     def _describe(
-        self, restrictions: list[Restriction], design: LaggedSample, posterior: Posterior
+        self, restrictions: list[Restriction], design: LaggedSample, form: ReducedFormModel
     ) -> VARLayout:
-        names, n = design.series.endog.names, design.values.shape[1]
+        names, n, posterior = design.names, len(design.names), form.usual
         check_variables(restrictions, names)
         if long_run := long_run_restrictions(restrictions):
             coef = posterior.mean[: design.lags * n].reshape(design.lags, n, n).mT
-            check_long_run(coef, len(design.values), design.trend, long_run)
+            check_long_run(coef, int(design.included.sum()), design.trend, long_run)
         spreads = posterior.spreads
         units = (
             spreads if check_flag(self.standardize, "standardize") else np.full(n, spreads.max())
         )
         periods = locate_dates(restrictions, design.series, design.lags)
-        check_informative(restrictions, periods, lambda t: posterior.leverage(design.regressors[t]))
-        data = np.hstack([design.regressors, design.values])
+        check_informative(restrictions, periods, design.included, form.leverage)
         cumulative = read_cumulative(self.cumulative, names)
-        return VARLayout(names, design.lags, cumulative, periods, data, 1 / units)
+        return VARLayout(names, design.lags, cumulative, periods, design.rows(), 1 / units)
 
     def _sampler(
         self,
         restrictions: list[Restriction],
         model: VARLayout,
-        posterior: Posterior,
+        form: ReducedFormModel | Posterior,
         stable: bool,
         seed: int,
     ) -> PosteriorSampler:
-        scheme = consistent_scheme(items_of(restrictions, model), model)
-        return PosteriorSampler(scheme, model, posterior, stable, seed, count_threads(self.n_jobs))
-
-    def _fitted_sampler(self) -> PosteriorSampler:
-        data = np.hstack([self._regressors, self._values])
-        model = VARLayout(
-            self.variable_names_, self.lags_, self._cumulative, self._periods, data, self._metric
+        scheme, n_threads = (
+            consistent_scheme(items_of(restrictions, model), model),
+            count_threads(self.n_jobs),
         )
-        posterior = Posterior(*self._posterior)
-        return self._sampler(self.restrictions_, model, posterior, self._stable, self._seed)
+        if isinstance(form, Posterior) or form.is_conjugate:
+            posterior = form if isinstance(form, Posterior) else form.usual
+            return PosteriorSampler(scheme, model, posterior, stable, seed, n_threads)
+        with Progress(self.progress, "warm-up") as progress:
+            chains = HyperChains(form, split_seed(seed, 3)[2], n_threads, progress)
+        centre = form.posterior_at(chains.centre)
+        return MixtureSampler(scheme, model, centre, stable, seed, n_threads, chains)
+
+    def _fitted_sampler(self, *, is_whole: bool = False) -> PosteriorSampler:
+        """Unless it ``is_whole``, any hyperparameters are held at their medians."""
+        data, form = self._data(), Posterior(*self._posterior)
+        model = VARLayout(
+            data.names, self.lags_, self._cumulative, self._periods, data.rows(), self._metric
+        ).extended(self.restrictions_, self._outside)
+        is_mixed = is_whole and self._hyperparameters
+        whole = ReducedFormModel(self._prior, self._volatility, data) if is_mixed else form
+        return self._sampler(self.restrictions_, model, whole, self._stable, self._seed)
 
     def _draw(self, sampler: PosteriorSampler, horizon: int) -> Outcome:
         n_draws = check_integer(self.n_draws, "n_draws", minimum=1)
@@ -366,23 +432,20 @@ class BayesianSVAR(PosteriorOutput):
     def _max_rotations(self) -> int:
         return check_integer(self.max_rotations, "max_rotations", minimum=1, maximum=10**11)
 
-    def _keep_draws(self, outcome: Outcome, sampler: PosteriorSampler, horizon: int) -> None:
-        (weights, cholesky, columns, coefficients), model = outcome.draws, sampler.model
-        settings = model.lags, model.cumulative, sampler.n_threads
-        draws = Structures.recursive(coefficients, cholesky, *settings)
-        if sampler.scheme.names:
-            draws = Structures(coefficients, cholesky, columns, *settings)
-        responses = draws.responses(horizon)
-        for h, i, j, sign in sampler.scheme.direct(horizon, model.cumulative):
-            if sign == 0:
-                responses[:, h, i, j] = 0.0
-
+    def _keep_draws(
+        self, outcome: Outcome, sampler: PosteriorSampler, draws: Structures, responses: Floats
+    ) -> None:
+        weights, model = outcome.draws.weights, sampler.model
         self.irf_, self.weights_ = responses, weights / weights.sum()
-        self.ess_ = outcome.ess
+        self.ess_, self.rhat_ = outcome.ess, outcome.rhat
         self.n_tries_, self.acceptance_rate_ = outcome.n_tries, outcome.acceptance_rate
         self.shock_names_ = sampler.scheme.names or list(model.variables)
-        self._coefficients, self._cholesky, self._columns = coefficients, cholesky, draws.columns
-        self._cumulative, self._metric = model.cumulative, model.metric
+        self._coefficients, self._cholesky = draws.coefficients, draws.cholesky
+        self._columns, self._cumulative, self._metric = (
+            draws.columns,
+            model.cumulative,
+            model.metric,
+        )
         self._periods = dict(model.periods)
         self._posterior: tuple[Floats, Floats, Floats, float] = (*sampler.posterior,)
         self._stable, self._seed = sampler.stable_only, sampler.seed
@@ -391,3 +454,32 @@ class BayesianSVAR(PosteriorOutput):
         self._method = (
             f"{self.posterior}, under the {prior} prior" + ", stable draws only" * self._stable
         )
+
+    def _keep_hierarchy(
+        self, form: ReducedFormModel, chains: HyperChains | None, states: Floats | None
+    ) -> None:
+        self._hyperparameters, self._prior = {}, None
+        self._volatility_model = self._volatility_parameters = self._scales = None
+        if chains is None or states is None:
+            self.log_marginal_likelihood_ = form.log_joint_at_start()
+            return
+        self.log_marginal_likelihood_ = chains.log_marginal_likelihood
+        self._hyperparameters, self._prior = form.hyperparameters(states), deepcopy(form.prior)
+        if form.volatility.kind != CONSTANT:
+            self._volatility_model, self._scales = form.volatility, form.scales_at(states)
+            self._volatility_parameters = form.volatility_parameters(states).copy()
+
+
+def _responses(
+    outcome: Outcome, sampler: PosteriorSampler, horizon: int
+) -> tuple[Structures, Floats]:
+    (_, cholesky, columns, coefficients), model = outcome.draws, sampler.model
+    settings = model.lags, model.cumulative, sampler.n_threads
+    draws = Structures.recursive(coefficients, cholesky, *settings)
+    if sampler.scheme.names:
+        draws = Structures(coefficients, cholesky, columns, *settings)
+    responses = draws.responses(horizon)
+    for h, i, j, sign in sampler.scheme.direct(horizon, model.cumulative):
+        if sign == 0:
+            responses[:, h, i, j] = 0.0
+    return draws, responses

@@ -1,10 +1,11 @@
-"""Plots of paths through time: shocks and historical decompositions."""
+"""Plots of paths through time: shocks, volatility, historical decompositions and fan charts."""
 
 from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
 
+from pyident._display.optional import import_extra
 from pyident._display.plotting import (
     GREY,
     axes_grid,
@@ -13,31 +14,94 @@ from pyident._display.plotting import (
     plain_labels,
     single_axes,
 )
-from pyident._inputs.dates import parse_dates
+from pyident._inputs.calendar import Calendar
 from pyident._results.estimates import Estimates
-from pyident._typing import Floats
+from pyident._typing import Booleans, Floats
 
 
-def _times(dates: list[str] | None, periods: Floats) -> Any:
-    moments = None if dates is None else parse_dates(dates)
-    return np.arange(len(periods)) if moments is None or np.isnat(moments).any() else moments
+def _times(dates: Sequence[Any]) -> Any:
+    """Undated rows go by their numbers."""
+    if not isinstance(dates[0], str):
+        return np.array(dates)
+    moments = Calendar.of(dates, len(dates), 0).dates
+    return np.arange(len(dates)) if moments is None or np.isnat(moments).any() else moments
+
+
+def _shade(axes: Any, times: Any, ends: Floats, color: Any, alpha: float = 0.25) -> None:
+    axes.fill_between(times, *ends, color=color, alpha=alpha, linewidth=0)
+
+
+def _label_dates(axes: Any, times: Any) -> None:
+    axes.set_xlim(times[0], times[-1])
+    if times.dtype.kind == "M":
+        dates = import_extra("matplotlib.dates")
+        axes.xaxis.set_major_locator(locator := dates.AutoDateLocator(minticks=3, maxticks=8))
+        axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, show_offset=False))
 
 
 def plot_shocks(
-    ax: Any, each: Sequence[Estimates], dates: list[str] | None, style: dict[str, Any]
+    ax: Any, each: Sequence[Estimates], included: Booleans, style: dict[str, Any]
 ) -> Any:
-    values, names = each[0].value, each[0].axes["shock"]
+    """Excluded periods are gaps."""
+    values, names, gaps = each[0].value, each[0].axes["shock"], np.where(included, 0, np.nan)
     assert values is not None
-    times = _times(dates, values)
+    times = _times(each[0].axes["date"])
     grid = axes_grid(ax, (len(names), 1), (7.5, 0.6 + 1.9 * len(names)), sharex=True)
     style = line_style(grid, style, linewidth=0.8)
     for j, (axes, name) in enumerate(zip(grid[:, 0], plain_labels(names), strict=True)):
         axes.axhline(0, color=GREY, linewidth=0.6)
         for ends in (one.interval for one in each if one.interval is not None):
-            axes.fill_between(times, *ends[..., j], color=style["color"], alpha=0.25, linewidth=0)
-        axes.plot(times, values[:, j], **style)
+            _shade(axes, times, ends[..., j] + gaps, style["color"])
+        axes.plot(times, values[:, j] + gaps, **style)
         axes.set(ylabel=name, xlim=(times[0], times[-1]))
     return grid
+
+
+def plot_volatility(ax: Any, each: Sequence[Estimates], style: dict[str, Any]) -> Any:
+    ax, times = single_axes(ax, (7.5, 3.0), has_dates=True), _times(each[0].axes["date"])
+    style = line_style(ax, style, linewidth=0.9)
+    ax.axhline(1, color=GREY, linewidth=0.6)
+    for ends in (one.interval for one in each if one.interval is not None):
+        _shade(ax, times, ends, style["color"])
+    ax.plot(times, each[0].value, **style)
+    ax.set(ylabel="Volatility", xlim=(times[0], times[-1]), yscale="log")
+    ticker = import_extra("matplotlib.ticker")
+    ax.yaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+    ax.yaxis.set_major_formatter("{x:g}")
+    ax.yaxis.set_minor_formatter(ticker.NullFormatter())
+    return ax
+
+
+def plot_fans(
+    ax: Any,
+    each: Sequence[Estimates],
+    past: Estimates,
+    ylabels: Sequence[str],
+    style: dict[str, Any],
+) -> Any:
+    """Draw a panel for each variable. The fan opens from the last of the ``past`` values."""
+    assert each[0].value is not None
+    assert past.value is not None
+    n_past, count = len(past.value), len(ylabels)
+    times = _times([*past.axes["date"], *each[0].axes["date"]])
+    n_columns = count if count < 4 else 2 if count == 4 else 3
+    shape = -(-count // n_columns), n_columns
+    if ax is None:
+        grid = axes_grid(None, shape, (max(3.2 * n_columns, 5), 0.4 + 2.4 * shape[0])).ravel()
+        for spare in grid[count:]:
+            spare.remove()
+        ax = grid[:count]
+    panels = axes_grid(ax, (count, 1), (0, 0))[:, 0]
+    style, ahead = line_style(panels, style), times[max(n_past - 1, 0) :]
+    for i, (axes, label) in enumerate(zip(panels, ylabels, strict=True)):
+        last = past.value[-1:, i]
+        axes.plot(times[:n_past], past.value[:, i], color="black", linewidth=1)
+        for ends in (one.interval for one in each if one.interval is not None):
+            _shade(axes, ahead, np.hstack([[last, last], ends[..., i]]), style["color"], 0.16)
+        axes.plot(ahead, np.append(last, each[0].value[:, i]), **style)
+        axes.set_title(plain(label), fontsize="medium")
+        _label_dates(axes, times)
+    return panels
 
 
 def plot_decomposition(
@@ -45,11 +109,11 @@ def plot_decomposition(
     parts: Floats,
     names: Sequence[Hashable],
     n_named: int,
-    variable: Hashable,
-    dates: list[str] | None,
+    label: str,
+    dates: Sequence[Any],
 ) -> Any:
     """Stack all parts but the baseline, upward where positive and downward where not."""
-    ax, times, parts = single_axes(ax, (7.5, 3.6)), _times(dates, parts), parts[:, :-1]
+    ax, times, parts = single_axes(ax, (7.5, 3.6), has_dates=True), _times(dates), parts[:, :-1]
     labels = plain_labels(names[:-1])
     tops, bottoms = np.zeros((2, len(parts)))
     for j, (name, part) in enumerate(zip(labels, parts.T, strict=True)):
@@ -60,7 +124,8 @@ def plot_decomposition(
             ax.fill_between(times, base, base + part, **style)
             tops, bottoms = tops + np.maximum(part, 0), bottoms + np.minimum(part, 0)
     ax.plot(times, parts.sum(axis=1), color="black", linewidth=0.9, label="data less baseline")
-    ax.set(ylabel=plain(variable), xlim=(times[0], times[-1]))
+    ax.set_ylabel(plain(label))
+    _label_dates(ax, times)
     n_columns = 4 if max(map(len, labels)) < 18 else 3
     ax.legend(frameon=False, ncols=n_columns, loc="lower center", bbox_to_anchor=(0.5, 1))
     return ax

@@ -1,5 +1,6 @@
 """The identified set of a VAR under sign, zero and narrative restrictions."""
 
+from collections.abc import Hashable
 from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar, Literal, Self
@@ -17,7 +18,7 @@ from pyident._parallel.blocks import Tally
 from pyident._parallel.threads import count_threads, one_blas_thread
 from pyident._persistence.stored import Stored
 from pyident._results.coverage import CoverageCheck, Experiment
-from pyident._results.estimates import Estimates
+from pyident._results.estimates import Axes, Estimates
 from pyident._results.figures import plot_estimates
 from pyident._statistics.least_squares import (
     leverage,
@@ -27,23 +28,34 @@ from pyident.exceptions import AccuracyWarning, InputError, _warn
 from pyident.regions._bounds import Bound
 from pyident.regions._guarantee import Accuracy
 from pyident.sets import Band
-from pyident.svar._identification.dates import locate_dates
+from pyident.svar._identification.dates import align_outside_series, locate_dates
 from pyident.svar._identification.identified_set import (
     IdentifiedSet,
     check_variables,
     long_run_restrictions,
 )
 from pyident.svar._identification.leverage import check_informative
-from pyident.svar._identification.restrictions import Restriction, read_restrictions
+from pyident.svar._identification.restrictions import Restriction
+from pyident.svar._identification.shorthand import read_restrictions
 from pyident.svar._inference.fitted_process import BLIND_TO, FittedProcess, LagChoice, inner_draws
 from pyident.svar._inference.residual_bootstrap import FittedSample
 from pyident.svar._inference.set_band import SetBand
 from pyident.svar._reduced_form.least_squares import ReducedForm, fit_reduced_form, keep_estimates
 from pyident.svar._reduced_form.stability import check_long_run
 from pyident.svar._report import facts_to_compare, summarise
-from pyident.svar._samplers.exact_ends import check_exact, has_exact_ends, region_ends
+from pyident.svar._samplers.exact_ends import (
+    check_exact,
+    describe_unbounded,
+    has_exact_ends,
+    region_ends,
+)
 from pyident.svar._samplers.rejection import Sampler
 from pyident.svar._structural.cumulative import read_cumulative
+from pyident.svar._structural.normalization import (
+    how_to_bound,
+    normalization_notes,
+    read_normalization,
+)
 
 Method = Literal["studentized", "delta"]
 
@@ -63,9 +75,10 @@ class SignRestrictedVAR(Stored, BaseEstimator):  # type: ignore[misc]
 
     Parameters
     ----------
-    restrictions : list of restrictions, or dict
-        `Sign`, `Zero`, `Ratio`, `Coefficient`, `VarianceShare`, `ShockSign` and `Contribution`.
-        The dict ``{"monetary": {"prices": "-", "rate": "+", "output": 0}}`` restricts impact.
+    restrictions : list of restrictions, dict or frame
+        `Sign`, `Zero`, `Bound`, `Ratio`, `Coefficient`, `VarianceShare`, `Correlation`, `ShockSign`
+        and `Contribution`. The dict ``{"monetary": {"prices": "-", "rate": "+", "output": 0}}``
+        restricts impact. So does a frame with a row for each variable and a column for each shock.
     lags : int, "aic" or "bic"
     horizon : int
         The last horizon reported. Restrictions may go beyond it.
@@ -80,6 +93,10 @@ class SignRestrictedVAR(Stored, BaseEstimator):  # type: ignore[misc]
     cumulative : bool or list of variables
         The variables whose responses are summed over horizons, which turns differences into levels.
         Restrictions on them are on the sums, unless they say otherwise.
+    normalize : dict, optional
+        ``{"monetary": ("rate", 0.25)}`` scales that shock to move that variable by so much on
+        impact, or at a horizon that is given third. Restrictions stay on shocks of one standard
+        deviation. If that response can be 0, the set can be unbounded (Read, 2022), with a warning.
     max_lags : int, optional
         The most lags that "aic" and "bic" consider. The default is 12 (rows / 100)^(1/4), or fewer
         if the regressors would then take up more than half of the observations.
@@ -99,7 +116,7 @@ class SignRestrictedVAR(Stored, BaseEstimator):  # type: ignore[misc]
     Attributes
     ----------
     band_ : Band of shape (horizon + 1, n_variables, n_shocks)
-        The range of the responses to shocks of one standard deviation.
+        The range of the responses to shocks of one standard deviation, unless normalised.
     n_draws_, n_tries_ : int
         The rotations in the band, and those tried.
     acceptance_rate_ : float, or None if nothing was drawn
@@ -119,6 +136,7 @@ class SignRestrictedVAR(Stored, BaseEstimator):  # type: ignore[misc]
     sigma_ : ndarray of shape (n_variables, n_variables)
         The covariance of the residuals, corrected for degrees of freedom.
     residuals_ : ndarray of shape (n_rows - lags_, n_variables)
+        In an excluded period, these are its forecast errors.
     dates_ : list of str, or None
         The date of each residual.
 
@@ -132,7 +150,7 @@ class SignRestrictedVAR(Stored, BaseEstimator):  # type: ignore[misc]
     True
     """
 
-    __metadata_request__fit: ClassVar[dict[str, bool]] = {"exog": True}
+    __metadata_request__fit: ClassVar[dict[str, bool]] = {"exog": True, "exclude": True}
 
     def __init__(
         self,
@@ -145,6 +163,7 @@ class SignRestrictedVAR(Stored, BaseEstimator):  # type: ignore[misc]
         delta: float = 0.01,
         n_draws: int | None = None,
         cumulative: Any = False,
+        normalize: Any = None,
         max_lags: int | None = None,
         bound: Bound = "exact",
         max_tries: int | None = None,
@@ -160,6 +179,7 @@ class SignRestrictedVAR(Stored, BaseEstimator):  # type: ignore[misc]
         self.delta = delta
         self.n_draws = n_draws
         self.cumulative = cumulative
+        self.normalize = normalize
         self.max_lags = max_lags
         self.bound = bound
         self.max_tries = max_tries
@@ -167,7 +187,7 @@ class SignRestrictedVAR(Stored, BaseEstimator):  # type: ignore[misc]
         self.n_jobs = n_jobs
         self.progress = progress
 
-    def fit(self, Y: Any, y: object = None, *, exog: Any = None) -> Self:
+    def fit(self, Y: Any, y: object = None, *, exog: Any = None, exclude: Any = None) -> Self:
         """Estimate the VAR and learn the band of its identified set.
 
         Parameters
@@ -178,6 +198,9 @@ class SignRestrictedVAR(Stored, BaseEstimator):  # type: ignore[misc]
         y : ignored
         exog : frame or array, optional
             Exogenous regressors, with the same rows as ``Y``. Categories become indicators.
+        exclude : date, (first, last), or a list of those, optional
+            Periods to leave out of the estimation, such as ``("2020Q1", "2020Q4")``. They keep
+            their dates, have no shocks, and still serve as lags.
         """
         restrictions = read_restrictions(self.restrictions)
         horizon = check_integer(self.horizon, "horizon", minimum=0, limit=HORIZON)
@@ -187,26 +210,21 @@ class SignRestrictedVAR(Stored, BaseEstimator):  # type: ignore[misc]
         accuracy = Accuracy(self.epsilon, self.delta, n_draws or None, self.bound)
         warn_if_given(y, "Pass regressors as exog=.")
         with one_blas_thread():
-            var = fit_reduced_form(Y, exog, self.lags, self.max_lags, self.trend)
-            design, names = var.design, var.design.series.endog.names
-            cumulative = read_cumulative(self.cumulative, names)
-            _check_restrictions(restrictions, var)
-            periods = locate_dates(restrictions, design.series, design.lags)
-            check_informative(restrictions, periods, partial(leverage, design.regressors))
-            known = (
-                names,
-                np.vstack([*var.coef.mT]),
-                var.cholesky,
-                var.residuals,
-                cumulative,
-                periods,
+            var = fit_reduced_form(Y, exog, self.lags, self.max_lags, self.trend, exclude)
+            design, cumulative = var.design, read_cumulative(self.cumulative, var.design.names)
+            periods, outside = _place_restrictions(restrictions, var)
+            shocks = list(dict.fromkeys(r.shock for r in restrictions))
+            normalization = read_normalization(self.normalize, shocks, design.names, horizon)
+            known = np.vstack([*var.coef.mT]), var.cholesky, var.residuals, cumulative, periods
+            problem = IdentifiedSet.at(
+                restrictions, design.names, *known, horizon, normalization, outside
             )
-            problem = IdentifiedSet.at(restrictions, *known, horizon)
             seed = draw_seed(self.random_state)
-            axes = {"horizon": range(horizon + 1), "variable": names, "shock": problem.names}
-            band, tally = self._find_band(
-                self._sampler(problem, seed), restrictions, accuracy, axes
+            band, tally, cautions = self._find_band(
+                self._sampler(problem, seed), restrictions, accuracy
             )
+        for caution in cautions:
+            _warn(caution, AccuracyWarning)
 
         self.band_: Band = band
         self.n_draws_, self.n_tries_ = tally.n_kept, tally.n_tries
@@ -214,18 +232,30 @@ class SignRestrictedVAR(Stored, BaseEstimator):  # type: ignore[misc]
         self.restrictions_, self.shock_names_ = restrictions, problem.names
         self._cumulative: Booleans = cumulative
         self._seed, self._periods, self._regressors = seed, periods, design.regressors
+        self._outside, self._normalization, self._cautions = outside, normalization, cautions
         keep_estimates(self, var)
         return self
 
     def exact_band(self) -> Band:
         """Return the ends of the identified set, found by optimisation. It contains ``band_``.
 
-        This needs restrictions on one shock only. The bounds are those of Gafarov, Meier and
-        Montiel Olea (2018).
+        This needs linear restrictions, on one shock only. The bounds are those of Gafarov, Meier
+        and Montiel Olea (2018). Under ``normalize`` an end may be infinite.
         """
-        return _exact_band(
-            self._problem(), self.restrictions_, self.band_.axes, count_threads(self.n_jobs)
-        )
+        return _exact_band(self._problem(), self.restrictions_, count_threads(self.n_jobs))
+
+    def fevd(self) -> Band:
+        """Return the range of each shock's share of the variance of forecast errors.
+
+        It is over the rotations behind ``band_``, and has the same guarantee.
+        """
+        problem = self._problem()
+        accuracy = Accuracy(self.epsilon, self.delta, self.n_draws or None, self.bound)
+        n_draws = accuracy.draws_for(self.band_.lower.size)
+        with one_blas_thread():
+            lower, upper, tally = self._sampler(problem, self._seed).band(n_draws, of_shares=True)
+        is_complete = tally.n_kept == n_draws
+        return accuracy.band(lower, upper.clip(max=1), self.band_.axes, tally.n_kept, is_complete)
 
     def confidence_band(
         self,
@@ -255,6 +285,12 @@ class SignRestrictedVAR(Stored, BaseEstimator):  # type: ignore[misc]
         seed = self._seed if random_state is None else draw_seed(random_state)
         with one_blas_thread():
             ends = finder.ends(sample, seed, count_threads(self.n_jobs), self.progress)
+        if np.isinf(ends).any() and not self._cautions:
+            _warn(
+                "The normalised confidence band is unbounded, since the normalising response is "
+                f"not significantly different from 0. {how_to_bound(self._normalization[0])}",
+                AccuracyWarning,
+            )
         lower, upper = ends.reshape(2, *self.band_.shape)
         return Band(lower, upper, self.band_.axes)
 
@@ -286,6 +322,8 @@ class SignRestrictedVAR(Stored, BaseEstimator):  # type: ignore[misc]
             ("Process", process.description),
         ]
         counts = np.reshape(~envelope.is_pinned.all(axis=0), self.band_.shape)
+        for effect in self._normalization:
+            counts[effect.at] = False
         replicate = partial(finder.replicate, process, ends)
         return Experiment(replicate, self.band_.axes, level, facts, BLIND_TO, counts).run(
             n, seed, self.n_jobs, self.progress
@@ -323,11 +361,13 @@ class SignRestrictedVAR(Stored, BaseEstimator):  # type: ignore[misc]
 
     def _estimates(self, level: float | None) -> Estimates:
         check_is_fitted(self)
-        found = replace(self.band_._estimates(), facts=facts_to_compare(self, len(self.residuals_)))
+        found = replace(self.band_._estimates(), facts=facts_to_compare(self))
+        notes = normalization_notes(self._normalization, len(self.shock_names_))
+        found = replace(found, notes=[*found.notes, *notes, *self._cautions])
         if level is None:
             return found
         level = check_probability(level, "level")
-        if has_exact_ends(self.restrictions_) and not self._periods:
+        if has_exact_ends(self.restrictions_) and not (self._periods or self._outside):
             return replace(found, interval=self.confidence_band(level)._ends, level=level)
         _warn(
             "The identified set is shown without a confidence band, which needs one shock and "
@@ -337,13 +377,18 @@ class SignRestrictedVAR(Stored, BaseEstimator):  # type: ignore[misc]
         return found
 
     def _find_band(
-        self, sampler: Sampler, restrictions: list[Restriction], accuracy: Accuracy, axes: Any
-    ) -> tuple[Band, Tally]:
+        self, sampler: Sampler, restrictions: list[Restriction], accuracy: Accuracy
+    ) -> tuple[Band, Tally, list[str]]:
+        problem, seen = sampler.problem, list[Floats]()
         if self.n_draws == 0:
-            return _exact_band(sampler.problem, restrictions, axes, sampler.n_threads), Tally()
-        n_draws = accuracy.draws_for(int(np.prod(sampler.problem.shape)))
-        lower, upper, tally = sampler.band(n_draws)
-        return accuracy.band(lower, upper, axes, tally.n_kept, tally.n_kept == n_draws), tally
+            band, tally = _exact_band(problem, restrictions, sampler.n_threads), Tally()
+        else:
+            n_draws = accuracy.draws_for(int(np.prod(problem.shape)))
+            lower, upper, tally = sampler.band(n_draws, seen=seen)
+            band = accuracy.band(
+                lower, upper, _axes(problem), tally.n_kept, tally.n_kept == n_draws
+            )
+        return band, tally, describe_unbounded(problem, has_exact_ends(restrictions), seen)
 
     def _set_band(self, level: float, method: str, n_draws: int) -> tuple[SetBand, FittedSample]:
         check_is_fitted(self)
@@ -354,10 +399,9 @@ class SignRestrictedVAR(Stored, BaseEstimator):  # type: ignore[misc]
         method = check_choice(method, "method", ("studentized", "delta"))
         remedy = 'Use BayesianSVAR, and its credible_band(kind="robust").'
         check_exact(self.restrictions_, "confidence_band()", remedy)
-        if self._periods:
-            raise InputError(
-                f"confidence_band() has no theory for narrative restrictions. {remedy}"
-            )
+        if self._periods or self._outside:
+            kind = "narrative restrictions" if self._periods else "a Correlation"
+            raise InputError(f"confidence_band() has no theory for {kind}. {remedy}")
         finder = SetBand(self.restrictions_, self.variable_names_, level, method, n_draws)
         return finder, FittedSample.of(self, self.band_.shape[0] - 1)
 
@@ -365,26 +409,47 @@ class SignRestrictedVAR(Stored, BaseEstimator):  # type: ignore[misc]
         check_is_fitted(self)
         known = np.vstack([*self.coef_.mT]), self._cholesky, self.residuals_, self._cumulative
         return IdentifiedSet.at(
-            self.restrictions_, self.variable_names_, *known, self._periods, self.band_.shape[0] - 1
+            self.restrictions_,
+            self.variable_names_,
+            *known,
+            self._periods,
+            self.band_.shape[0] - 1,
+            self._normalization,
+            self._outside,
         )
 
     def _sampler(self, problem: IdentifiedSet, seed: int) -> Sampler:
         return Sampler(problem, seed, self.max_tries, count_threads(self.n_jobs), self.progress)
 
 
-def _exact_band(
-    problem: IdentifiedSet, restrictions: list[Restriction], axes: Any, n_threads: int
-) -> Band:
+def _axes(problem: IdentifiedSet) -> Axes:
+    horizons = range(problem.shape[0])
+    return {"horizon": horizons, "variable": problem.model.variables, "shock": problem.names}
+
+
+def _exact_band(problem: IdentifiedSet, restrictions: list[Restriction], n_threads: int) -> Band:
     check_exact(
         restrictions, "exact_band()", "Use the sampled band_, which states how much it may miss."
     )
-    ends = region_ends(problem.shocks[0].region, problem.responses, n_threads)
+    ends = region_ends(
+        problem.shocks[0].region, problem.responses, n_threads, *problem.normalization
+    )
     assert ends is not None
     lower, upper = ends.reshape(2, *problem.shape)
-    return Band(lower, upper, axes)
+    return Band(lower, upper, _axes(problem))
 
 
-def _check_restrictions(restrictions: list[Restriction], var: ReducedForm) -> None:
-    check_variables(restrictions, var.design.series.endog.names)
+def _place_restrictions(
+    restrictions: list[Restriction], var: ReducedForm
+) -> tuple[dict[Hashable, int], dict[Hashable, Floats]]:
+    """Check them against the estimates, and return their dates and their outside series."""
+    design, kept = var.design, var.design.regressors[var.design.included]
+    check_variables(restrictions, design.names)
     if long_run := long_run_restrictions(restrictions):
-        check_long_run(var.coef, len(var.residuals), var.design.trend, long_run)
+        check_long_run(var.coef, len(kept), design.trend, long_run)
+    periods, places = (
+        locate_dates(restrictions, design.series, design.lags),
+        design.included.cumsum() - 1,
+    )
+    check_informative(restrictions, periods, design.included, lambda t: leverage(kept, places[t]))
+    return periods, align_outside_series(restrictions, design)

@@ -46,8 +46,10 @@ def interrupted(after=0.15):
 
 
 def wait_for_threads(before):
-    for thread in set(threading.enumerate()) - before:
-        thread.join(30)
+    """A thread that the interrupt caught as it was starting cannot be joined."""
+    deadline = time.monotonic() + 30
+    while set(threading.enumerate()) - before and time.monotonic() < deadline:
+        time.sleep(0.01)
     return set(threading.enumerate()) <= before
 
 

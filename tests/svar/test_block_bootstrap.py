@@ -17,8 +17,8 @@ DATA = simulate_var(3, 122).to_numpy()
 def refit(data, fixed, kept):
     """Return the slopes and the Cholesky factor of a VAR with two lags, from some of its rows."""
     X, y = np.hstack([data[1:-1], data[:-2], fixed[2:]])[kept], data[2:][kept]
-    B = np.linalg.lstsq(X, y)[0]
-    return B[:6], np.linalg.cholesky((y - X @ B).T @ (y - X @ B) / (len(X) - X.shape[1]))
+    B, _, rank, _ = np.linalg.lstsq(X, y)
+    return B[:6], np.linalg.cholesky((y - X @ B).T @ (y - X @ B) / (len(X) - rank))
 
 
 @pytest.mark.kernel

@@ -1,5 +1,6 @@
 """A posterior warns when the data reject its likelihood, and seldom otherwise."""
 
+import ast
 import re
 
 import numpy as np
@@ -8,13 +9,12 @@ import pytest
 from pyident import BayesianSVAR
 from pyident.exceptions import AccuracyWarning
 
-from helpers import KnownVAR, read_data
+from helpers import KnownVAR, us_macro
 
 
-def notes(data, exog=None, **options):
-    model = BayesianSVAR("recursive", horizon=0, n_draws=2, n_jobs=1, **options).fit(
-        data, exog=exog
-    )
+def notes(data, exclude=None, **options):
+    model = BayesianSVAR("recursive", horizon=0, n_draws=2, n_jobs=1, random_state=0, **options)
+    model.fit(data, exclude=exclude)
     return " ".join(note for note in model.summary().notes if note.startswith("The data reject"))
 
 
@@ -28,14 +28,17 @@ def test_a_true_model_is_seldom_rejected(n_rows, options):
     )
 
 
-def test_the_pandemic_is_named_and_dummies_clear_the_warning():
-    data = read_data("us_macro.csv", index_col=0).loc["1990Q1":]
-    data.iloc[:, :2] = 100 * np.log(data.iloc[:, :2])
+@pytest.mark.parametrize("start", ["1959Q1", "1990Q1"])
+@pytest.mark.parametrize("prior", ["diffuse", "hierarchical"])
+def test_the_pandemic_is_named_and_each_remedy_clears_the_warning(start, prior):
+    data = us_macro().loc[start:]
     with pytest.warns(AccuracyWarning, match="The data reject"):
-        found = notes(data)
+        found = notes(data, prior=prior)
     assert "an outlier at 2020Q2" in found
-    dummies = np.equal.outer(data.index.to_numpy(), re.findall(r"\d{4}Q\d", found)).astype(float)
-    assert "outlier" not in notes(data, dummies)
+    exclude = ast.literal_eval(re.search(r"exclude=(\[.*?\])", found)[1])
+    assert "outlier" not in notes(data, exclude, prior=prior)
+    assert "outlier" not in notes(data, prior=prior, volatility="student")
+    assert not notes(data, prior=prior, volatility="stochastic")
 
 
 def test_volatility_that_moves_is_warned_of():
@@ -43,3 +46,4 @@ def test_volatility_that_moves_is_warned_of():
     data = rng.standard_normal((400, 2)) * np.repeat(rng.choice([1.0, 2.0], 20), 20)[:, None]
     with pytest.warns(AccuracyWarning, match="constant volatility.*RecursiveVAR.bootstrap"):
         notes(data, lags=1)
+    assert not notes(data, lags=1, volatility="stochastic")

@@ -13,15 +13,9 @@ from pyident import BayesianSVAR, Contribution, ShockSign, Sign, Zero
 from pyident.exceptions import AccuracyWarning, InputError, RestrictionError, SamplingError
 from pyident.svar import Minnesota, NormalInverseWishart
 
-from helpers import bayesian_uhlig, optimism, simulate_var
+from helpers import bayesian_uhlig, lagged, optimism, simulate_var
 
 DATA = simulate_var(3, 90)
-
-
-def regression(data, lags, constant=True):
-    y = np.asarray(data)
-    parts = [y[lags - lag : len(y) - lag] for lag in range(1, lags + 1)]
-    return np.hstack(parts + [np.ones((len(y) - lags, 1))] * constant), y[lags:]
 
 
 def stacked(model):
@@ -46,7 +40,7 @@ def assert_normal_inverse_wishart(model, mean, covariance, scale, degrees):
 @pytest.mark.kernel
 def test_the_diffuse_posterior_is_centred_on_least_squares(engine):
     model = BayesianSVAR("recursive", lags=2, horizon=3, n_draws=20_000, random_state=0).fit(DATA)
-    X, y = regression(DATA, 2)
+    X, y = lagged(DATA, 2)
     mean = np.linalg.lstsq(X, y)[0]
     errors = y - X @ mean
     assert_normal_inverse_wishart(model, mean, np.linalg.inv(X.T @ X), errors.T @ errors, 88)
@@ -70,13 +64,13 @@ def test_a_given_prior_is_updated_by_the_textbook_formulas():
     model = BayesianSVAR(
         "recursive", lags=2, horizon=0, prior=prior, n_draws=20_000, random_state=0
     )
-    expected = conjugate_update(*regression(DATA, 2), mean, np.linalg.inv(covariance), scale, 12.5)
+    expected = conjugate_update(*lagged(DATA, 2), mean, np.linalg.inv(covariance), scale, 12.5)
     assert_normal_inverse_wishart(model.fit(DATA), *expected)
 
 
 @pytest.mark.parametrize("dummies", [{}, {"sum_of_coefficients": 0.5, "single_unit_root": 2}])
 def test_the_minnesota_prior_is_as_documented(dummies):
-    X, y = regression(DATA, 2)
+    X, y = lagged(DATA, 2)
     variances = np.array(
         [np.linalg.lstsq(X[:, [j, 3 + j, 6]], y[:, j])[1][0] / 85 for j in range(3)]
     )
@@ -160,7 +154,7 @@ def test_the_volcker_narrative_holds_and_agrees_with_a_plain_implementation():
     )
     model, data = bayesian_uhlig(*story, n_draws=2000, horizon=5, random_state=0)
     model.fit(data)
-    at, (X, y) = model.dates_.index("1979-10"), regression(data, 12, constant=False)
+    at, (X, y) = model.dates_.index("1979-10"), lagged(data, 12, constant=False)
     shock = model.shocks()[:, at, 0]
     surprise = y[at, 5] - model.coef_[:, :, 5].reshape(-1, 72) @ X[at]
     own = model.irf_[:, 0, 5, 0] * shock

@@ -1,14 +1,18 @@
 """The geometry of the restrictions on one shock: a subspace, and cones within it."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
+from scipy import linalg, optimize
 
-from pyident._kernels.plan import RATIO, SIGN
+from pyident import _core
+from pyident._config import kernel
+from pyident._kernels.plan import BOUND, RATIO, SIGN
 from pyident._typing import Column, Floats
+from pyident.exceptions import InputError
 from pyident.svar._identification.scheme import ZERO, Item, Scheme
 
 # A unit row that zeros cut to less than this is taken to vanish, and so is a cone this thin.
@@ -19,10 +23,12 @@ class Condition(NamedTuple):
     """A linear item of a scheme at one reduced form, as rows of unit length.
 
     A zero is z @ q = 0 and a sign is s @ q >= 0. A ratio has two rows, and is (a @ q)(b @ q) >= 0.
+    A bound is s @ q >= offset.
     """
 
     item: Item
     rows: Floats
+    offset: float = 0.0
 
 
 def linear_rows(scheme: Scheme, table: Floats) -> list[Floats]:
@@ -41,9 +47,17 @@ def conditions_in(scheme: Scheme, table: Floats) -> list[Condition]:
     items, rows = scheme.zeros + scheme.checks, linear_rows(scheme, table)
     if not rows:
         return []
-    units = split_lengths(np.concatenate(rows))[0]
+    units, lengths = split_lengths(np.concatenate(rows))
     spans = pairwise(accumulate(map(len, rows), initial=0))
-    return [Condition(item, units[i:j]) for (_, item), (i, j) in zip(items, spans, strict=True)]
+    return [
+        Condition(item, units[i:j], _offset(item, lengths[i]))
+        for (_, item), (i, j) in zip(items, spans, strict=True)
+    ]
+
+
+def _offset(item: Item, length: float) -> float:
+    """No unit vector can tell an offset beyond ±1 from any other."""
+    return item.bounds[1] / max(length, abs(item.bounds[1]) / 2) if item.kind == BOUND else 0.0
 
 
 def split_lengths(rows: Floats) -> tuple[Floats, Floats]:
@@ -53,13 +67,17 @@ def split_lengths(rows: Floats) -> tuple[Floats, Floats]:
 
 
 class ConeUnion:
-    """The unit vectors that meet some conditions. Its rows all lie in the subspace of its zeros."""
+    """The unit vectors that meet some conditions. Its rows all lie in the subspace of its zeros.
+
+    ``bounds`` cut the cones further, as b @ (q, 1) >= 0. Their rows may leave the subspace.
+    """
 
     def __init__(self, conditions: Sequence[Condition], n: int) -> None:
         rows = {kind: [np.empty((0, n))] for kind in (ZERO, SIGN, RATIO)}
-        for condition in conditions:
-            rows[condition.item.kind].append(condition.rows)
-        zeros, signs, products = map(np.concatenate, rows.values())
+        rows[BOUND] = [np.empty((0, n + 1))]
+        for item, own, offset in conditions:
+            rows[item.kind].append(np.append(own, [[-offset]], 1) if item.kind == BOUND else own)
+        zeros, signs, products, self.bounds = map(np.concatenate, rows.values())
 
         # Gram-Schmidt, unlike an SVD, gives a basis that rounding in the data cannot turn.
         self.zeros: Floats = np.empty((0, n))
@@ -101,6 +119,42 @@ class ConeUnion:
             pair = self.products[used : used + 2]
             pending += [(np.concatenate([signs, side]), used + 2) for side in (-pair, pair)]
 
+    def subspace(self) -> Floats:
+        """Return an orthonormal basis of what the zeros leave, as columns."""
+        return linalg.null_space(self.zeros) if len(self.zeros) else np.eye(self.zeros.shape[1])
+
+    def polyhedra(self, subspace: Floats, more_signs: Floats | None = None) -> Iterator[Floats]:
+        """Yield each cone with the bounds, in a basis of the subspace. See svar/jobs.hpp."""
+        for signs in self.cones():
+            signs = signs if more_signs is None else np.vstack([signs, more_signs])
+            rows = np.vstack([np.pad(signs, [(0, 1), (0, 1)]), self.bounds])
+            rows[len(signs), -1] = 1.0
+            rows = np.hstack([rows[:, :-1] @ subspace, rows[:, -1:]])
+            yield split_lengths(np.roll(rows, len(self.bounds), axis=0))[0]
+
+    def is_empty(self) -> bool:
+        if not len(self.bounds):
+            return next(self.cones(), None) is None
+        subspace = self.subspace()
+        any_way = np.eye(subspace.shape[1])[:1]
+        found = (sphere_maximisers(rows, any_way, True, 1) for rows in self.polyhedra(subspace))
+        return all(np.isnan(points).any() for points in found)
+
+
+def sphere_maximisers(rows: Floats, goals: Floats, needs_negative: bool, n_threads: int) -> Floats:
+    with within_reach():
+        return kernel(_core.sphere_maximisers)(rows, goals, needs_negative, n_threads)
+
+
+@contextmanager
+def within_reach() -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise InputError(
+            f"The exact band is out of reach for these restrictions. {error} Use band_."
+        ) from error
+
 
 def _has_interior(signs: Floats) -> bool:
     """By Gordan's theorem, some q has signs @ q > 0 unless 0 is a convex combination of signs."""
@@ -121,6 +175,6 @@ def find_conflict(conditions: Sequence[Condition], n: int) -> list[Condition]:
         step = (step + 1) // 2
         for first in reversed(range(0, len(conflict), step)):
             rest = conflict[:first] + conflict[first + step :]
-            if next(ConeUnion(rest, n).cones(), None) is None:
+            if ConeUnion(rest, n).is_empty():
                 conflict = rest
     return conflict

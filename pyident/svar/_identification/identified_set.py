@@ -8,7 +8,7 @@ import numpy as np
 
 from pyident._display.wording import counted, listed, quoted
 from pyident._inputs.arguments import position_of
-from pyident._kernels.plan import RATIO
+from pyident._kernels.plan import BOUND, RATIO
 from pyident._typing import Booleans, Column, Floats
 from pyident.exceptions import InputError, RestrictionError
 from pyident.svar._identification.cones import (
@@ -20,13 +20,14 @@ from pyident.svar._identification.cones import (
 )
 from pyident.svar._identification.restrictions import (
     LONG_RUN,
-    Ratio,
+    Bound,
     Restriction,
-    ShockSign,
     Sign,
     Zero,
 )
 from pyident.svar._identification.scheme import Scheme, VARLayout, items_of
+from pyident.svar._structural.combinations import weights_of
+from pyident.svar._structural.normalization import Normalization, UnitEffect
 from pyident.svar._structural.structures import Structures
 
 
@@ -46,7 +47,7 @@ class IdentifiedSet:
     names : the shocks in the order first named
     shocks : the shocks in the order in which their columns are drawn
     positions : where each name is in ``shocks``
-    items : each shock's restrictions, of which ``shocks`` has all but shares and contributions
+    items : each shock's restrictions, of which ``shocks`` has the linear ones
     responses : the reported responses as rows, by horizon and then by variable
     """
 
@@ -56,9 +57,10 @@ class IdentifiedSet:
         model: VARLayout,
         estimate: Structures,
         horizon: int,
+        normalization: Normalization = (),
     ) -> None:
         n = len(model.variables)
-        self.model, self.estimate = model, estimate
+        self.model, self.estimate, self.normalization = model, estimate, normalization
         self.responses = estimate.responses(horizon).reshape(-1, n)
         self.items = items_of(restrictions, model)
         self.names = list(self.items)
@@ -66,13 +68,13 @@ class IdentifiedSet:
         check_shock_count(self.names, n)
 
         listing = [
-            r._at(h) if isinstance(r, Sign | Zero) else r
+            r._at(h) if isinstance(r, Sign | Zero | Bound) else r
             for r in restrictions
             for h in r._horizons() or [0]
         ]
         shocks = []
         for name, items in self.items.items():
-            scheme = Scheme({name: [item for item in items if item.kind <= RATIO]}, model)
+            scheme = Scheme({name: [item for item in items if item.kind <= BOUND]}, model)
             table = scheme.table(estimate.cholesky, estimate.coefficients)[0]
             if not (np.abs(table) < 1e300).all():
                 raise InputError("The VAR is explosive, and its restricted responses overflow.")
@@ -91,6 +93,9 @@ class IdentifiedSet:
             check_zero_count(
                 shock.name, _zeros(shock.conditions), len(shock.region.zeros), earlier, n
             )
+        for effect in normalization:
+            rows = self.responses_to(shocks[effect.shock])
+            effect.check_moves(rows[self.row_of(effect)].any())
 
     @classmethod
     def at(
@@ -103,6 +108,8 @@ class IdentifiedSet:
         cumulative: Booleans,
         periods: Mapping[Hashable, int],
         horizon: int,
+        normalization: Normalization = (),
+        outside: Mapping[Hashable, Floats] | None = None,
     ) -> "IdentifiedSet":
         """Return the set at a least-squares fit. ``slopes`` are the lags' rows of B."""
         # With regressors of 0, a plan takes the residuals as they are.
@@ -112,7 +119,16 @@ class IdentifiedSet:
         )
         model = VARLayout(names, lags, cumulative, periods, data, np.ones(len(names)))
         estimate = Structures.recursive(slopes[None], cholesky[None], lags, cumulative, 1)
-        return cls(restrictions, model, estimate, horizon)
+        return cls(
+            restrictions,
+            model.extended(restrictions, outside or {}),
+            estimate,
+            horizon,
+            normalization,
+        )
+
+    def row_of(self, effect: UnitEffect) -> int:
+        return effect.horizon * self.shape[1] + effect.variable
 
     @property
     def columns(self) -> list[Column]:
@@ -132,11 +148,13 @@ def long_run_restrictions(restrictions: Sequence[Restriction]) -> list[Restricti
 
 def check_variables(restrictions: Sequence[Restriction], variables: Sequence[Hashable]) -> None:
     for r in restrictions:
-        if isinstance(r, ShockSign):
-            continue
-        named = (r.numerator, r.denominator) if isinstance(r, Ratio) else (r.variable,)
-        positions = {position_of(name, variables, "variable", f"In {r}: ") for name in named}
-        if len(positions) < len(named):
+        rows = np.zeros((len(r._variables()), len(variables)))
+        for row, name in zip(rows, r._variables(), strict=True):
+            if (weights := weights_of(name, variables, f"In {r}: ")) is None:
+                row[position_of(name, variables, "variable", f"In {r}: ")] = 1.0
+            else:
+                row[:] = weights / np.linalg.norm(weights)
+        if len(rows) == 2 and min(np.abs(rows[0] + way * rows[1]).max() for way in (1, -1)) < 1e-14:
             raise RestrictionError(f"{r} divides a response by itself.", [r])
 
 
@@ -159,14 +177,15 @@ def _shock(name: Hashable, conditions: list[Condition], n: int) -> Shock:
         check_zero_count(name, _zeros(conditions), n, [], n)
     suspects = _clash_within_a_horizon(conditions, n)
     cones = [] if suspects else list(islice(region.cones(), 2))
-    if not cones:
-        conflict = [
-            condition.item.restriction for condition in find_conflict(suspects or conditions, n)
-        ]
+    if not cones or (len(region.bounds) and region.is_empty()):
+        found = find_conflict(suspects or conditions, n)
+        conflict = list(dict.fromkeys(condition.item.restriction for condition in found))
         fault = (
             "contradict each other or leave no room: given the estimated VAR, no shock meets them "
             "all with any slack. Drop or relax one of them."
             if len(conflict) > 1
+            else "leaves no room: in the estimated VAR no shock has such a response. Relax it."
+            if isinstance(conflict[0], Bound)
             else "leaves no room: in the estimated VAR that response is always 0. Drop it."
         )
         raise RestrictionError(f"{listed(conflict, most=20)} {fault}", conflict)

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass
-from itertools import combinations
 from numbers import Real
 from typing import Any, Literal, Self, TypeAlias
 
-from pyident._display.wording import are_spelt_alike, quoted
+import numpy as np
+
+from pyident._display.wording import quoted
 from pyident._guards.limits import HORIZON
 from pyident._inputs.arguments import (
     check_choice,
@@ -15,19 +16,23 @@ from pyident._inputs.arguments import (
     check_integer,
     check_number,
     check_probability,
-    is_among,
     is_several,
 )
 from pyident._inputs.arrays import is_missing
+from pyident._inputs.magnitudes import check_moderate
+from pyident._inputs.outside import OutsideSeries
 from pyident._persistence.stored import Stored
-from pyident.exceptions import DataWarning, InputError, InputTypeError, _warn
+from pyident.exceptions import InputError, InputTypeError
+from pyident.svar._structural.combinations import Combination
 
 LONG_RUN: Literal["long_run"] = "long_run"
 
 Horizon: TypeAlias = int | Literal["long_run"]
 Horizons: TypeAlias = Horizon | Iterable[Horizon]
 
-_SIGNS = {"+": "+", "-": "-", "−": "-", 1: "+", -1: "-"}
+SIGNS = {"+": "+", "-": "-", "−": "-", 1: "+", -1: "-"}
+_VARIABLE_FIELDS = "variable", "numerator", "denominator"
+CONTRIBUTIONS = "largest", "overwhelming", "least", "negligible"
 
 
 class _Restriction(Stored):
@@ -38,6 +43,9 @@ class _Restriction(Stored):
         """The horizons at which it restricts a single response."""
         return ()
 
+    def _variables(self) -> list[Hashable]:
+        return [getattr(self, name) for name in _VARIABLE_FIELDS if hasattr(self, name)]
+
     def _at(self, horizon: Horizon) -> Self:
         """Return its piece at one of those horizons, which needs no new checks."""
         piece = object.__new__(type(self))
@@ -47,6 +55,8 @@ class _Restriction(Stored):
     def _settle(self, **fields: Any) -> None:
         """Check what all restrictions share, and store ``fields`` in their standard form."""
         for name, value in {**vars(self), **fields}.items():
+            if name in _VARIABLE_FIELDS and isinstance(value, Mapping):
+                value = Combination.read(value)
             if not isinstance(value, Hashable):
                 raise InputTypeError(
                     f"{name} must be one name, not {value!r}. Write a restriction for each."
@@ -72,8 +82,9 @@ class Sign(_Restriction):
     ----------
     shock : str
         Any name. Restrictions with the same one are on the same shock.
-    variable : str or int
-        A column of the data, by name or position.
+    variable : str, int or dict
+        A column of the data, by name or position. Here and in every other restriction it may be a
+        linear combination, as ``{"investment": 1, "gdp": -1}`` or ``"investment - gdp"``.
     sign : {"+", "-"}
     horizons : int, range, list or "long_run"
         0 is impact, so ``range(6)`` is the first six periods. The long run is the sum of the
@@ -116,6 +127,39 @@ class Zero(_Restriction):
 
     def __repr__(self) -> str:
         return self._call(self.variable, horizons=self.horizons)
+
+    def _horizons(self) -> Iterable[Horizon]:
+        return _each(self.horizons)
+
+
+@dataclass(frozen=True, repr=False)
+class Bound(_Restriction):
+    """The response of a variable to a shock of one standard deviation is within bounds.
+
+    Parameters
+    ----------
+    shock, variable, horizons, cumulative
+        As in `Sign`.
+    lower, upper : float, optional
+        In the units of the variable, before any ``normalize``. At least one is needed.
+    """
+
+    shock: Hashable
+    variable: Hashable
+    lower: float | None = None
+    upper: float | None = None
+    horizons: Horizons = 0
+    _: KW_ONLY
+    cumulative: bool | None = None
+
+    def __post_init__(self) -> None:
+        lower = _read_end(self.lower, "lower", -math.inf, _check_magnitude)
+        upper = _read_end(self.upper, "upper", math.inf, _check_magnitude)
+        self._settle(lower=lower, upper=upper, horizons=_check_horizons(self.horizons))
+        _check_room(self, lower, upper)
+
+    def __repr__(self) -> str:
+        return self._call(self.variable, lower=self.lower, upper=self.upper, horizons=self.horizons)
 
     def _horizons(self) -> Iterable[Horizon]:
         return _each(self.horizons)
@@ -226,6 +270,38 @@ class VarianceShare(_Restriction):
 
 
 @dataclass(frozen=True, repr=False)
+class Correlation(_Restriction):
+    """A shock's sample correlation with an outside series, such as an instrument, is within bounds.
+
+    Unlike `ProxyVAR`, this allows the series to be correlated with other shocks too (Ludvigson, Ma
+    and Ng, 2021).
+
+    Parameters
+    ----------
+    shock : str
+    series : series, frame or array
+        It is matched to the data by date, or else by index or position. It may be shorter than they
+        are, or have gaps. The correlation is over the periods that have a value.
+    lower, upper : float, optional
+        Between −1 and 1. At least one is needed. ``lower=0`` alone is linear in the shock.
+    """
+
+    shock: Hashable
+    series: Any
+    lower: float | None = None
+    upper: float | None = None
+
+    def __post_init__(self) -> None:
+        lower = _read_end(self.lower, "lower", -1, _check_correlation)
+        upper = _read_end(self.upper, "upper", 1, _check_correlation)
+        self._settle(series=OutsideSeries.read(self.series, "series"), lower=lower, upper=upper)
+        _check_room(self, lower, upper)
+
+    def __repr__(self) -> str:
+        return self._call(self.series, lower=self.lower, upper=self.upper)
+
+
+@dataclass(frozen=True, repr=False)
 class ShockSign(_Restriction):
     """A shock had a sign at a date.
 
@@ -253,7 +329,7 @@ class ShockSign(_Restriction):
 
 @dataclass(frozen=True, repr=False)
 class Contribution(_Restriction):
-    """A shock did most to move a variable away from its forecast, over some periods.
+    """A shock did most, or least, to move a variable away from its forecast, over some periods.
 
     Each shock's contribution is the effect on the variable at ``end`` of that shock's values from
     ``start`` to ``end``. Shocks that are not named count as rivals too.
@@ -264,8 +340,11 @@ class Contribution(_Restriction):
     variable : str or int
     start, end : date, as in `ShockSign`
         By default ``end`` is ``start``.
-    kind : {"largest", "overwhelming"}
+    kind : {"largest", "overwhelming", "least", "negligible"}
         In absolute value, it is larger than any other contribution, or than the sum of them all.
+        Or it is smaller than any other, or than their sum.
+    every_period : bool
+        Whether this holds at each period from ``start`` to ``end``, and not only at the last.
     cumulative : bool, optional
         As in `Sign`.
     """
@@ -274,79 +353,55 @@ class Contribution(_Restriction):
     variable: Hashable
     start: Hashable
     end: Hashable = None
-    kind: Literal["largest", "overwhelming"] = "largest"
+    kind: Literal["largest", "overwhelming", "least", "negligible"] = "largest"
     _: KW_ONLY
+    every_period: bool = False
     cumulative: bool | None = None
 
     def __post_init__(self) -> None:
-        self._settle(kind=check_choice(self.kind, "kind", ("largest", "overwhelming")))
+        kind = check_choice(self.kind, "kind", CONTRIBUTIONS)
+        self._settle(kind=kind, every_period=check_flag(self.every_period, "every_period"))
 
     def __repr__(self) -> str:
-        return self._call(self.variable, *self._dates(), kind=self.kind)
+        options = {"kind": self.kind, "every_period": self.every_period or None}
+        return self._call(self.variable, *self._dates(), **options)
 
     def _dates(self) -> tuple[Hashable, ...]:
         return (self.start,) if self.end is None else (self.start, self.end)
 
 
 Restriction: TypeAlias = (
-    Sign | Zero | Ratio | Coefficient | VarianceShare | ShockSign | Contribution
+    Sign
+    | Zero
+    | Bound
+    | Ratio
+    | Coefficient
+    | VarianceShare
+    | Correlation
+    | ShockSign
+    | Contribution
 )
 
 
-def read_restrictions(restrictions: Any) -> list[Restriction]:
-    """Return a list of restrictions from a list, a single one, or the shorthand for impact."""
-    if isinstance(restrictions, Mapping) or not is_several(restrictions):
-        restrictions = [restrictions]
-    result: list[Restriction] = []
-    for item in restrictions:
-        if isinstance(item, Restriction):
-            result.append(item)
-        elif isinstance(item, Mapping) and all(isinstance(v, Mapping) for v in item.values()):
-            for shock, signs in item.items():
-                if not signs:
-                    raise InputError(f"The shock {quoted(shock)} has no restrictions.")
-                result += [_on_impact(shock, variable, sign) for variable, sign in signs.items()]
-        else:
-            raise InputTypeError(
-                "restrictions must be a list of Sign, Zero and the like, or a dict such as "
-                f'{{"monetary": {{"prices": "-", "rate": "+"}}}}, but holds {item!r}.'
-            )
-    if not result:
-        raise InputError("restrictions is empty. Give at least one Sign, Zero or Ratio.")
-    _warn_of_spellings(dict.fromkeys(restriction.shock for restriction in result))
-    return result
-
-
-def _warn_of_spellings(shocks: Iterable[Hashable]) -> None:
-    for first, second in combinations(shocks, 2):
-        if are_spelt_alike(first, second):
-            _warn(
-                f"{quoted(first)} and {quoted(second)} are taken to be two shocks, but look like "
-                "one name. Spell them alike if they are one shock, and otherwise rename one.",
-                DataWarning,
-            )
-
-
-def _on_impact(shock: Hashable, variable: Hashable, sign: Any) -> Restriction:
-    if is_among(sign, (0, "0")):
-        return Zero(shock, variable)
-    if not is_among(sign, _SIGNS):
-        raise InputError(
-            f"The restriction on {quoted(variable)} for the shock {quoted(shock)} must be "
-            f'"+", "-" or 0, not {sign!r}. Leave out a variable that is not restricted.'
-        )
-    return Sign(shock, variable, sign)
-
-
 def _read_sign(sign: Any, hint: str) -> str:
-    if not isinstance(sign, Hashable) or sign not in _SIGNS:
+    if not isinstance(sign, Hashable) or sign not in SIGNS:
         raise InputError(f'sign must be "+" or "-", not {sign!r}. {hint}'.strip())
-    return _SIGNS[sign]
+    return SIGNS[sign]
 
 
 def _read_end(end: Any, name: str, idle: float, check: Callable[[Any, str], float]) -> float | None:
     """An end at ``idle`` restricts nothing."""
     return None if end is None or (isinstance(end, Real) and end == idle) else check(end, name)
+
+
+def _check_magnitude(value: Any, name: str) -> float:
+    return float(check_moderate(np.array(check_number(value, name)), name))
+
+
+def _check_correlation(value: Any, name: str) -> float:
+    if not -1 < (number := check_number(value, name)) < 1:
+        raise InputError(f"{name} must lie strictly between −1 and 1, but is {value}.")
+    return number
 
 
 def _check_room(restriction: object, lower: float | None, upper: float | None) -> None:

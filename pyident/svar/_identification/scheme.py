@@ -5,8 +5,8 @@ reduced forms takes its plan. That for one reduced form takes its rows, evaluate
 """
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,11 +16,16 @@ from pyident._display.wording import listed, percent, quoted
 from pyident._inputs.arguments import is_among, position_of
 from pyident._kernels import plan as codes
 from pyident._kernels.plan import Plan
+from pyident._statistics.least_squares import factorise
 from pyident._typing import Booleans, Floats, Integers
+from pyident.exceptions import InputError
 from pyident.svar._identification.restrictions import (
+    CONTRIBUTIONS,
     LONG_RUN,
+    Bound,
     Coefficient,
     Contribution,
+    Correlation,
     Horizon,
     Ratio,
     Restriction,
@@ -29,6 +34,8 @@ from pyident.svar._identification.restrictions import (
     VarianceShare,
     Zero,
 )
+from pyident.svar._structural.combinations import weights_of
+from pyident.svar._structural.normalization import UnitEffect
 
 Row = tuple[int, int, int]  # source, variable, time
 ZERO = -1
@@ -39,8 +46,9 @@ class VARLayout:
     """What a plan must know of the VAR.
 
     ``data`` has the regressors and values of each period, and ``periods`` names rows. Shocks are
-    linear in them, so a row that sums them, weighted by an outside series, gives the covariance of
-    a shock with that series. ``combinations`` names weights on the variables.
+    linear in them, so further rows give their moments with an outside series. ``outside`` has
+    those rows: that of the covariance, and then those whose squares sum to the shock's variance.
+    ``combinations`` names weights on the variables.
     """
 
     variables: Sequence[Hashable]
@@ -50,6 +58,35 @@ class VARLayout:
     data: Floats
     metric: Floats
     combinations: Mapping[Hashable, Floats] = field(default_factory=dict)
+    outside: Mapping[Hashable, range] = field(default_factory=dict)
+
+    def extended(
+        self, restrictions: Sequence[Restriction], outside: Mapping[Hashable, Floats]
+    ) -> "VARLayout":
+        """Add the restrictions' combinations, and outside series that have NaN in their gaps."""
+        combinations = {
+            variable: weights
+            for r in restrictions
+            for variable in r._variables()
+            if (weights := weights_of(variable, self.variables, f"In {r}: ")) is not None
+        }
+        # Their order decides that of the checks, which must not depend on how they were listed.
+        combinations = dict(sorted(combinations.items(), key=lambda pair: pair[1].tolist()))
+        data, rows = self.data, {}
+        for key, series in sorted(outside.items(), key=lambda pair: pair[1].tobytes()):
+            moments = _moments_with(series, self.data)
+            data, rows[key] = np.vstack([data, moments]), range(len(data), len(data) + len(moments))
+        return replace(self, data=data, combinations=combinations, outside=rows)
+
+
+def _moments_with(series: Floats, data: Floats) -> Floats:
+    is_seen = ~np.isnan(series)
+    series, data = (x[is_seen] - x[is_seen].mean(axis=0) for x in (series, data))
+    varies = data.any(axis=0)
+    triangle = factorise(data[:, varies])
+    moments = np.zeros((1 + len(triangle), data.shape[1]))
+    moments[0], moments[1:, varies] = series @ data / np.linalg.norm(series), triangle
+    return moments
 
 
 class Item(NamedTuple):
@@ -65,6 +102,15 @@ class Item(NamedTuple):
     def key(self) -> tuple[object, ...]:
         source, _, time = self.rows[-1]
         return self.kind >= codes.LARGEST, source == codes.SHOCK, time, *self[:4]
+
+    @property
+    def length(self) -> int:
+        return max(len(self.rows), len(self.more_rows))
+
+    @property
+    def offsets(self) -> tuple[float, ...]:
+        """For a linear item, the value at which each of its rows binds."""
+        return self.bounds[1:] if self.kind == codes.BOUND else (0.0,) * (1 + len(self.more_rows))
 
     @property
     def is_zero(self) -> bool:
@@ -94,7 +140,11 @@ def _items(r: Restriction, model: VARLayout) -> Iterator[Item]:
         if horizon == LONG_RUN:
             return codes.LONG_RUN, i, 0
         terms = np.flatnonzero(model.combinations[variable]) if i >= len(model.variables) else i
-        is_summed = model.cumulative[terms].all() if r.cumulative is None else r.cumulative
+        is_summed = model.cumulative[terms].any() if r.cumulative is None else r.cumulative
+        if horizon and r.cumulative is None and is_summed != model.cumulative[terms].all():
+            raise InputError(
+                f"{r} combines cumulative responses with others. Give it cumulative=True or False."
+            )
         return codes.CUMULATIVE if is_summed and horizon else codes.RESPONSE, i, horizon
 
     def linear(row: Row, sign: object, piece: Restriction) -> Item:
@@ -102,7 +152,21 @@ def _items(r: Restriction, model: VARLayout) -> Iterator[Item]:
             return Item(ZERO, (row,), (), (), piece)
         return Item(codes.SIGN, (row,), (), (1.0 if sign == "+" else -1.0,), piece)
 
-    if isinstance(r, Sign | Zero):
+    def bounded(kind: int, row: Row, more: tuple[Row, ...], piece: Any) -> Iterator[Item]:
+        """A bound that implies a sign yields that too, since samplers meet signs by negation."""
+        for end, sign, way in (piece.lower, "+", 1.0), (piece.upper, "-", -1.0):
+            if end is not None and way * end >= 0:
+                yield linear(row, sign, piece)
+            if end:
+                yield Item(kind, (row,), more, (way, way * end), piece)
+
+    if isinstance(r, Bound):
+        for h in r._horizons():
+            yield from bounded(codes.BOUND, response(r.variable, h), (), r._at(h))
+    elif isinstance(r, Correlation):
+        covariance, *spread = ((codes.SHOCK, 0, t) for t in model.outside[r.series])
+        yield from bounded(codes.CORRELATION, covariance, tuple(spread), r)
+    elif isinstance(r, Sign | Zero):
         for h in r._horizons():
             yield linear(response(r.variable, h), getattr(r, "sign", 0), r._at(h))
     elif isinstance(r, Coefficient):
@@ -121,9 +185,10 @@ def _items(r: Restriction, model: VARLayout) -> Iterator[Item]:
     else:
         assert isinstance(r, Contribution)
         dates = range(model.periods[r._dates()[0]], model.periods[r._dates()[-1]] + 1)
-        rows = tuple(response(r.variable, h) for h in range(len(dates)))
-        kind = codes.LARGEST if r.kind == "largest" else codes.OVERWHELMING
-        yield Item(kind, rows, tuple((codes.SHOCK, 0, t) for t in dates), (), r)
+        kind = codes.LARGEST + CONTRIBUTIONS.index(r.kind)
+        for length in range(1 if r.every_period else len(dates), len(dates) + 1):
+            rows = tuple(response(r.variable, h) for h in range(length))
+            yield Item(kind, rows, tuple((codes.SHOCK, 0, t) for t in dates[:length]), (), r)
 
 
 class Scheme:
@@ -134,6 +199,7 @@ class Scheme:
     plan : Plan
     names : the shocks in the order first named
     positions : the column of each
+    dates : the rows of the model's data that the plan has
     zeros, checks : the item behind each of the plan's
     """
 
@@ -163,9 +229,23 @@ class Scheme:
         self.plan = self._assemble(model, matched, len(first))
 
     @property
-    def is_linear(self) -> bool:
+    def is_conic(self) -> bool:
         """Whether the restrictions on each shock leave a union of cones."""
         return all(item.kind <= codes.RATIO for _, item in self.checks)
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether they leave a union of polyhedra."""
+        return all(item.kind <= codes.BOUND for _, item in self.checks)
+
+    def keeps_from_zero(self, effect: UnitEffect, cumulative: Booleans) -> bool:
+        """Tell whether a `Bound` does, for a normalising response."""
+        h, i, column = effect.horizon, effect.variable, self.positions[effect.shock]
+        row = codes.CUMULATIVE if cumulative[i] and h else codes.RESPONSE, i, h
+        return any(
+            (j, item.kind, item.rows[0]) == (column, codes.BOUND, row) and item.bounds[1] > 0
+            for j, item in self.checks
+        )
 
     def direct(self, horizon: int, cumulative: Booleans) -> Iterator[tuple[int, int, int, float]]:
         """Yield the horizon, variable, shock and sign (or 0) of each reported response that is
@@ -201,12 +281,12 @@ class Scheme:
                 place(item.rows)
         n_stored, episodes = len(rows), _episodes([item for _, item in self.checks])
         checks = [
-            (item.kind, j, place(item.rows), place(item.more_rows), len(item.rows), episode)
+            (item.kind, j, place(item.rows), place(item.more_rows), item.length, episode)
             for (j, item), episode in zip(self.checks, episodes, strict=True)
         ]
         table = np.array(rows, dtype=np.int64)
         is_shock = table[:, 0] == codes.SHOCK
-        dates, table[is_shock, 2] = np.unique(table[is_shock, 2], return_inverse=True)
+        self.dates, table[is_shock, 2] = np.unique(table[is_shock, 2], return_inverse=True)
         return Plan(
             lags=model.lags,
             n_named=len(self.names),
@@ -219,7 +299,7 @@ class Scheme:
             ),
             patterns=patterns,
             first_matched=first_matched,
-            data=model.data[dates],
+            data=model.data[self.dates],
             metric=model.metric,
             combinations=np.reshape([*model.combinations.values()], (-1, len(model.variables))),
         )
@@ -261,7 +341,11 @@ def _exclusive(names: list[Hashable], patterns: Mapping[Hashable, Floats]) -> li
 
 def _episodes(items: Sequence[Item]) -> list[int]:
     """Number the groups of narrative items whose dates overlap. Other items get -1."""
-    dates = [[t for source, _, t in i.rows + i.more_rows if source == codes.SHOCK] for i in items]
+    dates = [
+        [t for source, _, t in item.rows + item.more_rows if source == codes.SHOCK]
+        * (not isinstance(item.restriction, Correlation))
+        for item in items
+    ]
     numbers, count, last = [-1] * len(items), -1, -1
     for own, i in sorted((own, i) for i, own in enumerate(dates) if own):
         count, last = count + (own[0] > last), max(last, own[-1])

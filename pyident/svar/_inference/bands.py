@@ -8,7 +8,7 @@ import numpy as np
 from pyident._display.wording import percent
 from pyident._inputs.arguments import position_of
 from pyident._kernels.chunks import row_chunks
-from pyident._results.estimates import Axes
+from pyident._results.estimates import Axes, Estimates
 from pyident._statistics.weighted import best_draws, each_coordinate, quantiles
 from pyident._typing import Booleans, Floats, Integers
 from pyident.exceptions import AccuracyWarning, _warn
@@ -28,6 +28,13 @@ def select(axes: Axes, variable: Any, shock: Any) -> tuple[tuple[Any, ...], Axes
 
 def equal_tails(draws: Floats, weights: Floats, level: float) -> Floats:
     return quantiles(draws, weights, [(1 - level) / 2, (1 + level) / 2])
+
+
+def median_and_interval(axes: Axes, draws: Floats, weights: Floats, level: float) -> Estimates:
+    found = quantiles(draws, weights, [0.5, (1 - level) / 2, (1 + level) / 2])
+    return Estimates(
+        axes, found[0], interval=found[1:], level=level, name="median", kind="credible interval"
+    )
 
 
 def joint_ends(draws: Floats, weights: Floats, level: float) -> Floats:
@@ -78,6 +85,11 @@ def shortest_cover(lower: Floats, upper: Floats, level: float) -> Floats:
     size, shape = len(lower), lower.shape[1:]
     n_spare = size - max(int(np.ceil(level * size - 1e-9)), 1)
     lower, upper = lower.reshape(size, -1), upper.reshape(size, -1)
+    if np.isinf(lower).any() or np.isinf(upper).any():
+        both = np.abs([lower, upper])
+        far = 1e4 * np.where(np.isinf(both), 0, both).max(axis=(0, 1)).clip(1e-100)
+        ends = shortest_cover(np.maximum(lower, -far), np.minimum(upper, far), level)
+        return np.where(np.abs(ends) == far, np.copysign(np.inf, ends), ends).reshape(2, *shape)
     every, rising, falling = np.arange(lower.shape[1]), lower.argsort(0), (-upper).argsort(0)
     place = falling.argsort(0)
     # Intervals are given up from the left one by one, and `last` marks those given up on the right.

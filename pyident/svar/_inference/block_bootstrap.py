@@ -25,7 +25,7 @@ from pyident._statistics.weighted import quantiles
 from pyident._typing import Floats
 from pyident.exceptions import AccuracyWarning, _warn
 from pyident.svar._inference.residual_bootstrap import FittedSample
-from pyident.svar._reduced_form.volatility import whitened_squares
+from pyident.svar._reduced_form.misfit import whitened_squares
 
 # From the lag coefficients and the Cholesky factors of many reduced forms, to values for each.
 Statistic: TypeAlias = Callable[[Floats, Floats], Floats]
@@ -119,9 +119,19 @@ def unevenness(sample: FittedSample) -> float:
     """
     n_groups, n = count_groups(sample), len(sample.cholesky)
     assert n_groups is not None
-    squares = whitened_squares(sample.residuals)
+    squares = whitened_squares(sample.residuals[sample.kept])
     shares = np.add.reduceat(squares, np.arange(n_groups) * len(squares) // n_groups) / n
     return max(float(shares @ shares) - 1 / n_groups - 4 / (n * len(squares)), 0.0)
+
+
+def jackknife(sample: FittedSample, corrected: FittedSample, statistic: Statistic) -> Floats:
+    """Return the statistic of the sample, and then without each of its blocks."""
+    options = {"n_groups": count_groups(sample), "jackknife": True, "resamples": False}
+    task = sample.task(0).given(**options, residuals=sample.beside_instrument(sample.residuals))
+    values = _Jackknife(task, statistic, sample.slopes - corrected.slopes).values(slice(0, 1))
+    if values is None:
+        raise sample.failure()
+    return np.asarray(values[0])
 
 
 def studentise(
@@ -136,26 +146,27 @@ def studentise(
     n_groups = count_groups(sample)
     assert n_groups is not None
     bias = sample.slopes - corrected.slopes
-    options = {"n_groups": n_groups, "jackknife": True}
-    own = sample.task(0).given(**options, residuals=sample.residuals, resamples=False)
-    (estimate,), (error,) = _checked(_Jackknife(own, statistic, bias)(slice(0, 1)), sample)
-
-    task = corrected.task(split_seed(seed, 3)[2]).given(**options)
+    values = jackknife(sample, corrected, statistic)
+    estimate, (error,) = values[0], _standard_errors(values[None, 1:])
+    task = corrected.task(split_seed(seed, 3)[2]).given(n_groups=n_groups, jackknife=True)
     per_block = BOOTSTRAP_BLOCK * (n_groups + 1) * max(estimate.size, bias.size)
     pieces = slices(n_draws, BOOTSTRAP_BLOCK * max(_VALUES_PER_CALL // per_block, 1))
     draws, t = np.empty((n_draws, *estimate.shape)), np.zeros((n_draws, *estimate.shape))
     results = Workers(_Jackknife(task, statistic, bias), n_threads).map([(x,) for x in pieces])
     for rows, result in zip(pieces, results, strict=True):
-        draws[rows], errors = _checked(result, sample)
+        if result is None:
+            raise sample.failure()
+        draws[rows], errors = result
         np.divide(draws[rows] - estimate, errors, out=t[rows], where=errors > 0)
         progress.show(rows.stop, n_draws)
     return Studentised(estimate, error, draws, t)
 
 
-def _checked(result: tuple[Floats, Floats] | None, sample: FittedSample) -> tuple[Floats, Floats]:
-    if result is None:
-        raise sample.failure()
-    return result
+def _standard_errors(deleted: Floats) -> Floats:
+    """This centres its argument."""
+    deleted -= deleted.mean(axis=1, keepdims=True)
+    variances = np.einsum("dg...,dg...->d...", deleted, deleted) * (1 - 1 / deleted.shape[1])
+    return np.asarray(np.sqrt(variances))
 
 
 @dataclass(frozen=True)
@@ -167,6 +178,10 @@ class _Jackknife:
     bias: Floats
 
     def __call__(self, rows: slice) -> tuple[Floats, Floats] | None:
+        values = self.values(rows)
+        return None if values is None else (values[:, 0], _standard_errors(values[:, 1:]))
+
+    def values(self, rows: slice) -> Floats | None:
         blocks = range(rows.start // BOOTSTRAP_BLOCK, -(-rows.stop // BOOTSTRAP_BLOCK))
         n_groups, size = self.task.arguments["n_groups"], rows.stop - rows.start
         slopes, cholesky = (part[: size * (n_groups + 1)] for part in self.task.run_here(blocks))
@@ -174,8 +189,4 @@ class _Jackknife:
             return None
         slopes -= self.bias
         values = self.statistic(slopes, cholesky)
-        values = values.reshape(size, n_groups + 1, *values.shape[1:])
-        deleted = values[:, 1:]
-        deleted -= deleted.mean(axis=1, keepdims=True)
-        variances = np.einsum("dg...,dg...->d...", deleted, deleted) * (1 - 1 / n_groups)
-        return values[:, 0], np.sqrt(variances)
+        return values.reshape(size, n_groups + 1, *values.shape[1:])

@@ -11,7 +11,7 @@ from pyident._statistics.newey_west import choose_bandwidth, variance_of_sum
 from pyident._typing import Floats
 from pyident.svar._identification.identified_set import IdentifiedSet
 from pyident.svar._inference.envelope import Envelope
-from pyident.svar._reduced_form.volatility import whitened_squares
+from pyident.svar._reduced_form.misfit import whitened_squares
 from pyident.svar._structural.structures import Structures
 
 _STEP = 1e-3  # of one observation's influence
@@ -33,8 +33,10 @@ def delta_ends(
     squares = whitened_squares(residuals)
     variances = variance_of_sum(np.vstack(influences), choose_bandwidth(squares))
 
-    errors = np.sqrt(variances.reshape(3, -1).max(axis=0))
-    return envelope.widened(stats.norm.isf((1 - level) / 2) * errors)
+    margins = stats.norm.isf((1 - level) / 2) * np.sqrt(variances.reshape(-1, length * n))
+    # The ends of a ratio can differ in precision without limit, so each keeps its own error.
+    own = margins[:2] if problem.normalization else margins.max(axis=0)
+    return envelope.widened(own, margins[3:])
 
 
 def _nudged_forms(

@@ -8,11 +8,11 @@ import numpy as np
 from pyident import _core
 from pyident._config import kernel
 from pyident._statistics.newey_west import choose_bandwidth
-from pyident._typing import Floats
+from pyident._typing import Floats, Integers
 from pyident.svar._inference.block_bootstrap import correct_bias
 from pyident.svar._inference.residual_bootstrap import FittedSample
 from pyident.svar._reduced_form.least_squares import fit_reduced_form
-from pyident.svar._reduced_form.volatility import whitened_squares
+from pyident.svar._reduced_form.misfit import whitened_squares
 from pyident.svar._structural.structures import given_regressors
 
 BLIND_TO = (
@@ -53,7 +53,7 @@ class FittedProcess:
         factor = np.linalg.cholesky(
             np.cov(errors / units, rowvar=False, bias=True).reshape(len(units), -1)
         )
-        bandwidth = choose_bandwidth(whitened_squares(sample.residuals))
+        bandwidth = choose_bandwidth(whitened_squares(sample.residuals[sample.kept]))
         run_length = 2 * bandwidth if bandwidth > _SHORTEST_SPELL else 1.0
         return cls(replace(truth, cholesky=units[:, None] * factor), choice, run_length)
 
@@ -69,28 +69,46 @@ class FittedProcess:
         truth, n = self.truth, len(self.truth.cholesky)
         n_periods, n_lagged = len(truth.regressors), len(truth.slopes)
         given = given_regressors(truth.regressors, truth.lags, n)
-        inputs = (given @ truth.coefficients + self._errors(rng))[None, :, :, None]
+        rows, signs = self._rows(rng)
+        inputs = (given @ truth.coefficients + signs[:, None] * truth.errors()[rows])[
+            None, :, :, None
+        ]
         values, _ = kernel(_core.filter_paths)(
             truth.slopes[None], truth.lags, inputs, n_periods, np.zeros(n, dtype=bool), 1
         )
         series = np.vstack([given[0, :n_lagged].reshape(-1, n)[::-1], values[0, :, :, 0]])
-        others = given[:, n_lagged + len(self.choice.trend.strip("n")) :]
+        is_excluded = np.zeros(len(series), dtype=bool)
+        if truth.included is not None:
+            is_excluded[truth.lags :] = ~truth.included
+        first = n_lagged + len(self.choice.trend.strip("n"))
+        others = given[:, first : given.shape[1] - is_excluded.sum()]
         exog = np.pad(others, [(truth.lags, 0), (0, 0)], "edge") if others.size else None
-        var = fit_reduced_form(series, exog, *self.choice)
-        fit = var.design.regressors, var.coefficients, var.residuals, var.cholesky, var.design.lags
-        return FittedSample(*fit, truth.cumulative, truth.horizon, truth.shift)
+        var = fit_reduced_form(
+            series, exog, *self.choice, is_excluded if is_excluded.any() else None
+        )
+        design, instrument = var.design, None
+        if truth.instrument is not None:
+            drawn = signs * (truth.instrument - np.nanmean(truth.instrument))[truth.kept][rows]
+            drawn = np.append(np.full(truth.lags, np.nan), drawn)[design.lags :]
+            instrument = np.where(design.included, drawn, np.nan)
+        return replace(
+            truth,
+            regressors=design.regressors,
+            coefficients=var.coefficients,
+            residuals=var.residuals,
+            cholesky=var.cholesky,
+            lags=design.lags,
+            included=None,
+            instrument=instrument,
+        ).leaving_out(design.included)
 
-    def _errors(self, rng: np.random.Generator) -> Floats:
-        errors = self.truth.errors()
-        periods = np.arange(len(errors))
-        starts = np.maximum.accumulate(
-            periods * (rng.uniform(size=len(errors)) < 1 / self.run_length)
-        )
-        rows = (rng.integers(len(errors), size=len(errors))[starts] + periods - starts) % len(
-            errors
-        )
-        signs = rng.choice([-1.0, 1.0], (len(errors), 1)) if self.run_length > 1 else 1.0
-        return np.asarray(errors[rows] * signs)
+    def _rows(self, rng: np.random.Generator) -> tuple[Integers, Floats]:
+        """Return the error that each period gets, and its sign."""
+        size, n_errors = len(self.truth.regressors), len(self.truth.residuals[self.truth.kept])
+        periods = np.arange(size)
+        starts = np.maximum.accumulate(periods * (rng.uniform(size=size) < 1 / self.run_length))
+        rows = (rng.integers(n_errors, size=size)[starts] + periods - starts) % n_errors
+        return rows, rng.choice([-1.0, 1.0], size) if self.run_length > 1 else np.ones(size)
 
 
 def inner_draws(level: float, n_draws: int) -> int:

@@ -1,4 +1,4 @@
-"""The residual bootstrap of a recursive VAR."""
+"""The residual bootstrap of a VAR."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -16,7 +16,9 @@ from pyident._statistics.least_squares import (
 )
 from pyident._typing import Booleans, Floats, Report
 from pyident.exceptions import SamplingError
+from pyident.svar._reduced_form.least_squares import included_in
 from pyident.svar._reduced_form.stability import roots
+from pyident.svar._structural.normalization import Normalization, apply_normalization
 from pyident.svar._structural.structures import Structures
 
 
@@ -32,6 +34,9 @@ class FittedSample(StoredPart):
     cumulative: Booleans
     horizon: int
     shift: Floats  # with a constant, taking this from the series changes no slope, and saves digits
+    included: Booleans | None = None  # each excluded period has a dummy, among the last regressors
+    normalization: Normalization = ()
+    instrument: Floats | None = None  # NaN where it has no value
 
     @classmethod
     def of(cls, model: Any, horizon: int) -> "FittedSample":
@@ -40,9 +45,28 @@ class FittedSample(StoredPart):
         coefficients = np.vstack([*model.coef_.mT, *trends, model.exog_coef_.T])
         values = model._regressors @ coefficients + model.residuals_
         fit = model._regressors, coefficients, model.residuals_, model._cholesky
-        return cls(
-            *fit, model.lags_, model._cumulative, horizon, values.mean(axis=0) * bool(trends)
+        shift = values.mean(axis=0) * bool(trends)
+        sample = cls(
+            *fit, model.lags_, model._cumulative, horizon, shift, None, model._normalization
         )
+        return sample.leaving_out(included_in(model))
+
+    def leaving_out(self, included: Booleans) -> "FittedSample":
+        """The errors of excluded periods stay in every resampled series, for the lags' sake."""
+        if included.all():
+            return self
+        dummies = np.equal.outer(np.arange(len(included)), np.flatnonzero(~included))
+        return replace(
+            self,
+            regressors=np.hstack([self.regressors, dummies]),
+            coefficients=np.vstack([self.coefficients, self.residuals[~included]]),
+            residuals=self.residuals * included[:, None],
+            included=included,
+        )
+
+    @property
+    def kept(self) -> Booleans | slice:
+        return slice(None) if self.included is None else self.included
 
     @property
     def slopes(self) -> Floats:
@@ -65,7 +89,7 @@ class FittedSample(StoredPart):
         n_lagged = self.lags * n
         for some in slices(count, 32):
             size = some.stop - some.start
-            values = errors[rng.integers(n_periods, size=(size, n_periods))]
+            values = errors[rng.integers(len(errors), size=(size, n_periods))]
             regressors = np.tile(self.regressors, (size, 1, 1))
             for t in range(n_periods):
                 if t:
@@ -100,13 +124,18 @@ class FittedSample(StoredPart):
         )
 
     def errors(self) -> Floats:
-        n_periods, k = self.regressors.shape
-        centred = self.residuals - self.residuals.mean(axis=0)
-        return np.asarray(centred * np.sqrt(n_periods / (n_periods - k)))
+        (n_periods, k), residuals = self.regressors.shape, self.residuals[self.kept]
+        centred = residuals - residuals.mean(axis=0)
+        return np.asarray(centred * np.sqrt(len(residuals) / (n_periods - k)))
+
+    def beside_instrument(self, residuals: Floats, rows: Booleans | slice = slice(None)) -> Floats:
+        if self.instrument is None:
+            return residuals
+        return np.column_stack([residuals, standardised(self.instrument)[rows]])
 
     def responses_of(self, coefficients: Floats, cholesky: Floats, n_threads: int = 1) -> Floats:
         forms = Structures.recursive(coefficients, cholesky, self.lags, self.cumulative, n_threads)
-        return forms.responses(self.horizon)
+        return apply_normalization(self.normalization, forms.responses(self.horizon))
 
     def task(self, seed: int) -> Task:
         n_lagged, shift = self.lags * len(self.shift), self.shift
@@ -117,7 +146,13 @@ class FittedSample(StoredPart):
             "initial": self.regressors[0, :n_lagged].reshape(self.lags, -1)[::-1] - shift,
             "drift": drift,
             "others": np.linalg.qr(others).Q,
-            "residuals": self.errors(),
+            "residuals": self.beside_instrument(self.errors(), self.kept),
             "seed": seed,
         }
         return Task("bootstrap_forms", arguments)
+
+
+def standardised(instrument: Floats) -> Floats:
+    """Return an instrument with mean 0 and a largest value of ±1, and with 0 in its gaps."""
+    centred = np.nan_to_num(instrument - np.nanmean(instrument))
+    return np.asarray(centred / np.abs(centred).max())

@@ -5,7 +5,7 @@ import numpy as np
 from pyident._kernels.chunks import row_chunks
 from pyident._parallel.linalg import solve_triangular
 from pyident._typing import Floats
-from pyident.svar._reduced_form.priors import Posterior
+from pyident.svar._reduced_form.conjugate import Posterior
 from pyident.svar._structural.structures import Structures
 
 

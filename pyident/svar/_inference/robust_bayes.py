@@ -1,5 +1,6 @@
 """Inference under every prior on the rotation (Giacomini and Kitagawa, 2021)."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -25,6 +26,7 @@ from pyident.svar._inference.bands import shortest_cover
 from pyident.svar._inference.means import trimmed_mean
 from pyident.svar._samplers.exact_ends import region_ends
 from pyident.svar._samplers.posterior import PosteriorSampler, take_forms, warn_if_too_few_rotations
+from pyident.svar._structural.normalization import Normalization, apply_normalization
 from pyident.svar._structural.structures import Structures
 
 _MOST_FORMS_PER_DRAW = 100
@@ -54,10 +56,11 @@ class RobustPosterior(Stored):
         plausibility: float,
         n_rotations: int | None,
         level: float,
+        notes: Sequence[str] = (),
     ) -> None:
         self.lower, self.upper = ends[:, 0], ends[:, 1]
         self.plausibility, self.n_rotations = plausibility, n_rotations
-        self._axes, self._level = dict(axes), level
+        self._axes, self._level, self._notes = dict(axes), level, list(notes)
         self._is_explosive: Booleans | None = is_explosive
 
     def credible_band(self, level: float | None = None) -> Band:
@@ -77,7 +80,9 @@ class RobustPosterior(Stored):
         """
         ends, weights = np.stack([self.lower, self.upper], axis=-1), np.ones(len(self.lower))
         is_explosive = weights < 0 if self._is_explosive is None else self._is_explosive
-        means = trimmed_mean(ends, weights, is_explosive, of_parts=True)
+        is_infinite = np.isinf(ends)
+        means = trimmed_mean(np.where(is_infinite, 0, ends), weights, is_explosive, of_parts=True)
+        means = np.where(is_infinite.any(axis=0), [-np.inf, np.inf], means)
         return Band(means[..., 0], means[..., 1], self._axes)
 
     def summary(self, level: float | None = None) -> Summary:
@@ -94,7 +99,7 @@ class RobustPosterior(Stored):
             ),
         ]
         title = f"Robust {percent(found.level or 0)} credible band"
-        return Summary(title, facts, tables_of(replace(found, bounds=None)))
+        return Summary(title, facts, tables_of(replace(found, bounds=None)), self._notes)
 
     def to_frame(self, level: float | None = None) -> Any:
         """Return `credible_band` as a pandas frame, with `mean_band` in the columns ``set_*``."""
@@ -122,7 +127,7 @@ class RobustPosterior(Stored):
             interval=band,
             level=level,
             kind="robust credible interval",
-            notes=[note],
+            notes=[note, *self._notes],
         )
 
     def __repr__(self) -> str:
@@ -136,13 +141,14 @@ def identified_sets(
     n_rotations: int | None,
     max_rotations: int,
     progress: Progress,
+    normalization: Normalization = (),
 ) -> tuple[Floats, Booleans, float]:
     """Return the ends of the first ``n_draws`` sets that are not empty.
 
     After them come whether each is of an explosive reduced form, and their share of all sets.
     """
     rotations = None if n_rotations is None else sampler.rotations(n_rotations, max_rotations)
-    search = _Search(sampler.scheme, sampler.model, horizon, rotations)
+    search = _Search(sampler.scheme, sampler.model, horizon, rotations, normalization)
     workers = Workers(search, sampler.n_threads)
     forms, effort, n_forms = sampler.each_form(), np.zeros(3, np.int64), 0
     sets: list[tuple[Floats, bool]] = []
@@ -197,6 +203,7 @@ class _Search:
     model: VARLayout
     horizon: int
     rotations: Task | None
+    normalization: Normalization = ()
 
     def __call__(
         self, first: int, cholesky: Floats, coefficients: Floats
@@ -219,14 +226,16 @@ class _Search:
         drawn = np.split(columns[:, self.scheme.positions], firsts)
         groups = zip(drawn, responses, flags, strict=True)
         effort = counts.sum(), tries.sum(), np.sum((counts > 0) & (counts < wanted))
-        return [(_ends_over(q, rows), flag) for q, rows, flag in groups if len(q)], np.array(effort)
+        return [(self._ends_over(q, rows), flag) for q, rows, flag in groups if len(q)], np.array(
+            effort
+        )
 
     def _exact(self, table: Floats, responses: Floats) -> Floats | None:
         region = ConeUnion(conditions_in(self.scheme, table), responses.shape[1])
-        return region_ends(region, responses, 1)
+        return region_ends(region, responses, 1, *self.normalization)
 
-
-def _ends_over(rotations: Floats, responses: Floats) -> Floats:
-    values = rotations.reshape(-1, responses.shape[1]) @ responses.T
-    values = values.reshape(len(rotations), -1, len(responses))
-    return np.array([values.min(axis=0).T, values.max(axis=0).T])
+    def _ends_over(self, rotations: Floats, responses: Floats) -> Floats:
+        n = responses.shape[1]
+        values = (rotations.reshape(-1, n) @ responses.T).reshape(*rotations.shape[:2], -1, n)
+        values = apply_normalization(self.normalization, np.moveaxis(values, 1, 3))
+        return np.array([values.min(axis=0), values.max(axis=0)])

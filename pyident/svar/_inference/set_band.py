@@ -34,9 +34,10 @@ class SetBand:
         self, sample: FittedSample, seed: int, n_threads: int, progress: ProgressMode
     ) -> Floats:
         if self.method == "delta" or not block_bootstrap.can_studentise(sample, "delta"):
-            lagged = influence(sample.regressors)[:, : len(sample.slopes)]
-            return delta_ends(self._problem(sample), sample.residuals, lagged, self.level)
-        size = 8 * (sample.horizon + 1) * len(self.names) * self.n_draws
+            lagged = influence(sample.regressors)[sample.kept, : len(sample.slopes)]
+            residuals = sample.residuals[sample.kept]
+            return delta_ends(self._problem(sample), residuals, lagged, self.level)
+        size = 12 * (sample.horizon + 1) * len(self.names) * self.n_draws
         check_memory(size, f"{self.n_draws:,} bootstrap draws", "Ask for fewer.")
         corrected, envelope = self.envelope(
             block_bootstrap.correct_bias(sample, seed, n_threads), sample
@@ -47,7 +48,10 @@ class SetBand:
             )
         outward = block_bootstrap.pointwise_critical_values(found.t[:, :2], self.level)[1]
         critical = outward.max(axis=0) * (1 + block_bootstrap.unevenness(sample))
-        return envelope.widened(critical * found.std_error[:2])
+        doubts = found.std_error[3:]
+        if len(doubts):
+            doubts = doubts * block_bootstrap.critical_values(np.abs(found.t[:, 3:]), self.level)
+        return envelope.widened(critical * found.std_error[:2], doubts)
 
     def envelope(
         self, corrected: FittedSample, plain: FittedSample
@@ -63,9 +67,11 @@ class SetBand:
     ) -> tuple[Booleans, Floats]:
         """``truth`` has the ends, in the shape of a band."""
         lower, upper = self.ends(process.refit(rng), draw_seed(rng), 1, False).reshape(truth.shape)
-        rounding = 1e-9 * np.abs(truth).max(axis=(0, 1))
+        rounding = 1e-9 * np.abs(np.where(np.isinf(truth), 0, truth)).max(axis=(0, 1))
         return (lower <= truth[0] + rounding) & (truth[1] - rounding <= upper), upper - lower
 
     def _problem(self, sample: FittedSample) -> IdentifiedSet:
         known = sample.slopes, sample.cholesky, sample.residuals, sample.cumulative
-        return IdentifiedSet.at(self.restrictions, self.names, *known, {}, sample.horizon)
+        return IdentifiedSet.at(
+            self.restrictions, self.names, *known, {}, sample.horizon, sample.normalization
+        )

@@ -1,5 +1,6 @@
 """The bootstrap of a recursive VAR, and its bands."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any, Literal
 
@@ -18,7 +19,8 @@ from pyident._results.estimates import Axes, Estimates
 from pyident._results.figures import plot_estimates
 from pyident._results.tables import tables_of
 from pyident._statistics.resampling import critical_rank
-from pyident._typing import Floats, ProgressMode, RandomState
+from pyident._typing import Booleans, Floats, ProgressMode, RandomState
+from pyident.exceptions import AccuracyWarning, _silenced, _warn
 from pyident.sets import Band
 from pyident.svar._inference import block_bootstrap
 from pyident.svar._inference.bands import equal_tails, joint_ends, select
@@ -26,6 +28,7 @@ from pyident.svar._inference.fitted_process import BLIND_TO, FittedProcess, LagC
 from pyident.svar._inference.nested_bootstrap import nested_statistics
 from pyident.svar._inference.residual_bootstrap import FittedSample
 from pyident.svar._inference.shotgun import WaldRegion
+from pyident.svar._structural.normalization import normalization_notes
 
 Method = Literal["studentized", "percentile"]
 Kind = Literal["pointwise", "joint"]
@@ -64,6 +67,14 @@ class VARBootstrap(Stored):
         self._seed, self._n_jobs, self._progress = seed, n_jobs, progress
         self.std_errors: Floats | None = None
         self._t: Floats | None = None
+        # A shock's effect on its own variable is never near 0, but any other can be.
+        self._plain: VARBootstrap | None = None
+        if any(x.horizon or x.variable != x.shock for x in sample.normalization):
+            horizon = max(effect.horizon for effect in sample.normalization)
+            plain = replace(sample, normalization=(), horizon=horizon)
+            axes = {**axes, "horizon": range(horizon + 1)}
+            with _silenced():
+                self._plain = VARBootstrap(plain, axes, n, method, choice, seed, n_jobs, progress)
         with Progress(progress, "draws") as bar, one_blas_thread():
             if method == "percentile" or not block_bootstrap.can_studentise(sample, "percentile"):
                 self.method, self.estimate = "percentile", sample.responses()
@@ -101,25 +112,9 @@ class VARBootstrap(Stored):
             select(self._axes, variable, shock),
         )
         is_joint = check_choice(kind, "kind", ("pointwise", "joint")) == "joint"
-        if self._t is None or self.std_errors is None:
-            find = joint_ends if is_joint else equal_tails
-            lower, upper = find(self.draws[index], np.ones(len(self.draws)), level)
-            return Band(lower, upper, axes)
-        t = self._t[index]
-        if is_joint:
-            largest = np.abs(t).reshape(len(t), -1).max(axis=1)
-            critical = np.full((2, *t.shape[1:]), block_bootstrap.critical_values(largest, level))
-        else:
-            critical = block_bootstrap.pointwise_critical_values(t, level)
-        below, above = (
-            critical * self.std_errors[index] * (1 + block_bootstrap.unevenness(self._sample))
-        )
-        least = np.full(self.estimate.shape, -np.inf)
-        np.fill_diagonal(least[0], 0)  # a shock raises its own variable
+        ends, is_unbounded = self._ends(level, is_joint, index), self._unbounded(level, index)
         return Band(
-            np.maximum(self.estimate[index] - below, least[index]),
-            self.estimate[index] + above,
-            axes,
+            np.where(is_unbounded, -np.inf, ends[0]), np.where(is_unbounded, np.inf, ends[1]), axes
         )
 
     def wald_region(
@@ -140,6 +135,7 @@ class VARBootstrap(Stored):
         index, axes = select(self._axes, variable, shock)
         level, sample = check_probability(level, "level"), self._sample
         n_nested = check_integer(n_nested, "n_nested", minimum=0, maximum=100_000)
+        self._unbounded(level, index)
         draws, estimate, ridge = self.draws[index], self.estimate[index], 0.0
         if self._t is not None and self.std_errors is not None and not n_nested:
             draws = estimate - self._t[index] * self.std_errors[index]
@@ -204,7 +200,12 @@ class VARBootstrap(Stored):
             ("Bootstrap", f"{counted(len(self.draws), 'draw')}: {_DESCRIPTIONS[self.method]}"),
             ("Band", f"pointwise {found.heading}"),
         ]
-        return Summary("Bootstrap of a recursive VAR", facts, tables_of(found))
+        return Summary(
+            "Bootstrap of a recursive VAR",
+            facts,
+            tables_of(found),
+            found.notes[self._t is not None :],
+        )
 
     def to_frame(self, level: float = 0.95) -> Any:
         """Return the responses with `confidence_band`, as a pandas frame."""
@@ -225,9 +226,48 @@ class VARBootstrap(Stored):
             partial(self._estimates, kind=kind), ax, level, style, variable=variable, shock=shock
         )
 
+    def _unbounded(self, level: float, index: tuple[Any, ...]) -> Booleans:
+        """A ratio whose denominator may be 0 has no bounded interval (Gleser and Hwang, 1987)."""
+        flags = np.zeros(self.estimate.shape, dtype=bool)
+        if self._plain is not None:
+            band = self._plain.confidence_band(level)
+            for effect in self._sample.normalization:
+                if band.lower[effect.at] <= 0 <= band.upper[effect.at]:
+                    own = np.zeros(flags.shape, dtype=bool)
+                    own[..., effect.shock] = np.ptp(self.draws[..., effect.shock], axis=0) > 0
+                    flags |= own
+                    if own[index].any():
+                        _warn(
+                            f"The normalised band is unbounded, since {effect.response} is not "
+                            "significantly different from 0. Normalise on the shock's variable.",
+                            AccuracyWarning,
+                        )
+        return np.asarray(flags[index])
+
+    def _ends(self, level: float, is_joint: bool, index: tuple[Any, ...]) -> Floats:
+        if self._t is None or self.std_errors is None:
+            find = joint_ends if is_joint else equal_tails
+            return find(self.draws[index], np.ones(len(self.draws)), level)
+        t = self._t[index]
+        if is_joint:
+            largest = np.abs(t).reshape(len(t), -1).max(axis=1)
+            critical = np.full((2, *t.shape[1:]), block_bootstrap.critical_values(largest, level))
+        else:
+            critical = block_bootstrap.pointwise_critical_values(t, level)
+        below, above = (
+            critical * self.std_errors[index] * (1 + block_bootstrap.unevenness(self._sample))
+        )
+        least = np.full(self.estimate.shape, -np.inf)
+        np.fill_diagonal(least[0], 0)  # a shock raises its own variable
+        least[..., [effect.shock for effect in self._sample.normalization]] = -np.inf
+        return np.array(
+            [np.maximum(self.estimate[index] - below, least[index]), self.estimate[index] + above]
+        )
+
     def _estimates(self, level: float, kind: Kind = "pointwise") -> Estimates:
         ends = self.confidence_band(level, kind)._ends
         notes = ["The estimates are bias-corrected."] * (self._t is not None)
+        notes += normalization_notes(self._sample.normalization, self.estimate.shape[2])
         return Estimates(self._axes, self.estimate, interval=ends, level=level, notes=notes)
 
     def __repr__(self) -> str:

@@ -12,11 +12,12 @@ from pyident._display.optional import import_extra
 from pyident._display.wording import counted, listed, quoted
 from pyident._guards.limits import LAGS, VAR_COEFFICIENTS
 from pyident._guards.memory import check_memory
-from pyident._inputs.arguments import check_choice, check_integer
+from pyident._inputs.arguments import check_choice, check_integer, is_integer
 from pyident._inputs.series import TimeSeries, read_series
 from pyident._statistics.least_squares import are_collinear, factorise, spanning_columns
-from pyident._typing import Floats
+from pyident._typing import Booleans, Floats
 from pyident.exceptions import DataWarning, InputError, InputTypeError, _warn
+from pyident.svar._reduced_form.exclusion import read_exclusion
 from pyident.svar._reduced_form.outliers import describe_outlier
 
 TRENDS = ("n", "c", "ct")
@@ -25,14 +26,28 @@ _NEARLY_COLLINEAR = 1e-3
 
 
 @dataclass(frozen=True)
-class LaggedSample:
+class VARData:
     """The regressors are the variables at lag 1, at lag 2 and so on, the trends, and exog."""
 
-    series: TimeSeries
-    trend: str
-    lags: int
     regressors: Floats
     values: Floats
+    included: Booleans  # in the likelihood
+    lags: int
+    names: list[Hashable]
+
+    def rows(self) -> Floats:
+        return np.hstack([self.regressors, self.values])
+
+    def history(self) -> Floats:
+        """Return the series, with the first lags."""
+        n = len(self.names)
+        return np.vstack([self.regressors[0, : self.lags * n].reshape(-1, n)[::-1], self.values])
+
+
+@dataclass(frozen=True)
+class LaggedSample(VARData):
+    series: TimeSeries
+    trend: str
     has_gross_outlier: bool  # which has been warned of
 
 
@@ -51,9 +66,11 @@ class ReducedForm:
         return np.ascontiguousarray(self.coefficients[: lags * n].reshape(lags, n, n).mT)
 
 
-def fit_reduced_form(Y: Any, exog: Any, lags: Any, max_lags: Any, trend: Any) -> ReducedForm:
-    """Estimate as statsmodels does."""
-    regression, lags, trend = _open(Y, exog, lags, max_lags, trend)
+def fit_reduced_form(
+    Y: Any, exog: Any, lags: Any, max_lags: Any, trend: Any, exclude: Any = None
+) -> ReducedForm:
+    """Estimate as statsmodels does. Excluded periods have their forecast errors as residuals."""
+    regression, lags, trend = _open(Y, exog, lags, max_lags, trend, exclude)
     data, triangle = regression.factorise(lags)
     n = regression.n_variables
     params = linalg.solve_triangular(triangle[:-n, :-n], triangle[:-n, -n:])
@@ -63,16 +80,16 @@ def fit_reduced_form(Y: Any, exog: Any, lags: Any, max_lags: Any, trend: Any) ->
         regression.design(data, lags, trend),
         coefficients=np.roll(params, -regression.n_fixed, axis=0),
         residuals=data[:, -n:] - data[:, :-n] @ params,
-        cholesky=corner.T / np.sqrt(len(data) - len(params)),
+        cholesky=corner.T / np.sqrt(regression.n_periods(lags) - len(params)),
     )
 
 
 def read_sample(
-    Y: Any, exog: Any, lags: Any, max_lags: Any, trend: Any, is_diffuse: bool
+    Y: Any, exog: Any, lags: Any, max_lags: Any, trend: Any, exclude: Any, is_diffuse: bool
 ) -> LaggedSample:
-    """A proper prior allows more coefficients than observations."""
-    regression, lags, trend = _open(Y, exog, lags, max_lags, trend)
-    n, n_periods = regression.n_variables, regression.n_rows - lags
+    """A proper prior allows more coefficients than observations. Y may have a ragged edge."""
+    regression, lags, trend = _open(Y, exog, lags, max_lags, trend, exclude, may_be_ragged=True)
+    n, n_periods = regression.n_variables, regression.n_periods(lags)
     n_regressors = n * lags + regression.n_fixed
     if n_periods < (n_regressors + n + 1 if is_diffuse else regression.n_fixed + 3):
         remedy = ', or prior="minnesota"' * is_diffuse
@@ -83,7 +100,8 @@ def read_sample(
             else f"The prior needs at least {regression.n_fixed + 3:,} observations"
         )
         raise InputError(
-            f"{need}, but the lags leave {counted(max(n_periods, 0), 'observation')}. "
+            f"{need}, but the lags{' and exclude' * (not regression.included.all())} leave "
+            f"{counted(n_periods, 'observation')}. "
             f"Use fewer lags or a longer sample{remedy}."
         )
     if not is_diffuse:
@@ -100,6 +118,13 @@ def keep_sample(model: Any, design: LaggedSample) -> None:
     model.n_features_in_ = design.values.shape[1]
     model.lags_, model.trend_ = design.lags, design.trend
     model.dates_ = None if series.dates is None else series.endog.row_labels[design.lags :].tolist()
+    model._included = None if design.included.all() else design.included
+
+
+def included_in(model: Any) -> Booleans:
+    """Flag the periods of a fitted estimator that are in its likelihood."""
+    is_all = model._included is None
+    return np.ones(len(model._regressors), dtype=bool) if is_all else np.array(model._included)
 
 
 def keep_estimates(model: Any, var: ReducedForm) -> None:
@@ -114,15 +139,23 @@ def keep_estimates(model: Any, var: ReducedForm) -> None:
 
 
 def _open(
-    Y: Any, exog: Any, lags: Any, max_lags: Any, trend: Any
+    Y: Any,
+    exog: Any,
+    lags: Any,
+    max_lags: Any,
+    trend: Any,
+    exclude: Any,
+    may_be_ragged: bool = False,
 ) -> tuple["_Regression", int, str]:
     """A fitted VAR of statsmodels brings its own data and settings."""
     if type(Y).__module__.startswith("statsmodels."):
         Y, exog, lags, trend = _unpack_statsmodels(Y, exog)
     else:
         check_choice(trend, "trend", TRENDS)
-    series = read_series(Y, exog, intercept=trend != "n")
-    regression = _Regression(series, n_trends=len(trend.strip("n")))
+    series = read_series(Y, exog, intercept=trend != "n", may_be_ragged=may_be_ragged)
+    # A value stops mattering once no period that is kept has it among its lags.
+    reach = lags if is_integer(lags) and lags > 0 else 1
+    regression = _Regression(series, len(trend.strip("n")), ~read_exclusion(exclude, series), reach)
     if regression.outlier:
         _warn(regression.outlier, DataWarning)
     if isinstance(lags, str):
@@ -166,16 +199,17 @@ def _unpack_statsmodels(results: Any, exog: Any) -> tuple[Any, Any, int, str]:
 class _Regression:
     """The columns [trends, exog, lag 1, ..., lag p, current values] and their QR factorisation."""
 
-    def __init__(self, series: TimeSeries, n_trends: int) -> None:
-        self.series = series
+    def __init__(self, series: TimeSeries, n_trends: int, included: Booleans, reach: int) -> None:
+        self.series, self.included, self._reach = series, included, reach
         self.values = series.endog.to_array()
         self.n_rows, self.n_variables = self.values.shape
         self.n_trends = n_trends
         powers = np.arange(1.0, self.n_rows + 1)[:, None] ** np.arange(n_trends)
         self.fixed = np.hstack([powers, series.exog.to_array()])
         self.n_fixed = self.fixed.shape[1]
-        # Residuals need as many degrees of freedom as there are variables, or Σ is singular.
-        self.most_lags = (self.n_rows - self.n_fixed - self.n_variables) // (self.n_variables + 1)
+
+    def n_periods(self, lags: int) -> int:
+        return int(np.count_nonzero(self.included[lags:]))
 
     def read_lags(self, value: Any, argument: str) -> int:
         lags = check_integer(value, argument, minimum=1, limit=LAGS)
@@ -186,7 +220,7 @@ class _Regression:
 
     @cached_property
     def outlier(self) -> str | None:
-        return describe_outlier(self.series.endog, self.values)
+        return describe_outlier(self.series.endog, self.values, self.included, self._reach)
 
     def warn_if_nearly_singular(self, root: Floats) -> None:
         if not self.outlier:  # which, if it is in several series, makes them look alike
@@ -195,20 +229,22 @@ class _Regression:
     def check_series(self) -> None:
         """Look for an identity among the series alone, which shrinkage would hide."""
         n, exog = self.n_variables, self.series.exog.with_columns([])
-        plain = _Regression(replace(self.series, exog=exog), self.n_trends)
+        plain = _Regression(replace(self.series, exog=exog), self.n_trends, self.included, 0)
         for lags in (1, 0):
-            if self.n_rows >= plain.n_fixed + (n + 1) * (lags + 1) + 5:
+            if self.n_periods(lags) >= plain.n_fixed + n * (lags + 1) + 6:
                 self.warn_if_nearly_singular(plain.factorise(lags, None)[1][-n:, -n:])
                 return
 
     def design(self, data: Floats, lags: int, trend: str) -> LaggedSample:
         regressors = np.roll(data[:, : -self.n_variables], -self.n_fixed, axis=1)
         return LaggedSample(
-            self.series,
-            trend,
-            lags,
             np.ascontiguousarray(regressors),
             self.values[lags:],
+            self.included[lags:],
+            lags,
+            self.series.endog.names,
+            self.series,
+            trend,
             bool(self.outlier),
         )
 
@@ -227,10 +263,11 @@ class _Regression:
         if argument:
             self._check_size(lags, argument)
         data = self.columns(lags)
-        triangle = factorise(data)
+        triangle = factorise(data if self.included.all() else data[self.included[lags:]])
         for column in np.flatnonzero(are_collinear(triangle))[:1]:
             cause = self._describe_collinearity(triangle, int(column), lags)
             rows = f" in the rows that {argument}={lags} leaves, which are all but the first {lags}"
+            rows += " and those in exclude" * (not self.included.all())
             raise InputError(f"{cause}{rows * bool(argument)}. Drop it.")
         return data, triangle
 
@@ -239,11 +276,11 @@ class _Regression:
         n = self.n_variables
         if max_lags is None:
             # Schwert's rule, held to where regressors take at most half of the observations.
-            roomy = (self.n_rows - 2 * self.n_fixed) // (2 * n + 1)
+            roomy = (self.n_periods(0) - 2 * self.n_fixed) // (2 * n + 1)
             max_lags = max(min(round(12 * (self.n_rows / 100) ** 0.25), roomy), 1)
         max_lags = self.read_lags(max_lags, "max_lags")
-        data, triangle = self.factorise(max_lags, "max_lags")
-        penalty = (2.0 if criterion == "aic" else np.log(len(data))) / len(data)
+        triangle, size = self.factorise(max_lags, "max_lags")[1], self.n_periods(max_lags)
+        penalty = (2.0 if criterion == "aic" else np.log(size)) / size
         scores = []
         for lags in range(1, max_lags + 1):
             # The regressions are nested, so these rows are the rotated residuals of this one.
@@ -252,14 +289,16 @@ class _Regression:
         return 1 + int(np.argmin(scores))
 
     def _check_size(self, lags: int, argument: str) -> None:
-        if lags > self.most_lags:
-            needed = lags * (self.n_variables + 1) + self.n_fixed + self.n_variables
-            remedy = (
-                f", or set {argument} to {self.most_lags} or less" if self.most_lags > 0 else ""
-            )
+        """Residuals need as many degrees of freedom as there are variables, or Σ is singular."""
+        n = self.n_variables
+        if self.n_periods(lags) < self.n_fixed + n * (lags + 1):
+            most = sum(self.n_periods(p) >= self.n_fixed + n * (p + 1) for p in range(1, lags))
+            remedy = f", or set {argument} to {most} or less" * (most > 0)
+            n_excluded = np.count_nonzero(~self.included[lags:])
+            rows = f"{self.n_rows - n_excluded:,}" + " outside exclude" * bool(n_excluded)
             raise InputError(
-                f"Y has too few rows: {self.n_rows:,}, where {counted(lags, 'lag')} of "
-                f"{counted(self.n_variables, 'variable')} need at least {needed:,}. "
+                f"Y has too few rows: {rows}, where {counted(lags, 'lag')} of "
+                f"{counted(n, 'variable')} need at least {lags * (n + 1) + self.n_fixed + n:,}. "
                 f"Use a longer sample{remedy}."
             )
 

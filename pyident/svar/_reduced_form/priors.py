@@ -1,7 +1,8 @@
-"""Conjugate priors on the reduced form, and their posteriors."""
+"""Conjugate priors on the reduced form, each written as more rows of the regression."""
 
-from dataclasses import KW_ONLY, dataclass
-from typing import Any, NamedTuple, TypeAlias
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
@@ -11,14 +12,13 @@ from pyident._inputs.arrays import as_floats
 from pyident._inputs.magnitudes import check_each, check_moderate
 from pyident._parallel.linalg import solve_triangular
 from pyident._persistence.stored import Stored
-from pyident._statistics.least_squares import (
-    COLLINEAR,
-    are_collinear,
-    factorise,
-)
+from pyident._statistics.least_squares import COLLINEAR
 from pyident._typing import Floats
 from pyident.exceptions import InputError, InputTypeError
-from pyident.svar._reduced_form.least_squares import LaggedSample
+from pyident.svar._reduced_form.least_squares import VARData
+
+# The mode and the standard deviation of each gamma prior (Giannone, Lenza and Primiceri, 2015).
+HYPERPRIORS = {"tightness": (0.2, 0.4), "sum_of_coefficients": (1, 1), "single_unit_root": (1, 1)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,84 +55,95 @@ class Minnesota(Stored):
 
     Parameters
     ----------
-    tightness, decay : float
+    tightness : float or "auto"
+        "auto", here and below, integrates the hyperparameter out under the gamma prior of Giannone,
+        Lenza and Primiceri (2015): mode 0.2 and standard deviation 0.4 here, and 1 and 1 below.
+    decay : float
     persistence : float, or one for each variable
         The prior mean of a variable's own first lag: 1 for levels, and 0 for growth rates.
-    sum_of_coefficients, single_unit_root : float, optional
+    sum_of_coefficients, single_unit_root : float or "auto", optional
         The tightness of each of these sets of dummy observations, which are left out by default.
         They are made from the mean of the first rows. 1 is usual, and less is tighter.
+    scale : float, or one for each variable, optional
+        The s, in place of those estimated.
     """
 
-    tightness: float = 0.2
+    tightness: float | Literal["auto"] = 0.2
     _: KW_ONLY
     decay: float = 1.0
     persistence: Any = 1.0
-    sum_of_coefficients: float | None = None
-    single_unit_root: float | None = None
+    sum_of_coefficients: float | Literal["auto"] | None = None
+    single_unit_root: float | Literal["auto"] | None = None
+    scale: Any = None
 
 
 Prior: TypeAlias = Minnesota | NormalInverseWishart | None  # None is the diffuse one
 
 
-class Posterior(NamedTuple):
-    """Both roots are lower triangular: see svar/plan.hpp."""
+@dataclass(frozen=True)
+class WeightedRows:
+    """Rows [x, y] of a regression. Those of each group are to be divided by its tightness."""
 
-    mean: Floats
-    root: Floats
-    scale_root: Floats
+    fixed: Floats
+    groups: Mapping[str, Floats] = field(default_factory=dict)
+
+    def stacked(self, tightness: Floats) -> Floats:
+        pairs = zip(self.groups.values(), tightness, strict=True)
+        return np.vstack([self.fixed, *(rows / value for rows, value in pairs)])
+
+
+@dataclass(frozen=True)
+class PriorRows:
+    """A prior, with what its normalising constant needs.
+
+    That constant is the one of ``reduced``, a regression with only the coefficients that the dummy
+    observations see, times exp(n ``log_factor``), over the tightness to the power n ``n_unseen``.
+    ``flat`` has the regressors whose prior is flat, and ``reduced`` takes ``n_absorbed`` of them.
+    """
+
+    rows: WeightedRows
     degrees: float
-
-    @property
-    def spreads(self) -> Floats:
-        """The standard deviation of each series' residuals."""
-        return np.asarray(np.linalg.norm(self.scale_root, axis=1) / np.sqrt(self.degrees))
-
-    def leverage(self, rows: Floats) -> Floats:
-        return np.asarray(np.sum((rows @ self.root) ** 2, axis=1))
+    flat: Floats
+    reduced: WeightedRows | None = None  # if the prior of Σ is proper
+    log_factor: float = 0.0
+    n_unseen: int = 0
+    n_absorbed: int = 0
 
 
 def read_prior(prior: Any) -> Prior:
     if isinstance(prior, str):
-        is_diffuse = check_choice(prior, "prior", ("diffuse", "minnesota")) == "diffuse"
-        return None if is_diffuse else Minnesota()
+        name = check_choice(prior, "prior", ("diffuse", "minnesota", "hierarchical"))
+        if name == "hierarchical":
+            return Minnesota("auto", sum_of_coefficients="auto", single_unit_root="auto")
+        return None if name == "diffuse" else Minnesota()
     if not isinstance(prior, Minnesota | NormalInverseWishart):
         raise InputTypeError(
-            'prior must be "diffuse", "minnesota", a Minnesota or a NormalInverseWishart, '
-            f"not {prior!r}."
+            'prior must be "diffuse", "minnesota", "hierarchical", a Minnesota or a '
+            f"NormalInverseWishart, not {prior!r}."
         )
     return prior
 
 
-def find_posterior(prior: Prior, design: LaggedSample) -> Posterior:
-    """Every prior is written as more rows of the regression, so one QR factorisation does all."""
-    n_periods, (k, n) = len(design.values), (design.regressors.shape[1], design.values.shape[1])
+def prior_rows(
+    prior: Prior, data: VARData, spreads: Floats | None = None, *, is_latent: bool = False
+) -> PriorRows:
+    """``spreads`` replace the Minnesota prior's plain estimates.
+
+    Dummy observations fit a random walk exactly, and so pull Σ down. Latent variances would make up
+    for that by drifting upwards, so with them the dummies inform only the coefficients.
+    """
+    k, n = data.regressors.shape[1], data.values.shape[1]
+    sizes = np.sqrt(np.mean(data.regressors[data.included] ** 2, axis=0))
     if prior is None:
-        rows, degrees = np.empty((0, k + n)), 0.0
-    else:
-        rows, degrees = (
-            _minnesota(prior, design) if isinstance(prior, Minnesota) else _given(prior, k, n)
-        )
-    if n_periods + degrees < n + 1:
-        raise InputError(
-            f"The posterior of Σ has {n_periods + degrees:g} degrees of freedom, and needs "
-            f"{n + 1}. Raise the prior's degrees, or use a longer sample."
-        )
-    data = np.vstack([np.hstack([design.regressors, design.values]), rows])
-    # With the regressors reversed, the inverse of their triangle is a lower triangular root.
-    data[:, :k] = data[:, k - 1 :: -1]
-    triangle = factorise(data)
-    if are_collinear(triangle).any():
-        raise InputError(
-            "The posterior is improper: the regressors or the series are collinear where the prior "
-            "is flat. Drop one, or give it a proper prior."
-        )
-    root = solve_triangular(triangle[:k, :k], np.eye(k))
-    mean = solve_triangular(triangle[:k, :k], triangle[:k, k:])
-    parts = mean[::-1].copy(), root[::-1, ::-1].copy(), triangle[k:, k:].T.copy()
-    return Posterior(*parts, n_periods + degrees)
+        return PriorRows(WeightedRows(np.empty((0, k + n))), 0.0, sizes)
+    if isinstance(prior, Minnesota):
+        rows = _minnesota(prior, data, sizes, spreads)
+        return replace(rows, degrees=n + 2) if is_latent else rows
+    return _given(prior, sizes, n)
 
 
-def _given(prior: NormalInverseWishart, k: int, n: int) -> tuple[Floats, float]:
+def _given(prior: NormalInverseWishart, sizes: Floats, n: int) -> PriorRows:
+    k = len(sizes)
     mean = check_moderate(as_floats(prior.mean, "The prior's mean"), "The prior's mean")
     if mean.shape not in ((), (k, n)) or not np.isfinite(mean).all():
         raise InputError(
@@ -145,13 +156,20 @@ def _given(prior: NormalInverseWishart, k: int, n: int) -> tuple[Floats, float]:
     else:
         precision = np.diag(1 / covariance)
     scale = _root(prior.scale, n, "scale", "variable")
+    scale = scale.T if scale.ndim == 2 else np.diag(scale)
     rows = np.block(
-        [
-            [precision, precision @ np.broadcast_to(mean, (k, n))],
-            [np.zeros((n, k)), scale.T if scale.ndim == 2 else np.diag(scale)],
-        ]
+        [[precision, precision @ np.broadcast_to(mean, (k, n))], [np.zeros((n, k)), scale]]
     )
-    return rows, check_number(prior.degrees, "The prior's degrees")
+    degrees, diagonal = check_number(prior.degrees, "The prior's degrees"), np.diag(precision)
+    is_proper = degrees > n - 1 and np.diag(scale).all()
+    reduced, log_factor = WeightedRows(scale), np.log(diagonal[diagonal > 0]).sum()
+    return PriorRows(
+        WeightedRows(rows),
+        degrees,
+        sizes[diagonal == 0],
+        reduced if is_proper else None,
+        log_factor,
+    )
 
 
 def _root(given: Any, size: int, name: str, unit: str) -> Floats:
@@ -174,48 +192,93 @@ def _root(given: Any, size: int, name: str, unit: str) -> Floats:
     raise InputError(f"The prior's {name} must be symmetric and positive definite.")
 
 
-def _minnesota(prior: Minnesota, design: LaggedSample) -> tuple[Floats, float]:
-    lags, k, n = design.lags, design.regressors.shape[1], design.values.shape[1]
-    persistence = check_moderate(as_floats(prior.persistence, "persistence"), "persistence")
-    if persistence.shape not in ((), (n,)) or not np.isfinite(persistence).all():
-        raise InputError(
-            f"persistence must be a number, or {n} of them, not {prior.persistence!r}."
+def _minnesota(prior: Minnesota, data: VARData, sizes: Floats, spreads: Floats | None) -> PriorRows:
+    lags, n = data.lags, data.values.shape[1]
+    persistence = _for_each_variable(prior.persistence, n, "persistence")
+    if prior.scale is not None:
+        spreads = check_each(_for_each_variable(prior.scale, n, "scale"), "scale")
+        if spreads.min() <= 0:
+            raise InputError(f"scale must be positive, but is {prior.scale!r}.")
+    elif spreads is None:
+        spreads = own_autoregressions(data)[0]
+    settings = {name: _read_tightness(getattr(prior, name), name) for name in HYPERPRIORS}
+    by_lag = np.arange(1, lags + 1) ** check_number(prior.decay, "decay", minimum=0)
+    first = data.regressors[data.included.argmax()]
+    level, others = first[: lags * n].reshape(lags, n).mean(axis=0), first[lags * n :]
+
+    def rows(by_lag: Floats, others: Floats) -> WeightedRows:
+        own, rest = np.diag(level), np.zeros((n, len(others)))
+        precision = np.outer(by_lag, spreads).ravel()
+        size = len(precision) + len(others)
+        shrinkage = np.hstack(
+            [np.eye(len(precision), size), np.eye(len(precision), n) * persistence]
         )
-    decay, spreads = check_number(prior.decay, "decay", minimum=0), _own_spreads(design)
-    lag_spreads = np.outer(np.arange(1, lags + 1) ** decay, spreads).ravel()
-    covariance = np.full(k, np.inf)
-    covariance[: lags * n] = (_read_tightness(prior.tightness, "tightness") / lag_spreads) ** 2
-    mean = np.eye(k, n) * persistence
-    rows, degrees = _given(NormalInverseWishart(mean, covariance, spreads**2, n + 2), k, n)
-
-    level = design.regressors[0, : lags * n].reshape(lags, n).mean(axis=0)
-    dummies = np.empty((0, k + n))
-    if prior.sum_of_coefficients is not None:
-        own = np.diag(level) / _read_tightness(prior.sum_of_coefficients, "sum_of_coefficients")
-        dummies = np.hstack([np.tile(own, lags), np.zeros((n, k - lags * n)), own])
-    if prior.single_unit_root is not None:
-        row = np.concatenate([np.tile(level, lags), design.regressors[0, lags * n :], level])
-        dummies = np.vstack(
-            [dummies, row / _read_tightness(prior.single_unit_root, "single_unit_root")]
+        groups = {
+            "tightness": precision[:, None] * shrinkage,
+            "sum_of_coefficients": np.hstack([np.tile(own, len(by_lag)), rest, own]),
+            "single_unit_root": np.concatenate([np.tile(level, len(by_lag)), others, level])[None],
+        }
+        fixed = [groups[name] / x for name, x in settings.items() if isinstance(x, float)]
+        return WeightedRows(
+            np.vstack([np.hstack([np.zeros((n, size)), np.diag(spreads)]), *fixed]),
+            {name: groups[name] for name, x in settings.items() if x == "auto"},
         )
-    return np.vstack([rows, dummies]), degrees + len(dummies)
+
+    # The dummies see only each variable's sum over the lags, and one sum of the other regressors.
+    flat, has_root = sizes[lags * n :], settings["single_unit_root"] is not None
+    seen = np.hypot.reduce(others / np.where(flat > 0, flat, 1), initial=0.0) * has_root
+    of_sum = float(np.sum(by_lag**-2.0) ** -0.5)
+    log_factor = np.log(np.outer(by_lag, spreads)).sum() - np.log(of_sum * spreads).sum()
+    n_unseen = n * (lags - 1)
+    if isinstance(tightness := settings["tightness"], float):
+        log_factor, n_unseen = log_factor - n_unseen * np.log(tightness), 0
+    n_dummies = n * (settings["sum_of_coefficients"] is not None) + has_root
+    reduced = rows(np.array([of_sum]), np.array([seen] * bool(seen)))
+    return PriorRows(
+        rows(by_lag, others), n + 2 + n_dummies, flat, reduced, log_factor, n_unseen, bool(seen)
+    )
 
 
-def _read_tightness(value: Any, name: str) -> float:
+def _for_each_variable(given: Any, n: int, name: str) -> Floats:
+    values = check_moderate(as_floats(given, name), name)
+    if values.shape not in ((), (n,)) or not np.isfinite(values).all():
+        raise InputError(f"{name} must be a number, or {n} of them, not {given!r}.")
+    return np.broadcast_to(values, n)
+
+
+def _read_tightness(value: Any, name: str) -> float | str | None:
+    if value is None and name != "tightness":
+        return None
+    if isinstance(value, str):
+        if value != "auto":
+            raise InputError(f'{name} must be a positive number or "auto", not {value!r}.')
+        return value
     return float(check_each(np.array(check_positive(value, name)), name))
 
 
-def _own_spreads(design: LaggedSample) -> Floats:
-    """Return the residual standard deviation of each series' autoregression with a constant."""
-    n_periods, n = design.values.shape
-    order = min(design.lags, (n_periods - 2) // 2)
-    spreads = np.empty(n)
-    for j, values in enumerate(design.values.T):
-        own = design.regressors[:, j : order * n : n]
-        own, values = own - own.mean(axis=0), values - values.mean()
-        residuals = values - own @ np.linalg.lstsq(own, values)[0]
-        spreads[j] = np.linalg.norm(residuals) / np.sqrt(n_periods - order - 1)
-        if spreads[j] <= COLLINEAR * values.std():
-            name = design.series.endog.names[j]
-            raise InputError(f"Column {name!r} of Y is an exact function of its own past. Drop it.")
-    return spreads
+def own_autoregressions(data: VARData, *, is_robust: bool = False) -> tuple[Floats, Floats]:
+    """Fit each series on a constant and its own lags. Return the spreads, and all residuals.
+
+    A robust fit weights the periods as for Student's t with four degrees of freedom.
+    """
+    (n_periods, n), count = data.values.shape, int(data.included.sum())
+    order = min(data.lags, (count - 2) // 2)
+    spreads, residuals = np.empty(n), np.empty((n_periods, n))
+    for j, name in enumerate(data.names):
+        rows = np.column_stack([data.regressors[:, j : order * n : n], data.values[:, j]])
+        weights, least = data.included.astype(float), 0.0
+        for _ in range(10 if is_robust else 1):
+            centred = rows - weights @ rows / weights.sum()
+            scaled = centred * np.sqrt(weights)[:, None]
+            errors = (
+                centred[:, -1] - centred[:, :-1] @ np.linalg.lstsq(scaled[:, :-1], scaled[:, -1])[0]
+            )
+            spread = np.sqrt(weights @ errors**2 / (count - order - 1))
+            if not least and spread <= COLLINEAR * rows[data.included, -1].std():
+                raise InputError(
+                    f"Column {name!r} of Y is an exact function of its own past. Drop it."
+                )
+            least = least or spread / 100  # a series that seldom moves would shrink it to 0
+            spreads[j], residuals[:, j] = max(spread, least), errors
+            weights = data.included * 5 / (4 + (errors / spreads[j]) ** 2)
+    return spreads, residuals

@@ -1,98 +1,140 @@
-"""Whether a VAR's residuals look normal with one covariance, as its likelihood assumes."""
+"""Models in which the errors of period t have the covariance s[t]² Σ."""
 
-from dataclasses import replace
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
-from pyident._display.wording import listed
-from pyident._parallel.linalg import solve_triangular
-from pyident._statistics.newey_west import choose_bandwidth, variance_of_sum
+from pyident._inputs.arguments import check_choice
+from pyident._kernels.hierarchy import CONSTANT, PANDEMIC, STOCHASTIC, STUDENT
+from pyident._persistence.stored import Stored, StoredPart
 from pyident._typing import Floats
-from pyident.exceptions import InputError
+from pyident.exceptions import InputError, InputTypeError
+from pyident.svar._reduced_form.exclusion import period_of
 from pyident.svar._reduced_form.least_squares import LaggedSample
-from pyident.svar._reduced_form.priors import Posterior, Prior, find_posterior
 
-# The chances of a false alarm.
-_OUTLIER_RISK, _CLUSTERING_RISK = 0.002, 0.01
-_MOST_ROUNDS = 6
-_LEAST_INFLATION = 1.5  # of the variance of an estimate of Σ, which turns 90% coverage into 82%
-
-
-def whitened_squares(residuals: Floats) -> Floats:
-    """Return each period's share of the squared residuals. They sum to the number of variables."""
-    return np.asarray(
-        np.sum(np.linalg.qr(residuals / np.abs(residuals).max(axis=0)).Q ** 2, axis=1)
-    )
+_NAMES = {"constant": CONSTANT, "student": STUDENT, "stochastic": STOCHASTIC}
+# As svar/hierarchy.hpp reads them.
+_PRIORS = {
+    CONSTANT: (0.0, 0.0, 0.0, 0.0),
+    PANDEMIC: (3.035685, 1.508921, 0.0, 0.0),  # mode 0.8 and standard deviation 0.2
+    STUDENT: (2.0, 0.1, 0.0, 0.0),  # after Juárez and Steel (2010)
+    STOCHASTIC: (20.0, 1.5, 1.0, 1.0),  # the persistence of Kim, Shephard and Chib (1998)
+}
+_FEWEST_CALM_PERIODS = 8
 
 
-def describe_misfit(prior: Prior, posterior: Posterior, design: LaggedSample) -> list[str]:
-    """Say how the data reject the likelihood. One outlier can hide others, so they are peeled."""
-    if design.has_gross_outlier:
-        return []
-    rows, sizes, risk = np.arange(len(design.values)), dict[int, float](), _OUTLIER_RISK
-    for _ in range(_MOST_ROUNDS):
-        rest = replace(design, regressors=design.regressors[rows], values=design.values[rows])
-        try:
-            shares, degrees = _shares(
-                find_posterior(prior, rest) if sizes else posterior, rest, prior is None
-            )
-        except InputError:
-            break
-        if degrees < 5 or len(rows) < 12:
-            return []
-        pvalues = special.betaincc(design.values.shape[1] / 2, degrees / 2, shares)
-        if not (is_outlier := pvalues < risk / len(rows)).any():
-            break
-        distances = np.sqrt(degrees * shares / np.maximum(1 - shares, 1e-12))
-        sizes |= dict(zip(rows[is_outlier].tolist(), distances[is_outlier], strict=True))
-        rows, shares, risk = rows[~is_outlier], shares[~is_outlier], 2 * _OUTLIER_RISK
-    found, series = [], design.series.endog
-    if sizes:
-        worst, *others = sorted(sizes, key=lambda row: -sizes[row])
-        labels = range(series.n_rows) if series.row_labels is None else series.row_labels
-        more = f" Others are at {listed(labels[i + design.lags] for i in sorted(others))}." * bool(
-            others
+@dataclass(frozen=True)
+class Pandemic(Stored):
+    """The volatility of Lenza and Primiceri (2022), for ``BayesianSVAR(volatility=...)``.
+
+    All shocks are scaled by a free factor in each of three periods. The last factor then decays
+    geometrically to 1.
+
+    Parameters
+    ----------
+    start : date, as in `ShockSign`
+        The first of those periods. "2020-03" serves for monthly and for quarterly data.
+    """
+
+    start: Hashable
+
+    def __post_init__(self) -> None:
+        if self.start is None or not isinstance(self.start, Hashable):
+            raise InputTypeError(f'start must be one date, such as "2020-03", not {self.start!r}.')
+
+
+@dataclass(frozen=True)
+class Volatility(StoredPart):
+    """The periods from ``first`` on have scales of their own. See svar/hierarchy.hpp."""
+
+    kind: int = CONSTANT
+    first: int | None = None
+
+    @property
+    def prior(self) -> tuple[float, float, float, float]:
+        return _PRIORS[self.kind]
+
+    def guess(self, squares: Floats, n: int) -> tuple[list[float], Floats]:
+        """Return parameters and log variances to start from, given rough u'Σ⁻¹u in each period."""
+        if self.kind == CONSTANT:
+            return [], np.empty(0)
+        if self.kind == PANDEMIC:
+            own = np.append(squares[self.first :], np.full(3, 4.0 * n))[:3]
+            parameters = [*np.log(np.maximum(np.sqrt(own / n) - 1, 0.5)), special.logit(0.8)]
+            periods = np.arange(len(squares[self.first :]))
+            return parameters, 2 * np.log(_pandemic_scales(np.array([parameters]), periods)[0])
+        h = np.log((4 + squares) / (4 + n))
+        return ([np.log(6.0)] if self.kind == STUDENT else [np.arctanh(0.8), np.log(0.7)]), h
+
+    def named(self, parameters: Floats) -> dict[str, Floats]:
+        """Return the parameters, which have a row for each draw, in their usual units."""
+        x = parameters.T
+        if self.kind == PANDEMIC:
+            scales = {f"pandemic_scale_{i}": 1 + np.exp(x[i]) for i in range(3)}
+            return scales | {"pandemic_decay": special.expit(x[3])}
+        if self.kind == STOCHASTIC:
+            return {"volatility_persistence": np.tanh(x[0]), "log_variance_std": np.exp(x[1])}
+        return {"degrees_of_freedom": 2 + np.exp(x[0])} if self.kind == STUDENT else {}
+
+    def log_unit(self, parameters: Floats) -> Floats:
+        """Return the log variance that is reported as 1: that of E exp(h), if h is an AR(1)."""
+        if self.kind == STOCHASTIC:
+            return np.asarray(np.exp(2 * parameters[:, 1]) / 2)
+        return np.zeros(len(parameters))
+
+    def future(
+        self, parameters: Floats, past: Floats, steps: int, rng: np.random.Generator
+    ) -> Floats:
+        """Return the next scales of each draw, after those in ``past``."""
+        shape = len(past), steps
+        if self.kind == CONSTANT:
+            return np.ones(shape)
+        if self.kind == PANDEMIC:
+            return _pandemic_scales(parameters, past[:, self.first :].shape[1] + np.arange(steps))
+        if self.kind == STUDENT:
+            nu = 2 + np.exp(parameters)
+            return np.asarray(np.sqrt(nu / rng.chisquare(nu, shape)))
+        phi, unit = np.tanh(parameters[:, 0]), self.log_unit(parameters)
+        h = rng.standard_normal(shape[::-1]) * np.exp(parameters[:, 1]) / np.cosh(parameters[:, 0])
+        last = 2 * np.log(past[:, -1]) + unit
+        for now in h:
+            now += phi * last
+            last = now
+        return np.asarray(np.exp((h - unit).T / 2))
+
+    def describe(self, dates: list[str] | None, lags: int) -> str:
+        """Say also which period's shock has one standard deviation."""
+        if self.kind == PANDEMIC and self.first is not None:
+            start = dates[self.first] if dates else f"row {self.first + lags}"
+            return f"scaled from {start} on; a standard deviation is that of the periods before"
+        if self.kind == STUDENT:
+            return "Student's t; a standard deviation is that of a period whose scale is 1"
+        return "common and stochastic; a standard deviation is the unconditional one"
+
+
+def _pandemic_scales(parameters: Floats, periods: Any) -> Floats:
+    decay = special.expit(parameters[:, 3:]) ** np.maximum(periods - 2, 0)
+    return np.asarray(1 + np.exp(parameters[:, np.minimum(periods, 2)]) * decay)
+
+
+def read_volatility(volatility: Any, design: LaggedSample) -> Volatility:
+    if isinstance(volatility, str):
+        if volatility == "pandemic":
+            raise InputError('Give the pandemic its first period: volatility=Pandemic("2020-03").')
+        kind = _NAMES[check_choice(volatility, "volatility", tuple(_NAMES))]
+        return Volatility(kind, None if kind == CONSTANT else 0)
+    if not isinstance(volatility, Pandemic):
+        raise InputTypeError(
+            'volatility must be "constant", "student", "stochastic" or a Pandemic, not '
+            f"{volatility!r}."
         )
-        found.append(
-            f"The data reject the posterior's normal errors: an outlier "
-            f"{series.place(worst + design.lags)} is "
-            f"{sizes[worst]:,.1f} standard deviations.{more} Outliers inflate Σ and can decide the "
-            "estimates. Leave them out of the sample, or give each a dummy in exog."
+    first = period_of(volatility.start, design.series, design.lags, f"In {volatility}: ")
+    if (n_calm := np.count_nonzero(design.included[:first])) < _FEWEST_CALM_PERIODS:
+        raise InputError(
+            f"{volatility} leaves {n_calm} observations before it, and needs "
+            f"{_FEWEST_CALM_PERIODS} to tell the usual volatility. Start the sample earlier."
         )
-    if inflation := _inflation(shares):
-        found.append(
-            "The data reject the posterior's constant volatility: squared residuals are "
-            f"autocorrelated, so that Σ is about {np.sqrt(inflation):.1f} times as uncertain as "
-            "the posterior says, and credible bands are too short. RecursiveVAR.bootstrap() and "
-            "SignRestrictedVAR.confidence_band() allow for that."
-        )
-    return found
-
-
-def _shares(posterior: Posterior, design: LaggedSample, is_diffuse: bool) -> tuple[Floats, float]:
-    """Return e'S⁻¹e / (1 − leverage), which should be Beta(n/2, degrees/2), and the degrees."""
-    residuals, spreads = design.values - design.regressors @ posterior.mean, posterior.spreads
-    whitened = solve_triangular(
-        posterior.scale_root / spreads[:, None], (residuals / spreads).T, lower=True
-    )
-    left = 1 - posterior.leverage(design.regressors)
-    shares = np.sum(whitened**2, axis=0) / np.where(
-        left > 1e-4, left, np.inf
-    )  # else it has a dummy
-    return shares.clip(0, 1), posterior.degrees - is_diffuse * design.regressors.shape[1] - len(
-        spreads
-    )
-
-
-def _inflation(shares: Floats) -> float:
-    """Return 0 unless the ranks of the squares are autocorrelated, and that matters."""
-    size, lags = len(shares), np.arange(1, int(np.sqrt(len(shares)) / 2) + 1)
-    scores = special.ndtri((stats.rankdata(shares) - 0.5) / size)
-    weights = 1 - (lags - 1) / len(lags)
-    products = np.array([scores[lag:] @ scores[:-lag] for lag in lags]) / max(scores @ scores, 1)
-    if weights @ products * np.sqrt(size / (weights @ weights)) < -special.ndtri(_CLUSTERING_RISK):
-        return 0.0
-    gaps = (shares - shares.mean())[:, None]
-    inflation = float(variance_of_sum(gaps, choose_bandwidth(shares))[0] / np.sum(gaps**2))
-    return inflation if inflation > _LEAST_INFLATION else 0.0
+    return Volatility(PANDEMIC, first)

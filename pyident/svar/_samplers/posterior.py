@@ -18,12 +18,13 @@ from pyident._statistics.weighted import effective_size
 from pyident._typing import Floats, Integers
 from pyident.exceptions import AccuracyWarning, SamplingError, _warn
 from pyident.svar._identification.scheme import Scheme, VARLayout
-from pyident.svar._reduced_form.priors import Posterior
+from pyident.svar._reduced_form.conjugate import Posterior
 from pyident.svar._samplers.rejection import plan_rotations
 
 _BYTES_PER_ROUND = 2**23
 _FEW_BLOCKS, _MOST_BLOCKS = 2**8, 2**13
 _MOST_DRAWS_PER_EFFECTIVE = 100
+UNEVEN_WEIGHTS = "The importance weights are very uneven. Relax a zero or narrative restriction."
 
 
 class PosteriorDraws(NamedTuple):
@@ -37,12 +38,17 @@ class PosteriorDraws(NamedTuple):
 
 @dataclass(frozen=True)
 class Outcome:
-    """What any sampler returns. For a Markov chain, ``ess`` allows for autocorrelation."""
+    """What any sampler returns. For a Markov chain, ``ess`` allows for autocorrelation.
+
+    ``states`` has each draw's hyperparameters and volatility, if they vary.
+    """
 
     draws: PosteriorDraws
     ess: float
     n_tries: int
     acceptance_rate: float
+    rhat: float = 1.0
+    states: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -58,10 +64,7 @@ class PosteriorSampler:
         self, n_draws: int, max_tries: int | None, bytes_per_draw: int, progress: Progress
     ) -> Outcome:
         """Keep the fewest leading draws whose effective size is ``n_draws``."""
-        most_draws = min(
-            _MOST_DRAWS_PER_EFFECTIVE * n_draws,
-            max(physical_bytes() // (3 * bytes_per_draw), n_draws),
-        )
+        most_draws = most_draws_for(n_draws, bytes_per_draw)
         budget = plan_rotations(n_draws, max_tries or None)
         store = _Store(self.posterior, self.scheme, n_draws)
         runner = Runner(self._task(self.scheme, self.seed), self.n_threads)
@@ -95,16 +98,8 @@ class PosteriorSampler:
         if store.size == 0:
             raise self._nothing(n_tries, verdicts)
         if store.ess < n_draws:
-            cause = self.scheme.blame(verdicts)
-            if store.size == most_draws:
-                cause = (
-                    "The importance weights are very uneven. Relax a zero or narrative restriction."
-                )
-            _warn(
-                f"The effective sample size is only {store.ess:,.0f} of the {n_draws:,} asked for, "
-                f"from {counted(store.size, 'draw')} in {n_tries:,} tries. {cause}",
-                AccuracyWarning,
-            )
+            cause = UNEVEN_WEIGHTS if store.size == most_draws else self.scheme.blame(verdicts)
+            warn_of_shortfall(store.ess, n_draws, store.size, n_tries, cause)
         draws = store.draws()
         return Outcome(draws, effective_size(draws.weights), n_tries, n_accepted / n_tries)
 
@@ -112,9 +107,21 @@ class PosteriorSampler:
         self, n_draws: int, max_tries: int | None, max_rotations: int, progress: Progress
     ) -> Outcome:
         """Give each reduced form its first accepted rotation, and drop it if it has none."""
+        return self._rotate(self.each_form(), n_draws, max_tries, max_rotations, progress)[0]
+
+    def _rotate(
+        self,
+        forms: Iterator[tuple[Floats, Floats]],
+        n_draws: int,
+        max_tries: int | None,
+        max_rotations: int,
+        progress: Progress,
+    ) -> tuple[Outcome, Integers]:
+        """Return also the position of each draw among the forms."""
+        positions: list[Integers] = []
         parts, n_kept, n_forms, n_tries, n_accepted = [], 0, 0, 0, 0
         verdicts = np.zeros((len(self.scheme.checks) + 2, 2), dtype=np.int64)
-        forms, max_rotations = self.each_form(), min(max_rotations, max_tries or max_rotations)
+        max_rotations = min(max_rotations, max_tries or max_rotations)
         budget = plan_rotations(n_draws, max_tries or None)
         runner = Runner(self.rotations(1, max_rotations), self.n_threads)
         while n_kept < n_draws:
@@ -133,6 +140,7 @@ class PosteriorSampler:
             parts.append(
                 PosteriorDraws(np.ones(len(found)), cholesky[found], columns, coefficients[found])
             )
+            positions.append(n_forms + found)
             n_kept += len(found)
             n_used = int(found[-1]) + 1 if n_kept == n_draws else len(counts)
             n_forms, n_tries = n_forms + n_used, n_tries + int(tries[:n_used].sum())
@@ -151,7 +159,9 @@ class PosteriorSampler:
             )
         warn_if_too_few_rotations(n_kept, n_forms, n_accepted / n_tries, max_rotations)
         draws = PosteriorDraws(*map(np.concatenate, zip(*parts, strict=True)))
-        return Outcome(draws, float(n_kept), n_tries, n_accepted / n_tries)
+        return Outcome(draws, float(n_kept), n_tries, n_accepted / n_tries), np.concatenate(
+            positions
+        )
 
     def leading_weights(self, n_tries: int) -> Floats:
         """Return the weights of the draws among the first tries of `joint`."""
@@ -166,11 +176,8 @@ class PosteriorSampler:
             records = task.run_here(range(block, block + 1))[1]
             n_empty = 0 if len(records) else n_empty + 1
             if n_empty > 200:
-                raise SamplingError(
-                    f"None of {n_empty * POSTERIOR_BLOCK:,} reduced forms was stable. Difference "
-                    "the series, or set stable=False."
-                )
-            draws = _split(records, self.posterior, 0)
+                raise none_stable(n_empty * POSTERIOR_BLOCK)
+            draws = split_records(records, self.posterior, [])
             yield from zip(draws.cholesky, draws.coefficients, strict=True)
 
     def rotations(self, n_each: int, max_rotations: int) -> Task:
@@ -194,6 +201,33 @@ class PosteriorSampler:
         )
 
 
+def most_draws_for(n_draws: int, bytes_per_draw: int) -> int:
+    room = max(physical_bytes() // (3 * bytes_per_draw), n_draws)
+    return min(_MOST_DRAWS_PER_EFFECTIVE * n_draws, room)
+
+
+def none_stable(n_forms: int) -> SamplingError:
+    return SamplingError(
+        f"None of {n_forms:,} reduced forms was stable. Difference the series, or set stable=False."
+    )
+
+
+def warn_of_shortfall(ess: float, n_draws: int, n_kept: int, n_tries: int, cause: str) -> None:
+    _warn(
+        f"The effective sample size is only {ess:,.0f} of the {n_draws:,} asked for, from "
+        f"{counted(n_kept, 'draw')} in {n_tries:,} tries. {cause}",
+        AccuracyWarning,
+    )
+
+
+def check_weights(weights: Floats) -> None:
+    if not (np.isfinite(weights) & (weights >= 0)).all():
+        raise SamplingError(
+            "An importance weight is not finite, so the zeros are nearly redundant or the "
+            "responses overflow. Drop a zero, or use stable=True."
+        )
+
+
 def take_forms(forms: Iterator[tuple[Floats, Floats]], count: int) -> tuple[Floats, Floats]:
     cholesky, coefficients = map(np.array, zip(*islice(forms, count), strict=True))
     return cholesky, coefficients
@@ -209,10 +243,14 @@ def warn_if_too_few_rotations(n_kept: int, n_forms: int, rate: float, max_rotati
         )
 
 
-def _split(records: Floats, posterior: Posterior, n_shocks: int) -> PosteriorDraws:
+def split_records(records: Floats, posterior: Posterior, positions: list[int]) -> PosteriorDraws:
+    """Return views, with the columns in the order of the shocks' names."""
     size, n = len(records), posterior.mean.shape[1]
     matrices = records[:, 1:].reshape(size, (records.shape[1] - 1) // n, n)
-    return PosteriorDraws(records[:, 0], *np.split(matrices, [n, n + n_shocks], axis=1))
+    draws = PosteriorDraws(records[:, 0], *np.split(matrices, [n, n + len(positions)], axis=1))
+    if positions == sorted(positions):
+        return draws
+    return draws._replace(columns=draws.columns.take(positions, 1))
 
 
 class _Store:
@@ -235,12 +273,7 @@ class _Store:
         if not len(records):
             return 0
         self._unit = self._unit or records[0, 0]
-        weights = records[:, 0] / self._unit
-        if not (np.isfinite(weights) & (weights >= 0)).all():
-            raise SamplingError(
-                "An importance weight is not finite, so the zeros are nearly redundant or the "
-                "responses overflow. Drop a zero, or use stable=True."
-            )
+        check_weights(weights := records[:, 0] / self._unit)
         sums = np.array([weights, weights**2])
         sums[:, :1] += self._sums
         np.cumsum(sums, axis=1, out=sums)
@@ -260,7 +293,5 @@ class _Store:
         return count
 
     def draws(self) -> PosteriorDraws:
-        draws = _split(self._records[: self.size], self._posterior, len(self._positions))
-        if self._positions != sorted(self._positions):
-            draws = draws._replace(columns=draws.columns.take(self._positions, 1))
+        draws = split_records(self._records[: self.size], self._posterior, self._positions)
         return draws._replace(weights=np.concatenate(self._weights))

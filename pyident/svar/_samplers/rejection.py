@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pyident import _core
 from pyident._cached import cached_property
+from pyident._config import kernel
 from pyident._display.progress import Progress
 from pyident._guards.memory import check_memory
-from pyident._kernels.chunks import slices
 from pyident._parallel.blocks import Arrays, Budget, Tally, Task, accept_reject
 from pyident._typing import Floats, ProgressMode
 from pyident.exceptions import AccuracyWarning, SamplingError, _warn
@@ -16,6 +17,7 @@ from pyident.svar._identification.cones import ConeUnion
 from pyident.svar._identification.consistency import consistent_scheme
 from pyident.svar._identification.identified_set import IdentifiedSet
 from pyident.svar._identification.scheme import Scheme, blame
+from pyident.svar._structural.normalization import apply_normalization
 
 _SHOCKS_WORTH_MATCHING = 4
 _TRIES_TO_BLAME = 2**18
@@ -37,28 +39,35 @@ class Sampler:
     def scheme(self) -> Scheme | None:
         """The plan for the general kernel, where the kernel for cones cannot serve or is slower."""
         scheme = Scheme(self.problem.items, self.problem.model)
-        if scheme.is_linear and len(scheme.matched) < _SHOCKS_WORTH_MATCHING:
+        if scheme.is_conic and len(scheme.matched) < _SHOCKS_WORTH_MATCHING:
             return None
         return consistent_scheme(self.problem.items, self.problem.model)
 
-    def band(self, n_draws: int) -> tuple[Floats, Floats, Tally]:
-        """Return the range of each response. Too few draws are a warning, and none an error."""
+    def band(
+        self, n_draws: int, *, of_shares: bool = False, seen: list[Floats] | None = None
+    ) -> tuple[Floats, Floats, Tally]:
+        """Return the range of each response. Too few draws are a warning, and none an error.
+
+        ``seen`` collects the normalising responses, as draws by shocks.
+        """
         problem = self.problem
         lower = np.full(len(problem.shocks) * len(problem.responses), np.inf)
         upper = -lower
+        rows, factors = _rows_for_shares(problem) if of_shares else (problem.responses, None)
 
         def widen(arrays: Arrays, n_blocks: int, n_kept: int) -> None:
             np.minimum(lower, arrays[0][:n_blocks].min(axis=0), out=lower)
             np.maximum(upper, arrays[1][:n_blocks].max(axis=0), out=upper)
 
         def widen_by_draws(arrays: Arrays, n_blocks: int, n_kept: int) -> None:
-            for rows in slices(n_kept, 1024):
-                columns = self._in_order(arrays[0][rows])
-                values = (columns @ problem.responses.T).reshape(len(columns), -1)
-                widen((values, values), len(values), len(values))
+            if n_kept:
+                columns = self._in_order(arrays[0][:n_kept])
+                columns = columns if of_shares else self._normalised(columns, seen)
+                ends = kernel(_core.response_ranges)(columns, rows, factors, self.n_threads)
+                widen(ends, len(ends[0]), n_kept)
 
         keep, task = widen_by_draws, self._draw_task()
-        if self.scheme is None:
+        if self.scheme is None and not (of_shares or problem.normalization):
             keep, task = widen, self._task("rotation_bands").given(responses=problem.responses)
         budget = plan_rotations(n_draws, self.max_tries)
         with Progress(self.progress, "draws") as bar:
@@ -70,11 +79,14 @@ class Sampler:
             _warn(f"{self._explain(tally, budget)} {weaker}", AccuracyWarning)
 
         moves = np.array([problem.responses_to(shock).any(axis=1) for shock in problem.shocks])
-        low, high = (
-            np.where(moves, ends.reshape(moves.shape), 0.0)[problem.positions].T
-            for ends in (lower, upper)
-        )
-        return low.reshape(problem.shape), high.reshape(problem.shape), tally
+        if of_shares:
+            by_horizon = moves.reshape(len(moves), *problem.shape[:2])
+            moves = np.logical_or.accumulate(by_horizon, axis=1).reshape(moves.shape)
+        ends = np.where(moves, np.reshape([lower, upper], (2, *moves.shape)), 0.0)
+        ends = ends[:, problem.positions].mT.reshape(2, *problem.shape)
+        for effect in () if of_shares else problem.normalization:
+            ends[effect.at] = effect.size
+        return ends[0], ends[1], tally
 
     def draws(self, n_draws: int) -> Floats:
         """Return the responses of exactly ``n_draws`` accepted rotations."""
@@ -101,7 +113,18 @@ class Sampler:
             tally = accept_reject(self._draw_task(), budget, store, self.n_threads, bar)
         if tally.n_kept < n_draws:
             raise SamplingError(self._explain(tally, budget))
-        return result.reshape(n_draws, *problem.shape)
+        return apply_normalization(problem.normalization, result.reshape(n_draws, *problem.shape))
+
+    def _normalised(self, columns: Floats, seen: list[Floats] | None) -> Floats:
+        problem = self.problem
+        sizes = np.empty((len(columns), len(problem.normalization)))
+        for effect, size in zip(problem.normalization, sizes.T, strict=True):
+            column = columns[:, problem.positions[effect.shock]]
+            size[:] = column @ problem.responses[problem.row_of(effect)]
+            column *= (effect.size / size)[:, None]
+        if seen is not None:
+            seen.append(sizes)
+        return columns
 
     def _draw_task(self) -> Task:
         if self.scheme is None:
@@ -118,8 +141,8 @@ class Sampler:
             return columns
         return columns[:, np.take(self.scheme.positions, np.argsort(self.problem.positions))]
 
-    def _task(self, kernel: str) -> Task:
-        return Task(kernel, {"columns": self.problem.columns, "seed": self.seed})
+    def _task(self, name: str) -> Task:
+        return Task(name, {"columns": self.problem.columns, "seed": self.seed})
 
     def _explain(self, tally: Tally, budget: Budget) -> str:
         shortfall = describe_shortfall(tally, budget, "rotation", "met the restrictions")
@@ -149,3 +172,11 @@ class Sampler:
                     culprits.append(condition.item.restriction)
                     passed.append(min(count, passed[-1]))
         return blame(culprits, np.column_stack([passed[:-1], -np.diff(passed)]))
+
+
+def _rows_for_shares(problem: IdentifiedSet) -> tuple[Floats, Floats]:
+    """Return the responses in units of each variable, and one over its forecast error variance."""
+    length, n, _ = problem.shape
+    rows = problem.responses.reshape(length, n, n)
+    rows = rows / np.linalg.norm(rows[0], axis=1, keepdims=True)
+    return rows.reshape(-1, n), 1 / np.sum(rows**2, axis=2).cumsum(axis=0).ravel()

@@ -4,13 +4,14 @@ The weights of Arias, Rubio-Ramírez and Waggoner (2018) measure lengths across 
 in small units counts for most. The same draws can be weighted again with each series standardised.
 """
 
-from dataclasses import replace
+from dataclasses import fields, replace
 
 import numpy as np
 
+from pyident._display.progress import Progress
 from pyident._display.wording import percent, quoted
 from pyident._statistics.weighted import quantiles
-from pyident.exceptions import AccuracyWarning, _warn
+from pyident.exceptions import AccuracyWarning, SamplingError, _silenced, _warn
 from pyident.svar._identification.scheme import Scheme
 from pyident.svar._samplers.posterior import Outcome, PosteriorSampler
 from pyident.svar._structural.structures import Structures
@@ -18,10 +19,11 @@ from pyident.svar._structural.structures import Structures
 # Series in like units, such as logarithms, have residuals whose spreads differ by up to this.
 _LIKE_UNITS = 25.0
 _MATERIAL = 0.05  # a change in a median variance share
-_DRAWS_TO_COMPARE = 1000
+_DRAWS_TO_COMPARE, _TRIES_TO_COMPARE = 1000, 10**6
 
 
 def check_units(sampler: PosteriorSampler, outcome: Outcome, horizon: int) -> None:
+    """Draws from a chain cannot be made again, so plain ones stand in for them."""
     model, spreads = sampler.model, sampler.posterior.spreads
     if (
         not sampler.scheme.zeros
@@ -29,6 +31,15 @@ def check_units(sampler: PosteriorSampler, outcome: Outcome, horizon: int) -> No
         or spreads.max() < _LIKE_UNITS * spreads.min()
     ):
         return
+    if type(sampler) is not PosteriorSampler:
+        sampler = PosteriorSampler(*(getattr(sampler, x.name) for x in fields(PosteriorSampler)))
+        try:
+            with _silenced():
+                outcome = sampler.joint(
+                    _DRAWS_TO_COMPARE, _TRIES_TO_COMPARE, 8, Progress(False, "")
+                )
+        except SamplingError:
+            return
     size = min(len(outcome.draws.weights), _DRAWS_TO_COMPARE)
     weights, cholesky, columns, coefficients = (part[:size] for part in outcome.draws)
     scheme = Scheme(sampler.scheme.shocks, replace(model, metric=1 / spreads))

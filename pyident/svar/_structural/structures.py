@@ -1,5 +1,6 @@
 """Responses, variance shares, shocks and historical decompositions, for many draws at once."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,8 @@ from pyident._kernels.chunks import chunks
 from pyident._kernels.plan import HUGE
 from pyident._typing import Booleans, Floats
 from pyident.exceptions import InputError
+from pyident.svar._reduced_form.least_squares import VARData
+from pyident.svar._structural.transforms import Window
 
 
 @dataclass(frozen=True)
@@ -58,41 +61,68 @@ class Structures:
             shares[rows] = np.cumsum((responses[rows] / units) ** 2, axis=1) / total[..., None]
         return shares
 
-    def shocks(self, regressors: Floats, values: Floats) -> Floats:
-        shape = len(self.columns), len(values), self.columns.shape[1]
-        check_memory(int(np.prod(shape)), f"Shocks of shape {shape}", "Fit with fewer draws.")
-        shocks = np.empty(shape)
-        for rows in self._chunks(values.size):
-            shocks[rows] = (values - regressors @ self.coefficients[rows]) @ self._equations(rows)
-        return shocks
+    def residuals(self, data: VARData) -> Floats:
+        return self._by_period(data, "Residuals", lambda rows, residuals: residuals)
 
-    def decomposition(self, regressors: Floats, values: Floats, n_exog: int = 0) -> Floats:
+    def shocks(self, data: VARData) -> Floats:
+        """Excluded periods have none."""
+        return self._by_period(
+            data,
+            "Shocks",
+            lambda rows, residuals: residuals @ self._equations(rows) * data.included[:, None],
+        )
+
+    def structural_coefficients(self, lag: int) -> Floats:
+        """Return A[lag], as shocks by variables, in A[0] y[t] = A[1] y[t - 1] + ... + e[t]."""
+        n, equations = len(self.cumulative), self._equations(slice(None))
+        return (self.coefficients[:, (lag - 1) * n : lag * n] @ equations if lag else equations).mT
+
+    def decomposition(self, data: VARData, window: Window, n_exog: int | None = None) -> Floats:
         """The parts of the named shocks, of all the others, and of the path without shocks.
 
-        The last ``n_exog`` regressors, if any, get a part of their own before that path.
+        With ``n_exog``, that many last regressors get a part before that path, and so do excluded
+        periods, if there are any.
         """
+        regressors, values = data.regressors[window.first :], data.values[window.first :]
+        included = data.included[window.first :]
         (n_periods, n), impact = values.shape, self.impact
-        n_named, n_own = impact.shape[2], regressors.shape[1] - n_exog
-        shape = len(impact), n_periods, n, n_named + 2 + bool(n_exog)
-        check_memory(
-            int(np.prod(shape)), f"Decompositions of shape {shape}", "Fit with fewer draws."
-        )
-        result = np.empty(shape)
-        given = given_regressors(regressors[:, :n_own], self.lags, n)
-        for rows in self._chunks(int(np.prod(shape[1:]))):
+        n_named, n_own = impact.shape[2], regressors.shape[1] - (n_exog or 0)
+        splits_excluded = n_exog is not None and not data.included.all()
+        shape = n_periods, n, n_named + 2 + bool(n_exog) + splits_excluded
+        kept = len(impact), n_periods - window.n_lost, *shape[1:]
+        check_memory(int(np.prod(kept)), f"Decompositions of shape {kept}", "Fit with fewer draws.")
+        result, given = np.empty(kept), given_regressors(regressors[:, :n_own], self.lags, n)
+        for rows in self._chunks(int(np.prod(shape))):
             coefficients = self.coefficients[rows]
             residuals = values - regressors @ coefficients
             # Residuals to each variable's parts, so that one product fills them all.
             named = self._equations(rows)[:, :, None] * impact[rows, None]
-            shares = np.zeros((*named.shape[:3], shape[3]))
+            shares = np.zeros((*named.shape[:3], shape[2]))
             shares[..., :n_named] = named
             if n_named < n:
                 shares[..., n_named] = np.eye(n) - named.sum(axis=3)
-            inputs = (residuals @ shares.reshape(len(shares), n, -1)).reshape(-1, *shape[1:])
+            inputs = (residuals @ shares.reshape(len(shares), n, -1)).reshape(-1, *shape)
+            inputs[:, ~included] = 0
             inputs[..., -1] = given @ coefficients[:, :n_own]
+            inputs[..., -1 - splits_excluded][:, ~included] += residuals[:, ~included]
             if n_exog:
-                inputs[..., -2] = regressors[:, n_own:] @ coefficients[:, n_own:]
-            result[rows] = self._filter(rows, inputs, n_periods, np.zeros(n, dtype=bool))
+                inputs[..., n_named + 1] = regressors[:, n_own:] @ coefficients[:, n_own:]
+            result[rows] = window.changes(self._filter(rows, inputs, n_periods, np.zeros(n, bool)))
+        return result
+
+    def propagate(self, inputs: Floats) -> Floats:
+        """Return the responses to errors that are draws by periods by variables by paths."""
+        return self._filter(slice(None), inputs, inputs.shape[1], self.cumulative)
+
+    def _by_period(
+        self, data: VARData, what: str, function: Callable[[slice, Floats], Floats]
+    ) -> Floats:
+        width = function(slice(1), data.values[None]).shape[2]
+        shape = len(self.columns), len(data.values), width
+        check_memory(int(np.prod(shape)), f"{what} of shape {shape}", "Fit with fewer draws.")
+        result = np.empty(shape)
+        for rows in self._chunks(data.values.size):
+            result[rows] = function(rows, data.values - data.regressors @ self.coefficients[rows])
         return result
 
     def _equations(self, rows: slice) -> Floats:

@@ -46,11 +46,9 @@ PYIDENT_INLINE void transpose(Real<W> (&square)[W]) {
   if constexpr (2 * Step < W) transpose<W, 2 * Step>(square);
 }
 
-// Lane i gets row i of `from`. Lanes past its last row repeat that one.
+// Lane i gets rows[i].
 template <int W>
-void gather(ConstView from, Index count, Real<W>* to) {
-  const double* rows[W];
-  for (int lane = 0; lane < W; ++lane) rows[lane] = from[std::min<Index>(lane, from.rows - 1)];
+void gather_rows(const std::array<const double*, W> rows, Index count, Real<W>* to) {
   Index i = 0;
 #if defined(__x86_64__)
   // Moving halves of vectors is quicker than shuffling across them.
@@ -73,6 +71,14 @@ void gather(ConstView from, Index count, Real<W>* to) {
   for (; i < count; ++i) {
     for (int lane = 0; lane < W; ++lane) to[i][lane] = rows[lane][i];
   }
+}
+
+// Lane i gets row i of `from`. Lanes past its last row repeat that one.
+template <int W>
+void gather(ConstView from, Index count, Real<W>* to) {
+  std::array<const double*, W> rows;
+  for (int lane = 0; lane < W; ++lane) rows[lane] = from[std::min<Index>(lane, from.rows - 1)];
+  gather_rows<W>(rows, count, to);
 }
 
 // The lanes chosen by `mask` go to rows that are `stride` apart.

@@ -15,18 +15,19 @@ class VarBootstrap {
  public:
   explicit VarBootstrap(const BootstrapJob& job)
       : job_(job),
-        n_(job.residuals.cols),
-        n_periods_(job.residuals.rows),
+        n_(job.coefficients.cols),
+        n_errors_(job.residuals.cols),
+        n_periods_(job.drift.rows),
         n_lagged_(job.coefficients.rows),
         n_others_(job.others.cols),
-        size_(n_others_ + n_lagged_ + n_),
+        size_(n_others_ + n_lagged_ + n_errors_),
         coefficients_(n_lagged_ * n_),
         series_(n_periods_ * n_ + n_lagged_),
-        errors_(n_periods_ * n_),
+        errors_(n_periods_ * n_errors_),
         others_(n_periods_ * n_others_),
         gram_(size_ * size_),
         whole_(job.jackknife ? size_ * size_ : 1),
-        result_(n_lagged_ * n_ + n_ * n_) {
+        result_((n_lagged_ + n_errors_) * n_) {
     lanes::gather<W>({job.coefficients.data, 1, 0}, n_lagged_ * n_, coefficients_);
     lanes::gather<W>({job.others.data, 1, 0}, n_periods_ * n_others_, others_);
     for (Index lag = 0; lag < job.initial.rows; ++lag) {
@@ -52,7 +53,10 @@ class VarBootstrap {
     }
     // A dummy for a period of this group has nothing left, and gets a coefficient of 0.
     for (Index f = 0; f < n_others_; ++f) gram_[f * size_ + f] += 1e-10;
-    return solve(worker, n_periods_ - (end - first));
+    // Such a period has no residual, so deleting it costs no degree of freedom.
+    Index n_used = n_periods_;
+    for (Index t = first; t < end; ++t) n_used -= norm(job_.others[t], n_others_) < 1 - 1e-9;
+    return solve(worker, n_used);
   }
 
  private:
@@ -69,17 +73,18 @@ class VarBootstrap {
   Real<W>& entry(Index i, Index j) { return gram_[(n_others_ + i) * size_ + n_others_ + j]; }
 
   void simulate(const double* uniforms, Index stride) {
+    const Index n_rows = job_.residuals.rows;
     Index rows[W] = {};
     for (Index t = 0, group = 0; t < n_periods_; ++t) {
-      Real<W>*error = errors_ + t * n_, *now = lagged(t + 1);
+      Real<W>*error = errors_ + t * n_errors_, *now = lagged(t + 1);
       const bool jumps = job_.n_groups == 0 || t == job_.group_start(group);
       group += jumps;
       for (int lane = 0; lane < W; ++lane) {
         Index& row = rows[lane];
-        row = row + 1 == n_periods_ ? 0 : row + 1;
-        if (jumps) row = std::min(Index(uniforms[t * stride + lane] * n_periods_), n_periods_ - 1);
+        row = row + 1 == n_rows ? 0 : row + 1;
+        if (jumps) row = std::min(Index(uniforms[t * stride + lane] * n_rows), n_rows - 1);
         if (!job_.resamples) row = t;
-        for (Index i = 0; i < n_; ++i) error[i][lane] = job_.residuals[row][i];
+        for (Index i = 0; i < n_errors_; ++i) error[i][lane] = job_.residuals[row][i];
       }
       for (Index i = 0; i < n_; ++i) now[i] = error[i] + job_.drift[t][i];
       lanes::add_product<W>(lagged(t), coefficients_, n_lagged_, n_, now);
@@ -91,7 +96,7 @@ class VarBootstrap {
     lanes::clear<W>(gram_, size_ * size_);
     n_summed_ = end - start;
     const Columns lags{lagged(start), -n_, n_lagged_}, first_lag{lagged(start), -n_, n_};
-    const Columns errors{errors_ + start * n_, n_, n_};
+    const Columns errors{errors_ + start * n_errors_, n_errors_, n_errors_};
     const Columns others{others_ + start * n_others_, n_others_, n_others_};
     if (n_summed_ < n_periods_) multiply(others, others, gram_);
     for (Index f = 0; n_summed_ == n_periods_ && f < n_others_; ++f) gram_[f * size_ + f] += 1.0;
@@ -155,6 +160,8 @@ class VarBootstrap {
         lanes::add_multiple<W>(change, -change[s], &entry(s, 0), s);
         result_[s * n_ + i] = coefficients_[s * n_ + i] + change[s];
       }
+    }
+    for (Index i = 0; i < n_errors_; ++i) {
       for (Index j = 0; j < n_; ++j) {
         result_[(n_lagged_ + i) * n_ + j] =
             j <= i ? scale * entry(n_lagged_ + i, n_lagged_ + j) : Real<W>{};
@@ -164,7 +171,7 @@ class VarBootstrap {
   }
 
   const BootstrapJob& job_;
-  Index n_, n_periods_, n_lagged_, n_others_, size_, n_summed_ = 0;
+  Index n_, n_errors_, n_periods_, n_lagged_, n_others_, size_, n_summed_ = 0;
   Vectors<W> coefficients_, series_, errors_, others_, gram_, whole_, result_;
 };
 
@@ -172,7 +179,7 @@ template <int W>
 void bootstrap_forms(Worker& worker, const BootstrapJob& job) {
   constexpr Index rows = BootstrapJob::block_rows;
   VarBootstrap<W> bootstrap(job);
-  Buffer uniforms(round_up(job.residuals.rows * rows, RandomStream<W>::group));
+  Buffer uniforms(round_up(job.drift.rows * rows, RandomStream<W>::group));
   const View<double>&coefficients = job.drawn_coefficients, &cholesky = job.drawn_cholesky;
   while (const auto block = worker.next_block()) {
     RandomStream<W>(job.seed, job.first_block + *block).uniforms(uniforms.data(), uniforms.size());

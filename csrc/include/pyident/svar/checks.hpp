@@ -9,13 +9,27 @@ namespace pyident::svar {
 // Whether one column's contribution stands out, given a function for the size of each.
 template <int W, class Size>
 PYIDENT_INLINE unsigned stands_out(const Check& check, Index n, Size size_of) {
-  Real<W> rivals{};
+  Real<W> rivals = simd::broadcast<W>(check.kind == Check::least ? infinity : 0.0);
   for (Index c = 0; c < n; ++c) {
     if (c == check.column) continue;
     const Real<W> size = size_of(c);
-    rivals = check.kind == Check::largest ? simd::max<W>(rivals, size) : rivals + size;
+    rivals = check.kind == Check::largest ? simd::max<W>(rivals, size)
+             : check.kind == Check::least ? simd::min<W>(rivals, size)
+                                          : rivals + size;
   }
-  return simd::at_least<W>(size_of(check.column), rivals);
+  const Real<W> own = size_of(check.column);
+  return check.kind < Check::least ? simd::at_least<W>(own, rivals)
+                                   : simd::at_least<W>(rivals, own);
+}
+
+template <int W>
+PYIDENT_INLINE Real<W> sum_of_squares(const Real<W>* rows, Index count, const Real<W>* q, Index n) {
+  Real<W> sum{};
+  for (Index r = 0; r < count; ++r) {
+    const Real<W> product = lanes::dot<W>(rows + r * n, q, n);
+    sum += product * product;
+  }
+  return sum;
 }
 
 // Returns a bit for each lane that passes. With `orients`, a sign negates its column to pass: of q
@@ -36,12 +50,15 @@ unsigned passes(const Check& check, bool orients, const Real<W>* table, Real<W>*
     const Real<W> x = lanes::dot<W>(first, q, n), y = lanes::dot<W>(second, q, n);
     return simd::at_least<W>((b[0] * x + b[1] * y) * (b[2] * x + b[3] * y), zero);
   }
+  if (check.kind == Check::bound) {
+    return simd::at_least<W>(b[0] * lanes::dot<W>(first, q, n), simd::broadcast<W>(b[1]));
+  }
+  if (check.kind == Check::correlation) {
+    const Real<W> spread = simd::sqrt<W>(sum_of_squares<W>(second, check.length, q, n));
+    return simd::at_least<W>(b[0] * lanes::dot<W>(first, q, n), b[1] * spread);
+  }
   if (check.kind == Check::share) {
-    Real<W> own{};
-    for (Index h = 0; h < check.length; ++h) {
-      const Real<W> response = lanes::dot<W>(first + h * n, q, n);
-      own += response * response;
-    }
+    const Real<W> own = sum_of_squares<W>(first, check.length, q, n);
     const Real<W> total = lanes::dot<W>(first, first, check.length * n);
     return simd::at_least<W>(own, b[0] * total) & simd::at_least<W>(b[1] * total, own);
   }

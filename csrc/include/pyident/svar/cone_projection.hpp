@@ -58,6 +58,10 @@ class ConeProjection {
     throw std::runtime_error("The projection on the cone of sign restrictions did not converge.");
   }
 
+  // The last projection, and that of another vector off the signs that were active in it.
+  const double* point() const { return residual_.data(); }
+  void project_alike(double* x) const { orthogonalise(x, basis_); }
+
  private:
   Index most_violated(double tolerance) const {
     Index worst = -1;

@@ -36,7 +36,7 @@ class ExtremeRays {
     }
   }
 
- private:
+ protected:
   // A set of signs is known by the exclusive or of their hashes.
   using Hash = std::uint64_t;
 
@@ -62,7 +62,7 @@ class ExtremeRays {
         const double length = unit_remainder(i, basis, rest);
         if (length > largest) largest = length, best = i;
       }
-      if (best < 0) return;
+      if (best < 0) return find_line(basis);
       chosen.push_back(best);
     }
     for (const Index free : chosen) {
@@ -72,6 +72,15 @@ class ExtremeRays {
       for (const Index sign : chosen) {
         if (sign != free) active_.push_back(hash(sign));
       }
+    }
+  }
+
+  void find_line(const Matrix& basis) {
+    for (Index i = 0; i < n_; ++i) {
+      line_.assign(n_, 0.0);
+      line_[i] = 1.0;
+      orthogonalise(line_.data(), basis);
+      if (normalise(line_.data(), n_) > 0.5 / std::sqrt(n_)) return;
     }
   }
 
@@ -108,16 +117,36 @@ class ExtremeRays {
     return std::accumulate(active(ray), active(ray + 1), Hash{0}, std::bit_xor<>());
   }
 
-  void cut(Index sign) {
-    used_[sign] = true;
-    Buffer side(rays_.rows());
+  // Calls keep(ray) for each ray that is not outside, and then cross(ray, k, other) for each edge
+  // that leaves its k-th active sign for a ray that is.
+  template <class Keep, class Cross>
+  void walk(const std::vector<bool>& is_outside, Keep keep, Cross cross) const {
     std::unordered_multimap<Hash, Index> edges_outside;
     for (Index ray = 0; ray < rays_.rows(); ++ray) {
       if (ray % 4096 == 0) worker_.checkpoint();
-      side[ray] = dot(signs_[sign], rays_[ray], n_);
-      if (side[ray] >= -tolerance) continue;
+      if (!is_outside[ray]) continue;
       const Hash all = all_active(ray);
       for (Index k = 0; k < n_ - 1; ++k) edges_outside.emplace(all ^ active(ray)[k], ray);
+    }
+    for (Index ray = 0; ray < rays_.rows(); ++ray) {
+      if (ray % 4096 == 0) worker_.checkpoint();
+      if (is_outside[ray]) continue;
+      keep(ray);
+      const Hash all = all_active(ray);
+      for (Index k = 0; k < n_ - 1; ++k) {
+        const auto ends = edges_outside.equal_range(all ^ active(ray)[k]);
+        for (auto end = ends.first; end != ends.second; ++end) cross(ray, k, end->second);
+      }
+    }
+  }
+
+  void cut(Index sign) {
+    used_[sign] = true;
+    Buffer side(rays_.rows());
+    std::vector<bool> is_outside(rays_.rows());
+    for (Index ray = 0; ray < rays_.rows(); ++ray) {
+      side[ray] = dot(signs_[sign], rays_[ray], n_);
+      is_outside[ray] = side[ray] < -tolerance;
     }
 
     Matrix rays(0, n_);
@@ -125,26 +154,18 @@ class ExtremeRays {
     const auto keep = [&](const double* direction, Index signs_of) {
       rays.append(direction);
       actives.insert(actives.end(), active(signs_of), active(signs_of + 1));
+      if (rays.rows() * n_ > max_entries) throw std::length_error("Too many extreme rays.");
     };
     Buffer crossing(n_);
-    for (Index ray = 0; ray < rays_.rows(); ++ray) {
-      if (ray % 4096 == 0) worker_.checkpoint();
-      if (side[ray] < -tolerance) continue;
-      keep(rays_[ray], ray);
-      const Hash all = all_active(ray);
-      for (Index k = 0; k < n_ - 1; ++k) {
-        const auto ends = edges_outside.equal_range(all ^ active(ray)[k]);
-        for (auto end = ends.first; end != ends.second; ++end) {
+    walk(
+        is_outside, [&](Index ray) { keep(rays_[ray], ray); },
+        [&](Index ray, Index k, Index other) {
           std::copy_n(rays_[ray], n_, crossing.data());
-          const double share = std::max(side[ray], 0.0) / -side[end->second];
-          add_multiple(crossing.data(), share, rays_[end->second], n_);
+          add_multiple(crossing.data(), std::max(side[ray], 0.0) / -side[other], rays_[other], n_);
           normalise(crossing.data(), n_);
           keep(crossing.data(), ray);
           actives[actives.size() - (n_ - 1) + k] = hash(sign);
-        }
-      }
-      if (rays.rows() * n_ > max_entries) throw std::length_error("Too many extreme rays.");
-    }
+        });
     if (rays.rows() == 0) throw std::domain_error("The cone holds no unit vector.");
     rays_ = std::move(rays);
     active_ = std::move(actives);
@@ -156,6 +177,7 @@ class ExtremeRays {
   Matrix rays_;
   std::vector<Hash> active_;  // n - 1 for each ray
   std::vector<bool> used_;
+  Buffer line_;  // the direction of a whole line in the cone, if there is one
 };
 
 // Fills in the maxima that projection left as NaN. The objectives share their cuts, so this is one

@@ -26,8 +26,9 @@ class NarrativeWeight {
     shocks_.resize(plan.data.rows * n_ * batch);
   }
 
-  double operator()(const Real<W>* table, const Real<W>* columns, int lane, RandomStream<W>& stream,
-                    Worker& worker) {
+  // `scales` has the volatility at each date, or is null if that is constant.
+  double operator()(const Real<W>* table, const Real<W>* columns, int lane, const double* scales,
+                    RandomStream<W>& stream, Worker& worker) {
     double weight = 1.0;
     for (const Episode& episode : episodes_) {
       if (episode.contributions.empty()) continue;
@@ -35,7 +36,8 @@ class NarrativeWeight {
       for (const Check* check : episode.contributions) {
         for (Index i = 0; i < check->length * n_; ++i) {
           const Real<W>* row = table + (check->first + i / n_) * n_;
-          responses_.push_back(lanes::dot<W>(row, columns + i % n_ * n_, n_)[lane]);
+          const double scale = scales ? scales[first_date(*check) + check->length - 1 - i / n_] : 1;
+          responses_.push_back(scale * lanes::dot<W>(row, columns + i % n_ * n_, n_)[lane]);
         }
       }
       weight *= tries_per_success(episode, stream, worker);

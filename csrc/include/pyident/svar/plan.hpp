@@ -4,6 +4,7 @@
 // of B are the variables at lag 1, then at lag 2 and so on, and then any other regressors.
 #pragma once
 
+#include "pyident/svar/hierarchy.hpp"
 #include "pyident/svar/records.hpp"
 
 namespace pyident::svar {
@@ -26,18 +27,39 @@ struct Terms {
 // With x and y the products of the column with rows `first` and `second`, and b the bounds:
 //   sign          b[0] x >= 0
 //   ratio         (b[0] x + b[1] y) (b[2] x + b[3] y) >= 0
+//   bound         b[0] x >= b[1]
+//   correlation   b[0] x >= b[1] times the norm of the products with `length` rows from `second`
 //   share         the column's share of the squares of `length` rows from `first` is in b[0], b[1]
 //   largest       its contribution is at least that of any other column, in absolute value
 //   overwhelming  and at least the sum of theirs
+//   least         it is at most that of any other column
+//   negligible    or at most the sum of theirs
 // A contribution has `length` responses from `first`, by horizon, and shocks from `second`, by
 // date.
 struct Check {
-  enum Kind : std::int64_t { sign, ratio, share, largest, overwhelming } kind;
+  enum Kind : std::int64_t {
+    sign,
+    ratio,
+    bound,
+    correlation,
+    share,
+    largest,
+    overwhelming,
+    least,
+    negligible
+  } kind;
   std::int64_t column, first, second, length;
   std::int64_t episode;  // shared by narrative checks whose dates overlap; otherwise -1
   double bounds[4];
 
-  bool is_contribution() const { return kind == largest || kind == overwhelming; }
+  bool is_contribution() const { return kind >= largest; }
+  // Whether the negative of a column fares as the column does.
+  bool is_even() const { return kind == ratio || kind >= share; }
+  // One past the last row that it reads.
+  Index end_of_rows() const {
+    if (kind == correlation) return std::max(first + 1, second + length);
+    return std::max(first + length, second + (is_contribution() ? length : 1));
+  }
 };
 
 struct Plan {
@@ -108,8 +130,20 @@ struct NormalInverseWishart {
   double degrees;
 };
 
+// Posteriors that weight the rows of one regression differently. It is whitened by the job's own
+// posterior. A block has `block_forms` of them, and makes `n_tries` tries with each.
+struct Mixture {
+  static constexpr Index block_forms = 16;
+
+  Regression regression;
+  ConstView weights;  // for each posterior, those of the groups and then of the single rows
+  ConstView scales;   // for each posterior, the volatility in each row of the plan's data
+  Index n_tries;
+};
+
 // Each block makes `block_size` tries, each with a reduced form of its own. An accepted draw is a
-// record of its weight, L, the named columns of Q, and B.
+// record of its weight, L, the named columns of Q, and B. Under a mixture, the number of its
+// posterior within the block comes last.
 struct PosteriorJob {
   static constexpr Index block_size = 512;
 
@@ -120,6 +154,7 @@ struct PosteriorJob {
   Index first_block;
   Records& records;
   std::atomic<std::int64_t>* verdicts;
+  const Mixture* mixture = nullptr;
 };
 
 // Block i tries rotations of reduced form i, or of the only one. It keeps the named columns of its
@@ -162,7 +197,9 @@ struct StabilityJob {
 // The residual bootstrap. Each block has eight draws, of the lags' rows of B and of L.
 //
 // With groups, the periods are cut into that many runs, and each gets a circular run of residuals.
-// With `jackknife`, each draw is followed by its refits without each group in turn.
+// With `jackknife`, each draw is followed by its refits without each group in turn. Residuals may
+// have further columns, for instruments. Each adds a row to L: L^-1 times its covariance with the
+// new residuals.
 struct BootstrapJob {
   static constexpr Index block_rows = 8;
 
@@ -170,7 +207,7 @@ struct BootstrapJob {
   ConstView initial;       // the first rows of the data
   ConstView drift;         // what the other regressors add in each later period
   ConstView others;        // an orthonormal basis of those regressors
-  ConstView residuals;
+  ConstView residuals;     // to draw from; they may be fewer than the periods
   std::uint64_t seed;
   Index first_block;
   View<double> drawn_coefficients, drawn_cholesky;
@@ -179,7 +216,7 @@ struct BootstrapJob {
   bool resamples = true;  // if not, every draw takes the residuals in order
 
   Index n_fits() const { return jackknife ? n_groups + 1 : 1; }
-  Index group_start(Index group) const { return group * residuals.rows / n_groups; }
+  Index group_start(Index group) const { return group * drift.rows / n_groups; }
 };
 
 }  // namespace pyident::svar

@@ -1,6 +1,7 @@
 // Accept-reject over reduced forms and rotations together.
 #pragma once
 
+#include "pyident/svar/mixture.hpp"
 #include "pyident/svar/narrative_weight.hpp"
 #include "pyident/svar/stability.hpp"
 #include "pyident/svar/zero_weight.hpp"
@@ -10,6 +11,7 @@ namespace pyident::svar {
 // A try draws only what its next checks need: first L and Q, then the leading rows of B, and the
 // rest once it has passed. The root of B's covariance is lower triangular, so leading rows of B
 // depend on leading rows of Z alone. A tile ends with the rows of Z that have been drawn.
+// Under a mixture, the number of the try's posterior comes before them.
 template <int W>
 class PosteriorSampler {
  public:
@@ -21,7 +23,7 @@ class PosteriorSampler {
         verdicts_(verdicts),
         rotator_(plan_, nullptr, verdicts),
         table_at_(rotator_.table_at()),
-        noise_at_(table_at_ + plan_.n_stored * n_),
+        noise_at_(table_at_ + plan_.n_stored * n_ + bool(job.mixture)),
         pool_(noise_at_ + std::max(n_regressors_, n_ + 1) * n_),
         form_(plan_, n_regressors_),
         zero_weight_(plan_),
@@ -30,10 +32,27 @@ class PosteriorSampler {
         root_(round_up(n_regressors_, 4), round_up(n_regressors_, 4)),
         scaled_noise_(root_.rows() * n_) {
     for (Index r = 0; r < n_regressors_; ++r) std::copy_n(job.posterior.root[r], r + 1, root_[r]);
+    if (job.mixture) components_.emplace(*job.mixture, job.posterior);
   }
 
   void run(RandomStream<W>& stream, Worker& worker, Index block) {
-    pool_.reset(PosteriorJob::block_size);
+    if (!components_) return attempt(stream, worker, block, Pool<W>::capacity);
+    components_->factorise(worker, block);
+    const Index each = job_.mixture->n_tries, n_tries = each * Mixture::block_forms;
+    for (Index first = 0; first < n_tries; first += Pool<W>::capacity) {
+      const Index count = std::min(Pool<W>::capacity, n_tries - first);
+      for (Index i = 0; i < count; ++i) pool_[i / W][noise_at_ - 1][i % W] = (first + i) / each;
+      attempt(stream, worker, block, count);
+      worker.checkpoint();
+    }
+  }
+
+ private:
+  Index n_kept() const { return noise_at_ + n_drawn_ * n_; }
+  Real<W> component(Index tile) { return pool_[tile][noise_at_ - 1]; }
+
+  void attempt(RandomStream<W>& stream, Worker& worker, Index block, Index n_tries) {
+    pool_.reset(n_tries);
     n_drawn_ = 0;
     draw_cholesky(stream);
     if (plan_.n_stored > n_) store_rows(stream);
@@ -42,9 +61,6 @@ class PosteriorSampler {
     if (rotator_.has_late_checks() || zero_weight_.is_needed()) check_and_weigh(stream, worker);
     complete(stream, worker, block);
   }
-
- private:
-  Index n_kept() const { return noise_at_ + n_drawn_ * n_; }
 
   // Bartlett's decomposition: L T is the root of the scale, for a lower triangular T with normals
   // below a diagonal of chi variables.
@@ -57,9 +73,12 @@ class PosteriorSampler {
     for (Index t = 0; t < pool_.n_tiles(); ++t) {
       Real<W>*diagonal = pool_[t] + noise_at_, *below = pool_[t] + below_at;
       for (Index j = 0; j < n_; ++j) diagonal[j] = 1.0 / simd::sqrt<W>(diagonal[j]);
+      if (components_) components_->scale_roots(component(t), pool_[t] + table_at_);
       for (Index i = 0; i < n_; ++i) {
         Real<W>* row = pool_[t] + table_at_ + i * n_;
-        for (Index j = 0; j < n_; ++j) row[j] = simd::broadcast<W>(job_.posterior.scale_root[i][j]);
+        for (Index j = 0; !components_ && j < n_; ++j) {
+          row[j] = simd::broadcast<W>(job_.posterior.scale_root[i][j]);
+        }
         for (Index j = i; j >= 0; --j) {
           row[j] *= diagonal[j];
           lanes::add_multiple<W>(row, -row[j], below + j * (j - 1) / 2, j);
@@ -95,7 +114,9 @@ class PosteriorSampler {
       if (zero_weight_.is_needed() && pool_.alive(t)) pool_[t][0] = zero_weight_(form_, columns);
       for (unsigned lanes = has_contribution ? pool_.alive(t) : 0; lanes; lanes &= lanes - 1) {
         const int lane = __builtin_ctz(lanes);
-        pool_[t][0][lane] *= narrative_weight_(form_.table(), columns, lane, stream, worker);
+        const double* scales = components_ ? components_->scales(component(t)[lane]) : nullptr;
+        pool_[t][0][lane] *=
+            narrative_weight_(form_.table(), columns, lane, scales, stream, worker);
       }
     }
     pool_.close_ranks(n_kept());
@@ -103,8 +124,8 @@ class PosteriorSampler {
 
   void complete(RandomStream<W>& stream, Worker& worker, Index block) {
     draw_noise(stream, n_regressors_);
-    const Index sizes[] = {1, n_ * n_, plan_.n_named * n_, n_regressors_ * n_};
-    const Index size = std::accumulate(sizes, sizes + 4, Index{0});
+    const Index sizes[] = {1, n_ * n_, plan_.n_named * n_, n_regressors_ * n_, bool(components_)};
+    const Index size = std::accumulate(sizes, sizes + 5, Index{0});
     for (Index t = 0; t < pool_.n_tiles(); ++t) {
       if (t % 8 == 7) worker.checkpoint();
       job_.records.prefetch(W * size);
@@ -114,10 +135,10 @@ class PosteriorSampler {
         pool_.judge(t, stable, verdicts_, plan_.checks.size() + 1);
       }
       const Real<W>* parts[] = {pool_[t], form_.table(), pool_[t] + Rotator<W>::columns_at,
-                                form_.coefficients()};
+                                form_.coefficients(), pool_[t] + noise_at_ - 1};
       const Index count = simd::count_lanes<W>(pool_.alive(t));
       double* out = job_.records.extend(block, count * size, pool_.size() * size);
-      for (Index part = 0; count > 0 && part < 4; out += sizes[part++]) {
+      for (Index part = 0; count > 0 && part < 5; out += sizes[part++]) {
         lanes::scatter<W>(parts[part], sizes[part], pool_.alive(t), out, size);
       }
     }
@@ -131,6 +152,7 @@ class PosteriorSampler {
     for (; row + 8 <= n_drawn_; row += 8) scale<8>(noise, cholesky, row);
     for (; row + 4 <= n_drawn_; row += 4) scale<4>(noise, cholesky, row);
     for (; row < n_drawn_; ++row) scale<1>(noise, cholesky, row);
+    if (components_) components_->substitute(component(t), n_drawn_, scaled_noise_);
     for (Index r = 0; r < n_drawn_; r += 4) {
       Index i = 0;
       for (; i + 3 <= n_; i += 3) multiply<3>(r, i);
@@ -194,6 +216,7 @@ class PosteriorSampler {
   Stability<W> stability_;
   Matrix root_;
   Vectors<W> scaled_noise_;
+  std::optional<Components<W>> components_;
 };
 
 template <int W>

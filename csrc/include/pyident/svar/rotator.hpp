@@ -52,10 +52,10 @@ class Rotator {
     for (const bool early : {true, false}) {
       for (std::size_t i = 0; i < plan.checks.size(); ++i) {
         const Check& check = plan.checks[i];
-        const Index end = std::max(check.first + check.length, check.second + 1);
-        if (early != (!check.is_contribution() && (shared_table || end <= plan.n_stored))) continue;
+        const bool has_rows = shared_table || check.end_of_rows() <= plan.n_stored;
+        if (early != (!check.is_contribution() && has_rows)) continue;
         const bool orients = check.kind == Check::sign && !is_oriented[check.column];
-        if (orients) is_oriented[check.column] = true;
+        if (!check.is_even()) is_oriented[check.column] = true;
         steps_[early ? check.column : plan.n_named].push_back({Index(i), orients});
       }
     }

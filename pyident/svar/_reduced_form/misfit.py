@@ -1,0 +1,125 @@
+"""Whether a VAR's residuals look normal with one covariance, as its likelihood assumes."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import special, stats
+
+from pyident._display.wording import listed, quoted
+from pyident._kernels.hierarchy import STOCHASTIC, STUDENT
+from pyident._parallel.linalg import solve_triangular
+from pyident._statistics.newey_west import choose_bandwidth, variance_of_sum
+from pyident._typing import Floats
+from pyident.exceptions import InputError
+from pyident.svar._reduced_form.exclusion import spans_of
+from pyident.svar._reduced_form.hierarchy import ReducedFormModel
+from pyident.svar._reduced_form.least_squares import LaggedSample
+
+# The chances of a false alarm.
+_OUTLIER_RISK, _CLUSTERING_RISK = 0.002, 0.01
+_MOST_ROUNDS = 20
+_LEAST_INFLATION = 1.5  # of the variance of an estimate of Σ, which turns 90% coverage into 82%
+
+
+def whitened_squares(residuals: Floats) -> Floats:
+    """Return each period's share of the squared residuals. They sum to the number of variables."""
+    return np.asarray(
+        np.sum(np.linalg.qr(residuals / np.abs(residuals).max(axis=0)).Q ** 2, axis=1)
+    )
+
+
+def describe_misfit(model: ReducedFormModel, state: Floats, design: LaggedSample) -> list[str]:
+    """Say how the data reject the likelihood, at one state of the hyperparameters."""
+    if design.has_gross_outlier or model.volatility.kind == STOCHASTIC:
+        return []
+    shares, degrees = _shares(model, state)
+    if degrees < 5 or len(shares) < 12:
+        return []
+    found = []
+    if model.volatility.kind != STUDENT:
+        sizes, shares = _find_outliers(model, state, shares, degrees)
+        found += [_describe_outliers(sizes, design)] if sizes else []
+    if inflation := _inflation(shares):
+        found.append(
+            "The data reject the posterior's constant volatility: squared residuals are "
+            f"autocorrelated, so that Σ is about {np.sqrt(inflation):.1f} times as uncertain as "
+            'the posterior says, and credible bands are too short. Use volatility="stochastic". '
+            "RecursiveVAR.bootstrap() and SignRestrictedVAR.confidence_band() allow for it too."
+        )
+    return found
+
+
+def _find_outliers(
+    model: ReducedFormModel, state: Floats, shares: Floats, degrees: float
+) -> tuple[dict[int, float], Floats]:
+    """One outlier can hide others, so they are peeled. Return their sizes, and what is left."""
+    sizes, risk, data = dict[int, float](), _OUTLIER_RISK, model.data
+    for _ in range(_MOST_ROUNDS):
+        pvalues = special.betaincc(data.values.shape[1] / 2, degrees / 2, shares)
+        if degrees < 5 or not (is_outlier := pvalues < risk / len(shares)).any():
+            break
+        rows = np.flatnonzero(data.included)[is_outlier]
+        distances = np.sqrt(degrees * shares / np.maximum(1 - shares, 1e-12))
+        sizes |= dict(zip(rows.tolist(), distances[is_outlier], strict=True))
+        data = replace(data, included=data.included & ~np.isin(np.arange(len(data.values)), rows))
+        shares, risk = shares[~is_outlier], 2 * _OUTLIER_RISK
+        try:
+            shares, degrees = _shares(ReducedFormModel(model.prior, model.volatility, data), state)
+        except InputError:
+            break
+    return sizes, shares
+
+
+def _describe_outliers(sizes: dict[int, float], design: LaggedSample) -> str:
+    series, (worst, *others) = design.series.endog, sorted(sizes, key=lambda row: -sizes[row])
+    labels = range(series.n_rows) if series.row_labels is None else series.row_labels.tolist()
+    labels, is_excluded = labels[design.lags :], ~design.included
+    is_excluded[list(sizes)] = True
+    spans = [
+        quoted(first) if first == last else f"({quoted(first)}, {quoted(last)})"
+        for first, last in spans_of(is_excluded, labels)
+    ]
+    return (
+        f"The data reject the posterior's normal errors: an outlier "
+        f"{series.place(worst + design.lags)} is {sizes[worst]:,.1f} standard deviations."
+        + f" Others are at {listed(labels[i] for i in sorted(others))}."
+        * bool(others)
+        + ' Outliers inflate Σ and can decide the estimates. Use volatility="stochastic" or '
+        f'"student", or fit with exclude=[{", ".join(spans)}].'
+    )
+
+
+def _shares(model: ReducedFormModel, state: Floats) -> tuple[Floats, float]:
+    """Return e'S⁻¹e / (1 − leverage), which should be Beta(n/2, degrees/2), and the degrees.
+
+    Student's scales are independent, so they are left in: they would hide any clustering.
+    """
+    posterior, data, scales = model.posterior_at(state), model.data, model.scales_at(state)
+    regressors, values = (
+        (x / scales[:, None])[data.included] for x in (data.regressors, data.values)
+    )
+    residuals, spreads = values - regressors @ posterior.mean, posterior.spreads
+    whitened = solve_triangular(
+        posterior.scale_root / spreads[:, None], (residuals / spreads).T, lower=True
+    )
+    left = 1 - posterior.leverage(regressors)
+    shares = np.sum(whitened**2, axis=0) / np.where(
+        left > 1e-4, left, np.inf
+    )  # else it has a dummy
+    if model.volatility.kind == STUDENT:
+        return shares * scales[data.included] ** 2, posterior.degrees
+    n_flat = regressors.shape[1] * (model.prior is None)
+    return shares.clip(0, 1), posterior.degrees - n_flat - len(spreads)
+
+
+def _inflation(shares: Floats) -> float:
+    """Return 0 unless the ranks of the squares are autocorrelated, and that matters."""
+    size, lags = len(shares), np.arange(1, int(np.sqrt(len(shares)) / 2) + 1)
+    scores = special.ndtri((stats.rankdata(shares) - 0.5) / size)
+    weights = 1 - (lags - 1) / len(lags)
+    products = np.array([scores[lag:] @ scores[:-lag] for lag in lags]) / max(scores @ scores, 1)
+    if weights @ products * np.sqrt(size / (weights @ weights)) < -special.ndtri(_CLUSTERING_RISK):
+        return 0.0
+    gaps = (shares - shares.mean())[:, None]
+    inflation = float(variance_of_sum(gaps, choose_bandwidth(shares))[0] / np.sum(gaps**2))
+    return inflation if inflation > _LEAST_INFLATION else 0.0
