@@ -84,9 +84,10 @@ def restricts(kind, **arguments):
     return Entry(kind.__name__, kind, call, arguments, keywords(kind))
 
 
-def believes(kind, **arguments):
+def believes(kind, setting="prior", **arguments):
     def call(**given):
-        return pi.BayesianSVAR(SIGNS, prior=kind(**given), n_draws=20, **SMALL_VAR).fit(SERIES)
+        model = pi.BayesianSVAR(SIGNS, n_draws=20, **{setting: kind(**given)}, **SMALL_VAR)
+        return model.fit(SERIES)
 
     return Entry(kind.__name__, kind, call, arguments, keywords(kind))
 
@@ -102,6 +103,9 @@ FEW_ROTATIONS = {"n_draws": 50, "max_tries": 20_000}
 SIGN_VAR = fits(pi.SignRestrictedVAR(SIGNS, **SMALL_VAR, **FEW_ROTATIONS), Y=SERIES, exog=EXOG)
 BAYES_VAR = fits(pi.BayesianSVAR(SIGNS, n_draws=20, **SMALL_VAR), Y=SERIES, exog=EXOG)
 RECURSIVE_VAR = fits(pi.RecursiveVAR(**SMALL_VAR), Y=SERIES, exog=EXOG)
+PROXY = SERIES[:, 0] + EXOG[:, 0] / 4 + np.sin(np.arange(60))
+PROXY_VAR = fits(pi.ProxyVAR(**SMALL_VAR), Y=SERIES, instrument=PROXY, exog=EXOG)
+FORECAST = {"steps": 2, "conditions": {0: [2.0]}, "exog": EXOG[:2]}
 
 IV_DATA = simulate_iv(N, k=3, strength=0.8)
 WEIGHTS, GROUPS = rng.integers(1, 4, N).astype(float), np.arange(N) // 3.0
@@ -161,6 +165,7 @@ VAR_FITS = [
     SIGN_VAR,
     BAYES_VAR,
     RECURSIVE_VAR,
+    PROXY_VAR,
     fits(
         pi.BayesianSVAR("recursive", prior="minnesota", n_draws=20, **SMALL_VAR),
         "minnesota",
@@ -252,6 +257,9 @@ FUNCTIONS = [
     restricts(pi.VarianceShare, shock="s", variable=2, lower=0.1),
     restricts(pi.ShockSign, shock="s", date=10, sign="+"),
     restricts(pi.Contribution, shock="s", variable=2, start=10),
+    restricts(pi.Bound, shock="s", variable=2, upper=0.5),
+    restricts(pi.Correlation, shock="s", series=PROXY, lower=0.1),
+    believes(svar.Pandemic, "volatility", start=50),
     believes(svar.Minnesota, persistence=np.ones(3)),
     believes(
         svar.NormalInverseWishart,
@@ -308,6 +316,25 @@ METHODS = [
         historical_decomposition={},
         robust={"n_draws": 5},
         prior_informativeness={},
+        structural_coefficients={},
+        forecast=FORECAST,
+        **READ,
+    ),
+    *asks(svar.Forecast, lambda: BAYES_VAR().forecast(**FORECAST), credible_band={}, **READ),
+    *asks(
+        pi.ProxyVAR,
+        PROXY_VAR,
+        bootstrap={"n": 9},
+        check_coverage={"n": 3},
+        confidence_band={},
+        confidence_set={},
+        **READ,
+    ),
+    *asks(
+        svar.ProxyBootstrap,
+        lambda: PROXY_VAR().bootstrap(60),
+        check_coverage={"n": 3},
+        confidence_band={},
         **READ,
     ),
     *asks(svar.RobustPosterior, lambda: BAYES_VAR().robust(), credible_band={}, **READ),

@@ -71,6 +71,23 @@ def narrative():
 
 
 @cache
+def policy_round():
+    restrictions = [
+        pi.Sign("s", {"y": 1, "a": -1}, "+"),
+        pi.Bound("s", "y", lower=0.5),
+        pi.Correlation("s", DATA.u.to_numpy(), lower=0.1),
+    ]
+    options = {"prior": "hierarchical", "volatility": svar.Pandemic("2010Q1"), **VAR}
+    model = pi.BayesianSVAR(restrictions, n_draws=10, normalize={"s": ("y", 0.25)}, **options)
+    return model.fit(SERIES.mask(np.arange(270).reshape(90, 3) == 269), exclude="1995Q1")
+
+
+@cache
+def proxy():
+    return pi.ProxyVAR(**VAR).fit(SERIES, instrument=SERIES.a[20:] + DATA.u[20:].to_numpy())
+
+
+@cache
 def recursive():
     return pi.RecursiveVAR(**VAR).fit(SERIES)
 
@@ -128,6 +145,16 @@ OBJECTS = {
         lambda m: [m.credible_band(kind="hpd"), m.fevd(), m.shocks()[0], m.robust(9)],
     ),
     "BayesianSVAR-narrative": (narrative, lambda m: m.historical_decomposition()[0]),
+    "BayesianSVAR-hierarchical": (
+        policy_round,
+        lambda m: [m.hyperparameters_["tightness"], m.shocks()[0], m.forecast(1).draws[..., 0]],
+    ),
+    "Forecast": (
+        lambda: policy_round().forecast(3, conditions={"y": [None, 1]}, shocks="s"),
+        lambda f: f.credible_band(),
+    ),
+    "ProxyVAR": (proxy, lambda m: [m.confidence_band(), m.fevd()]),
+    "ProxyBootstrap": (lambda: proxy().bootstrap(24), lambda b: b.confidence_band(0.8)),
     "RobustPosterior": (
         lambda: bayesian().robust(20),
         lambda r: [r.credible_band(), r.mean_band()],

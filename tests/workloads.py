@@ -62,6 +62,19 @@ def joint_posterior(size):
 
 
 @job
+def hierarchical_posterior(size):
+    options = {"prior": "hierarchical", "volatility": "student", "n_draws": 100 * size}
+    model = pyident.BayesianSVAR(SIGNS, lags=1, horizon=0, **options, **SEED).fit(Y[:60])
+    return [model.irf_, model.volatility_, model.rhat_, model.forecast(2).draws]
+
+
+@job
+def proxy_bootstrap(size):
+    model = pyident.ProxyVAR(horizon=1, **SEED).fit(Y, instrument=Y.a.diff() + np.sin(Y.b))
+    return [model.bootstrap(200 * size).draws]
+
+
+@job
 def conditional_posterior(size):
     options = {"horizon": 4, "n_draws": 300 * size, "posterior": "conditional"}
     return [pyident.BayesianSVAR(SIGNS, **options, **SEED).fit(Y).irf_]

@@ -5,7 +5,7 @@ import pytest
 from monte_carlo import LEVEL, assert_coverage, covers, simulate
 from scipy import signal
 
-from pyident import BayesianSVAR, RecursiveVAR, SignRestrictedVAR
+from pyident import BayesianSVAR, ProxyVAR, RecursiveVAR, SignRestrictedVAR
 from pyident.svar import NormalInverseWishart
 
 SIGNS = {"shock": {0: "+", 1: "-"}}
@@ -75,6 +75,21 @@ def test_the_default_band_covers_the_identified_set_in_a_short_persistent_sample
     assert_coverage(simulate(replicate, 200), conservative=["set"])
 
 
+@pytest.mark.parametrize("relevance", [0.05, 0.5])
+def test_the_bands_of_a_proxy_var_hold_their_level_with_any_instrument(relevance):
+    truth = (ROOTS ** np.arange(3)[:, None] * CHOLESKY[:, 0])[..., None]
+
+    def replicate(rng):
+        data = sample(rng, 300)
+        z = relevance * (data[1:, 0] - ROOTS[0] * data[:-1, 0]) + rng.standard_normal(299)
+        model = ProxyVAR(lags=1, horizon=2, random_state=rng, n_jobs=1).fit(data[1:], instrument=z)
+        bands = {"ar": model, "bootstrap": model.bootstrap(99)}
+        return {k: covers(x.confidence_band(LEVEL), truth).ravel()[1:] for k, x in bands.items()}
+
+    # The ends of two rays are infinite, so the band holds the gap between them too.
+    assert_coverage(simulate(replicate, 200), conservative=["ar", "bootstrap"] * (relevance < 0.1))
+
+
 def test_the_robust_credible_band_covers_the_identified_set():
     """The shortest interval is fitted to the draws, so few of them cost coverage: 200 give 76%."""
     lower, upper = identified_set()
@@ -122,14 +137,15 @@ def test_credible_bands_hold_their_level_when_the_truth_is_drawn_from_the_prior(
 
     def replicate(rng):
         coef, impact = draw_from_the_prior(rng, restrictions == SIGNS)
-        data = np.ones((12, 2))  # the first row is taken as given
+        data = np.ones((14, 2))  # the first row is taken as given
         for t in range(1, len(data)):
             data[t] = coef @ data[t - 1] + impact @ rng.standard_normal(2)
         model = BayesianSVAR(restrictions, lags=1, horizon=1, trend="n", prior=prior, n_draws=500)
-        model.set_params(random_state=rng, n_jobs=1).fit(data)
+        model.set_params(random_state=rng, n_jobs=1).fit(data[:-2])
         truth = np.array([impact, coef @ impact])[..., : model.irf_.shape[-1]]
         return {
             "pointwise": covers(model.credible_band(LEVEL), truth)[truth != 0],
+            "forecast": covers(model.forecast(2).credible_band(LEVEL), data[-2:]),
             "joint": covers(model.credible_band(LEVEL, "joint"), truth).all(),
             "hpd": covers(model.credible_band(LEVEL, "hpd"), truth).all(),
         }

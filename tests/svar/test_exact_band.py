@@ -115,3 +115,18 @@ def test_several_shocks_point_to_the_sampled_band():
     model = SignRestrictedVAR({"s": {"a": "+"}, "t": {"b": "+"}}).fit(simulate_var())
     with pytest.raises(ValueError, match=r"needs one restricted shock.*band_"):
         model.exact_band()
+
+
+@pytest.mark.kernel
+def test_maxima_under_bounds_are_those_of_a_search_through_every_face():
+    rng = np.random.default_rng(0)
+    for n, n_rows in rng.integers(2, 6, (300, 2)):
+        offsets = rng.uniform(-0.8, 0.8, n_rows) * (np.arange(n_rows) % 2 == 0)
+        rows = np.vstack([np.c_[rng.standard_normal((n_rows, n)), offsets], np.eye(n + 1)[-1]])
+        goals = np.vstack([rng.standard_normal((4, n)), rows[:-1, :-1], -rows[:-1, :-1]])
+        rows, goals = (x / np.linalg.norm(x, axis=1, keepdims=True) for x in (rows, goals))
+        found, expected = (
+            np.sum(module.sphere_maximisers(rows, goals, True, 1) * goals, axis=1)
+            for module in (_core, reference)
+        )
+        assert_allclose(found, expected, atol=1e-8)

@@ -138,7 +138,7 @@ def test_the_pandemic_is_no_longer_a_monetary_shock(volatility):
     model = fit(us_macro(), signs, lags=4, volatility=volatility, n_draws=300)
     at = model.dates_.index("2020Q2")
     assert np.median(model.shocks()[:, at]) < 2.5
-    assert np.median(model.volatility_, axis=0).argmax() in (at, at + 1)
+    assert np.median(model.volatility_[:, at]) > 4 * np.median(model.volatility_)
     if isinstance(volatility, Pandemic):
         assert np.sqrt(np.median(model.sigma_[:, 1, 1])) == pytest.approx(0.70, abs=0.02)
     assert model.plot_volatility(level=[0.68, 0.9]).get_ylabel() == "Volatility"
@@ -166,8 +166,10 @@ EVERY_KIND = [
 ]
 
 
-@pytest.mark.kernel
-@pytest.mark.parametrize("volatility", [Pandemic("1968Q2"), "student", "stochastic"])
+@pytest.mark.parametrize(
+    "volatility",
+    [Pandemic("1968Q2"), "student", pytest.param("stochastic", marks=pytest.mark.slow)],
+)
 def test_the_engines_agree_and_threads_and_pickles_change_nothing(volatility):
     options = {"prior": "hierarchical", "volatility": volatility, "n_draws": 150, "horizon": 1}
     one, other = (fit(DATA, EVERY_KIND, n_jobs=n_jobs, **options) for n_jobs in (1, 3))

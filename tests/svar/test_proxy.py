@@ -96,7 +96,7 @@ def test_the_bootstrap_has_the_spread_of_the_delta_method_on_any_engine_or_threa
         (Z.set_axis(Z.index + 400), "overlap"),
         (np.full(160, np.nan), "no value|overlap"),
         (DATA.a.shift(1), "exact linear function"),
-        (DATA, "one column"),
+        (DATA, "one series"),
     ],
 )
 def test_a_bad_instrument_is_explained(instrument, message):

@@ -48,7 +48,7 @@ def window(kind, **options):
 
 SHARES = np.sum((WEIGHTS @ R[:, :3]) ** 2, axis=1)
 CASES = {
-    "combination": (Sign("s", MIX, "+", [0, 2]), (R[:, [0, 2], :, 0] @ WEIGHTS > 0).all(axis=1)),
+    "combination": (Sign("s", MIX, "+", [0, 2]), (R[:, :3:2, :, 0] @ WEIGHTS > 0).all(axis=1)),
     "text": (Sign("s", "b - c", "-"), R[:, 0, 1, 0] < R[:, 0, 2, 0]),
     "bound": (Bound("s", "b", -0.3, 0.1, 1), (R[:, 1, 1, 0] > -0.3) & (R[:, 1, 1, 0] < 0.1)),
     "floor": (Bound("s", MIX, lower=1), R[:, 0, :, 0] @ WEIGHTS > 1),

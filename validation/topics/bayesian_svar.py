@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from pyident import BayesianSVAR, Contribution, ShockSign, Sign, Zero
+from pyident import BayesianSVAR, Bound, Contribution, ShockSign, Sign, Zero
 from pyident.svar import NormalInverseWishart
 from validation.study import Floats, Outcome, Rng, Study, Table, Topic, covers
-from validation.topics import _vars
+from validation.topics import _hierarchies, _vars
 
 LEVEL, N_ROWS, DEGREES, VARIANCE, DATE = 0.9, 12, 6, 0.03, 5
 SIGNS = [Sign("s", 0, "+", range(2)), Sign("s", 1, "-")]
@@ -65,6 +65,18 @@ def signs(rng: Rng, posterior: str) -> Outcome:
     return judge(model, _vars.responses(coef, impact[:, :1], 2))
 
 
+def bounded(rng: Rng) -> Outcome:
+    while True:
+        coef, impact = draw_under_signs(rng)
+        if impact[0, 0] > 0.2 and impact[0, 0] + 2 * impact[1, 0] < 0:
+            break
+    restrictions = [*SIGNS, Bound("s", 0, lower=0.2), Sign("s", {0: 1, 1: 2}, "-")]
+    errors = rng.standard_normal((N_ROWS, 2)) @ impact.T
+    model = fit(restrictions, coef, errors, rng, normalize=(0, 0.25))
+    truth = _vars.responses(coef, 0.25 * (impact[:, :1] / impact[0, 0]), 2)
+    return judge(model, truth, np.arange(6).reshape(3, 2, 1) > 0)
+
+
 def zero(rng: Rng) -> Outcome:
     # The inverse of the impact matrix has the density |det|^(ν − 2) exp(−Σ entries² / 2). The zero
     # makes it triangular, and its three entries are then independent.
@@ -74,6 +86,19 @@ def zero(rng: Rng) -> Outcome:
     model = fit([Zero("s", 0), Sign("s", 1, "+")], coef, errors, rng)
     free = np.arange(6).reshape(3, 2, 1) > 0
     return judge(model, _vars.responses(coef, impact[:, 1:], 2), free)
+
+
+def least(rng: Rng) -> Outcome:
+    coef, impact = draw_under_signs(rng)
+    shocks = rng.standard_normal((N_ROWS, 2))
+    while True:
+        first, second = shocks[DATE : DATE + 2] = rng.standard_normal((2, 2))
+        parts = np.array([impact[1] * first, coef[1] @ impact * first + impact[1] * second])
+        if not np.abs(parts).argmin(axis=1).any():
+            break
+    story = Contribution("s", 1, DATE, DATE + 1, "least", every_period=True)
+    model = fit([*SIGNS, story], coef, shocks @ impact.T, rng, n_draws=300)
+    return judge(model, _vars.responses(coef, impact[:, :1], 2))
 
 
 def narrative(rng: Rng) -> Outcome:
@@ -115,6 +140,12 @@ FROM_THE_PRIOR = Table(
             partial(signs, posterior="conditional"),
             500,
         ),
+        Study(
+            "Normalised",
+            "The signs, a bound and a sign on a linear combination. The first impact is 0.25.",
+            bounded,
+            600,
+        ),
         Study("Zero", "The first variable is still on impact, and the second rises.", zero, 1000),
         Study(
             "Narrative",
@@ -123,6 +154,7 @@ FROM_THE_PRIOR = Table(
             narrative,
             500,
         ),
+        Study("Least", "The shock contributed least, at each of two periods.", least, 500),
     ],
 )
-TOPIC = Topic("Posteriors of VARs", [FROM_THE_PRIOR])
+TOPIC = Topic("Posteriors of VARs", [FROM_THE_PRIOR, _hierarchies.TABLE])

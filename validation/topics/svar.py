@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from pyident import BayesianSVAR, RecursiveVAR, SignRestrictedVAR
+from pyident import BayesianSVAR, Bound, RecursiveVAR, SignRestrictedVAR
 from validation.study import Floats, Outcome, Rng, Study, Table, Topic, covers, judge
-from validation.topics import _vars
+from validation.topics import _proxies, _vars
 
 LEVEL, HORIZON = 0.9, 8
 VARS = {
@@ -54,8 +54,31 @@ def recursive(rng: Rng, name: str, n_rows: int) -> Outcome:
     }
 
 
-def posterior(rng: Rng, name: str, n_rows: int) -> Outcome:
-    model = BayesianSVAR("recursive", **options(rng)).fit(VARS[name].sample(rng, n_rows))
+def adjusted(rng: Rng, name: str, n_rows: int) -> Outcome:
+    data, path = VARS[name].sample(rng, n_rows), true_path(name)
+    exclude = n_rows - 10 if name == "Outlier" else None
+    model = RecursiveVAR(normalize={0: (0, 0.25)}, **options(rng)).fit(data, exclude=exclude)
+    sets = SignRestrictedVAR([Bound("s", 0, lower=0.5), Bound("s", 1, upper=0)], **options(rng))
+    outcome = {
+        "Recursive": covers(
+            model.bootstrap(299).confidence_band(LEVEL, variable=1, shock=0), path / 4
+        )
+    }
+    angles = np.linspace(-np.pi / 3, np.arctan(0.3 / 0.8), 20_001)
+    impacts = VARS[name].cholesky @ np.array([np.cos(angles), np.sin(angles)])
+    for key, normalize in ("Bounded set", None), ("Normalised set", (0, 1.0)):
+        paths = _vars.responses(
+            VARS[name].coef, impacts / (impacts[0] if normalize else 1), HORIZON
+        )
+        sets.set_params(n_draws=0, normalize=normalize).fit(data, exclude=exclude)
+        band = sets.confidence_band(LEVEL, n_draws=299).sel(shock="s")
+        outcome[key] = covers(band, paths.min(axis=2), paths.max(axis=2))[1:]
+    return outcome
+
+
+def posterior(rng: Rng, name: str, n_rows: int, **settings: Any) -> Outcome:
+    model = BayesianSVAR("recursive", **options(rng), **settings)
+    model.fit(VARS[name].sample(rng, n_rows))
     band, path = partial(model.credible_band, LEVEL, variable=1, shock=0), true_path(name)
     return {
         "Pointwise": judge(band("pointwise"), path),
@@ -114,6 +137,11 @@ def study(
 ) -> Study:
     replicate = partial(function, name=name, n_rows=n_rows)
     return Study(f"{name}, {n_rows} rows", design, replicate, count, **known)
+
+
+def volatile(volatility: str, name: str, n_rows: int, **known: Any) -> Study:
+    replicate = partial(posterior, name=name, n_rows=n_rows, volatility=volatility, n_draws=300)
+    return Study(f"{name}, {n_rows} rows, {volatility}", "", replicate, 300, **known)
 
 
 def persistent(*methods: str) -> dict[str, Any]:
@@ -239,11 +267,26 @@ ONE_SHOCK = Table(
     ],
     for_sets()["floors"],
 )
+ADJUSTED = Table(
+    "Normalisation, bounds and excluded periods",
+    """The default bands, with 299 draws. The recursive shock moves the first variable by 0.25. The
+    set is that of a shock which raises it by at least 0.5 and lowers the second, and is then
+    normalised to raise it by 1.""",
+    LEVEL,
+    [
+        study(adjusted, "Root 0.6", 100, 400),
+        study(adjusted, "Root 0.95", 100, 400),
+        study(
+            adjusted, "Outlier", 200, 400, "Both shocks are 12 in one period, which is excluded."
+        ),
+    ],
+)
 POSTERIOR = Table(
     "Credible bands of a recursive VAR",
     """The same path, in the bands of `BayesianSVAR("recursive")` with 1,000 draws. They claim no
     coverage at a fixed truth. The library warns where the data reject their likelihood, and should
-    do so in under 5% of the samples in which that is true.""",
+    do so in under 5% of the samples in which that is true. The last rows name their `volatility`,
+    and have 300 draws.""",
     LEVEL,
     [
         study(posterior, "Root 0.6", 100, 500),
@@ -266,6 +309,11 @@ POSTERIOR = Table(
             failing=_CREDIBLE,
             why="The likelihood is normal.",
         ),
+        volatile("stochastic", "Volatile spells", 400, floors={"Pointwise": 0.84}),
+        volatile("stochastic", "GARCH", 300),
+        volatile("stochastic", "Root 0.6", 100),
+        volatile("stochastic", "Outlier", 200),
+        volatile("student", "Outlier", 200),
     ],
 )
 ROBUST = Table(
@@ -289,5 +337,6 @@ ROBUST = Table(
     ],
 )
 TOPIC = Topic(
-    "VARs in repeated samples", [RECURSIVE, NESTED, ONE_SHOCK, CHECKED, POSTERIOR, ROBUST]
+    "VARs in repeated samples",
+    [RECURSIVE, NESTED, ONE_SHOCK, ADJUSTED, _proxies.TABLE, CHECKED, POSTERIOR, ROBUST],
 )

@@ -42,11 +42,36 @@ void projections(Tour& tour) {
   tour.record("cone_projections", maxima);
 }
 
+void balls(Tour& tour) {
+  Doubles signs = tour.uniform(5, n + 1, -0.5, 1), objectives = unit_rows(tour, 131);
+  for (Index i = 0; i <= n; ++i) signs[4][i] = i == n;
+  signs[0][n] = -0.3;
+  for (Index i = 0; i < signs.rows; ++i) normalise(signs[i], n + 1);
+  Doubles points(objectives.rows, n);
+  const svar::BallJob job{signs, objectives, points};
+  tour.run(&Kernels::ball_maxima, blocks_of(objectives.rows, job.block_rows), job);
+  tour.run(svar::move_to_sphere, 1, job);
+  tour.record("ball_maxima", points);
+}
+
+void ranges(Tour& tour) {
+  const Doubles columns = tour.uniform(svar::RangeJob::block_rows + 3, 2 * n);
+  const Doubles responses = tour.uniform(3 * n, n), factors = tour.uniform(1, 3 * n, 0, 1);
+  Doubles lower(2, 2 * responses.rows), upper(2, 2 * responses.rows);
+  for (const double* own : {static_cast<const double*>(nullptr), factors.data()}) {
+    tour.run(&Kernels::response_ranges, 2, {columns, responses, own, lower, upper});
+    tour.record("response_ranges", lower);
+    tour.record("response_ranges", upper);
+  }
+}
+
 }  // namespace
 
 void visit_svar(Tour& tour) {
   rotations(tour);
   projections(tour);
+  balls(tour);
+  ranges(tour);
 }
 
 }  // namespace pyident::tests

@@ -44,6 +44,8 @@ Plan with_zeros_and_narratives(ConstView data) {
   plan.checks = {{Check::sign, 0, 4, 0, 1, -1, {1}},
                  {Check::sign, 0, 5, 0, 1, -1, {1}},
                  {Check::ratio, 1, 0, 1, 1, -1, {1, 3, -1, 3}},
+                 {Check::bound, 1, 2, 0, 1, -1, {-1, -1.5}},
+                 {Check::correlation, 1, 9, 8, 2, -1, {1, -0.95}},
                  {Check::share, 1, 6, 0, 2, -1, {0.05, 0.95}},
                  {Check::sign, 1, 8, 0, 1, 0, {1}},
                  {Check::largest, 1, 6, 8, 2, 0, {}}};
@@ -88,6 +90,74 @@ void rotations(Tour& tour, const Plan& plan) {
   tour.record("rotate_forms", n_accepted);
   tour.record("rotate_forms", n_tries);
   tour.record("rotate_forms", verdicts);
+}
+
+void hierarchies(Tour& tour, const Plan& plan) {
+  constexpr Index size = n_regressors + n, n_periods = 21, n_chains = 8 * n_blocks;
+  Doubles grams(2, size * size), rows = tour.uniform(n_periods, size, -0.3, 0.3);
+  for (Index i = 0; i < 2 * size * size; ++i)
+    grams[0][i] = 0.2 * (i % (size * size) % (size + 1) == 0);
+  const svar::Regression posterior{n, size, grams, rows, 30},
+      prior{n, size, grams, {nullptr, 0, size}, 5};
+  const Doubles tightness(2, {2.0, 1.0});
+  const Values counts(n_periods, 1.0);
+  for (const auto kind :
+       {svar::Hierarchy::pandemic, svar::Hierarchy::student, svar::Hierarchy::stochastic}) {
+    const svar::Hierarchy model{kind, posterior, prior, tightness, {3, 1.5, 1, 1}, counts.data()};
+    const Doubles root = lower_triangle(tour, model.n_collapsed(), 0.5);
+    const Doubles starts = tour.uniform(n_chains, model.state_size(), -0.5, 0.5);
+    Doubles states(n_chains, 2 * starts.cols), densities(1, n_chains);
+    tour.run(&Kernels::hyper_chains, n_blocks,
+             {model, {starts.data(), root, 1, 1}, starts, 2, 1, 1, 2, states, densities.data()});
+    tour.record("hyper_chains", states);
+    tour.record("hyper_chains", densities);
+  }
+
+  constexpr Index n_forms = n_blocks * svar::Mixture::block_forms;
+  const Doubles weights = tour.uniform(n_forms, 2 + n_periods, 0.5, 2);
+  const Doubles scales = tour.uniform(n_forms, plan.data.rows, 0.5, 2);
+  const Doubles mean = tour.uniform(n_regressors, n, -0.4, 0.4);
+  const Doubles root = lower_triangle(tour, n_regressors, 0.1), scale = lower_triangle(tour, n, 6);
+  const svar::Mixture mixture{posterior, weights, scales, 37};
+  std::vector<std::atomic<std::int64_t>> verdicts(2 * (plan.checks.size() + 2));
+  svar::Records records(n_blocks);
+  tour.run(&Kernels::posterior_draws, n_blocks,
+           {plan, {mean, root, scale, 30}, false, 1, 2, records, verdicts.data(), &mixture});
+  Values draws(records.size());
+  records.join(draws.data());
+  tour.record("mixture_draws", draws);
+}
+
+void forecasts(Tour& tour) {
+  constexpr Index n_draws = 131, n_steps = 3, n_conditions = 2;
+  const Doubles coefficients = tour.uniform(n_draws, n_regressors * n, -0.4, 0.4);
+  const Doubles scales = tour.uniform(n_draws, n_steps, 0.5, 2);
+  const Doubles given = tour.uniform(n_steps, n_regressors);
+  const Doubles conditions = tour.uniform(n_conditions, n_steps * n + 1);
+  Doubles cholesky(n_draws, n * n), columns(n_draws, n);
+  for (Index d = 0; d < n_draws; ++d) {
+    std::copy_n(lower_triangle(tour, n, 1).data(), n * n, cholesky[d]);
+    columns[d][0] = 0.6, columns[d][1] = 0, columns[d][2] = 0.8;
+  }
+  Doubles values(n_draws, n_steps * n), shocks(n_draws, n_steps), gaps(n_draws, 3 * n_conditions);
+  tour.run(&Kernels::forecast_paths, blocks_of(n_draws, svar::ForecastJob::block_rows),
+           {coefficients,
+            cholesky,
+            columns,
+            scales,
+            n,
+            lags,
+            1,
+            given,
+            conditions,
+            1,
+            0,
+            {0},
+            1,
+            values,
+            shocks,
+            gaps});
+  for (const Doubles* result : {&values, &shocks, &gaps}) tour.record("forecast_paths", *result);
 }
 
 void paths(Tour& tour) {
@@ -140,6 +210,8 @@ void visit_svar_forms(Tour& tour) {
   const Doubles data = tour.uniform(2, n_regressors + n);
   rotations(tour, with_zeros_and_narratives(data));
   rotations(tour, with_matched_patterns(data));
+  hierarchies(tour, with_zeros_and_narratives(data));
+  forecasts(tour);
   paths(tour);
   stability(tour);
   bootstrap(tour);

@@ -41,11 +41,12 @@ class BallMaximum {
       }
       (vanishes || excess > 0 ? low : high) = s;
       if (is_root || high - low < 1e-15 * (1 + std::abs(s))) return;
+      // A piece that is nearly flat proposes a root at any distance.
+      const double reach = 8 * (1 + std::abs(s));
+      const double from = std::max(low, s - reach), to = std::min(high, s + reach);
       s = vanishes ? not_a_number : s + root_of_piece(p) / scale;
-      if (!(low < s && s < high)) s = -dot(c, point, n_);
-      if (!(low < s && s < high) || step % 8 == 7) {
-        s = high == infinity ? low + 1 + std::abs(low) : 0.5 * (std::max(low, high - 4) + high);
-      }
+      if (!(from < s && s < to)) s = -dot(c, point, n_);
+      if (!(from < s && s < to) || step % 4 == 3) s = 0.5 * (from + to);
     }
     throw std::runtime_error("The search for an end of the identified set did not converge.");
   }
