@@ -50,7 +50,9 @@ nav:
   - Vector autoregressions:
       - svar.md
       - bayesian-svar.md
+      - policy-round.md
       - svar-inference.md
+      - proxy-svar.md
   - Instrumental variables:
       - iv.md
       - iv-canonical.md

@@ -13,14 +13,15 @@ data = pd.DataFrame(
 data.index = pd.period_range("1959Q1", periods=len(data), freq="Q")
 
 signs = [Sign("monetary", "rate", "+", range(2)), Sign("monetary", "prices", "-", range(2))]
-model = BayesianSVAR(signs, level=0.68, random_state=0).fit(data)
+options = {"volatility": "stochastic", "level": 0.68, "random_state": 0}
+model = BayesianSVAR(signs, **options).fit(data)
 print(model.summary())
 print(f"\nThe signs can hold with probability {model.plausibility():.0%}.")
 print(f"The prior on the rotation narrows the band by {model.prior_informativeness().mean():.0%}.")
 
 # Add what is known of late 1980: the rise in the rate was mostly the central bank's doing.
 story = [ShockSign("monetary", "1980Q4", "+"), Contribution("monetary", "rate", "1980Q4")]
-narrative = BayesianSVAR(signs + story, level=0.68, random_state=0).fit(data)
+narrative = BayesianSVAR(signs + story, **options).fit(data)
 
 grid = model.plot()
 model.credible_band(kind="robust").plot(grid, fill=False, color="black", ls="--", label="robust")

@@ -119,6 +119,15 @@ MODELS = [
         ("consumption",),
     ),
     Model(
+        "ProxyVAR",
+        "optimism",
+        lambda s: pi.ProxyVAR(**VAR).fit(
+            s.main("productivity", "consumption"), instrument=s["stock_prices"]
+        ),
+        lambda model: model.irf_,
+        ("consumption",),
+    ),
+    Model(
         "IVRegressor",
         "cps1988",
         lambda s: pi.IVRegressor(cov_type="cluster").fit(

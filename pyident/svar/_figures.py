@@ -35,7 +35,7 @@ def _label_dates(axes: Any, times: Any) -> None:
     axes.set_xlim(times[0], times[-1])
     if times.dtype.kind == "M":
         dates = import_extra("matplotlib.dates")
-        axes.xaxis.set_major_locator(locator := dates.AutoDateLocator(minticks=3, maxticks=8))
+        axes.xaxis.set_major_locator(locator := dates.AutoDateLocator(minticks=3, maxticks=6))
         axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, show_offset=False))
 
 

@@ -79,8 +79,9 @@ def test_extreme_values_are_refused_or_answered_without_nan(entry, data, folder)
     for name, array in arrays.items():
         array[one_of(data, PLACES)(array)] = data.draw(st.sampled_from(EXTREMES), name)
     found = outcome_without_change(entry, arrays)
-    # Only bounds have a use for NaN, and simulations that failed are left out.
-    if any(np.isnan(arrays[name]).any() for name in arrays.keys() - {"y", "statistics"}):
+    # Bounds have a use for NaN, failed simulations are left out, and outside series may have gaps.
+    may_be_missing = {"y", "statistics", "instrument", "series"}
+    if any(np.isnan(arrays[name]).any() for name in arrays.keys() - may_be_missing):
         assert is_refusal(found)
 
 

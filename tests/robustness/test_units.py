@@ -17,7 +17,8 @@ def rescaled(entry, **units):
 
 def var(entry, unit):
     y = unit(3)
-    model = entry(**rescaled(entry, Y=y, exog=unit(2)))
+    size = {"normalize": (0, y[0])} if "instrument" in entry.arrays else {}
+    model = entry(**rescaled(entry, Y=y, exog=unit(2), instrument=unit(1)), **size)
     responses = [model.band_.lower, model.band_.upper] if hasattr(model, "band_") else model.irf_
     return responses / y[:, None], model.sigma_ / y / y[:, None]
 

@@ -179,7 +179,11 @@ def test_tables_and_plots_are_labelled():
 
 @pytest.mark.parametrize(
     "name",
-    ["bayesian_monetary_policy", pytest.param("topic_concentration", marks=pytest.mark.slow)],
+    [
+        "bayesian_monetary_policy",
+        pytest.param("policy_round", marks=pytest.mark.slow),
+        pytest.param("topic_concentration", marks=pytest.mark.slow),
+    ],
 )
 def test_the_examples_run(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
