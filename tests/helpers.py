@@ -209,3 +209,15 @@ class KnownVAR:
         angles = np.linspace(-np.pi / 2, np.arctan(0.3 / 0.8), 20_001)
         values = self.responses(horizon) @ np.array([np.cos(angles), np.sin(angles)])
         return values.min(axis=2), values.max(axis=2)
+
+
+def large_var(name, *, rankings=True, horizons=0):
+    """The restrictions and the data of "us15" or "us35"."""
+    signs, restrictions = read_data(f"{name}_signs.csv", index_col=0).stack().dropna(), []
+    for (row, shock), sign in signs.items():
+        first, *second = row.split(" - ")
+        if not second:
+            restrictions.append(Sign(shock, row, "+" if sign > 0 else "-", horizons))
+        elif rankings:
+            restrictions.append(Sign(shock, {first: 1, second[0]: -1}, "+" if sign > 0 else "-"))
+    return restrictions, read_data(f"{name}.csv", index_col=0)

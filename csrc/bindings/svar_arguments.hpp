@@ -83,7 +83,7 @@ class VerdictTotals {
 using RegressionFields = std::tuple<Index, Array, Array, double>;
 using HierarchyFields =
     std::tuple<Index, RegressionFields, RegressionFields, Array, std::array<double, 4>, Array>;
-using ProposalFields = std::tuple<Array, Array, Index, Index>;
+using ProposalFields = std::tuple<Array, Array, Index, Index, bool, bool>;
 
 inline svar::Regression read_regression(const RegressionFields& fields) {
   const auto& [n, grams, rows, degrees] = fields;
@@ -111,9 +111,21 @@ inline svar::Hierarchy read_hierarchy(const HierarchyFields& fields) {
 }
 
 inline svar::Proposal read_proposal(const ProposalFields& fields, Index size) {
-  const auto& [centre, root, n_independent, n_walks] = fields;
+  const auto& [centre, root, n_independent, n_walks, shifts_level, moves_latent] = fields;
   require(centre.size() == size && root.size() == size * size, "The proposal has another size.");
-  return {centre.data(), view(root), n_independent, n_walks};
+  return {centre.data(), view(root), n_independent, n_walks, shifts_level, moves_latent};
+}
+
+using PosteriorFields = std::tuple<Array, Array, Array, double>;
+
+inline svar::NormalInverseWishart read_posterior(const PosteriorFields& fields) {
+  const auto& [mean, root, scale_root, degrees] = fields;
+  const svar::NormalInverseWishart posterior{view(mean), view(root), view(scale_root), degrees};
+  const Index k = posterior.mean.rows, n = posterior.mean.cols;
+  require(posterior.root.rows == k && posterior.root.cols == k && posterior.scale_root.rows == n &&
+              posterior.scale_root.cols == n && degrees >= n + 1,
+          "The sizes of the posterior differ.");
+  return posterior;
 }
 
 // The rows of every block, one after another.
@@ -121,6 +133,27 @@ inline ConstView rows_of_blocks(const Array& array, Index n_blocks, Index block_
   require(array.ndim() == 3 && array.shape(0) == n_blocks && array.shape(1) == block_rows,
           "There must be rows for each block.");
   return {array.data(), n_blocks * block_rows, array.shape(2)};
+}
+
+inline ConstView rows_of_blocks(const std::optional<Array>& array, Index n_blocks, Index block_rows,
+                                Index width) {
+  const ConstView rows = array ? rows_of_blocks(*array, n_blocks, block_rows) : ConstView{};
+  require(!array || rows.cols == width, "The rows have another length.");
+  return rows;
+}
+
+inline std::optional<svar::Mixture> read_mixture(const std::optional<RegressionFields>& regression,
+                                                 const std::optional<Array>& weights,
+                                                 const std::optional<Array>& scales,
+                                                 const svar::Plan& plan, Index n_blocks,
+                                                 Index block_rows, Index n_tries) {
+  if (!regression) return {};
+  const svar::Regression own = read_regression(*regression);
+  require(weights && scales && own.n == plan.n && own.size == plan.data.cols && n_tries > 0,
+          "The mixture does not fit the plan.");
+  return svar::Mixture{
+      own, rows_of_blocks(weights, n_blocks, block_rows, own.grams.rows + own.rows.rows),
+      rows_of_blocks(scales, n_blocks, block_rows, plan.data.rows), n_tries};
 }
 
 }  // namespace pyident::bindings

@@ -14,31 +14,18 @@ Array join(const std::vector<std::vector<double>>& blocks, std::vector<Index> sh
   return result;
 }
 
-py::tuple posterior_draws(const PlanFields& fields,
-                          const std::tuple<Array, Array, Array, double>& posterior,
+py::tuple posterior_draws(const PlanFields& fields, const PosteriorFields& posterior,
                           bool stable_only, std::uint64_t seed, Index first_block, Index n_blocks,
                           int n_threads, const py::object& report, std::optional<Array> room,
                           const std::optional<RegressionFields>& regression,
                           const std::optional<Array>& weights, const std::optional<Array>& scales,
                           Index n_tries) {
-  const svar::NormalInverseWishart from{view(std::get<0>(posterior)), view(std::get<1>(posterior)),
-                                        view(std::get<2>(posterior)), std::get<3>(posterior)};
+  const svar::NormalInverseWishart from = read_posterior(posterior);
   const Index k = from.mean.rows, n = from.mean.cols;
   const svar::Plan plan = read_plan(fields, k);
-  require(n == plan.n && from.root.rows == k && from.root.cols == k && from.scale_root.rows == n &&
-              from.scale_root.cols == n && from.degrees >= n + 1,
-          "The posterior does not fit the plan.");
-  std::optional<svar::Mixture> mixture;
-  if (regression) {
-    require(weights && scales, "A mixture needs weights and scales.");
-    mixture = {read_regression(*regression),
-               rows_of_blocks(*weights, n_blocks, svar::Mixture::block_forms),
-               rows_of_blocks(*scales, n_blocks, svar::Mixture::block_forms), n_tries};
-    const svar::Regression& own = mixture->regression;
-    require(own.n == n && own.size == k + n && mixture->scales.cols == plan.data.rows &&
-                mixture->weights.cols == own.grams.rows + own.rows.rows && n_tries > 0,
-            "The mixture does not fit the plan.");
-  }
+  require(n == plan.n, "The posterior does not fit the plan.");
+  const auto mixture = read_mixture(regression, weights, scales, plan, n_blocks,
+                                    svar::Mixture::block_forms, n_tries);
   double* const head = room ? room->mutable_data() : nullptr;
   svar::Records records(n_blocks, head, room && n_threads == 1 ? room->size() : 0);
   VerdictTotals verdicts(plan);
@@ -56,7 +43,9 @@ py::tuple posterior_draws(const PlanFields& fields,
 
 py::tuple hyper_chains(const HierarchyFields& fields, const ProposalFields& proposal,
                        const Array& starts, Index n_kept, Index thinning, std::uint64_t seed,
-                       Index first_block, Index n_blocks, int n_threads, const py::object& report) {
+                       Index first_block, Index n_blocks, int n_threads, const py::object& report,
+                       const std::optional<Array>& given) {
+  require(!given || std::get<0>(fields) >= svar::Hierarchy::student, "Nothing is latent.");
   const svar::Hierarchy model = read_hierarchy(fields);
   const ConstView chains = rows_of_blocks(starts, n_blocks, svar::HyperJob::block_rows);
   require(chains.cols == model.state_size() && n_kept >= 0, "The states have another size.");
@@ -70,8 +59,59 @@ py::tuple hyper_chains(const HierarchyFields& fields, const ProposalFields& prop
        seed,
        first_block,
        {states.mutable_data(), chains.rows, n_kept * chains.cols},
-       log_densities.mutable_data()});
+       log_densities.mutable_data(),
+       rows_of_blocks(given, n_blocks, svar::HyperJob::block_rows,
+                      model.posterior.size * model.posterior.n + 2)});
   return py::make_tuple(states, log_densities);
+}
+
+py::tuple slice_chains(const PlanFields& fields, const Array& starts, const Array& levels,
+                       bool is_fresh, double narrative_power, Index n_sweeps, Index patience,
+                       Index keeps, bool stable_only, std::uint64_t seed, Index first_block,
+                       Index n_blocks, int n_threads, const py::object& report,
+                       const std::optional<PosteriorFields>& posterior,
+                       const std::optional<RegressionFields>& regression,
+                       const std::optional<Array>& weights, const std::optional<Array>& scales,
+                       const std::optional<Array>& trial_weights,
+                       const std::optional<Array>& objectives) {
+  constexpr Index each = svar::SliceJob::block_rows;
+  const Index n = std::get<10>(fields).size(), k = view(std::get<9>(fields)).cols - n;
+  const svar::Plan plan = read_plan(fields, k);
+  const auto from = posterior ? read_posterior(*posterior) : svar::NormalInverseWishart{};
+  const auto mixture = read_mixture(regression, weights, scales, plan, n_blocks, each, 1);
+  const Index count = n_blocks * each,
+              size = (2 * n + plan.regressors_needed(plan.rows.size(), k)) * n;
+  require(posterior ? from.mean.rows == k && from.mean.cols == n : !keeps && !mixture,
+          "The posterior does not fit the plan.");
+  require(
+      !plan.patterns.rows && levels.size() == count && patience > 0 && (mixture || !trial_weights),
+      "The chains do not fit the plan.");
+  Array states({count, size}), columns({count, plan.n_named * n}), facts({count, Index{3}});
+  Array margins({count, Index(plan.checks.size())});
+  Array records({count, keeps ? 1 + (n + plan.n_named + k) * n : 0});
+  run(n_blocks, n_threads, report, kernels().slice_chains,
+      {plan,
+       k,
+       posterior ? &from : nullptr,
+       mixture ? &*mixture : nullptr,
+       rows_of_blocks(trial_weights, n_blocks, each, mixture ? mixture->weights.cols : 0),
+       rows_of_blocks(starts, n_blocks, each, size),
+       is_fresh,
+       levels.data(),
+       rows_of_blocks(objectives, n_blocks, each, 1 + 2 * n),
+       narrative_power,
+       n_sweeps,
+       patience,
+       svar::SliceJob::Keeps(keeps),
+       stable_only,
+       seed,
+       first_block,
+       output(states),
+       output(columns),
+       output(margins),
+       output(records),
+       output(facts)});
+  return py::make_tuple(states, columns, margins, records, facts);
 }
 
 py::tuple rotate_forms(const PlanFields& fields, const Array& cholesky, const Array& coefficients,
@@ -100,7 +140,13 @@ void bind_svar_posterior(py::module_& module) {
              "room"_a.noconvert() = py::none(), "regression"_a = py::none(),
              "weights"_a = py::none(), "scales"_a = py::none(), "n_tries"_a = 0);
   module.def("hyper_chains", hyper_chains, "model"_a, "proposal"_a, "starts"_a, "n_kept"_a,
-             "thinning"_a, "seed"_a, "first_block"_a, "n_blocks"_a, "n_threads"_a, "report"_a);
+             "thinning"_a, "seed"_a, "first_block"_a, "n_blocks"_a, "n_threads"_a, "report"_a,
+             "given"_a = py::none());
+  module.def("slice_chains", slice_chains, "plan"_a, "starts"_a, "levels"_a, "is_fresh"_a,
+             "narrative_power"_a, "n_sweeps"_a, "patience"_a, "keeps"_a, "stable_only"_a, "seed"_a,
+             "first_block"_a, "n_blocks"_a, "n_threads"_a, "report"_a, "posterior"_a = py::none(),
+             "regression"_a = py::none(), "weights"_a = py::none(), "scales"_a = py::none(),
+             "trial_weights"_a = py::none(), "objectives"_a = py::none());
   module.def("rotate_forms", rotate_forms, "plan"_a, "cholesky"_a, "coefficients"_a, "seed"_a,
              "block_size"_a, "max_tries"_a, "limit"_a, "stops_early"_a, "first_block"_a,
              "n_blocks"_a, "n_threads"_a, "report"_a);

@@ -32,6 +32,7 @@
 #include "pyident/svar/posterior.hpp"
 #include "pyident/svar/response_ranges.hpp"
 #include "pyident/svar/sampling.hpp"
+#include "pyident/svar/slice.hpp"
 #include "pyident/svar/stability.hpp"
 
 namespace pyident {
@@ -57,6 +58,7 @@ constexpr Kernels instantiate(const char* name) {
   table.forecast_paths = svar::forecast_paths<W>;
   table.posterior_draws = svar::posterior_draws<W>;
   table.rotate_forms = svar::rotate_forms<W>;
+  table.slice_chains = svar::slice_chains<W>;
   table.filter_paths = svar::filter_paths<W>;
   table.stable_forms = svar::stable_forms<W>;
   table.bootstrap_forms = svar::bootstrap_forms<W>;

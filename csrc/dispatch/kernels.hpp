@@ -43,6 +43,7 @@ struct Kernels {
   void (*forecast_paths)(Worker&, const svar::ForecastJob&);
   void (*posterior_draws)(Worker&, const svar::PosteriorJob&);
   void (*rotate_forms)(Worker&, const svar::RotationJob&);
+  void (*slice_chains)(Worker&, const svar::SliceJob&);
   void (*filter_paths)(Worker&, const svar::FilterJob&);
   void (*stable_forms)(Worker&, const svar::StabilityJob&);
   void (*bootstrap_forms)(Worker&, const svar::BootstrapJob&);

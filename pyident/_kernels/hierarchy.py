@@ -43,3 +43,5 @@ class Proposal(NamedTuple):
     root: Floats
     n_independent: int
     n_walks: int
+    shifts_level: bool = True
+    moves_latent: bool = True

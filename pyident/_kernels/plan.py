@@ -14,6 +14,7 @@ Filter = Callable[..., tuple[Floats, int]]
 
 RESPONSE, CUMULATIVE, LONG_RUN, COEFFICIENT, SHOCK = range(5)
 SIGN, RATIO, BOUND, CORRELATION, SHARE, LARGEST, OVERWHELMING, LEAST, NEGLIGIBLE = range(9)
+NOTHING, DRAWS, WEIGHTED_DRAWS = range(3)  # what slice chains keep
 
 # As in svar/plan.hpp: the tries and the draws in a block, and the largest response.
 POSTERIOR_BLOCK, BOOTSTRAP_BLOCK, HUGE = 512, 8, 1e300
@@ -38,12 +39,27 @@ class Plan(NamedTuple):
         """The weights on the series, for each value that a row's variable can take."""
         return np.vstack([np.eye(len(self.metric)), self.combinations])
 
+    @property
+    def has_contribution(self) -> bool:
+        return bool((self.checks[:, 0] >= LARGEST).any())
+
+    @property
+    def last_horizon(self) -> int:
+        return int(self.rows[self.rows[:, 0] <= CUMULATIVE, 2].max())
+
+    @property
+    def n_leading(self) -> int:
+        """How many leading rows of B the rows depend on."""
+        n, sources = len(self.metric), self.rows[:, 0]
+        if SHOCK in sources:
+            return int(self.data.shape[1] - n)
+        return n * (self.lags if LONG_RUN in sources else min(self.last_horizon, self.lags))
+
 
 def responses_of(plan: Plan, cholesky: Floats, coefficients: Floats, run: Filter) -> Floats:
     """Return the responses with Q = I, as far as the plan looks."""
-    last = int(plan.rows[plan.rows[:, 0] <= CUMULATIVE, 2].max())
     none = np.zeros(len(plan.metric))
-    return run(coefficients, plan.lags, cholesky[:, None], last + 1, none, 1)[0]
+    return run(coefficients, plan.lags, cholesky[:, None], plan.last_horizon + 1, none, 1)[0]
 
 
 def long_run_of(plan: Plan, cholesky: Floats, coefficients: Floats) -> Floats:

@@ -107,13 +107,17 @@ def _abc_with_what_was_asked(state: State) -> State:
 
 
 _VAR = {"normalize": None, "_normalization": (), "_included": None}
+_SAMPLER = {"sampler": "auto", "sampler_": "rejection"}
 
 # Attributes that an object of any format may lack, with values under which it answers as it did.
 DEFAULTS: dict[str, State] = {
     "BayesianSVAR": _VAR
+    | _SAMPLER
     | {
         "volatility": "constant",
         "rhat_": 1.0,
+        "restriction_probability_": None,
+        "restriction_probability_error_": None,
         "log_marginal_likelihood_": None,
         "_hyperparameters": {},
         "_outside": {},
@@ -126,8 +130,8 @@ DEFAULTS: dict[str, State] = {
         "_meanless": (),
     },
     "RecursiveVAR": _VAR,
-    "RobustPosterior": {"_notes": ()},
-    "SignRestrictedVAR": _VAR | {"_outside": {}, "_cautions": ()},
+    "RobustPosterior": {"_notes": (), "_sampler": "rejection"},
+    "SignRestrictedVAR": _VAR | _SAMPLER | {"_outside": {}, "_cautions": ()},
     "VARBootstrap": {"_plain": None},
 }
 

@@ -77,3 +77,8 @@ def diagnose(values: Floats, weights: Floats, places: Places, n_groups: int) -> 
     between = np.sum(totals**2 / masses[masses > 0, None], axis=0) / variances[varies]
     chance = (len(totals) - 1) / max(most, len(totals))  # what independent draws would show
     return float(ess), float(np.sqrt(max((1 - chance) / max(1 - between.max(), 1e-6), 1.0)))
+
+
+def steps_between_draws(memory: float) -> float:
+    """From the steps that one independent draw is worth, which near 1 show only a bound."""
+    return memory if memory > 2.5 else float(2 / np.log((memory + 1) / max(memory - 1, 0.02)))

@@ -33,6 +33,7 @@ from pyident.reference._regressions import quantile_fits as quantile_fits
 from pyident.reference._rotations import response_ranges as response_ranges
 from pyident.reference._rotations import rotation_bands as rotation_bands
 from pyident.reference._rotations import rotation_draws as rotation_draws
+from pyident.reference._slice import slice_chains as slice_chains
 from pyident.reference._special import log_sphere_integral as log_sphere_integral
 from pyident.reference._var_paths import bootstrap_forms as bootstrap_forms
 from pyident.reference._var_paths import filter_paths as filter_paths

@@ -20,6 +20,8 @@ from pyident.reference._volatility import (
     update_student,
 )
 
+_NO_LIMITS = np.array([-np.inf, np.inf])
+
 
 def factorise(regression: Regression, weights: Floats) -> Floats:
     """Return the Cholesky factor for each row of weights, or NaN where there is none."""
@@ -70,17 +72,18 @@ class HyperChains:
             scale = (0.5 + 3 * draws.uniform()) / np.sqrt(self.x.shape[1])
             step = scale[:, None] * draws.normal(self.x.shape[1]) @ self.proposal.root.T
             self._judge(draws, self.x + step, self.h, 0.0)
-        if self.model.volatility == STOCHASTIC:
+        if self.model.volatility == STOCHASTIC and self.proposal.shifts_level:
             self._shift_level(draws)
-        if self.model.is_latent:
-            self.update_variances(draws, self.draw_projections(draws))
+        if self.model.is_latent and self.proposal.moves_latent:
+            self.update_variances(draws, np.linalg.solve(self.factor.mT, self.draw_noise(draws)))
+            self.log_density, self.factor = self._evaluate(self.x, self.h)
 
     def finish(self) -> Floats:
         if self.model.volatility == PANDEMIC:
             self.h[:] = pandemic_path(self.model, self.x)[0]
         return self.states
 
-    def draw_projections(self, draws: ChainDraws) -> Floats:
+    def draw_noise(self, draws: ChainDraws) -> Floats:
         regression = self.model.posterior
         n, projections = regression.n, draws.normal(regression.rows.shape[1], regression.n)
         shapes = np.tile(regression.degrees - np.arange(n), (len(projections), 1)) / 2
@@ -88,11 +91,14 @@ class HyperChains:
         projections[:, range(-n, 0), range(n)] = np.sqrt(2 * draws.gamma(shapes))
         return projections
 
-    def update_variances(self, draws: ChainDraws, projections: Floats) -> None:
-        residuals = self.model.posterior.rows @ np.linalg.solve(self.factor.mT, projections)
-        update = update_student if self.model.volatility == STUDENT else update_stochastic
-        update(self.model, np.sum(residuals**2, axis=2), draws, self.own, self.h)
-        self.log_density, self.factor = self._evaluate(self.x, self.h)
+    def update_variances(
+        self, draws: ChainDraws, projections: Floats, limits: Floats = _NO_LIMITS
+    ) -> None:
+        squares = np.sum((self.model.posterior.rows @ projections) ** 2, axis=2)
+        if self.model.volatility == STUDENT:
+            update_student(self.model, squares, draws, self.own, self.h)
+        else:
+            update_stochastic(self.model, squares, draws, self.own, self.h, limits)
 
     def _evaluate(self, x: Floats, h: Floats) -> tuple[Floats, Floats]:
         model, logs = self.model, x[:, : len(self.model.tightness)]
@@ -114,7 +120,7 @@ class HyperChains:
             old[accepts] = values[accepts]
 
     def _draw_independently(self, draws: ChainDraws) -> None:
-        (centre, root, _, _), size, degrees = self.proposal, self.x.shape[1], PROPOSAL_DEGREES
+        (centre, root), size, degrees = self.proposal[:2], self.x.shape[1], PROPOSAL_DEGREES
         scale = np.sqrt(degrees / 2 / draws.gamma(np.full(len(self.x), degrees / 2)))
         noise = scale[:, None] * draws.normal(size)
         before, after = (
@@ -150,6 +156,7 @@ def hyper_chains(
     n_blocks: int,
     n_threads: int,
     report: Report | None,
+    given: Floats | None = None,
 ) -> tuple[Floats, Floats]:
     """Return chains by kept states by their numbers, and each chain's last log density."""
     chains = HyperChains(model, proposal, starts.reshape(-1, starts.shape[2]))
@@ -159,6 +166,11 @@ def hyper_chains(
         if report is not None:
             report(n_blocks * i // n_kept)
         for _ in range(thinning):
-            chains.sweep(draws)
+            if given is None:
+                chains.sweep(draws)
+                continue
+            projections, limits = np.split(given.reshape(len(kept), -1), [-2], axis=1)
+            shape = len(kept), -1, model.posterior.n
+            chains.update_variances(draws, projections.reshape(shape), limits.T)
         kept[:, i] = chains.finish()
     return kept, chains.log_density

@@ -35,8 +35,8 @@ class _Tries:
 
     def rotate(self, rng: np.random.Generator) -> None:
         plan = self.plan
-        is_whole = (plan.checks[:, 0] >= LARGEST).any()
-        while (j := self.columns.shape[1]) < (len(plan.metric) if is_whole else plan.n_named):
+        n_columns = len(plan.metric) if plan.has_contribution else plan.n_named
+        while (j := self.columns.shape[1]) < n_columns:
             if j == plan.first_matched and len(plan.patterns):
                 self._match(rng)
             else:
@@ -188,7 +188,7 @@ def _posterior_block(
     weights = np.ones(len(cholesky))
     if len(plan.zeros) and len(weights):
         weights *= zero_weights(plan, cholesky, coefficients, tries.table, tries.columns)
-    for i in range(len(weights) if (plan.checks[:, 0] >= LARGEST).any() else 0):
+    for i in range(len(weights) if plan.has_contribution else 0):
         spreads = np.ones(len(plan.data)) if scales is None else scales[numbers[tries.numbers[i]]]
         weights[i] *= narrative_weight(plan, tries.table[i], tries.columns[i], spreads, rng)
     parts = [

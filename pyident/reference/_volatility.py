@@ -67,8 +67,14 @@ def _log_prior(model: Hierarchy, parameters: Floats, h: Floats) -> Floats:
 
 
 def update_stochastic(
-    model: Hierarchy, squares: Floats, draws: ChainDraws, parameters: Floats, h: Floats
+    model: Hierarchy,
+    squares: Floats,
+    draws: ChainDraws,
+    parameters: Floats,
+    h: Floats,
+    limits: Floats,
 ) -> None:
+    """``limits`` are those of log σ."""
     size, width = h.shape[1], 1
     halves, periods = model.posterior.n / 2 * model.counts, np.arange(size)
     while width < size:
@@ -80,7 +86,7 @@ def update_stochastic(
         gain = _log_prior(model, trial, path) - _log_prior(model, parameters, h) + log_jacobian
         if path is not h:
             gain += (h - path) @ halves + np.sum(squares * (np.exp(-h) - np.exp(-path)), axis=1) / 2
-        accepts = draws.accept(gain)
+        accepts = draws.accept(gain) & (limits[0] <= trial[:, 1]) & (trial[:, 1] <= limits[1])
         parameters[accepts], h[accepts] = trial[accepts], path[accepts]
 
     for spacing in 4, 16, 0:

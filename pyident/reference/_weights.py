@@ -11,11 +11,11 @@ from pyident._kernels.plan import (
     long_run_of,
     responses_of,
 )
-from pyident._typing import Floats
-from pyident.reference._plan import stands_out
+from pyident._typing import Floats, Integers
+from pyident.reference._plan import rough_chance, stands_out
 from pyident.reference._var_paths import filter_paths
 
-_SUCCESSES, _BATCH, _MOST_TRIES = 64, 1024, 2**22
+_SUCCESSES, _PARTICLES, _BATCH, _MOST_TRIES = 64, 128, 1024, 2**20
 
 
 def zero_weights(
@@ -59,29 +59,55 @@ def narrative_weight(
 ) -> float:
     """The tries for each success, when one draw's narrative is put to normal shocks."""
     weight, responses = 1.0, table @ columns.T
-    for episode in np.unique(plan.checks[plan.checks[:, 0] >= LARGEST, 5]):
-        own = plan.checks[:, 5] == episode
-        successes, n_tries = np.empty(0, dtype=int), 0
-        while len(successes) < _SUCCESSES and n_tries < _MOST_TRIES:
-            shocks = rng.standard_normal((_BATCH, len(plan.data), len(columns))) * scales[:, None]
-            met = np.ones(_BATCH, dtype=bool)
-            for (kind, j, first, _, _, _), b in zip(
-                plan.checks[own], plan.bounds[own], strict=True
-            ):
-                if kind < LARGEST:
-                    date = plan.rows[first, 2]
-                    shocks[:, date, j] = np.copysign(shocks[:, date, j], b[0])
-            for kind, j, first, second, length, _ in plan.checks[own]:
-                if kind >= LARGEST:
-                    during = shocks[:, plan.rows[second, 2] :][:, :length]
-                    total = (during * responses[first : first + length][::-1]).sum(axis=1)
-                    met &= stands_out(kind, j, total)
-            successes = np.append(successes, n_tries + 1 + np.flatnonzero(met))
-            n_tries += _BATCH
-        is_complete = len(successes) >= _SUCCESSES
-        weight *= (
-            successes[_SUCCESSES - 1] / _SUCCESSES
-            if is_complete
-            else n_tries / max(len(successes), 1)
-        )
+    for number in np.unique(plan.checks[plan.checks[:, 0] >= LARGEST, 5]):
+        own = plan.checks[:, 5] == number
+        weight *= _Episode(plan, plan.checks[own], plan.bounds[own], responses, scales).weigh(rng)
     return weight
+
+
+class _Episode:
+    """Its dates count from its first."""
+
+    def __init__(
+        self, plan: Plan, checks: Integers, bounds: Floats, responses: Floats, scales: Floats
+    ) -> None:
+        dates = plan.rows[np.where(checks[:, 0] < LARGEST, checks[:, 2], checks[:, 3]), 2]
+        self._signs, self._windows, self._n = [], [], responses.shape[1]
+        for (kind, j, first, _, length, _), b, date in zip(checks, bounds, dates, strict=True):
+            start = date - dates.min()
+            if kind < LARGEST:
+                self._signs.append((start, j, b[0]))
+                continue
+            loadings = responses[first : first + length][::-1] * scales[date:][:length, None]
+            self._windows.append((kind, j, start, start + length, loadings))
+
+    def weigh(self, rng: np.random.Generator) -> float:
+        ends, wanted = sorted({window[3] for window in self._windows}), _PARTICLES
+        chance = np.prod([rough_chance(w[0], w[1], np.sum(w[4] ** 2, 0)) for w in self._windows])
+        if len(ends) == 1 or chance >= 2**-10:
+            ends, wanted = ends[-1:], int(np.clip(chance * 2**14, 4, _SUCCESSES))
+        weight, particles = 1.0, np.empty((1, 0, self._n))
+        for end in ends:
+            tries, particles = self._continue(particles, end, wanted, rng)
+            weight *= tries
+        return weight
+
+    def _continue(
+        self, parents: Floats, end: int, wanted: int, rng: np.random.Generator
+    ) -> tuple[float, Floats]:
+        """Return the tries for each success of the windows that end next, and those successes."""
+        found, n_found, done = [], 0, parents.shape[1]
+        for n_tries in range(0, _MOST_TRIES, _BATCH):
+            shocks = rng.standard_normal((_BATCH, end - done, self._n))
+            shocks = np.hstack([np.resize(parents, (_BATCH, done, self._n)), shocks])
+            for date, j, sign in self._signs:
+                shocks[:, date : date + 1, j] = np.copysign(shocks[:, date : date + 1, j], sign)
+            met = np.ones(_BATCH, dtype=bool)
+            for kind, j, first, last, loadings in self._windows:
+                if done < last <= end:
+                    met &= stands_out(kind, j, (shocks[:, first:last] * loadings).sum(axis=1))
+            successes = np.flatnonzero(met)[: wanted - n_found]
+            found.append(shocks[successes])
+            if (n_found := n_found + len(successes)) == wanted:
+                return (n_tries + successes[-1] + 1) / wanted, np.concatenate(found)
+        return _MOST_TRIES / max(n_found, 1), np.concatenate(found) if n_found else shocks

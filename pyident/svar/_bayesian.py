@@ -49,10 +49,16 @@ from pyident.svar._reduced_form.misfit import describe_misfit
 from pyident.svar._reduced_form.priors import Prior, read_prior
 from pyident.svar._reduced_form.stability import check_long_run
 from pyident.svar._reduced_form.volatility import read_volatility
+from pyident.svar._samplers.choice import (
+    Method,
+    draw_conditionally,
+    draw_jointly,
+    read_method,
+    slices_each_set,
+)
 from pyident.svar._samplers.hyper_chains import HyperChains
 from pyident.svar._samplers.mixture import MixtureSampler
 from pyident.svar._samplers.posterior import Outcome, PosteriorSampler
-from pyident.svar._samplers.units import check_units
 from pyident.svar._structural.cumulative import read_cumulative
 from pyident.svar._structural.normalization import apply_normalization, read_normalization
 from pyident.svar._structural.structures import Structures
@@ -85,9 +91,13 @@ class BayesianSVAR(PosteriorOutput):
         The errors of a period have the covariance s² Σ. For "student", s² is an independent inverse
         gamma variable, and one standard deviation is that at s = 1. For "stochastic", log s² is an
         AR(1) (Carriero, Clark and Marcellino, 2016), and Σ is the unconditional covariance.
+    sampler : {"auto", "rejection", "slice"}
+        Rejection gives independent draws. Slice sampling runs Markov chains on the same posterior,
+        and reaches sets that are too thin for rejection. "auto" turns to it if under about one try
+        in 2,000 passes and the fit would be slow, or if narrative weights are very uneven.
     n_draws : int
         The effective sample size to reach. With unequal weights or Markov chains, more draws are
-        kept.
+        kept. Under slice sampling it is that of the worst response.
     posterior : {"joint", "conditional"}
         After a rejected rotation, the joint posterior draws a new reduced form. The conditional one
         of Giacomini and Kitagawa (2021) keeps it until a rotation passes, and has no weights.
@@ -102,7 +112,7 @@ class BayesianSVAR(PosteriorOutput):
     max_tries : int, optional
         By default a billion or 1,000 a draw, whichever is more, and 30 million if none is accepted.
     max_rotations : int
-        The tries for one reduced form, in the conditional posterior and in `robust`.
+        The tries of rejection for one reduced form, in the conditional posterior and in `robust`.
     random_state : int, Generator, RandomState or None
         An int gives the same draws for any ``n_jobs`` and any order of the restrictions.
     n_jobs : int or None
@@ -125,8 +135,14 @@ class BayesianSVAR(PosteriorOutput):
     log_marginal_likelihood_ : float or None
         Of the reduced form, without restrictions. It is None under an improper prior, and under
         "student" or "stochastic". Compare only fits of the same periods.
+    sampler_ : "rejection" or "slice"
+    restriction_probability_, restriction_probability_error_ : float or None
+        The posterior probability, with a uniform rotation, that the restrictions hold, and its
+        Monte Carlo standard error. They are None for the conditional posterior.
     n_tries_ : int
+        Under slice sampling, the sweeps of all chains.
     acceptance_rate_ : float
+        That of rejection, which negates and reorders columns. Slice sampling estimates it.
     coef_, intercept_, trend_coef_, exog_coef_, sigma_, residuals_ : ndarray
         As in `SignRestrictedVAR`, with a first axis for the draws.
     variable_names_, shock_names_, exog_names_, restrictions_, lags_, trend_, dates_
@@ -153,6 +169,7 @@ class BayesianSVAR(PosteriorOutput):
         trend: Literal["n", "c", "ct"] = "c",
         prior: Any = "diffuse",
         volatility: Any = "constant",
+        sampler: Method = "auto",
         n_draws: int = 1000,
         posterior: Literal["joint", "conditional"] = "joint",
         stable: bool = False,
@@ -173,6 +190,7 @@ class BayesianSVAR(PosteriorOutput):
         self.trend = trend
         self.prior = prior
         self.volatility = volatility
+        self.sampler = sampler
         self.n_draws = n_draws
         self.posterior = posterior
         self.stable = stable
@@ -210,8 +228,6 @@ class BayesianSVAR(PosteriorOutput):
             stable, seed = check_flag(self.stable, "stable"), draw_seed(self.random_state)
             sampler = self._sampler(restrictions, model, form, stable, seed)
             outcome = self._draw(sampler, horizon)
-            if self.posterior == "joint":
-                check_units(sampler, outcome, horizon)
             chains = sampler.chains if isinstance(sampler, MixtureSampler) else None
             cautions = describe_misfit(
                 form, form.start if chains is None else chains.centre, design
@@ -219,7 +235,7 @@ class BayesianSVAR(PosteriorOutput):
             draws, responses = _responses(outcome, sampler, horizon)
             meanless = without_mean(normalization, responses, sampler)
             apply_normalization(normalization, responses)
-        cautions += [describe_meanless(effect) for effect in meanless]
+        cautions += [*outcome.cautions, *map(describe_meanless, meanless)]
         for caution in cautions:
             _warn(caution, AccuracyWarning)
         keep_sample(self, design)
@@ -284,7 +300,8 @@ class BayesianSVAR(PosteriorOutput):
 
         The ends of each set are exact for one shock, if its restrictions are linear.
         Otherwise they are the range of as many rotations as make each response miss
-        at most a share ``epsilon``, with probability ``1 - delta``. The last result is remembered.
+        at most a share ``epsilon``, with probability ``1 - delta``. Thin sets get as many
+        rotations by slice sampling, without that guarantee. The last result is remembered.
 
         Parameters
         ----------
@@ -302,8 +319,9 @@ class BayesianSVAR(PosteriorOutput):
         if key not in self._robust:
             with Progress(self.progress, "draws") as progress, one_blas_thread():
                 sampler = self._fitted_sampler(is_whole=True)
+                by_slices = bool(key[1]) and slices_each_set(sampler, read_method(self.sampler))
                 ends, flags, share = identified_sets(
-                    sampler, horizon, *key, progress, self._normalization
+                    sampler, horizon, *key, progress, self._normalization, by_slices=by_slices
                 )
             np.copyto(ends, 0.0, where=~self.irf_.any(axis=0))  # zeros are exact
             notes = describe_unbounded_sets(
@@ -312,7 +330,9 @@ class BayesianSVAR(PosteriorOutput):
             for note in notes:
                 _warn(note, AccuracyWarning)
             labels = self._axes(), share, key[1], self._level, self._notes("irf") + notes
-            self._robust = {key: RobustPosterior(ends, flags, *labels)}
+            self._robust = {
+                key: RobustPosterior(ends, flags, *labels, "slice" if by_slices else "rejection")
+            }
         return self._robust[key]
 
     def plausibility(self) -> float:
@@ -420,14 +440,18 @@ class BayesianSVAR(PosteriorOutput):
         n_shocks = len(sampler.scheme.names) or n
         size = n * ((horizon + 2) * n_shocks + k + n)
         check_memory(n_draws * size, f"{n_draws:,} draws", "Ask for fewer, or shorten the horizon.")
-        max_tries = self.max_tries
+        method, max_tries = read_method(self.sampler), self.max_tries
         if max_tries is not None:
             max_tries = check_integer(max_tries, "max_tries", minimum=1)
         is_joint = check_choice(self.posterior, "posterior", ("joint", "conditional")) == "joint"
         with Progress(self.progress, "draws") as progress:
             if is_joint or not sampler.scheme.names:
-                return sampler.joint(n_draws, max_tries, 8 * size, progress)
-            return sampler.conditional(n_draws, max_tries, self._max_rotations(), progress)
+                return draw_jointly(
+                    sampler, method, n_draws, max_tries, 8 * size, horizon, progress
+                )
+            return draw_conditionally(
+                sampler, method, n_draws, max_tries, self._max_rotations(), progress
+            )
 
     def _max_rotations(self) -> int:
         return check_integer(self.max_rotations, "max_rotations", minimum=1, maximum=10**11)
@@ -437,7 +461,9 @@ class BayesianSVAR(PosteriorOutput):
     ) -> None:
         weights, model = outcome.draws.weights, sampler.model
         self.irf_, self.weights_ = responses, weights / weights.sum()
-        self.ess_, self.rhat_ = outcome.ess, outcome.rhat
+        self.sampler_, self.ess_, self.rhat_ = outcome.method, float(outcome.ess), outcome.rhat
+        probability, error = outcome.probability or (None, None)
+        self.restriction_probability_, self.restriction_probability_error_ = probability, error
         self.n_tries_, self.acceptance_rate_ = outcome.n_tries, outcome.acceptance_rate
         self.shock_names_ = sampler.scheme.names or list(model.variables)
         self._coefficients, self._cholesky = draws.coefficients, draws.cholesky
@@ -478,7 +504,7 @@ def _responses(
     draws = Structures.recursive(coefficients, cholesky, *settings)
     if sampler.scheme.names:
         draws = Structures(coefficients, cholesky, columns, *settings)
-    responses = draws.responses(horizon)
+    responses = draws.responses(horizon) if outcome.responses is None else outcome.responses
     for h, i, j, sign in sampler.scheme.direct(horizon, model.cumulative):
         if sign == 0:
             responses[:, h, i, j] = 0.0

@@ -64,10 +64,18 @@ def other_notes(model: Any, found: Estimates) -> list[str]:
 def summarise(model: Any, found: Estimates, has_exact_band: bool) -> Summary:
     facts = describe_var(model)
     caveat = "The identified set is evaluated at the estimates, and shows no sampling uncertainty."
-    if model.acceptance_rate_ is not None:
+    if model.sampler_ == "slice":
+        facts.append(("Rotations", f"{model.n_draws_:,}, by slice sampling"))
+        remedy = "exact_band()" if has_exact_band else "optimized_band()"
+        caveat = (
+            "The band is the range of draws from Markov chains, and has no guarantee on the share "
+            f"of rotations that it misses. {remedy} reaches further. {caveat}"
+        )
+    elif model.acceptance_rate_ is not None:
         rate = percent(model.acceptance_rate_)
         facts.append(("Rotations", f"{model.n_draws_:,}, acceptance rate {rate}"))
         remedy = ", and exact_band() gives its ends" if has_exact_band else ""
+        remedy = remedy or ", and optimized_band() seeks its ends"
         caveat = (
             "That is a share of the admissible rotations, not a distance: the identified set can "
             f"reach further than the band{remedy}. {caveat}"
@@ -78,14 +86,17 @@ def summarise(model: Any, found: Estimates, has_exact_band: bool) -> Summary:
 
 def summarise_posterior(model: Any, found: Estimates) -> Summary:
     draws = f"{len(model.weights_):,}, effective size {model.ess_:,.0f}"
-    if model.hyperparameters_:
+    if model.hyperparameters_ or (model.sampler_ == "slice" and model.restriction_probability_):
         draws += f", R-hat {model.rhat_:.3f}"
+    rate = f"acceptance rate {percent(model.acceptance_rate_)}"
+    draws += ", by slice sampling" if model.sampler_ == "slice" else f", {rate}"
     explosive = min(float(model.weights_ @ model._structures().are_explosive()), 1.0)
     facts = [
         *describe_var(model),
         ("Posterior", model._method),
         *_describe_hierarchy(model),
-        ("Draws", f"{draws}, acceptance rate {percent(model.acceptance_rate_)}"),
+        ("Draws", draws),
+        *_describe_probability(model),
         ("Explosive draws", f"{percent(round(explosive, 12))} of the posterior"),
         ("Band", f"the median, and a pointwise {found.heading}"),
     ]
@@ -99,6 +110,13 @@ def summarise_posterior(model: Any, found: Estimates) -> Summary:
     }
     shown = [note for note, applies in notes.items() if applies]
     return Summary("Bayesian structural VAR", facts, tables_of(found), [*model._cautions, *shown])
+
+
+def _describe_probability(model: Any) -> list[tuple[str, str]]:
+    if not model.restrictions_ or model.restriction_probability_ is None:
+        return []
+    chance, error = model.restriction_probability_, model.restriction_probability_error_
+    return [("Probability", f"{chance:.2g} that the restrictions hold, standard error {error:.1g}")]
 
 
 def _describe_hierarchy(model: Any) -> list[tuple[str, str]]:

@@ -43,6 +43,7 @@ from pyident.svar._inference.set_band import SetBand
 from pyident.svar._reduced_form.least_squares import ReducedForm, fit_reduced_form, keep_estimates
 from pyident.svar._reduced_form.stability import check_long_run
 from pyident.svar._report import facts_to_compare, summarise
+from pyident.svar._samplers import choice
 from pyident.svar._samplers.exact_ends import (
     check_exact,
     describe_unbounded,
@@ -90,6 +91,10 @@ class SignRestrictedVAR(Stored, BaseEstimator):  # type: ignore[misc]
     n_draws : int, optional
         A number of accepted rotations, to use in place of the one that ``epsilon`` calls for.
         With one restricted shock, 0 draws nothing and makes ``band_`` the exact band.
+    sampler : {"auto", "rejection", "slice"}
+        Slice sampling reaches sets that are too thin for rejection. It keeps as many draws, but
+        they come from Markov chains, and so ``band_`` has no guarantee. "auto" turns to it only if
+        rejection would need over 300 million tries, and 2,000 for each draw.
     cumulative : bool or list of variables
         The variables whose responses are summed over horizons, which turns differences into levels.
         Restrictions on them are on the sums, unless they say otherwise.
@@ -117,11 +122,12 @@ class SignRestrictedVAR(Stored, BaseEstimator):  # type: ignore[misc]
     ----------
     band_ : Band of shape (horizon + 1, n_variables, n_shocks)
         The range of the responses to shocks of one standard deviation, unless normalised.
+    sampler_ : "rejection" or "slice"
     n_draws_, n_tries_ : int
-        The rotations in the band, and those tried.
+        The rotations in the band, and those tried, or the sweeps of the slice sampler.
     acceptance_rate_ : float, or None if nothing was drawn
         The share of tries accepted, counting those accepted once a column was negated or
-        matched to another shock.
+        matched to another shock. Slice sampling estimates it.
     variable_names_, shock_names_ : list
         The shocks are in the order first named.
     restrictions_ : list
@@ -162,6 +168,7 @@ class SignRestrictedVAR(Stored, BaseEstimator):  # type: ignore[misc]
         epsilon: float = 0.01,
         delta: float = 0.01,
         n_draws: int | None = None,
+        sampler: choice.Method = "auto",
         cumulative: Any = False,
         normalize: Any = None,
         max_lags: int | None = None,
@@ -178,6 +185,7 @@ class SignRestrictedVAR(Stored, BaseEstimator):  # type: ignore[misc]
         self.epsilon = epsilon
         self.delta = delta
         self.n_draws = n_draws
+        self.sampler = sampler
         self.cumulative = cumulative
         self.normalize = normalize
         self.max_lags = max_lags
@@ -220,14 +228,16 @@ class SignRestrictedVAR(Stored, BaseEstimator):  # type: ignore[misc]
                 restrictions, design.names, *known, horizon, normalization, outside
             )
             seed = draw_seed(self.random_state)
-            band, tally, cautions = self._find_band(
-                self._sampler(problem, seed), restrictions, accuracy
-            )
+            sampler, method = self._rejection(problem, seed), choice.read_method(self.sampler)
+            if n_draws != 0:
+                wanted = accuracy.draws_for(int(np.prod(problem.shape)))
+                sampler = choice.rotation_sampler(sampler, method, wanted)
+            band, tally, cautions = self._find_band(sampler, restrictions, accuracy)
         for caution in cautions:
             _warn(caution, AccuracyWarning)
 
         self.band_: Band = band
-        self.n_draws_, self.n_tries_ = tally.n_kept, tally.n_tries
+        self.sampler_, self.n_draws_, self.n_tries_ = sampler.name, tally.n_kept, tally.n_tries
         self.acceptance_rate_ = tally.rate if tally.n_tries else None
         self.restrictions_, self.shock_names_ = restrictions, problem.names
         self._cumulative: Booleans = cumulative
@@ -244,6 +254,21 @@ class SignRestrictedVAR(Stored, BaseEstimator):  # type: ignore[misc]
         """
         return _exact_band(self._problem(), self.restrictions_, count_threads(self.n_jobs))
 
+    def optimized_band(self) -> Band:
+        """Return ``band_``, with each end pushed outward by local optimisation.
+
+        It serves for any restrictions, on any number of shocks. An admissible rotation attains
+        each end, so the band lies within the identified set. The search is local, and can fall
+        short. Where `exact_band` exists, this is that.
+        """
+        problem = self._problem()
+        if has_exact_ends(self.restrictions_):
+            return self.exact_band()
+        with one_blas_thread():
+            lower, upper = choice.as_slices(self._rejection(problem, self._seed)).climb()
+        band = self.band_
+        return Band(np.minimum(lower, band.lower), np.maximum(upper, band.upper), band.axes)
+
     def fevd(self) -> Band:
         """Return the range of each shock's share of the variance of forecast errors.
 
@@ -254,6 +279,8 @@ class SignRestrictedVAR(Stored, BaseEstimator):  # type: ignore[misc]
         n_draws = accuracy.draws_for(self.band_.lower.size)
         with one_blas_thread():
             lower, upper, tally = self._sampler(problem, self._seed).band(n_draws, of_shares=True)
+        if self.sampler_ == "slice":
+            return Band(lower, upper.clip(max=1), self.band_.axes)
         is_complete = tally.n_kept == n_draws
         return accuracy.band(lower, upper.clip(max=1), self.band_.axes, tally.n_kept, is_complete)
 
@@ -388,6 +415,8 @@ class SignRestrictedVAR(Stored, BaseEstimator):  # type: ignore[misc]
             band = accuracy.band(
                 lower, upper, _axes(problem), tally.n_kept, tally.n_kept == n_draws
             )
+            if sampler.name == "slice":
+                band = Band(lower, upper, band.axes)
         return band, tally, describe_unbounded(problem, has_exact_ends(restrictions), seen)
 
     def _set_band(self, level: float, method: str, n_draws: int) -> tuple[SetBand, FittedSample]:
@@ -419,6 +448,10 @@ class SignRestrictedVAR(Stored, BaseEstimator):  # type: ignore[misc]
         )
 
     def _sampler(self, problem: IdentifiedSet, seed: int) -> Sampler:
+        sampler = self._rejection(problem, seed)
+        return choice.as_slices(sampler) if self.sampler_ == "slice" else sampler
+
+    def _rejection(self, problem: IdentifiedSet, seed: int) -> Sampler:
         return Sampler(problem, seed, self.max_tries, count_threads(self.n_jobs), self.progress)
 
 
@@ -428,9 +461,7 @@ def _axes(problem: IdentifiedSet) -> Axes:
 
 
 def _exact_band(problem: IdentifiedSet, restrictions: list[Restriction], n_threads: int) -> Band:
-    check_exact(
-        restrictions, "exact_band()", "Use the sampled band_, which states how much it may miss."
-    )
+    check_exact(restrictions, "exact_band()", "Use optimized_band(), or the sampled band_.")
     ends = region_ends(
         problem.shocks[0].region, problem.responses, n_threads, *problem.normalization
     )

@@ -28,7 +28,7 @@ def draw_scales(rng: Rng, volatility: str) -> tuple[dict[str, float], Floats, fl
         nu = 2 + rng.gamma(2, 10)
         return {"degrees_of_freedom": nu}, np.sqrt(nu / rng.chisquare(nu, size)), 1.0
     if volatility == "stochastic":
-        phi, variance = 2 * rng.beta(20, 1.5) - 1, rng.exponential()
+        phi, variance = 2 * rng.beta(20, 1.5) - 1, rng.exponential(2)
         noise = np.sqrt(variance) * rng.standard_normal((size, 1))
         noise[1:] *= np.sqrt(1 - phi**2)
         h = _vars.propagate(np.array([[phi]]), noise)[:, 0]

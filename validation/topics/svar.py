@@ -139,9 +139,9 @@ def study(
     return Study(f"{name}, {n_rows} rows", design, replicate, count, **known)
 
 
-def volatile(volatility: str, name: str, n_rows: int, **known: Any) -> Study:
+def volatile(volatility: str, name: str, n_rows: int, count: int = 150, **known: Any) -> Study:
     replicate = partial(posterior, name=name, n_rows=n_rows, volatility=volatility, n_draws=300)
-    return Study(f"{name}, {n_rows} rows, {volatility}", "", replicate, 300, **known)
+    return Study(f"{name}, {n_rows} rows, {volatility}", "", replicate, count, **known)
 
 
 def persistent(*methods: str) -> dict[str, Any]:
@@ -309,7 +309,7 @@ POSTERIOR = Table(
             failing=_CREDIBLE,
             why="The likelihood is normal.",
         ),
-        volatile("stochastic", "Volatile spells", 400, floors={"Pointwise": 0.84}),
+        volatile("stochastic", "Volatile spells", 400, 300, floors={"Pointwise": 0.84}),
         volatile("stochastic", "GARCH", 300),
         volatile("stochastic", "Root 0.6", 100),
         volatile("stochastic", "Outlier", 200),

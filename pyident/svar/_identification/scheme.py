@@ -4,6 +4,7 @@ Each restriction becomes items, and the items of all shocks a `Scheme`. The kern
 reduced forms takes its plan. That for one reduced form takes its rows, evaluated there.
 """
 
+import math
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -238,6 +239,18 @@ class Scheme:
         """Whether they leave a union of polyhedra."""
         return all(item.kind <= codes.BOUND for _, item in self.checks)
 
+    @property
+    def n_symmetries(self) -> int:
+        """How many rotations accept-reject turns into one, by negating and reordering columns."""
+        plan, negates = self.plan, dict[int, bool]()
+        odd = plan.checks[np.isin(plan.checks[:, 0], [codes.SIGN, codes.BOUND, codes.CORRELATION])]
+        is_late = np.maximum(odd[:, 2], odd[:, 3] + odd[:, 4] - 1) >= plan.n_stored
+        for kind, column in odd[np.argsort(is_late, kind="stable"), :2].tolist():
+            negates.setdefault(column, kind == codes.SIGN)
+        count = len(self.matched)
+        negates |= dict.fromkeys(range(plan.first_matched, plan.first_matched + count), True)
+        return math.factorial(count) << sum(negates.values())
+
     def keeps_from_zero(self, effect: UnitEffect, cumulative: Booleans) -> bool:
         """Tell whether a `Bound` does, for a normalising response."""
         h, i, column = effect.horizon, effect.variable, self.positions[effect.shock]
@@ -313,7 +326,7 @@ def blame(culprits: Sequence[object], verdicts: Integers) -> str:
     # The extra pass keeps a check that few tries reach from winning by chance.
     worst = int(np.argmax(failed / (reached + 1)))
     share = percent(failed[worst] / reached[worst])
-    remedy = "Relax it, or raise max_tries."
+    remedy = 'Relax it, or raise max_tries. sampler="slice" reaches thin sets, and names conflicts.'
     return f"{culprits[worst]} rejected {share} of those that reached it. {remedy}"
 
 

@@ -24,8 +24,10 @@ from pyident.svar._identification.cones import ConeUnion, conditions_in
 from pyident.svar._identification.scheme import Scheme, VARLayout
 from pyident.svar._inference.bands import shortest_cover
 from pyident.svar._inference.means import trimmed_mean
+from pyident.svar._samplers.conditional import warn_if_too_few_rotations
 from pyident.svar._samplers.exact_ends import region_ends
-from pyident.svar._samplers.posterior import PosteriorSampler, take_forms, warn_if_too_few_rotations
+from pyident.svar._samplers.posterior import PosteriorSampler, take_forms
+from pyident.svar._samplers.slice_forms import FORMS_PER_CALL, FormSlicer, most_forms
 from pyident.svar._structural.normalization import Normalization, apply_normalization
 from pyident.svar._structural.structures import Structures
 
@@ -57,9 +59,11 @@ class RobustPosterior(Stored):
         n_rotations: int | None,
         level: float,
         notes: Sequence[str] = (),
+        sampler: str = "rejection",
     ) -> None:
         self.lower, self.upper = ends[:, 0], ends[:, 1]
         self.plausibility, self.n_rotations = plausibility, n_rotations
+        self._sampler = sampler
         self._axes, self._level, self._notes = dict(axes), level, list(notes)
         self._is_explosive: Booleans | None = is_explosive
 
@@ -90,6 +94,7 @@ class RobustPosterior(Stored):
         found, ends = self._estimates(level), "exact"
         if self.n_rotations is not None:
             ends = f"the range of {counted(self.n_rotations, 'admissible rotation')}"
+            ends += ", by slice sampling" * (self._sampler == "slice")
         facts = [
             ("Reduced forms", f"{len(self.lower):,}"),
             ("Ends of each set", ends),
@@ -142,23 +147,33 @@ def identified_sets(
     max_rotations: int,
     progress: Progress,
     normalization: Normalization = (),
+    *,
+    by_slices: bool = False,
 ) -> tuple[Floats, Booleans, float]:
     """Return the ends of the first ``n_draws`` sets that are not empty.
 
     After them come whether each is of an explosive reduced form, and their share of all sets.
     """
-    rotations = None if n_rotations is None else sampler.rotations(n_rotations, max_rotations)
+    rotations: Task | FormSlicer | None = None
+    if n_rotations is not None:
+        rotations = (
+            FormSlicer.of(sampler, n_rotations)
+            if by_slices
+            else sampler.rotations(n_rotations, max_rotations)
+        )
+    step = FORMS_PER_CALL if by_slices else _FORMS_PER_CALL
     search = _Search(sampler.scheme, sampler.model, horizon, rotations, normalization)
     workers = Workers(search, sampler.n_threads)
     forms, effort, n_forms = sampler.each_form(), np.zeros(3, np.int64), 0
     sets: list[tuple[Floats, bool]] = []
     while True:
-        n_left = _MOST_FORMS_PER_DRAW * (n_draws if sets else 20) - n_forms
-        if (size := min(n_draws - len(sets), n_left, _FORMS_PER_ROUND)) <= 0:
+        most = _MOST_FORMS_PER_DRAW * (n_draws if sets else 20)
+        most = most_forms(n_draws, len(sets)) if by_slices else most
+        if (size := min(n_draws - len(sets), most - n_forms, _FORMS_PER_ROUND)) <= 0:
             break
         calls = [
-            (n_forms + first, *take_forms(forms, min(_FORMS_PER_CALL, size - first)))
-            for first in range(0, size, _FORMS_PER_CALL)
+            (n_forms + first, *take_forms(forms, min(step, size - first)))
+            for first in range(0, size, step)
         ]
         for found, counts in workers.map(calls, _QUICK_SECONDS if rotations is None else 0):
             sets += found
@@ -173,7 +188,7 @@ def identified_sets(
             "the robust band rests on that many.",
             AccuracyWarning,
         )
-    if n_rotations is not None:
+    if n_rotations is not None and not by_slices:
         n_accepted, n_tries, n_short = effort.tolist()
         warn_if_too_few_rotations(len(sets), n_forms, n_accepted / n_tries, max_rotations)
         # A few sets are always thin, since the posterior reaches those that are empty.
@@ -181,7 +196,8 @@ def identified_sets(
             _warn(
                 f"{n_short:,} of {counted(len(sets), 'identified set')} got fewer than the "
                 f"{n_rotations:,} rotations that the guarantee needs, so the robust band "
-                "may be too narrow. Raise max_rotations or epsilon.",
+                "may be too narrow. Raise max_rotations or epsilon, or set "
+                'sampler="slice".',
                 AccuracyWarning,
             )
     shape = len(sets), 2, horizon + 1, len(sampler.model.variables), -1
@@ -202,7 +218,7 @@ class _Search:
     scheme: Scheme
     model: VARLayout
     horizon: int
-    rotations: Task | None
+    rotations: Task | FormSlicer | None
     normalization: Normalization = ()
 
     def __call__(
@@ -216,6 +232,11 @@ class _Search:
         if self.rotations is None:
             sets = map(self._exact, self.scheme.table(cholesky, coefficients), responses)
             found = [(s, flag) for s, flag in zip(sets, flags, strict=True) if s is not None]
+            return found, np.zeros(3, np.int64)
+        if isinstance(self.rotations, FormSlicer):
+            sliced = self.rotations(first, cholesky, coefficients)
+            pairs = zip(sliced.columns, np.flatnonzero(sliced.probabilities), strict=True)
+            found = [(self._ends_over(q, responses[i]), flags[i]) for q, i in pairs]
             return found, np.zeros(3, np.int64)
 
         counts, columns, tries, _ = self.rotations.run_here(

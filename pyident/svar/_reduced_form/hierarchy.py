@@ -75,7 +75,7 @@ class ReducedFormModel:
         if self.is_conjugate:
             return self.usual
         posterior = Posterior.of(self._triangle_at(state), self._n, self._degrees)
-        unit = np.exp(self._log_unit(state[None])[0] / 2)
+        unit = np.exp(self.log_unit(state[None])[0] / 2)
         return posterior._replace(
             root=posterior.root / unit, scale_root=posterior.scale_root * unit
         )
@@ -91,7 +91,7 @@ class ReducedFormModel:
         each = np.atleast_2d(states)
         scales = np.ones((len(each), len(self.data.values)))
         scales[:, self._first :] = np.exp(
-            (each[:, self.n_parameters :] - self._log_unit(each)[:, None]) / 2
+            (each[:, self.n_parameters :] - self.log_unit(each)[:, None]) / 2
         )
         return scales.reshape(*states.shape[:-1], -1)
 
@@ -100,9 +100,23 @@ class ReducedFormModel:
         logs = np.zeros((len(states), 1)), 2 * states[:, : len(self._free)]
         return np.asarray(
             np.exp(
-                self._log_unit(states)[:, None] - np.hstack([*logs, states[:, self.n_parameters :]])
+                self.log_unit(states)[:, None] - np.hstack([*logs, states[:, self.n_parameters :]])
             )
         )
+
+    def mixture_at(self, states: Floats, dates: Integers) -> dict[str, Floats]:
+        """Return the kernels' weights, and their scales in the rows of a plan's data."""
+        scales = np.ones((len(states), len(dates)))
+        if (is_period := dates < len(self.data.values)).any():
+            scales[:, is_period] = self.scales_at(states)[:, dates[is_period]]
+        return {"weights": self.weights_at(states), "scales": scales}
+
+    def projections(self, states: Floats, cholesky: Floats, coefficients: Floats) -> Floats:
+        """Return what turns a whitened row into its residual, in units of each draw's L."""
+        k, units = coefficients.shape[1], np.linalg.norm(cholesky, axis=2, keepdims=True)
+        residuals = self._triangle[:, k:] - self._triangle[:, :k] @ coefficients[:, ::-1]
+        inverses = np.linalg.inv(cholesky / units).mT / units
+        return np.asarray(residuals @ inverses * np.exp(self.log_unit(states) / 2)[:, None, None])
 
     def volatility_parameters(self, states: Floats) -> Floats:
         return states[:, len(self._free) : self.n_parameters]
@@ -177,7 +191,7 @@ class ReducedFormModel:
         rows = reduced.stacked(np.exp(self.start[: len(self._free)]))
         return factorise(in_reverse(rows, self._n))
 
-    def _log_unit(self, states: Floats) -> Floats:
+    def log_unit(self, states: Floats) -> Floats:
         return self.volatility.log_unit(self.volatility_parameters(states))
 
 

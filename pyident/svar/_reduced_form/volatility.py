@@ -21,7 +21,7 @@ _PRIORS = {
     CONSTANT: (0.0, 0.0, 0.0, 0.0),
     PANDEMIC: (3.035685, 1.508921, 0.0, 0.0),  # mode 0.8 and standard deviation 0.2
     STUDENT: (2.0, 0.1, 0.0, 0.0),  # after Juárez and Steel (2010)
-    STOCHASTIC: (20.0, 1.5, 1.0, 1.0),  # the persistence of Kim, Shephard and Chib (1998)
+    STOCHASTIC: (20.0, 1.5, 1.0, 0.5),  # the persistence of Kim, Shephard and Chib (1998)
 }
 _FEWEST_CALM_PERIODS = 8
 

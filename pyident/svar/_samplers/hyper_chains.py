@@ -10,7 +10,7 @@ from pyident._display.progress import Progress
 from pyident._kernels.hierarchy import CHAIN_BLOCK, PROPOSAL_DEGREES, Proposal
 from pyident._kernels.random import block_generator, draw_seed
 from pyident._parallel.blocks import Runner, Task
-from pyident._statistics.chains import Places, diagnose
+from pyident._statistics.chains import Places, diagnose, steps_between_draws
 from pyident._statistics.weighted import effective_size
 from pyident._typing import Floats
 from pyident.exceptions import SamplingError
@@ -111,8 +111,7 @@ class HyperChains:
             if not self.proposal.n_walks:
                 self.proposal = self.proposal._replace(n_walks=int(self._size > 0))
             self.thinning *= 4
-        # States that are nearly independent already show only a bound on the memory.
-        share = memory if memory > 2.5 else 2 / np.log((memory + 1) / max(memory - 1, 0.02))
+        share = steps_between_draws(memory)
         self.thinning = int(np.clip(round(self.thinning * share), 1, _MOST_THINNING))
         self.centre: Floats = np.median(pilot[::4], axis=(0, 1))
         self._forget()
@@ -159,7 +158,7 @@ class HyperChains:
     def _fit_by_importance(self, rng: np.random.Generator) -> None:
         """Move the proposal to the posterior's mean and covariance, which allow for its skew."""
         for count in _IMPORTANCE_DRAWS:
-            centre, root, _, _ = self.proposal
+            centre, root = self.proposal[:2]
             noise = rng.standard_normal((count, self._size))
             noise /= np.sqrt(rng.chisquare(PROPOSAL_DEGREES, (count, 1)) / PROPOSAL_DEGREES)
             own = stats.multivariate_t(np.zeros(self._size), df=PROPOSAL_DEGREES).logpdf(noise)

@@ -26,7 +26,9 @@ from pyident.svar._samplers.posterior import (
     Outcome,
     PosteriorDraws,
     PosteriorSampler,
+    Rotate,
     check_weights,
+    give_up_if_uneven,
     most_draws_for,
     none_stable,
     split_records,
@@ -56,7 +58,13 @@ class MixtureSampler(PosteriorSampler):
     chains: HyperChains
 
     def joint(
-        self, n_draws: int, max_tries: int | None, bytes_per_draw: int, progress: Progress
+        self,
+        n_draws: int,
+        max_tries: int | None,
+        bytes_per_draw: int,
+        progress: Progress,
+        *,
+        is_tentative: bool = False,
     ) -> Outcome:
         chains, budget = self.chains.restarted(), plan_rotations(n_draws, max_tries or None)
         most_draws = max(most_draws_for(n_draws, bytes_per_draw), 4 * N_CHAINS)
@@ -74,6 +82,8 @@ class MixtureSampler(PosteriorSampler):
             parts.append(found)
             n_steps, n_kept = n_steps + min(size, longest), n_kept + len(found.records)
             verdicts += seen
+            if is_tentative:
+                is_tentative = give_up_if_uneven(np.concatenate([x.records[:, 0] for x in parts]))
             progress.show(n_draws * n_steps // wanted, n_draws, n_steps * each * N_CHAINS / reach)
             if n_kept >= most_draws:
                 break
@@ -83,7 +93,7 @@ class MixtureSampler(PosteriorSampler):
                     wanted = int(np.ceil(n_steps * min(1.06 * n_draws / max(ess, 1), 4)))
         n_tries = n_steps * N_CHAINS * each
         if n_kept == 0:
-            raise self._nothing(n_tries, verdicts)
+            raise self.nothing(n_tries, verdicts)
         ess = ess if ess >= n_draws else self._effective_size(parts)
         records, states, _ = _joined(parts)
         draws = split_records(records, self.posterior, self.scheme.positions)
@@ -92,17 +102,14 @@ class MixtureSampler(PosteriorSampler):
             cause = UNEVEN_WEIGHTS if is_uneven else _SLOW_CHAINS
             cause = cause if n_kept >= most_draws else self.scheme.blame(verdicts)
             warn_of_shortfall(ess, n_draws, n_kept, n_tries, cause)
-        return Outcome(draws, ess, n_tries, n_kept / n_tries, checked_rhat(chains.rhat()), states)
+        rhat, probability = checked_rhat(chains.rhat()), self._probability(n_kept, n_tries)
+        return Outcome(draws, ess, n_tries, n_kept / n_tries, rhat, states, probability)
 
-    def conditional(
-        self, n_draws: int, max_tries: int | None, max_rotations: int, progress: Progress
-    ) -> Outcome:
+    def conditional(self, n_draws: int, rotate: Rotate) -> Outcome:
         size = int(1.3 * n_draws) + 1
         while True:
             chains, log = self.chains.restarted(), list[_Found]()
-            outcome, at = self._rotate(
-                self._forms(chains, log), size, max_tries, max_rotations, progress
-            )
+            outcome, at = rotate(self._forms(chains, log), size)
             forms = _joined(log)
             states, numbers = forms.states[at], forms.numbers[at]
             ess = self._diagnose(
@@ -152,11 +159,8 @@ class MixtureSampler(PosteriorSampler):
     ) -> tuple[_Found, Integers]:
         """Try the next steps of the chains, and return the verdicts too."""
         model, states = chains.model, chains.advance(n_steps).reshape(n_steps * N_CHAINS, -1)
-        scales = np.ones((len(states), len(scheme.dates)))
-        if (is_period := scheme.dates < len(model.data.values)).any():
-            scales[:, is_period] = model.scales_at(states)[:, scheme.dates[is_period]]
         start, n_blocks = first * N_CHAINS // MIXTURE_BLOCK, len(states) // MIXTURE_BLOCK
-        by_block = {"weights": model.weights_at(states), "scales": scales}
+        by_block = model.mixture_at(states, scheme.dates)
         task = self._task(scheme, self.seed if scheme.names else split_seed(self.seed, 2)[0]).given(
             posterior=model.usual, regression=model.hierarchy.posterior, n_tries=n_tries
         )

@@ -1,6 +1,6 @@
 """Weighted draws from the posterior, until they are worth as many as were asked for."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from typing import NamedTuple
@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyident._display.progress import Progress
-from pyident._display.wording import counted, percent
+from pyident._display.wording import counted
 from pyident._guards.memory import physical_bytes
 from pyident._kernels.chunks import row_chunks
 from pyident._kernels.plan import POSTERIOR_BLOCK
@@ -19,11 +19,12 @@ from pyident._typing import Floats, Integers
 from pyident.exceptions import AccuracyWarning, SamplingError, _warn
 from pyident.svar._identification.scheme import Scheme, VARLayout
 from pyident.svar._reduced_form.conjugate import Posterior
-from pyident.svar._samplers.rejection import plan_rotations
+from pyident.svar._samplers.rejection import accepts_few, plan_rotations
 
 _BYTES_PER_ROUND = 2**23
 _FEW_BLOCKS, _MOST_BLOCKS = 2**8, 2**13
 _MOST_DRAWS_PER_EFFECTIVE = 100
+_DRAWS_TO_JUDGE, _FEWEST_EFFECTIVE = 1024, 40
 UNEVEN_WEIGHTS = "The importance weights are very uneven. Relax a zero or narrative restriction."
 
 
@@ -40,7 +41,8 @@ class PosteriorDraws(NamedTuple):
 class Outcome:
     """What any sampler returns. For a Markov chain, ``ess`` allows for autocorrelation.
 
-    ``states`` has each draw's hyperparameters and volatility, if they vary.
+    ``states`` has each draw's hyperparameters and volatility, if they vary. ``probability`` is
+    that of the restrictions, with its standard error. ``responses`` are there if they were needed.
     """
 
     draws: PosteriorDraws
@@ -49,6 +51,18 @@ class Outcome:
     acceptance_rate: float
     rhat: float = 1.0
     states: Floats | None = None
+    probability: tuple[float, float] | None = None
+    method: str = "rejection"
+    responses: Floats | None = None
+    cautions: Sequence[str] = ()
+
+
+# From reduced forms and a number of draws, to those with the position of each among the forms.
+Rotate = Callable[[Iterator[tuple[Floats, Floats]], int], tuple[Outcome, Integers]]
+
+
+class UnevenWeightsError(Exception):
+    """A tentative sampler gave up."""
 
 
 @dataclass(frozen=True)
@@ -61,7 +75,13 @@ class PosteriorSampler:
     n_threads: int
 
     def joint(
-        self, n_draws: int, max_tries: int | None, bytes_per_draw: int, progress: Progress
+        self,
+        n_draws: int,
+        max_tries: int | None,
+        bytes_per_draw: int,
+        progress: Progress,
+        *,
+        is_tentative: bool = False,
     ) -> Outcome:
         """Keep the fewest leading draws whose effective size is ``n_draws``."""
         most_draws = most_draws_for(n_draws, bytes_per_draw)
@@ -79,6 +99,8 @@ class PosteriorSampler:
                 blocks, room=None if runner.is_remote else store.room
             )
             n_taken = store.add(records[: most_draws - store.size])
+            if is_tentative and store.size >= _DRAWS_TO_JUDGE:
+                is_tentative = give_up_if_uneven(store.draws().weights)
             # Blocks past the last draw do not count, so the sizes of rounds never show.
             is_last = store.ess >= n_draws or store.size == most_draws
             n_used = (
@@ -96,72 +118,22 @@ class PosteriorSampler:
 
         n_tries = n_blocks * POSTERIOR_BLOCK
         if store.size == 0:
-            raise self._nothing(n_tries, verdicts)
+            raise self.nothing(n_tries, verdicts)
         if store.ess < n_draws:
             cause = UNEVEN_WEIGHTS if store.size == most_draws else self.scheme.blame(verdicts)
             warn_of_shortfall(store.ess, n_draws, store.size, n_tries, cause)
         draws = store.draws()
-        return Outcome(draws, effective_size(draws.weights), n_tries, n_accepted / n_tries)
+        rate, probability = n_accepted / n_tries, self._probability(n_accepted, n_tries)
+        return Outcome(draws, effective_size(draws.weights), n_tries, rate, probability=probability)
 
-    def conditional(
-        self, n_draws: int, max_tries: int | None, max_rotations: int, progress: Progress
-    ) -> Outcome:
-        """Give each reduced form its first accepted rotation, and drop it if it has none."""
-        return self._rotate(self.each_form(), n_draws, max_tries, max_rotations, progress)[0]
+    def conditional(self, n_draws: int, rotate: Rotate) -> Outcome:
+        """Give each reduced form an admissible rotation, and drop it if it has none."""
+        return rotate(self.each_form(), n_draws)[0]
 
-    def _rotate(
-        self,
-        forms: Iterator[tuple[Floats, Floats]],
-        n_draws: int,
-        max_tries: int | None,
-        max_rotations: int,
-        progress: Progress,
-    ) -> tuple[Outcome, Integers]:
-        """Return also the position of each draw among the forms."""
-        positions: list[Integers] = []
-        parts, n_kept, n_forms, n_tries, n_accepted = [], 0, 0, 0, 0
-        verdicts = np.zeros((len(self.scheme.checks) + 2, 2), dtype=np.int64)
-        max_rotations = min(max_rotations, max_tries or max_rotations)
-        budget = plan_rotations(n_draws, max_tries or None)
-        runner = Runner(self.rotations(1, max_rotations), self.n_threads)
-        while n_kept < n_draws:
-            left = (budget.max_tries if n_kept else budget.patience) - n_tries
-            if left <= 0:
-                break
-            # Batches grow only as far as the tries that are left seem to allow.
-            size = min(n_draws - n_kept, n_forms, left * n_forms // (n_tries + 1), POSTERIOR_BLOCK)
-            cholesky, coefficients = take_forms(forms, size + 1)
-            counts, columns, tries, seen = runner.run(
-                range(n_forms, n_forms + size + 1),
-                by_block={"cholesky": cholesky, "coefficients": coefficients},
-            )
-            found = np.flatnonzero(counts)[: n_draws - n_kept]
-            columns = columns[: len(found), self.scheme.positions]
-            parts.append(
-                PosteriorDraws(np.ones(len(found)), cholesky[found], columns, coefficients[found])
-            )
-            positions.append(n_forms + found)
-            n_kept += len(found)
-            n_used = int(found[-1]) + 1 if n_kept == n_draws else len(counts)
-            n_forms, n_tries = n_forms + n_used, n_tries + int(tries[:n_used].sum())
-            n_accepted += int(counts[:n_used].sum())
-            verdicts += seen.sum(axis=0)
-            progress.show(
-                n_kept, n_draws, n_tries / (budget.max_tries if n_kept else budget.patience)
-            )
-        if n_kept == 0:
-            raise self._nothing(n_tries, verdicts)
-        if n_kept < n_draws:
-            _warn(
-                f"The effective sample size is only {n_kept:,} of the {n_draws:,} asked for, in "
-                f"{counted(n_tries, 'try', 'tries')}. {self.scheme.blame(verdicts)}",
-                AccuracyWarning,
-            )
-        warn_if_too_few_rotations(n_kept, n_forms, n_accepted / n_tries, max_rotations)
-        draws = PosteriorDraws(*map(np.concatenate, zip(*parts, strict=True)))
-        return Outcome(draws, float(n_kept), n_tries, n_accepted / n_tries), np.concatenate(
-            positions
-        )
+    def is_thin(self, rate: float) -> bool:
+        """Tell whether the restrictions let pass fewer than about that share of tries."""
+        task = self._task(self.scheme, self.seed).given(stable_only=False)
+        return accepts_few(task, POSTERIOR_BLOCK, rate, self.n_threads)
 
     def leading_weights(self, n_tries: int) -> Floats:
         """Return the weights of the draws among the first tries of `joint`."""
@@ -194,7 +166,11 @@ class PosteriorSampler:
         arguments = {"plan": scheme.plan, "posterior": self.posterior, "seed": seed}
         return Task("posterior_draws", arguments).given(stable_only=self.stable_only)
 
-    def _nothing(self, n_tries: int, verdicts: Integers) -> SamplingError:
+    def _probability(self, n_accepted: int, n_tries: int) -> tuple[float, float]:
+        rate, count = n_accepted / n_tries, self.scheme.n_symmetries
+        return rate / count, float(np.sqrt(rate * (1 - rate) / n_tries)) / count
+
+    def nothing(self, n_tries: int, verdicts: Integers) -> SamplingError:
         tries = counted(n_tries, "try", "tries")
         return SamplingError(
             f"No draw met the restrictions in {tries}. {self.scheme.blame(verdicts)}"
@@ -220,6 +196,14 @@ def warn_of_shortfall(ess: float, n_draws: int, n_kept: int, n_tries: int, cause
     )
 
 
+def give_up_if_uneven(weights: Floats) -> bool:
+    """Return whether there are still too few to tell."""
+    first = weights[:_DRAWS_TO_JUDGE]
+    if len(first) == _DRAWS_TO_JUDGE and effective_size(first / first.max()) < _FEWEST_EFFECTIVE:
+        raise UnevenWeightsError
+    return len(first) < _DRAWS_TO_JUDGE
+
+
 def check_weights(weights: Floats) -> None:
     if not (np.isfinite(weights) & (weights >= 0)).all():
         raise SamplingError(
@@ -231,16 +215,6 @@ def check_weights(weights: Floats) -> None:
 def take_forms(forms: Iterator[tuple[Floats, Floats]], count: int) -> tuple[Floats, Floats]:
     cholesky, coefficients = map(np.array, zip(*islice(forms, count), strict=True))
     return cholesky, coefficients
-
-
-def warn_if_too_few_rotations(n_kept: int, n_forms: int, rate: float, max_rotations: int) -> None:
-    if n_kept < n_forms and rate * max_rotations < 10:
-        _warn(
-            f"{percent(1 - n_kept / n_forms)} of the reduced forms had no admissible rotation in "
-            f"{max_rotations:,} tries. Only {percent(rate)} of all tries pass, so many of those "
-            "may have one. Raise max_rotations.",
-            AccuracyWarning,
-        )
 
 
 def split_records(records: Floats, posterior: Posterior, positions: list[int]) -> PosteriorDraws:

@@ -1,6 +1,8 @@
 """Accept-reject over rotations, for a band or for the draws themselves."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -19,6 +21,9 @@ from pyident.svar._identification.identified_set import IdentifiedSet
 from pyident.svar._identification.scheme import Scheme, blame
 from pyident.svar._structural.normalization import apply_normalization
 
+PILOT_DRAWS = 8
+
+_PILOT_BLOCK = 1024
 _SHOCKS_WORTH_MATCHING = 4
 _TRIES_TO_BLAME = 2**18
 
@@ -27,8 +32,20 @@ def plan_rotations(n_draws: int, max_tries: int | None) -> Budget:
     return plan_tries(n_draws, max_tries, default=10**9, patience=3 * 10**7)
 
 
+def accepts_few(task: Task, block_size: int, rate: float, n_threads: int) -> bool:
+    """Tell from a count, and so alike on every machine, if it accepts under about ``rate``."""
+    n_blocks, n_accepted, most = 0, 0, int(np.ceil(PILOT_DRAWS / rate / block_size))
+    while n_accepted < PILOT_DRAWS and n_blocks < most:
+        blocks = range(n_blocks, min(2 * n_blocks + 1, most))
+        counts = task.run_here(blocks, n_threads if len(blocks) > 4 else 1)[0]
+        n_blocks, n_accepted = blocks.stop, n_accepted + int(counts.sum())
+    return n_accepted < PILOT_DRAWS
+
+
 @dataclass(frozen=True)
 class Sampler:
+    name: ClassVar[str] = "rejection"
+
     problem: IdentifiedSet
     seed: int
     max_tries: int | None
@@ -70,8 +87,7 @@ class Sampler:
         if self.scheme is None and not (of_shares or problem.normalization):
             keep, task = widen, self._task("rotation_bands").given(responses=problem.responses)
         budget = plan_rotations(n_draws, self.max_tries)
-        with Progress(self.progress, "draws") as bar:
-            tally = accept_reject(task, budget, keep, self.n_threads, bar)
+        tally = self._collect(task, budget, keep)
         if tally.n_kept == 0:
             raise SamplingError(self._explain(tally, budget))
         if tally.n_kept < n_draws:
@@ -109,11 +125,20 @@ class Sampler:
             filled += n_kept
 
         budget = plan_rotations(n_draws, self.max_tries)
-        with Progress(self.progress, "draws") as bar:
-            tally = accept_reject(self._draw_task(), budget, store, self.n_threads, bar)
+        tally = self._collect(self._draw_task(), budget, store)
         if tally.n_kept < n_draws:
             raise SamplingError(self._explain(tally, budget))
         return apply_normalization(problem.normalization, result.reshape(n_draws, *problem.shape))
+
+    def is_thin(self, rate: float) -> bool:
+        task = self._draw_task().given(block_size=_PILOT_BLOCK, max_tries=2**62, limit=0)
+        return accepts_few(task, _PILOT_BLOCK, rate, self.n_threads)
+
+    def _collect(
+        self, task: Task, budget: Budget, keep: Callable[[Arrays, int, int], None]
+    ) -> Tally:
+        with Progress(self.progress, "draws") as bar:
+            return accept_reject(task, budget, keep, self.n_threads, bar)
 
     def _normalised(self, columns: Floats, seen: list[Floats] | None) -> Floats:
         problem = self.problem

@@ -6,10 +6,10 @@
 
 namespace pyident::svar {
 
-// Whether one column's contribution stands out, given a function for the size of each.
+// What one column's contribution is compared with, given a function for the size of each.
 template <int W, class Size>
-PYIDENT_INLINE unsigned stands_out(const Check& check, Index n, Size size_of) {
-  Real<W> rivals = simd::broadcast<W>(check.kind == Check::least ? infinity : 0.0);
+PYIDENT_INLINE Real<W> rivals_of(const Check& check, Index n, Size size_of) {
+  Real<W> rivals = simd::broadcast<W>(check.kind == Check::least ? 1e300 : 0.0);
   for (Index c = 0; c < n; ++c) {
     if (c == check.column) continue;
     const Real<W> size = size_of(c);
@@ -17,7 +17,12 @@ PYIDENT_INLINE unsigned stands_out(const Check& check, Index n, Size size_of) {
              : check.kind == Check::least ? simd::min<W>(rivals, size)
                                           : rivals + size;
   }
-  const Real<W> own = size_of(check.column);
+  return rivals;
+}
+
+template <int W, class Size>
+PYIDENT_INLINE unsigned stands_out(const Check& check, Index n, Size size_of) {
+  const Real<W> own = size_of(check.column), rivals = rivals_of<W>(check, n, size_of);
   return check.kind < Check::least ? simd::at_least<W>(own, rivals)
                                    : simd::at_least<W>(rivals, own);
 }

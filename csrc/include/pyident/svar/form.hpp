@@ -70,6 +70,11 @@ class Form {
     }
   }
 
+  // x becomes L^-1 x.
+  void whiten(Real<W>* x) const {
+    for (Index i = 0; i < n_; ++i) x[i] = (x[i] - lanes::dot<W>(row(i), x, i)) / row(i)[i];
+  }
+
  private:
   // Each column's history has its newest period first, so the lags of a period follow it.
   void propagate(Index last) {
@@ -122,11 +127,6 @@ class Form {
     for (Index s = 0; s < n_regressors_; ++s) {
       lanes::add_multiple<W>(out, simd::broadcast<W>(-data[s]), coefficients_ + s * n_, n_);
     }
-  }
-
-  // x becomes L^-1 x.
-  void whiten(Real<W>* x) const {
-    for (Index i = 0; i < n_; ++i) x[i] = (x[i] - lanes::dot<W>(row(i), x, i)) / row(i)[i];
   }
 
   const Plan& plan_;

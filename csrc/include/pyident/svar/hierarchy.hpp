@@ -51,6 +51,7 @@ struct Proposal {
   const double* centre;
   ConstView root;
   Index n_independent, n_walks;
+  bool shifts_level = true, moves_latent = true;  // where the model has such things
 };
 
 // Each block runs eight chains from `starts`, and keeps `n_kept` states that are `thinning` sweeps
@@ -66,6 +67,9 @@ struct HyperJob {
   Index first_block;
   View<double> states;  // chains by (kept states times their size)
   double* log_densities;
+  // If there are any, the latent variances move given a B and a Sigma for each chain: the matrix
+  // that turns a single row into its residual in units of L, and then two limits on log(sigma).
+  ConstView given = {};
 };
 
 }  // namespace pyident::svar

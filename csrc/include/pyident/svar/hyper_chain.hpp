@@ -28,7 +28,7 @@ class HyperChain {
         noise_(n_collapsed_ + n_),
         group_weights_(1 + model.n_tightness()),
         by_period_(n_periods_),
-        projections_(model.posterior.size * n_) {}
+        projections_(model.posterior.size * n_ + 2) {}
 
   Real<W>* state() { return state_; }
   Real<W> log_density() const { return current_; }
@@ -42,10 +42,18 @@ class HyperChain {
   void sweep(LaneDraws<W>& draws) {
     for (Index i = 0; i < proposal_.n_independent; ++i) draw_independently(draws);
     for (Index i = 0; i < proposal_.n_walks; ++i) walk(draws);
-    if (model_.volatility == Hierarchy::stochastic) shift_level(draws);
-    if (!model_.is_latent()) return;
+    if (model_.volatility == Hierarchy::stochastic && proposal_.shifts_level) shift_level(draws);
+    if (!model_.is_latent() || !proposal_.moves_latent) return;
     if (!is_current_) evaluate(state_, level_);
     draw_projections(draws);
+    update_variances(draws);
+    start();
+  }
+
+  // See `HyperJob::given`.
+  void sweep_given(ConstView given, LaneDraws<W>& draws) {
+    lanes::gather<W>(given, given.cols, projections_);
+    stochastic_.limit(projections_[given.cols - 2], projections_[given.cols - 1]);
     update_variances(draws);
   }
 
@@ -177,17 +185,16 @@ class HyperChain {
       for (Index j = 0; j < n_; ++j) row[j] = j < i ? draws.normal() : Real<W>{};
       row[i] = simd::sqrt<W>(2.0 * noise_[i]);
     }
-  }
-
-  void update_variances(LaneDraws<W>& draws) {
-    const Index size = model_.posterior.size;
-    for (Index i = size - 1; i >= 0; --i) {
+    for (Index i = k + n_ - 1; i >= 0; --i) {
       Real<W>* row = projections_ + i * n_;
       for (Index j = 0; j < n_; ++j) row[j] *= posterior_.inverse_of_diagonal(i);
       for (Index s = 0; s < i; ++s) {
         lanes::add_multiple<W>(projections_ + s * n_, -posterior_[i][s], row, n_);
       }
     }
+  }
+
+  void update_variances(LaneDraws<W>& draws) {
     for (Index t = 0; t < n_periods_; t += 8)
       square_residuals(std::min<Index>(n_periods_ - t, 8), t);
     if (model_.volatility == Hierarchy::student) {
@@ -195,7 +202,6 @@ class HyperChain {
     } else {
       stochastic_.update(by_period_, draws, state_ + n_collapsed_, h());
     }
-    start();
   }
 
   void square_residuals(Index count, Index first) {
@@ -233,9 +239,12 @@ void hyper_chains(Worker& worker, const HyperJob& job) {
       const Index first = *block * job.block_rows + lane;
       LaneDraws<W> draws(job.seed, job.first_block + *block, lane);
       lanes::gather<W>({job.starts[first], W, size}, size, chain.state());
-      chain.start();
+      if (!job.given.rows) chain.start();
       for (Index kept = 0; kept < job.n_kept; ++kept) {
-        for (Index i = 0; i < job.thinning; ++i) chain.sweep(draws), worker.checkpoint();
+        for (Index i = 0; i < job.thinning; ++i, worker.checkpoint()) {
+          if (job.given.rows) chain.sweep_given({job.given[first], W, job.given.cols}, draws);
+          if (!job.given.rows) chain.sweep(draws);
+        }
         chain.finish();
         lanes::scatter<W>(chain.state(), size, simd::all_lanes<W>, job.states[first] + kept * size,
                           job.states.cols);

@@ -34,13 +34,25 @@ struct Component {
   }
 
   // Turns rows of Z L' into what the usual root multiplies to give B less the usual mean.
-  static void substitute(const Real<W>* component, Index n, Index n_rows, Real<W>* noise) {
+  // With `shifts` 0, it gives B less its own mean.
+  static void substitute(const Real<W>* component, Index n, Index n_rows, Real<W>* noise,
+                         double shifts = 1.0) {
     const Real<W>* next = component + n * n;
     for (Index r = 0; r < n_rows; next += n + ++r) {
       Real<W>* row = noise + r * n;
-      for (Index i = 0; i < n; ++i) row[i] += next[i];
+      for (Index i = 0; i < n; ++i) row[i] += shifts * next[i];
       lanes::add_product<W>(next + n, noise, r, n, row);
       for (Index i = 0; i < n; ++i) row[i] *= next[n + r];
+    }
+  }
+
+  static void undo_substitute(const Real<W>* component, Index n, Index n_rows, Real<W>* noise) {
+    for (Index r = n_rows - 1; r >= 0; --r) {
+      const Real<W>* own = component + size(n, r);
+      Real<W>* row = noise + r * n;
+      for (Index i = 0; i < n; ++i) row[i] = own[i] - row[i] / own[n + r];
+      lanes::add_product<W>(own + n, noise, r, n, row);
+      for (Index i = 0; i < n; ++i) row[i] = -row[i];
     }
   }
 };

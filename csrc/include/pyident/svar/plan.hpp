@@ -170,6 +170,37 @@ struct RotationJob {
   std::atomic<std::int64_t>* verdicts;
 };
 
+// Slice sampling. A block has eight chains, and each makes `n_sweeps` sweeps. A state is L, then
+// the columns of an orthogonal matrix, then the leading rows of B that the plan needs.
+//
+// The target is what accept-reject accepts, with each check allowed to fail by the chain's level,
+// times a tilt. That is the rough chance of the narratives to the power `-narrative_power`, times
+// exp(a'q / b'q) if a chain has an objective: a column, a, and b or zeros for no denominator.
+struct SliceJob {
+  static constexpr Index block_rows = 8;
+  enum Keeps : std::int64_t { nothing, draws, weighted_draws };
+
+  const Plan& plan;  // with no patterns
+  Index n_regressors;
+  const NormalInverseWishart* posterior;  // null if L and B stay as they are
+  const Mixture* mixture;                 // with a posterior for each chain, or null
+  ConstView trial_weights;                // of posteriors to change to first, if the checks allow
+  ConstView starts;
+  bool is_fresh;  // whether to draw what moves anew, with no regard to the checks
+  const double* levels;
+  ConstView objectives;
+  double narrative_power;
+  Index n_sweeps, patience;  // a move that has not succeeded in so many tries stays put
+  Keeps keeps;
+  bool stable_only;  // unstable draws then have no weight
+  std::uint64_t seed;
+  Index first_block;
+  View<double> states, columns, margins;
+  View<double> records;  // as those of `PosteriorJob`, without the number of a posterior
+  // The share of moves that stayed put; whether the posterior changed; minus the log rough chance.
+  View<double> facts;
+};
+
 // Runs y[t] = (the lags' part of B'x) + input[t] from rest, for each draw and each of `n_paths`
 // inputs. Inputs are 0 after their last period. Rows of `inputs` and `outputs` are periods by
 // variables by paths.

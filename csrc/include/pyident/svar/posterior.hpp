@@ -1,6 +1,7 @@
 // Accept-reject over reduced forms and rotations together.
 #pragma once
 
+#include "pyident/svar/coefficient_draws.hpp"
 #include "pyident/svar/mixture.hpp"
 #include "pyident/svar/narrative_weight.hpp"
 #include "pyident/svar/stability.hpp"
@@ -9,9 +10,8 @@
 namespace pyident::svar {
 
 // A try draws only what its next checks need: first L and Q, then the leading rows of B, and the
-// rest once it has passed. The root of B's covariance is lower triangular, so leading rows of B
-// depend on leading rows of Z alone. A tile ends with the rows of Z that have been drawn.
-// Under a mixture, the number of the try's posterior comes before them.
+// rest once it has passed. A tile ends with the rows of Z that have been drawn. Under a mixture,
+// the number of the try's posterior comes before them.
 template <int W>
 class PosteriorSampler {
  public:
@@ -29,9 +29,8 @@ class PosteriorSampler {
         zero_weight_(plan_),
         narrative_weight_(plan_),
         stability_(n_, plan_.lags),
-        root_(round_up(n_regressors_, 4), round_up(n_regressors_, 4)),
-        scaled_noise_(root_.rows() * n_) {
-    for (Index r = 0; r < n_regressors_; ++r) std::copy_n(job.posterior.root[r], r + 1, root_[r]);
+        coefficients_(job.posterior),
+        scaled_noise_(n_regressors_ * n_) {
     if (job.mixture) components_.emplace(*job.mixture, job.posterior);
   }
 
@@ -148,59 +147,9 @@ class PosteriorSampler {
   void load_form(Index t) {
     const Real<W>*cholesky = pool_[t] + table_at_, *noise = pool_[t] + noise_at_;
     lanes::copy<W>(cholesky, n_ * n_, form_.table());
-    Index row = 0;
-    for (; row + 8 <= n_drawn_; row += 8) scale<8>(noise, cholesky, row);
-    for (; row + 4 <= n_drawn_; row += 4) scale<4>(noise, cholesky, row);
-    for (; row < n_drawn_; ++row) scale<1>(noise, cholesky, row);
+    coefficients_.scale(noise, cholesky, n_drawn_, scaled_noise_);
     if (components_) components_->substitute(component(t), n_drawn_, scaled_noise_);
-    for (Index r = 0; r < n_drawn_; r += 4) {
-      Index i = 0;
-      for (; i + 3 <= n_; i += 3) multiply<3>(r, i);
-      if (n_ - i == 2) multiply<2>(r, i);
-      if (n_ - i == 1) multiply<1>(r, i);
-    }
-  }
-
-  template <int Rows>
-  PYIDENT_INLINE void scale(const Real<W>* noise, const Real<W>* cholesky, Index first_row) {
-    const Index n = n_;
-    Real<W>* out = scaled_noise_ + first_row * n;
-    noise += first_row * n;
-    for (Index i = 0; i < n; ++i) {
-      Real<W> sums[Rows] = {};
-      for (Index j = 0; j <= i; ++j) {
-        const Real<W> entry = simd::in_register<W>(cholesky[i * n + j]);
-        PYIDENT_UNROLL
-        for (int r = 0; r < Rows; ++r) sums[r] += noise[r * n + j] * entry;
-      }
-      PYIDENT_UNROLL
-      for (int r = 0; r < Rows; ++r) out[r * n + i] = sums[r];
-    }
-  }
-
-  template <int Columns>
-  PYIDENT_INLINE void multiply(Index first_row, Index first_column) {
-    Real<W> sums[4][Columns] = {};
-    const Index end = std::min(first_row + 4, n_drawn_), n = n_, stride = root_.cols();
-    const Real<W>* noise = scaled_noise_ + first_column;
-    const double* root = root_[first_row];
-    for (Index s = 0; s < end; ++s) {
-      Real<W> z[Columns];
-      PYIDENT_UNROLL
-      for (int c = 0; c < Columns; ++c) z[c] = simd::in_register<W>(noise[s * n + c]);
-      PYIDENT_UNROLL
-      for (int r = 0; r < 4; ++r) {
-        PYIDENT_UNROLL
-        for (int c = 0; c < Columns; ++c) sums[r][c] += root[r * stride + s] * z[c];
-      }
-    }
-    PYIDENT_UNROLL
-    for (int r = 0; r < 4; ++r) {
-      const double* mean = job_.posterior.mean[std::min(first_row + r, end - 1)] + first_column;
-      Real<W>* out = form_.coefficients() + (first_row + r) * n + first_column;
-      PYIDENT_UNROLL
-      for (int c = 0; c < Columns; ++c) out[c] = sums[r][c] + mean[c];
-    }
+    coefficients_.multiply(scaled_noise_, n_drawn_, true, form_.coefficients());
   }
 
   const PosteriorJob& job_;
@@ -214,7 +163,7 @@ class PosteriorSampler {
   ZeroWeight<W> zero_weight_;
   NarrativeWeight<W> narrative_weight_;
   Stability<W> stability_;
-  Matrix root_;
+  CoefficientDraws<W> coefficients_;
   Vectors<W> scaled_noise_;
   std::optional<Components<W>> components_;
 };

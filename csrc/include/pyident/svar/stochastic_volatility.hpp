@@ -66,6 +66,8 @@ class StochasticVolatility {
         trial_(size_),
         trial_misfits_(size_) {}
 
+  void limit(Real<W> lowest, Real<W> highest) { lowest_ = lowest, highest_ = highest; }
+
   // `squares` holds each period's u' Sigma^-1 u.
   void update(const Real<W>* squares, LaneDraws<W>& draws, Real<W>* parameters, Real<W>* h) {
     for (Index t = 0; t < size_; ++t) misfits_[t] = 0.5 * squares[t] * simd::exp<W>(-h[t]);
@@ -80,6 +82,11 @@ class StochasticVolatility {
   }
 
  private:
+  Real<W> within_limits(Real<W> log_sigma, Real<W> gain) const {
+    const Real<W> room = simd::min<W>(log_sigma - lowest_, highest_ - log_sigma);
+    return room >= 0.0 ? gain : simd::broadcast<W>(-infinity);
+  }
+
   // Proposes a Newton step with the expected curvature, cut to three standard deviations.
   void move_tent(const Prior& prior, Index centre, Index width, LaneDraws<W>& draws, Real<W>* h) {
     const Index first = std::max<Index>(centre - width + 1, 0);
@@ -140,7 +147,7 @@ class StochasticVolatility {
     }
     gain += Prior(parameters[0], parameters[1] + step).log_density(model_, {trial_, size_}) -
             Prior(parameters[0], parameters[1]).log_density(model_, {h, size_});
-    const auto accepts = gain > -draws.exponential();
+    const auto accepts = within_limits(parameters[1] + step, gain) > -draws.exponential();
     parameters[1] = accepts ? parameters[1] + step : parameters[1];
     for (Index t = 0; t < size_; ++t) {
       h[t] = accepts ? trial_[t] : h[t];
@@ -160,7 +167,7 @@ class StochasticVolatility {
           (move % 2 ? 1.7 * step : 0.5 * (old.log_share - Prior(x, parameters[1]).log_share));
       const Real<W> gain =
           Prior(x, y).log_density(model_, moments) - old.log_density(model_, moments);
-      const auto accepts = gain > -draws.exponential();
+      const auto accepts = within_limits(y, gain) > -draws.exponential();
       parameters[0] = accepts ? x : parameters[0], parameters[1] = accepts ? y : parameters[1];
     }
   }
@@ -168,6 +175,7 @@ class StochasticVolatility {
   const Hierarchy& model_;
   Index size_;
   double half_n_;
+  Real<W> lowest_ = simd::broadcast<W>(-infinity), highest_ = -lowest_;  // of log(sigma)
   Vectors<W> misfits_, trial_, trial_misfits_;  // a misfit is u' Sigma^-1 u exp(-h) / 2
 };
 
