@@ -69,6 +69,13 @@ def hierarchical_posterior(size):
 
 
 @job
+def slice_posterior(size):
+    options = {"sampler": "slice", "n_draws": 100 * size}
+    model = pyident.BayesianSVAR(SIGNS, lags=1, horizon=0, **options, **SEED).fit(Y[:60])
+    return [model.irf_, model.rhat_, model.restriction_probability_]
+
+
+@job
 def proxy_bootstrap(size):
     model = pyident.ProxyVAR(horizon=1, **SEED).fit(Y, instrument=Y.a.diff() + np.sin(Y.b))
     return [model.bootstrap(200 * size).draws]

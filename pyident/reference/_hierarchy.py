@@ -75,7 +75,8 @@ class HyperChains:
         if self.model.volatility == STOCHASTIC and self.proposal.shifts_level:
             self._shift_level(draws)
         if self.model.is_latent and self.proposal.moves_latent:
-            self.update_variances(draws, np.linalg.solve(self.factor.mT, self.draw_noise(draws)))
+            projections = np.linalg.solve(self.factor.mT, self.draw_noise(draws))
+            self.update_variances(draws, np.asarray(projections, dtype=float))
             self.log_density, self.factor = self._evaluate(self.x, self.h)
 
     def finish(self) -> Floats:

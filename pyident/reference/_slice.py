@@ -151,9 +151,9 @@ def slice_chains(
         if regression is not None and trial_weights is not None:
             trial = components(regression, _by_chain(trial_weights), posterior)
             has_changed = form.change_posterior(trial)
-    for i in range(n_sweeps):
+    for done in range(n_sweeps):
         if report is not None:
-            report(n_blocks * i // n_sweeps)
+            report(n_blocks * done // n_sweeps)
         rotation.sweep()
         rotation.standing() if form is None else form.sweep()
 

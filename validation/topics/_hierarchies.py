@@ -124,5 +124,7 @@ TABLE = Table(
         study("Pandemic", "With signs and the tightness, as below.", 600, 1, "pandemic", True),
         study("Student", "", 400, 1, "student", True),
         study("Stochastic", "", 400, 1, "stochastic", True),
+        study("Pandemic, slice", "", 200, 1, "pandemic", True, sampler="slice"),
+        study("Stochastic, slice", "", 200, 1, "stochastic", True, sampler="slice"),
     ],
 )

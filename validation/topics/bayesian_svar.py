@@ -58,32 +58,32 @@ def recursive(rng: Rng, n: int, horizon: int) -> Outcome:
     return judge(fit("recursive", coef, errors, rng, horizon=horizon), truth, truth != 0)
 
 
-def signs(rng: Rng, posterior: str) -> Outcome:
+def signs(rng: Rng, posterior: str, **options: Any) -> Outcome:
     coef, impact = draw_under_signs(rng, 1 if posterior == "joint" else 1000)
     errors = rng.standard_normal((N_ROWS, 2)) @ impact.T
-    model = fit(SIGNS, coef, errors, rng, posterior=posterior, max_rotations=1000)
+    model = fit(SIGNS, coef, errors, rng, posterior=posterior, max_rotations=1000, **options)
     return judge(model, _vars.responses(coef, impact[:, :1], 2))
 
 
-def bounded(rng: Rng) -> Outcome:
+def bounded(rng: Rng, **options: Any) -> Outcome:
     while True:
         coef, impact = draw_under_signs(rng)
         if impact[0, 0] > 0.2 and impact[0, 0] + 2 * impact[1, 0] < 0:
             break
     restrictions = [*SIGNS, Bound("s", 0, lower=0.2), Sign("s", {0: 1, 1: 2}, "-")]
     errors = rng.standard_normal((N_ROWS, 2)) @ impact.T
-    model = fit(restrictions, coef, errors, rng, normalize=(0, 0.25))
+    model = fit(restrictions, coef, errors, rng, normalize=(0, 0.25), **options)
     truth = _vars.responses(coef, 0.25 * (impact[:, :1] / impact[0, 0]), 2)
     return judge(model, truth, np.arange(6).reshape(3, 2, 1) > 0)
 
 
-def zero(rng: Rng) -> Outcome:
+def zero(rng: Rng, **options: Any) -> Outcome:
     # The inverse of the impact matrix has the density |det|^(ν − 2) exp(−Σ entries² / 2). The zero
     # makes it triangular, and its three entries are then independent.
     first, second = np.sqrt(rng.chisquare(DEGREES - 1, 2))
     impact = np.tril(np.linalg.inv([[first, 0], [rng.standard_normal(), second]]))
     coef, errors = draw_coef(rng, impact), rng.standard_normal((N_ROWS, 2)) @ impact.T
-    model = fit([Zero("s", 0), Sign("s", 1, "+")], coef, errors, rng)
+    model = fit([Zero("s", 0), Sign("s", 1, "+")], coef, errors, rng, **options)
     free = np.arange(6).reshape(3, 2, 1) > 0
     return judge(model, _vars.responses(coef, impact[:, 1:], 2), free)
 
@@ -101,13 +101,23 @@ def least(rng: Rng) -> Outcome:
     return judge(model, _vars.responses(coef, impact[:, :1], 2))
 
 
-def narrative(rng: Rng) -> Outcome:
+def narrative(rng: Rng, **options: Any) -> Outcome:
     coef, impact = draw_under_signs(rng)
     shocks = rng.standard_normal((N_ROWS, 2))
     while shocks[DATE, 0] < 0 or np.abs(impact[1] * shocks[DATE]).argmax() != 0:
         shocks[DATE] = rng.standard_normal(2)
-    model = fit(NARRATIVE, coef, shocks @ impact.T, rng, n_draws=300)
+    model = fit(NARRATIVE, coef, shocks @ impact.T, rng, n_draws=300, **options)
     return judge(model, _vars.responses(coef, impact[:, :1], 2))
+
+
+def thin(rng: Rng) -> Outcome:
+    """To condition on signs that the truth has is to draw it from the prior under them."""
+    cholesky = draw_cholesky(rng, 5)
+    coef, impact = draw_coef(rng, cholesky), cholesky @ _vars.uniform_rotations(rng, 1, 5)[0]
+    truth = _vars.responses(coef, impact[:, :4], 2)
+    known = [Sign(j, i, "+" if x > 0 else "-", h) for (h, i, j), x in np.ndenumerate(truth)]
+    errors = rng.standard_normal((N_ROWS, 5)) @ impact.T
+    return judge(fit(known, coef, errors, rng, n_draws=300, sampler="slice"), truth)
 
 
 FROM_THE_PRIOR = Table(
@@ -157,4 +167,27 @@ FROM_THE_PRIOR = Table(
         Study("Least", "The shock contributed least, at each of two periods.", least, 500),
     ],
 )
-TOPIC = Topic("Posteriors of VARs", [FROM_THE_PRIOR, _hierarchies.TABLE])
+BY_SLICES = Table(
+    "Slice sampling",
+    """Truths are drawn from the prior as above, and fitted with `sampler="slice"`.""",
+    LEVEL,
+    [
+        Study("Signs, slice", "", partial(signs, posterior="joint", sampler="slice"), 600),
+        Study(
+            "Conditional, slice",
+            "",
+            partial(signs, posterior="conditional", sampler="slice", n_draws=300),
+            400,
+        ),
+        Study("Normalised, slice", "", partial(bounded, sampler="slice"), 600),
+        Study("Zero, slice", "", partial(zero, sampler="slice"), 600),
+        Study("Narrative, slice", "", partial(narrative, sampler="slice"), 500),
+        Study(
+            "A thin set",
+            "Five variables, with the truth's own 60 signs for four shocks at horizons 0 to 2.",
+            thin,
+            400,
+        ),
+    ],
+)
+TOPIC = Topic("Posteriors of VARs", [FROM_THE_PRIOR, BY_SLICES, _hierarchies.TABLE])

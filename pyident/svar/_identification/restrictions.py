@@ -28,6 +28,7 @@ from pyident.svar._structural.combinations import Combination
 LONG_RUN: Literal["long_run"] = "long_run"
 
 Horizon: TypeAlias = int | Literal["long_run"]
+Variable: TypeAlias = Any  # a name, a position, or a dict of weights on those
 Horizons: TypeAlias = Horizon | Iterable[Horizon]
 
 SIGNS = {"+": "+", "-": "-", "−": "-", 1: "+", -1: "-"}
@@ -95,7 +96,7 @@ class Sign(_Restriction):
     """
 
     shock: Hashable
-    variable: Hashable
+    variable: Variable
     sign: str
     horizons: Horizons = 0
     _: KW_ONLY
@@ -117,7 +118,7 @@ class Zero(_Restriction):
     """The response of a variable to a shock is zero. The parameters are those of `Sign`."""
 
     shock: Hashable
-    variable: Hashable
+    variable: Variable
     horizons: Horizons = 0
     _: KW_ONLY
     cumulative: bool | None = None
@@ -145,7 +146,7 @@ class Bound(_Restriction):
     """
 
     shock: Hashable
-    variable: Hashable
+    variable: Variable
     lower: float | None = None
     upper: float | None = None
     horizons: Horizons = 0
@@ -184,8 +185,8 @@ class Ratio(_Restriction):
     """
 
     shock: Hashable
-    numerator: Hashable
-    denominator: Hashable
+    numerator: Variable
+    denominator: Variable
     lower: float | None = None
     upper: float | None = None
     horizon: Horizon = 0
@@ -223,7 +224,7 @@ class Coefficient(_Restriction):
     """
 
     shock: Hashable
-    variable: Hashable
+    variable: Variable
     sign: str | int
 
     def __post_init__(self) -> None:
@@ -251,7 +252,7 @@ class VarianceShare(_Restriction):
     """
 
     shock: Hashable
-    variable: Hashable
+    variable: Variable
     lower: float | None = None
     upper: float | None = None
     horizon: int = 0
@@ -350,7 +351,7 @@ class Contribution(_Restriction):
     """
 
     shock: Hashable
-    variable: Hashable
+    variable: Variable
     start: Hashable
     end: Hashable = None
     kind: Literal["largest", "overwhelming", "least", "negligible"] = "largest"

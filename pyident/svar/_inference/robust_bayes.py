@@ -188,6 +188,13 @@ def identified_sets(
             "the robust band rests on that many.",
             AccuracyWarning,
         )
+    if by_slices and effort[2] > 0.1 * len(sets):
+        _warn(
+            f"The slice sampler's chains hardly moved in {effort[2]:,} of "
+            f"{counted(len(sets), 'identified set')}, so the robust band may be too narrow. Widen "
+            'a narrow Bound or Ratio, or set sampler="rejection" and raise max_rotations.',
+            AccuracyWarning,
+        )
     if n_rotations is not None and not by_slices:
         n_accepted, n_tries, n_short = effort.tolist()
         warn_if_too_few_rotations(len(sets), n_forms, n_accepted / n_tries, max_rotations)
@@ -237,7 +244,7 @@ class _Search:
             sliced = self.rotations(first, cholesky, coefficients)
             pairs = zip(sliced.columns, np.flatnonzero(sliced.probabilities), strict=True)
             found = [(self._ends_over(q, responses[i]), flags[i]) for q, i in pairs]
-            return found, np.zeros(3, np.int64)
+            return found, np.array([0, 0, sliced.n_slow])
 
         counts, columns, tries, _ = self.rotations.run_here(
             range(first, first + len(cholesky)), cholesky=cholesky, coefficients=coefficients

@@ -49,15 +49,19 @@ def draw_jointly(
 ) -> Outcome:
     scheme, work = sampler.scheme, n_draws * (len(sampler.model.variables) ** 2 + 30)
     rate = min(_JOINT, work / _QUICK_WORK)
+
+    def reject(*, is_tentative: bool) -> Outcome:
+        limits = n_draws, max_tries, bytes_per_draw
+        outcome = sampler.joint(*limits, progress, is_tentative=is_tentative)
+        check_units(sampler, outcome, horizon)
+        return outcome
+
     if not (scheme.names and _wants_slices(sampler, method, rate, max_tries)):
-        is_tentative = method == "auto" and scheme.plan.has_contribution
         with suppress(UnevenWeightsError):
-            outcome = sampler.joint(
-                n_draws, max_tries, bytes_per_draw, progress, is_tentative=is_tentative
-            )
-            check_units(sampler, outcome, horizon)
-            return outcome
+            return reject(is_tentative=method == "auto" and scheme.plan.has_contribution)
     chains = SlicePosterior(sampler, progress)
+    if method == "auto" and not chains.beats_rejection(n_draws, max_tries):
+        return reject(is_tentative=False)
     outcome = chains.joint(n_draws, max_tries, bytes_per_draw, horizon)
     check_units(sampler, chains, horizon)
     return outcome
@@ -83,7 +87,8 @@ def slices_each_set(sampler: PosteriorSampler, method: str) -> bool:
 
 def rotation_sampler(sampler: Sampler, method: str, n_draws: int) -> Sampler:
     if _wants_slices(sampler, method, min(_JOINT, n_draws / _QUICK_TRIES), sampler.max_tries):
-        return as_slices(sampler)
+        chains = as_slices(sampler)
+        return chains if method == "slice" or chains.beats_rejection(n_draws) else sampler
     return sampler
 
 

@@ -5,6 +5,8 @@ restrictions hold with the same normals behind the reduced form. Latent variance
 the reduced form, which is all that the restrictions see.
 """
 
+from typing import Any
+
 import numpy as np
 
 from pyident._kernels.hierarchy import STOCHASTIC, Proposal
@@ -62,7 +64,7 @@ class MixedMoves(SliceMoves):
     def parameters(self, hyper: Floats) -> Floats:
         return np.hstack([hyper[:, : self._model.n_parameters], hyper[:, -1:]])
 
-    def _mixture(self, hyper: Floats) -> dict[str, Floats]:
+    def _mixture(self, hyper: Floats) -> dict[str, Any]:
         return self._model.mixture_at(hyper, self.scheme.dates)
 
     def _step(self, hyper: Floats, proposal: Proposal, **more: Floats) -> Floats:

@@ -36,7 +36,7 @@ from pyident.svar._samplers.posterior import (
 )
 from pyident.svar._samplers.rejection import plan_rotations
 
-_DRAWS_PER_STATE = 0.5
+_DRAWS_PER_STATE = 1.0
 _PILOT_DRAWS = 32
 _NUMBERS_PER_RUN, _TRIES_PER_RUN = 2**22, 2**23
 _HIGHEST_RHAT = 1.05
@@ -71,7 +71,7 @@ class MixtureSampler(PosteriorSampler):
         rate = self._pilot_rate(budget.patience, progress)
         each = int(np.clip(round(_DRAWS_PER_STATE / rate), 1, max(budget.max_tries // 1024, 1)))
         longest = max(min(self._longest_run(), _TRIES_PER_RUN // (each * N_CHAINS)), 1)
-        wanted = int(np.ceil(n_draws * (1.35 + (1 - rate) / (each * rate)) / N_CHAINS))
+        wanted = int(np.ceil(n_draws * (1.6 + (1 - rate) / (each * rate)) / N_CHAINS))
         parts, n_steps, n_kept, ess = list[_Found](), 0, 0, 0.0
         verdicts = np.zeros((len(self.scheme.checks) + 2, 2), dtype=np.int64)
         while True:

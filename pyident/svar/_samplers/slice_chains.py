@@ -5,6 +5,7 @@ import numpy as np
 from pyident._display.progress import Progress
 from pyident._display.wording import listed
 from pyident._kernels.plan import NOTHING, WEIGHTED_DRAWS
+from pyident._parallel.blocks import Budget
 from pyident._statistics.chains import Places, diagnose, steps_between_draws
 from pyident._typing import Floats
 from pyident.exceptions import SamplingError
@@ -13,17 +14,20 @@ from pyident.svar._samplers.splitting import Search, describe_conflict, split, t
 
 N_GROUPS, N_PARTICLES, N_CHAINS = 8, 512, 128
 IN_PIECES = (
-    "The slice sampler's chains hardly mix, so the restrictions may leave a set in separate "
-    "pieces, whose shares are then uncertain. Add a Sign that chooses a piece, or set "
-    'sampler="rejection".'
+    "The slice sampler's chains hardly mix: the set may be in separate pieces, whose shares are "
+    "then uncertain, or very flat. Add a Sign that chooses a piece, widen a narrow Bound or Ratio, "
+    'or set sampler="rejection".'
 )
 
+_TRIES_PER_SWEEP = 50  # of rejection, in the same time
 _PILOT_STEPS, _THINNINGS = 16, (1, 4, 16, 64, 256)
 _FAR = 4.0  # posterior standard deviations
 
 
 class SliceChains:
-    """Attributes
+    """A step moves all the chains.
+
+    Attributes
     ----------
     probability : that of the set, and its standard error
     thinning : the sweeps in a step, after which a chain has nearly forgotten its state
@@ -55,23 +59,23 @@ class SliceChains:
         return self.particles
 
     def warm_up(self, progress: Progress) -> None:
+        """Chains that stay apart get the thinning that each needs within its own piece."""
+        within = _THINNINGS[-1]
         for self.thinning in _THINNINGS:
-            watched = []
-            for _ in range(_PILOT_STEPS):
-                now = self.step()
-                watched.append(
-                    np.hstack(
-                        [self.moves.impact(now), now.margins, self.moves.parameters(now.hyper)]
-                    )
-                )
-                progress.show(0, None)
-            count = _PILOT_STEPS * N_CHAINS
-            places = Places.of(np.arange(count), N_CHAINS)
-            memory = count / diagnose(np.vstack(watched), np.ones(count), places, N_GROUPS)[0]
-            self.mixes = memory < _PILOT_STEPS / 4
+            steps = np.array([self._watch(progress) for _ in range(_PILOT_STEPS)])
+            self.mixes = (memory := _memory(steps)) < _PILOT_STEPS / 4
             if self.mixes:
                 self.thinning = max(round(self.thinning * steps_between_draws(memory)), 1)
                 return
+            if _memory(steps - steps.mean(axis=0)) < 2:
+                within = min(within, self.thinning)
+        self.thinning = within
+
+    def beat_rejection(self, rate: float, budget: Budget) -> bool:
+        """Given its acceptance rate."""
+        if budget.n_draws > rate * budget.max_tries:
+            return True
+        return self.mixes and self.thinning * _TRIES_PER_SWEEP * rate < 1
 
     def tilt_towards_narratives(self) -> None:
         """Take as much of the weights into the target as their rough guess explains."""
@@ -81,6 +85,11 @@ class SliceChains:
         if counts.sum() > 16:
             (spread, both), _ = np.cov(drawn.surprise[counts], np.log(drawn.records[counts, 0]))
             self.moves.power = float(np.clip((both + 0.01) / (spread + 0.01), 0, 1))
+
+    def _watch(self, progress: Progress) -> Floats:
+        now = self.step()
+        progress.show(0, None)
+        return np.hstack([self.moves.impact(now), now.margins, self.moves.parameters(now.hyper)])
 
     def _doubts(self, search: Search, before: Floats) -> list[str]:
         doubts, n_found = [], int(search.has_found.sum())
@@ -105,3 +114,10 @@ class SliceChains:
     @staticmethod
     def _forms(particles: Particles, n: int) -> Floats:
         return np.delete(particles.states, np.s_[n * n : 2 * n * n], axis=1)
+
+
+def _memory(steps: Floats) -> float:
+    """Return the steps that one independent draw is worth."""
+    count = len(steps) * N_CHAINS
+    places = Places.of(np.arange(count), N_CHAINS)
+    return count / diagnose(steps.reshape(count, -1), np.ones(count), places, N_GROUPS)[0]

@@ -6,16 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from pyident._kernels.random import block_generator, draw_seed, split_seed
-from pyident._typing import Floats
+from pyident._typing import Booleans, Floats, Integers
 from pyident.svar._identification.scheme import Scheme
 from pyident.svar._samplers.posterior import PosteriorSampler
-from pyident.svar._samplers.slice_moves import SliceMoves
+from pyident.svar._samplers.slice_moves import Particles, SliceMoves
 from pyident.svar._samplers.splitting import describe_conflict, split
 
 FORMS_PER_CALL = 32
 
 _PARTICLES, _TO_CONFIRM = 16, 64  # a set counts as empty once a larger search has failed too
-_BURN_IN, _THINNING = 16, 4
+_BURN_IN, _THINNINGS, _SHORT_STRIDE = 16, (4, 64), 0.4  # independent draws would have 2
 _MOST_FORMS_PER_DRAW, _FORMS_TO_GIVE_UP = 20, 256
 
 
@@ -27,6 +27,7 @@ class FormRotations(NamedTuple):
     probabilities: Floats  # of each form's set, and 0 if it is empty
     columns: Floats  # for the others: forms by rotations by shocks, as first named, by variables
     n_sweeps: int
+    n_slow: int
     conflict: str
 
 
@@ -57,14 +58,24 @@ class FormSlicer:
                 nearest = again._replace(levels=np.where(again.has_found, np.inf, again.levels))
                 conflict = f"In the nearest: {describe_conflict(nearest, self.scheme)}"
         rows = rows[probabilities > 0, : self.n_each]
-        n_steps = -(-self.n_each // _PARTICLES)
-        shape = *rows.shape, len(self.scheme.names), moves.n
-        columns, particles = (
-            np.empty((len(rows), n_steps, *shape[1:])),
-            particles.take(rows.ravel()),
+        columns, is_slow = self._walk(moves, particles, rows, _THINNINGS[0])
+        if len(slow := np.flatnonzero(is_slow)):
+            columns[slow], is_slow = self._walk(moves, particles, rows[slow], _THINNINGS[1])
+        return FormRotations(probabilities, columns, moves.n_sweeps, int(is_slow.sum()), conflict)
+
+    def _walk(
+        self, moves: SliceMoves, starts: Particles, rows: Integers, thinning: int
+    ) -> tuple[Floats, Booleans]:
+        """Return each form's rotations, and whether its steps are short beside their range."""
+        shape, particles = (*rows.shape, len(self.scheme.names), moves.n), starts.take(rows.ravel())
+        steps, is_slow = (
+            np.empty((-(-self.n_each // _PARTICLES), *shape)),
+            np.zeros(len(rows), bool),
         )
-        for step in range(n_steps if len(rows) else 0):
-            particles = moves.move(particles, _THINNING if step else _BURN_IN)
-            columns[:, step] = particles.columns.reshape(shape)[:, :, self.scheme.positions]
-        columns = columns.reshape(len(rows), n_steps * shape[1], *shape[2:])
-        return FormRotations(probabilities, columns, moves.n_sweeps, conflict)
+        for step in range(len(steps) if len(rows) else 0):
+            particles = moves.move(particles, thinning if step else _BURN_IN)
+            steps[step] = particles.columns.reshape(shape)[:, :, self.scheme.positions]
+        if len(steps) > 1:
+            strides = np.mean(np.diff(steps, axis=0) ** 2, axis=0).sum(axis=(1, 3))
+            is_slow = (strides < _SHORT_STRIDE * steps.var(axis=0).sum(axis=(1, 3))).any(axis=1)
+        return steps.swapaxes(0, 1).reshape(len(rows), len(steps) * shape[1], *shape[2:]), is_slow

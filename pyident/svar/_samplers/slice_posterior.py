@@ -58,6 +58,12 @@ class SlicePosterior:
         self._chains.warm_up(progress)
         moves.spread()
 
+    def beats_rejection(self, n_draws: int, max_tries: int | None) -> bool:
+        rate = self._chains.probability[0] * self._rejection.scheme.n_symmetries
+        if self._scheme.plan.has_contribution and self._chains.mixes:
+            return True  # its weights are the more even
+        return self._chains.beat_rejection(rate, plan_rotations(n_draws, max_tries))
+
     def joint(
         self, n_draws: int, max_tries: int | None, bytes_per_draw: int, horizon: int
     ) -> Outcome:
@@ -129,67 +135,68 @@ class SlicePosterior:
 
 
 class _Store:
-    """The draws that have a weight, with their responses, in a part for each run."""
+    """The draws that have a weight, with their responses. Its arrays grow in place."""
 
     def __init__(self, rejection: PosteriorSampler, scheme: Scheme, horizon: int) -> None:
         self._rejection, self._scheme, self._horizon, self.size = rejection, scheme, horizon, 0
-        self._records, self._responses, self._hyper = list[Floats](), list[Floats](), list[Floats]()
-        self._numbers: list[Integers] = []
-        last = scheme.plan.last_horizon
+        (k, n), last = rejection.posterior.mean.shape, scheme.plan.last_horizon
+        self._records, self._responses = (
+            np.empty((0, 1 + (n + len(scheme.names) + k) * n)),
+            np.empty(0),
+        )
+        self._hyper, self._numbers = list[Floats](), list[Integers]()
         # Later responses owe more and more to coefficients that are drawn anew at every step.
         self._watched = np.unique(np.minimum([0, 1, 4, last, horizon], horizon))
 
     def open(self, n_steps: int) -> None:
-        (k, n), self._filled = self._rejection.posterior.mean.shape, 0
-        self._part = np.empty((n_steps * N_CHAINS, 1 + (n + len(self._scheme.names) + k) * n))
+        self._records = _resized(self._records, self.size + n_steps * N_CHAINS)
 
     def add(self, drawn: Particles, weights: Floats, step: int) -> None:
         kept = np.flatnonzero(weights)
-        rows = self._part[self._filled : self._filled + len(kept)]
+        rows = self._records[self.size : self.size + len(kept)]
         np.take(drawn.records, kept, axis=0, out=rows, mode="clip")
-        rows[:, 0], self._filled = weights[kept], self._filled + len(kept)
+        rows[:, 0], self.size = weights[kept], self.size + len(kept)
         self._hyper.append(drawn.hyper[kept])
         self._numbers.append(step * N_CHAINS + kept)
 
     def close(self) -> int:
-        records, model = self._part[: self._filled], self._rejection.model
-        if len(records):
-            _, cholesky, columns, coefficients = self._split(records)
+        self._records, done = _resized(self._records, self.size), len(self._responses)
+        if self.size > done:
+            model, (_, cholesky, columns, coefficients) = self._rejection.model, self._split(done)
             settings = model.lags, model.cumulative, self._rejection.n_threads
-            draws = Structures(coefficients, cholesky, columns, *settings)
-            self._responses.append(draws.responses(self._horizon))
-            self._records.append(records if len(records) == len(self._part) else records.copy())
-        del self._part
-        self.size += len(records)
+            new = Structures(coefficients, cholesky, columns, *settings).responses(self._horizon)
+            if done:
+                self._responses = _resized(self._responses, self.size)
+                self._responses[done:] = new
+            else:
+                self._responses = new
         return self.size
 
     @property
     def weights(self) -> Floats:
-        weights = np.concatenate([records[:, 0] for records in self._records])
-        return np.asarray(weights / weights.max())
+        return np.asarray(self._records[:, 0] / self._records[:, 0].max())
 
     def diagnose(self, moves: SliceMoves, n_units: int) -> tuple[float, float]:
         """Chains are taken to be independent between ``n_units`` runs of them."""
         chains, steps, _, n_steps = Places.of(np.concatenate(self._numbers), N_CHAINS)
         places = Places(chains * n_units // N_CHAINS, steps, n_units, n_steps)
-        found, weights = [], self.weights
-        for h in self._watched:
-            values = np.vstack([part[:, h].reshape(len(part), -1) for part in self._responses])
-            if h == 0:
-                values = np.hstack([values, moves.parameters(np.vstack(self._hyper))])
-            found.append(diagnose(values, weights, places, N_GROUPS))
+        parts = [self._responses[:, h].reshape(self.size, -1) for h in self._watched]
+        parts.append(moves.parameters(np.vstack(self._hyper)))
+        found = [diagnose(values, self.weights, places, N_GROUPS) for values in parts]
         return min(ess for ess, _ in found), max(rhat for _, rhat in found)
 
     def joined(self) -> tuple[PosteriorDraws, Floats, Floats]:
-        weights = self.weights
-        draws = self._split(_drained(self._records))._replace(weights=weights)
-        return draws, _drained(self._responses), _drained(self._hyper)
+        return self._split()._replace(weights=self.weights), self._responses, np.vstack(self._hyper)
 
-    def _split(self, records: Floats) -> PosteriorDraws:
+    def _split(self, first: int = 0) -> PosteriorDraws:
+        records = self._records[first:]
         return split_records(records, self._rejection.posterior, self._scheme.positions)
 
 
-def _drained(parts: list[Floats]) -> Floats:
-    joined = parts[0] if len(parts) == 1 else np.concatenate(parts)
-    parts.clear()
-    return joined
+def _resized(array: Floats, n_rows: int) -> Floats:
+    """No view of ``array`` may be alive."""
+    if not len(array):
+        return np.empty((n_rows, *array.shape[1:]))
+    array = array if array.flags.owndata else array.copy()
+    array.resize((n_rows, *array.shape[1:]), refcheck=False)
+    return array

@@ -15,13 +15,13 @@ from pyident._typing import Booleans, Floats
 from pyident.exceptions import AccuracyWarning, _warn
 from pyident.svar._identification.consistency import consistent_scheme
 from pyident.svar._identification.scheme import Scheme
-from pyident.svar._samplers.rejection import Sampler
+from pyident.svar._samplers.rejection import Sampler, plan_rotations
 from pyident.svar._samplers.slice_chains import IN_PIECES, N_CHAINS, N_PARTICLES, SliceChains
 from pyident.svar._samplers.slice_moves import Particles, SliceMoves
 
 _STEPS_PER_BATCH, _STEPS_FOR_STARTS = 32, 16
 # The weight of an objective, in units of one over its range among the starts.
-_COLDNESS, _SWEEPS_PER_STAGE = np.geomspace(10, 1e6, 48), 5
+_COLDNESS, _SWEEPS_PER_STAGE, _TRAIL = np.geomspace(10, 1e5, 300), 3, 30
 
 
 @dataclass
@@ -41,15 +41,24 @@ class SliceSampler(Sampler):
     def scheme(self) -> Scheme:
         return Scheme(self._matched.shocks, self.problem.model, matches=False)
 
+    def beats_rejection(self, n_draws: int) -> bool:
+        return self._warm.beat_rejection(self._rate, plan_rotations(n_draws, self.max_tries))
+
+    def draws(self, n_draws: int) -> Floats:
+        """A range does not depend on the shares of a set's pieces, but draws do."""
+        if not self._warm.mixes:
+            _warn(IN_PIECES, AccuracyWarning)
+        return super().draws(n_draws)
+
     def climb(self) -> Floats:
         """Return the ends that simulated annealing reaches, with a chain for each."""
         problem = self.problem
         with Progress(self.progress, "ends") as bar:
-            chains = self._chains(bar)
+            chains = self._chains()
             steps = [chains.step() for _ in range(_STEPS_FOR_STARTS)]
             pool = Particles(*map(np.concatenate, zip(*steps, strict=True)))
             objectives, is_free = self._objectives()
-            ends = np.zeros(len(objectives))
+            ends: Floats = np.zeros(len(objectives))
             pieces = chunks(int(is_free.sum()), max(pool.states.shape[1], len(pool.states)))
             for piece in pieces:
                 at = np.flatnonzero(is_free)[piece]
@@ -77,25 +86,33 @@ class SliceSampler(Sampler):
             row = problem.row_of(effect)
             objectives[:, effect.shock, :, 1 + n :] = problem.responses[row] / effect.size
             objectives[:, effect.shock, row, 1:] = 0.0
-        objectives = objectives.reshape(-1, 1 + 2 * n)
-        return objectives, objectives[:, 1 : 1 + n].any(axis=1)
+        flat = objectives.reshape(-1, 1 + 2 * n)
+        return flat, np.asarray(flat[:, 1 : 1 + n].any(axis=1))
 
-    def _chains(self, bar: Progress) -> SliceChains:
+    @cached_property
+    def _warm(self) -> SliceChains:
         moves, estimate = SliceMoves(self.scheme, self.seed, self.n_threads), self.problem.estimate
         starts = moves.rotations_of(estimate.cholesky, estimate.coefficients, N_PARTICLES)
-        chains = SliceChains(moves, starts, bar)
-        chains.warm_up(bar)
-        for caution in chains.cautions + [IN_PIECES] * (not chains.mixes):
-            _warn(caution, AccuracyWarning)
+        with Progress(self.progress, "warm-up") as bar:
+            chains = SliceChains(moves, starts, bar)
+            chains.warm_up(bar)
         return chains
+
+    @property
+    def _rate(self) -> float:
+        return min(self._warm.probability[0] * self._matched.n_symmetries, 1.0)
+
+    def _chains(self) -> SliceChains:
+        for caution in self._warm.cautions:
+            _warn(caution, AccuracyWarning)
+        return self._warm
 
     def _collect(
         self, task: Task, budget: Budget, keep: Callable[[Arrays, int, int], None]
     ) -> Tally:
         with Progress(self.progress, "draws") as bar:
-            chains = self._chains(bar)
-            rate = min(chains.probability[0] * self._matched.n_symmetries, 1.0)
-            tally, each = _ChainTally(estimated_rate=rate), N_CHAINS * chains.thinning
+            chains = self._chains()
+            tally, each = _ChainTally(estimated_rate=self._rate), N_CHAINS * chains.thinning
             while (
                 needed := budget.n_draws - tally.n_kept
             ) > 0 and tally.n_tries < budget.max_tries:
@@ -121,7 +138,7 @@ def _anneal(
     """Return each objective's greatest value, by a chain from its best in the pool."""
     n, chains = moves.n, np.arange(len(objectives))
     columns, tops, bottoms = objectives[:, 0].astype(int), *np.split(objectives[:, 1:], 2, axis=1)
-    is_plain = ~bottoms.any(axis=1)
+    is_plain = ~np.asarray(bottoms.any(axis=1))
     values = np.empty((len(pool.columns), len(objectives)))
     for j in np.unique(columns):
         q, own = pool.columns[:, j * n : (j + 1) * n], columns == j
@@ -129,10 +146,26 @@ def _anneal(
     best, particles = values.max(axis=0), pool.take(values.argmax(axis=0))
     low, high = np.quantile(values[:N_CHAINS], [0.02, 0.98], axis=0)
     units = np.maximum(high - low, 1e-9 * np.abs(best) + 1e-300)[:, None]
+    trail = list[Floats]()
     for stage, coldness in enumerate(_COLDNESS):
         tilts = np.column_stack([columns, coldness * (tops / units), bottoms])
         particles = moves.move(particles, _SWEEPS_PER_STAGE, objectives=tilts)
+        x = particles.states[:, n * n : 2 * n * n].reshape(-1, n, n)
+        trail = [*trail[-_TRAIL:], x[chains, columns]]
+        if not moves.scheme.plan.has_contribution:
+            _aim(x[:, moves.scheme.plan.n_named :], trail[-1] - trail[0], moves.rng)
         q = particles.columns.reshape(len(chains), -1, n)[chains, columns]
         best = np.fmax(best, np.vecdot(q, tops) / (np.vecdot(q, bottoms) + is_plain))
         bar.show(done + len(chains) * (stage + 1) // len(_COLDNESS), int(total))
     return np.asarray(best)
+
+
+def _aim(free: Floats, ways: Floats, rng: np.random.Generator) -> None:
+    """Moves go along the unnamed columns. Turn one of those to where its chain has been heading,
+    so that it can follow a narrow ridge (Rosenbrock, 1960)."""
+    if free.shape[1] < 2:
+        return
+    normals = np.vecdot(free, ways[:, None]) + 1e-12 * rng.standard_normal(free.shape[:2])
+    normals[:, 0] += np.copysign(np.linalg.norm(normals, axis=1), normals[:, 0])
+    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+    free -= 2 * normals[:, :, None] * (normals[:, None] @ free)

@@ -29,7 +29,7 @@ class Search(NamedTuple):
 
     @property
     def has_found(self) -> Booleans:
-        return self.levels == 0
+        return np.asarray(self.levels == 0)
 
     def conflict(self, scheme: Scheme) -> list[Restriction]:
         """Return the restrictions that still bind in the group that came nearest."""

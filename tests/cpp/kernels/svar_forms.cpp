@@ -128,6 +128,65 @@ void hierarchies(Tour& tour, const Plan& plan) {
   tour.record("mixture_draws", draws);
 }
 
+void slices(Tour& tour, const Plan& plan) {
+  constexpr Index count = 8 * n_blocks, size = (2 * n + n_regressors) * n;
+  const Doubles mean = tour.uniform(n_regressors, n, -0.2, 0.2);
+  const Doubles root = lower_triangle(tour, n_regressors, 0.1), scale = lower_triangle(tour, n, 6);
+  const svar::NormalInverseWishart posterior{mean, root, scale, 40};
+  const Values levels(count, 0.5);
+  Doubles blank(count, size), states(count, size), last(count, size), columns(count, 2 * n);
+  Doubles margins(count, plan.checks.size()), facts(count, 3);
+  Doubles records(count, 1 + (n + 2 + n_regressors) * n),
+      objectives = tour.uniform(count, 1 + 2 * n);
+  for (Index i = 0; i < count; ++i) objectives[i][0] = i % 2;
+  tour.run(&Kernels::slice_chains, n_blocks,
+           {plan,
+            n_regressors,
+            &posterior,
+            nullptr,
+            {},
+            blank,
+            true,
+            levels.data(),
+            {},
+            0.5,
+            2,
+            12,
+            svar::SliceJob::weighted_draws,
+            true,
+            1,
+            2,
+            states,
+            columns,
+            margins,
+            records,
+            facts});
+  for (const Doubles* result : {&states, &margins, &records}) tour.record("slice_chains", *result);
+  tour.run(&Kernels::slice_chains, n_blocks,
+           {plan,
+            n_regressors,
+            nullptr,
+            nullptr,
+            {},
+            states,
+            false,
+            levels.data(),
+            objectives,
+            0,
+            2,
+            12,
+            svar::SliceJob::nothing,
+            false,
+            1,
+            2,
+            last,
+            columns,
+            margins,
+            records,
+            facts});
+  for (const Doubles* result : {&last, &columns, &facts}) tour.record("slice_chains", *result);
+}
+
 void forecasts(Tour& tour) {
   constexpr Index n_draws = 131, n_steps = 3, n_conditions = 2;
   const Doubles coefficients = tour.uniform(n_draws, n_regressors * n, -0.4, 0.4);
@@ -211,6 +270,7 @@ void visit_svar_forms(Tour& tour) {
   rotations(tour, with_zeros_and_narratives(data));
   rotations(tour, with_matched_patterns(data));
   hierarchies(tour, with_zeros_and_narratives(data));
+  slices(tour, with_zeros_and_narratives(data));
   forecasts(tour);
   paths(tour);
   stability(tour);
