@@ -50,6 +50,7 @@ nav:
   - Vector autoregressions:
       - svar.md
       - bayesian-svar.md
+      - large-svar.md
       - policy-round.md
       - svar-inference.md
       - proxy-svar.md

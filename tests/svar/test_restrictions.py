@@ -113,6 +113,8 @@ def test_shocks_that_cannot_be_orthogonal_end_in_an_error_with_a_culprit():
     signs = {"a": "+", "b": "+"}
     data = Y[["a", "b"]].assign(b=Y.b - 3 * Y.a)
     with pytest.raises(SamplingError, match=r'Sign\("t", "b", "\+", horizons=0\) rejected 100%'):
+        fit({"s": signs, "t": signs}, data, sampler="rejection")
+    with pytest.raises(SamplingError, match=r'conflict.*: Sign\("s", .* and Sign\("t", '):
         fit({"s": signs, "t": signs}, data)
 
 

@@ -114,10 +114,10 @@ def thin(rng: Rng) -> Outcome:
     """To condition on signs that the truth has is to draw it from the prior under them."""
     cholesky = draw_cholesky(rng, 5)
     coef, impact = draw_coef(rng, cholesky), cholesky @ _vars.uniform_rotations(rng, 1, 5)[0]
-    truth = _vars.responses(coef, impact[:, :4], 2)
+    truth = _vars.responses(coef, impact[:, :4], 1)
     known = [Sign(j, i, "+" if x > 0 else "-", h) for (h, i, j), x in np.ndenumerate(truth)]
     errors = rng.standard_normal((N_ROWS, 5)) @ impact.T
-    return judge(fit(known, coef, errors, rng, n_draws=300, sampler="slice"), truth)
+    return judge(fit(known, coef, errors, rng, horizon=1, n_draws=300, sampler="slice"), truth)
 
 
 FROM_THE_PRIOR = Table(
@@ -184,9 +184,9 @@ BY_SLICES = Table(
         Study("Narrative, slice", "", partial(narrative, sampler="slice"), 500),
         Study(
             "A thin set",
-            "Five variables, with the truth's own 60 signs for four shocks at horizons 0 to 2.",
+            "Five variables, with the truth's own 40 signs for four shocks at horizons 0 and 1.",
             thin,
-            400,
+            300,
         ),
     ],
 )

@@ -233,7 +233,7 @@ def _minnesota(prior: Minnesota, data: VARData, sizes: Floats, spreads: Floats |
     if isinstance(tightness := settings["tightness"], float):
         log_factor, n_unseen = log_factor - n_unseen * np.log(tightness), 0
     n_dummies = n * (settings["sum_of_coefficients"] is not None) + has_root
-    reduced = rows(np.full(1, of_sum, dtype=float), np.array([seen] * bool(seen)))
+    reduced = rows(np.full(1, of_sum).astype(np.float64), np.array([seen] * bool(seen)))
     return PriorRows(
         rows(by_lag, others), n + 2 + n_dummies, flat, reduced, log_factor, n_unseen, bool(seen)
     )

@@ -40,17 +40,18 @@ class Search(NamedTuple):
 
 
 def tightest(scheme: Scheme, margins: Floats, bar: float) -> list[Restriction]:
-    """Return the restrictions whose margins are nearly all under ``bar``, or else the nearest."""
-    highs = np.quantile(margins, 0.9, axis=0)
-    chosen = np.flatnonzero(highs <= max(bar, highs.min()))
+    """Return restrictions whose margins are nearly always under ``bar`` together."""
+    is_under = margins <= max(bar, np.quantile(margins, 0.1, axis=0).min())
+    together = is_under[is_under[:, is_under.sum(axis=0).argmax()]]
+    chosen = np.flatnonzero(together.mean(axis=0) >= 0.9)
     return list(dict.fromkeys(scheme.checks[i][1].restriction for i in chosen))
 
 
 def describe_conflict(search: Search, scheme: Scheme) -> str:
-    conflict, zeros = search.conflict(scheme), ", given the zeros" * bool(scheme.zeros)
+    conflict = search.conflict(scheme)
     if len(conflict) == 1:
-        return f"{conflict[0]} cannot be met{zeros}. Drop or relax it."
-    return f"These conflict{zeros}: {listed(conflict, most=20)}. Drop or relax one of them."
+        return f"{conflict[0]} cannot be met, given any others. Drop or relax it."
+    return f"These conflict, given any others: {listed(conflict, most=20)}. Drop or relax one."
 
 
 def split(
