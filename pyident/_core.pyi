@@ -49,6 +49,40 @@ def gram_blocks(
     n_threads: int,
     report: Report | None,
 ) -> Floats: ...
+def grouped_products(
+    parts: Sequence[NDArray[Any]],
+    shift: Floats,
+    combinations: Floats | None,
+    terms: Integers,
+    weights: Floats | None,
+    codes: Integers,
+    n_groups: int,
+    block_rows: int,
+    n_threads: int,
+    /,
+) -> Floats: ...
+def subtract_effects(
+    parts: Sequence[NDArray[Any]],
+    shift: Floats,
+    codes: Sequence[Integers],
+    effects: Sequence[Floats],
+    weights: Floats | None,
+    block_rows: int,
+    n_threads: int,
+    /,
+) -> tuple[Floats, Floats]: ...
+def sparse_grams(
+    parts: Sequence[NDArray[Any]],
+    shift: Floats,
+    starts: Integers,
+    indices: Integers,
+    entries: Floats,
+    n_sparse: int,
+    weights: Floats,
+    block_rows: int,
+    n_threads: int,
+    /,
+) -> Floats: ...
 def integrated_ratios(k: int, tops: Floats, drops: Floats) -> tuple[Floats, Floats]: ...
 def canonical_sums(
     outcome: str,

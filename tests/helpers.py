@@ -221,3 +221,17 @@ def large_var(name, *, rankings=True, horizons=0):
         elif rankings:
             restrictions.append(Sign(shock, {first: 1, second[0]: -1}, "+" if sign > 0 else "-"))
     return restrictions, read_data(f"{name}.csv", index_col=0)
+
+
+def panel(n=3000, n_firms=150, n_years=8, seed=0):
+    """Firms in states, over years, with heteroskedastic errors that are correlated within firms."""
+    rng = np.random.default_rng(seed)
+    firm, year = rng.integers(n_firms, size=n), 2000 + rng.integers(n_years, size=n)
+    z1, z2, age, u, v = rng.standard_normal((5, n))
+    a, b = rng.standard_normal((2, n_firms))[:, firm]
+    educ = 0.4 * z1 + 0.2 * z2 + a + 0.1 * year + u + v
+    y = 0.5 * educ + 0.3 * age + b + np.sin(year) + u * (1 + np.abs(z1)) + a * z1
+    columns = {"y": y, "educ": educ, "z1": z1, "z2": z2, "age": age, "firm": firm, "year": year}
+    return pd.DataFrame(columns).assign(
+        state=firm % 60, region=rng.choice(list("nesw"), n), w=rng.uniform(0.5, 2, n)
+    )

@@ -12,7 +12,9 @@
 #include "pyident/forest/average.hpp"
 #include "pyident/forest/grow.hpp"
 #include "pyident/iv/gram.hpp"
+#include "pyident/iv/groups.hpp"
 #include "pyident/iv/simulation.hpp"
+#include "pyident/iv/sparse_grams.hpp"
 #include "pyident/likelihood_free/cells.hpp"
 #include "pyident/likelihood_free/nearby.hpp"
 #include "pyident/likelihood_free/prior.hpp"
@@ -66,6 +68,9 @@ constexpr Kernels instantiate(const char* name) {
   table.sphere_slopes = special::sphere_integrals<W, true>;
   table.stiefel_integrals = special::stiefel_integrals<W>;
   table.gram_blocks = iv::gram_blocks<W>;
+  table.grouped_products = iv::grouped_products<W>;
+  table.subtract_effects = iv::subtract_effects<W>;
+  table.sparse_grams = iv::sparse_grams<W>;
   table.integrated_ratios = iv::integrated_ratios<W>;
   table.canonical_sums = iv::canonical_sums<W>;
   table.bootstrap_weights = bounds::bootstrap_weights<W>;

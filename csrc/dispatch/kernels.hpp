@@ -53,6 +53,9 @@ struct Kernels {
   void (*stiefel_integrals)(const double*, const double*, const double*, double*, Index);
 
   void (*gram_blocks)(Worker&, const iv::GramJob&);
+  void (*grouped_products)(Worker&, const iv::GroupJob&);
+  void (*subtract_effects)(Worker&, const iv::EffectJob&);
+  void (*sparse_grams)(Worker&, const iv::SparseGramJob&);
   void (*integrated_ratios)(double, const double*, const double*, double*, double*, Index);
   void (*canonical_sums)(Worker&, const iv::SimulationJob&);
 

@@ -17,7 +17,7 @@ from pyident._inputs.dates import dates_the_rows, resemble_dates
 from pyident._inputs.frames import FrameColumn, is_frame, pandas_index, read_columns
 from pyident._inputs.magnitudes import check_sizes, sizes_of
 from pyident._inputs.table import Table
-from pyident._typing import Floats
+from pyident._typing import Booleans, Floats, Integers
 from pyident.exceptions import InputError
 
 # A two-dimensional array, or a sparse one in CSR form.
@@ -77,6 +77,27 @@ class Regressors:
 
     def select(self, positions: Sequence[int]) -> "Regressors":
         return replace(self, positions=positions)
+
+    def gaps(self) -> Booleans:
+        """Flag the rows in which a value is missing."""
+        gaps = np.zeros(self.n_rows, dtype=bool)
+        if sparse.issparse(self.source):
+            entries = np.flatnonzero(np.isnan(self.source.data))
+            gaps[np.searchsorted(self.source.indptr, entries, side="right") - 1] = True
+            return gaps
+        for values in [c.values[:, None] for c in self.source] if self.is_frame else [self.source]:
+            if values.dtype.kind == "f" and np.isnan(values.min(initial=0)):
+                gaps |= np.isnan(values).any(axis=1)
+        return gaps
+
+    def take(self, rows: Integers) -> "Regressors":
+        """Messages then name rows by their old numbers, if they have no labels."""
+        if self.is_frame:
+            source = [replace(column, values=column.values[rows]) for column in self.source]
+        else:
+            source = self.source[rows]
+        labels = rows if self.row_labels is None else self.row_labels[rows]
+        return replace(self, source=source, n_rows=len(rows), row_labels=labels)
 
     def renamed(self, names: Sequence[Hashable]) -> "Regressors":
         return replace(self, all_names=names)

@@ -96,6 +96,23 @@ def _iv(state: State) -> State:
     )
 
 
+def as_first_fitted(state: State) -> State:
+    """What a fitted IVRegressor lacks if it was stored without formulas and fixed effects."""
+    unknown = (
+        "_formula _effects _errors _jackknife _reduced_form bandwidth_ many_instrument_std_errors_"
+    )
+    counts = {
+        "n_missing_": 0,
+        "n_singletons_": 0,
+        "n_instruments_": len(state.get("instrument_names_", ())),
+    }
+    return (
+        dict.fromkeys(unknown.split())
+        | counts
+        | {"absorbed_": {}, "_has_jackknife": False, "_lists_instruments": True}
+    )
+
+
 def _var_bootstrap(state: State) -> State:
     added = {"method": "percentile", "std_errors": None, "_t": None, "_lag_choice": None}
     return _with_parts(added | state, _sample="svar.FittedSample")
@@ -129,6 +146,7 @@ DEFAULTS: dict[str, State] = {
         "_encoding": None,
         "_meanless": (),
     },
+    "IVRegressor": dict.fromkeys(["absorb", "bandwidth"]) | {"missing": "raise"},
     "RecursiveVAR": _VAR,
     "RobustPosterior": {"_notes": (), "_sampler": "rejection"},
     "SignRestrictedVAR": _VAR | _SAMPLER | {"_outside": {}, "_cautions": ()},

@@ -15,9 +15,13 @@ FEW_EFFECTIVE_CLUSTERS = 10
 def intraclass_correlation(residuals: Floats, clusters: Integers, weights: Floats) -> float:
     """Return the mean product of two residuals of one cluster, over their mean square."""
     weighted = weights * residuals
-    pairs = np.sum(np.bincount(clusters, weights) ** 2) - np.sum(weights**2)
-    products = np.sum(np.bincount(clusters, weighted) ** 2) - np.sum(weighted**2)
-    variance = np.sum(weighted * residuals) / weights.sum()
+    terms = weights, weights**2, weighted, weighted**2, weighted * residuals
+    return correlation_from_sums(*(np.bincount(clusters, term) for term in terms))
+
+
+def correlation_from_sums(w: Floats, ww: Floats, we: Floats, wewe: Floats, wee: Floats) -> float:
+    """Each cluster's sums are of such products of its weights w and residuals e."""
+    pairs, products, variance = w @ w - ww.sum(), we @ we - wewe.sum(), wee.sum() / w.sum()
     return float(np.clip(products / pairs / variance, 0, 1)) if pairs * variance > 0 else 0.0
 
 
@@ -27,9 +31,13 @@ def effective_clusters(loadings: Floats, clusters: Integers, correlation: float)
     The estimate's error is the sum of ``loadings`` times errors with that intraclass correlation.
     """
     loadings = loadings / np.abs(loadings).max()
-    shares = (1 - correlation) * np.bincount(clusters, loadings**2)
-    shares += correlation * np.bincount(clusters, loadings) ** 2
-    return float(shares.sum() ** 2 / np.sum(shares**2)) if shares.any() else 1.0
+    sums, squares = np.bincount(clusters, loadings), np.bincount(clusters, loadings**2)
+    return effective_from_sums(sums, squares, correlation)
+
+
+def effective_from_sums(sums: Floats, squares: Floats, correlation: float) -> float:
+    shares = (1 - correlation) * squares + correlation * sums**2
+    return float(1 / np.sum((shares / shares.sum()) ** 2)) if shares.any() else 1.0
 
 
 def describe_few_clusters(

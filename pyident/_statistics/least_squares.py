@@ -32,6 +32,14 @@ def are_collinear(
     return np.asarray(~(left > tolerance * lengths))
 
 
+def independent_columns(gram: Floats) -> tuple[Integers, Floats]:
+    """From cross-products of unit columns, return some that span all, and their upper factor."""
+    if np.diag(gram).max(initial=0.0) <= 1e-10:
+        return np.empty(0, dtype=np.int64), np.empty((0, 0))
+    factor, pivots, rank, _ = linalg.lapack.dpstrf(gram, tol=1e-10)
+    return pivots[:rank].astype(np.int64) - 1, np.triu(factor[:rank, :rank])
+
+
 def spanning_columns(triangle: Floats, column: int, least: float) -> Integers:
     """Return the earlier columns whose share in the fit of a column exceeds ``least``."""
     scaled = triangle[: column + 1, : column + 1] / _sizes(triangle[:, : column + 1])

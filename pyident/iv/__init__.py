@@ -5,6 +5,7 @@ from pyident.iv._canonical_model.form import CanonicalForm
 from pyident.iv._canonical_model.k_means import norm_squared
 from pyident.iv._canonical_model.posterior import BayesTestResult, Posterior
 from pyident.iv._canonical_model.simulation import coverage, risk
+from pyident.iv._reduced_form import ReducedForm
 from pyident.iv._regressor import IVRegressor
 
 __all__ = [
@@ -12,6 +13,7 @@ __all__ = [
     "CanonicalForm",
     "IVRegressor",
     "Posterior",
+    "ReducedForm",
     "coverage",
     "norm_squared",
     "risk",

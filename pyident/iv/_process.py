@@ -9,6 +9,7 @@ from pyident._typing import Floats, Integers
 from pyident.exceptions import InputError
 from pyident.iv._estimation.data import Sample
 from pyident.iv._estimation.estimates import Settings
+from pyident.iv._estimation.preparation import prepare
 from pyident.iv._estimation.reduction import Reduction
 from pyident.iv._estimation.triangle import triangular_factor
 
@@ -33,8 +34,9 @@ class FittedProcess:
 
     @classmethod
     def fit(
-        cls, sample: Sample, reduction: Reduction, beta: Floats, f_statistics: Floats
+        cls, sample: Sample, reduction: Reduction, beta: Floats, f_statistics: Floats, run: int
     ) -> "FittedProcess":
+        """Without clusters, each ``run`` of adjacent rows has one sign."""
         c, k, m, triangle = (
             reduction.n_controls,
             reduction.n_instruments,
@@ -53,33 +55,53 @@ class FittedProcess:
         combinations[-m - 1 :, m + 1 :] = np.eye(m + 1)
         means, residuals = np.split(sample.design.times(combinations), 2, axis=1)
         errors = residuals * np.sqrt(reduction.n_obs / reduction.degrees_of_freedom)
-        units = np.arange(len(means)) if sample.groups is None else sample.groups.values
+        units, groups = np.arange(len(means)) // run, sample.dependence.groups
+        if groups:
+            units = min(groups, key=lambda labels: len(labels.levels)).codes
         return cls(replace(sample, inputs={}), means, errors, units)
 
     @property
     def description(self) -> str:
-        unit = "row" if self.sample.groups is None else "cluster"
+        unit = "row" if self.units[1] else f"run of {np.sum(self.units == 0)} rows"
+        unit = "cluster" if self.sample.dependence.groups else unit
         return f"the fitted model, with a random sign on the errors of each {unit}"
 
     def draw(self, rng: np.random.Generator) -> Sample:
         signs = rng.choice([-1.0, 1.0], self.units.max() + 1)[self.units, None]
-        return replace(
-            self.sample, design=self.sample.design.ending_in(self.means + signs * self.errors)
-        )
+        errors = signs * self.errors
+        if self.sample.absorbed is not None:
+            errors = self.sample.absorbed.absorber.demean([errors]).residuals
+        return replace(self.sample, design=self.sample.design.ending_in(self.means + errors))
 
 
-def check_rows(rows: tuple[Sample, Settings] | None, triangle: Floats) -> tuple[Sample, Settings]:
-    """A model only refers to the user's arrays, so see that they are still those of its fit."""
-    found = None if rows is None else triangular_factor(rows[0].design)
-    if rows is None or found is None or not np.array_equal(found, triangle):
+def check_rows(
+    rows: tuple[Sample, Settings] | None, triangle: Floats, what: str
+) -> tuple[Sample, Settings]:
+    """A model only refers to the user's arrays, so see that they are still those of its fit.
+
+    The sample is returned as prepared for the fit.
+    """
+    sample = None if rows is None else prepare(*rows)
+    found = None if sample is None else triangular_factor(sample.design)
+    if rows is None or sample is None or found is None or not np.array_equal(found, triangle):
         raise InputError(
-            "check_coverage needs the data of fit, and this model was stored, or fitted in parts, "
+            f"{what} needs the data of fit, and this model was stored, or fitted in parts, "
             "or its data have changed since. Call fit again."
         )
-    sample, settings = rows
-    if settings.weights_count_rows and sample.groups is None and sample.design.weights is not None:
+    return sample, rows[1]
+
+
+def check_can_simulate(sample: Sample, settings: Settings, method: str) -> None:
+    if sample.jackknife is not None or "jackknife" in method:
+        raise InputError(
+            "check_coverage does not take leave-one-out fits, as of UJIVE and the jackknife tests."
+        )
+    if (
+        settings.weights_count_rows
+        and not sample.dependence.groups
+        and sample.design.weights is not None
+    ):
         raise InputError(
             "check_coverage draws an error for each observation, and a row with a frequency weight "
             "stands for several. Repeat the rows, and fit without weights."
         )
-    return rows

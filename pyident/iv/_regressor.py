@@ -1,45 +1,55 @@
 """Instrumental variables regression."""
 
+import sys
 from collections.abc import Callable, Hashable, Sequence
+from copy import copy
+from dataclasses import replace
 from functools import partial
-from typing import Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, Self, cast
 
 import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
-from pyident._display.progress import reports_progress
+from pyident._display.progress import Progress, reports_progress
 from pyident._display.summary import Summary
-from pyident._guards.limits import DATA_MAGNITUDE
 from pyident._inputs.arguments import check_probability
-from pyident._inputs.empty_rows import without_empty_rows
 from pyident._inputs.features import note_features
-from pyident._inputs.table import check_same_rows
+from pyident._inputs.row_order import check_frames_in_order
 from pyident._kernels.random import draw_seed
-from pyident._parallel.linalg import at_length
 from pyident._parallel.threads import count_threads, one_blas_thread
+from pyident._persistence.migrations import as_first_fitted
 from pyident._persistence.spellings import released_as
 from pyident._persistence.stored import Stored
 from pyident._results.coverage import CoverageCheck, Experiment
 from pyident._results.estimates import Estimates
-from pyident._statistics.covariance import ROBUST_COV_TYPES
+from pyident._statistics.covariance import COVARIANCES, ROBUST_COV_TYPES
 from pyident._statistics.r_squared import r_squared
 from pyident._typing import Floats, ProgressMode, RandomState
-from pyident.exceptions import AccuracyWarning, InputError, _warn
+from pyident.exceptions import AccuracyWarning, InputError, _silenced, _warn
 from pyident.iv._canonical_model.form import CanonicalForm, canonical_form
 from pyident.iv._canonical_model.posterior import BayesTestResult
 from pyident.iv._estimation import data as _data
-from pyident.iv._estimation.blocked_matrix import BlockedMatrix
-from pyident.iv._estimation.estimates import KClassFit, Settings, estimate
-from pyident.iv._estimation.reduction import Reduction, check_size, reduce, warn_of_repairs
-from pyident.iv._estimation.triangle import join, triangular_factor
-from pyident.iv._process import BLIND_TO, FittedProcess, check_rows
+from pyident.iv._estimation.estimates import Settings
+from pyident.iv._estimation.jackknife import JackknifeSums
+from pyident.iv._estimation.preparation import absorb_wide_controls, jackknife_of, prepare
+from pyident.iv._estimation.reduction import check_size
+from pyident.iv._estimation.rows import Rows, read_rows
+from pyident.iv._estimation.solution import factorise, solve
+from pyident.iv._estimation.triangle import join
+from pyident.iv._formula import Formula, parse, read_formula
+from pyident.iv._prediction import predict
+from pyident.iv._process import BLIND_TO, FittedProcess, check_can_simulate, check_rows
+from pyident.iv._reduced_form import ReducedForm, covariance_of, regression_of
 from pyident.iv._report import estimates_of, plot_pvalues, summarise
 from pyident.iv._tests.inference import NAMES, Inference
 from pyident.iv._tests.overidentification import overidentification_test
+from pyident.iv._tests.weak_instruments import critical_values
 from pyident.sets import IntervalSet, TestResult
 
-Method = Literal["ilr", "clr", "wild", "ar", "lm", "lr", "wald"]
+Method = Literal[
+    "ilr", "clr", "wild", "ar", "lm", "jackknife_lm", "jackknife_ar", "tf", "lr", "wald"
+]
 
 
 _WEAK_F = 7  # nine in ten samples are below it where a control's 95% interval covers 90%
@@ -59,6 +69,10 @@ class _IfClassical:
                 f'partial_fit needs cov_type="classical": "{model.cov_type}" takes a second pass '
                 "over the rows. For data larger than memory, give fit memory-mapped arrays."
             )
+        if model is not None and (model.absorb is not None or str(model.method) == "ujive"):
+            raise _NeedsOnePass(
+                "partial_fit can neither absorb fixed effects nor compute UJIVE. Use fit."
+            )
         return self._method.__get__(model, owner)
 
 
@@ -72,14 +86,22 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
 
     Parameters
     ----------
-    method : {"liml", "2sls", "fuller"} or float
+    method : {"liml", "2sls", "fuller", "ujive", "ols"} or float
         The estimator, or its κ. LIML is the minimax estimator of Chamberlain (2007), 2SLS has
-        κ = 1, and least squares κ = 0.
+        κ = 1, and least squares κ = 0. UJIVE (Kolesár, 2013) is for many instruments. Its errors
+        are always robust, and it drops the rows that the instruments and controls fit exactly.
     instruments, controls : column, list of columns or slice, optional
         Columns of ``X``, by name or position, to use as well as or in place of ``Z`` and ``C``.
-    cov_type : {"classical", "robust", "cluster"}
-        What the errors may be: homoskedastic, heteroskedastic, or also correlated within
-        ``groups``. It governs the standard errors and which tests are offered.
+    absorb : column, list of columns or slice, optional
+        Columns of ``X`` whose every value has a fixed effect, beside any ``fixed_effects``.
+    cov_type : {"classical", "robust", "cluster", "hac"}
+        What the errors may be: homoskedastic, heteroskedastic, also correlated within ``groups``,
+        or over time. It governs the standard errors and which tests are offered.
+    bandwidth : int, optional
+        The lags in "hac", of which lag j has the weight 1 − j / (bandwidth + 1). By default it is
+        twice the cube root of the number of rows, rounded down.
+    missing : {"raise", "drop"}
+        What to do with rows in which any input has a missing value.
     fit_intercept : bool
     fuller_alpha : float
         Fuller's κ is LIML's less ``fuller_alpha`` over the reduced form's degrees of freedom.
@@ -104,18 +126,29 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
     intercept_, intercept_std_error_ : float
     std_errors_, cov_ : ndarray
         Of ``coef_``, corrected for degrees of freedom. NaN for a dropped control.
+    many_instrument_std_errors_ : ndarray or None
+        For the endogenous regressors. Under UJIVE they are those in ``std_errors_``. Under LIML
+        with one such regressor and classical errors, they are from the random-effects likelihood.
     kappa_ : float
+        NaN for UJIVE.
     rho_ : float
         The maximum likelihood estimate of the instruments' strength ρ, which many instruments bias
         upwards. With several endogenous regressors, it is the strength in the weakest direction.
         NaN if y is fitted exactly.
     first_stage_f_, effective_f_ : float, or an array with one for each endogenous regressor
         The classical F statistic of the instruments, and that of Montiel Olea and Pflueger under
-        ``cov_type``.
+        ``cov_type``. The latter is None for thousands of instruments with dependent rows.
     instrument_names_, dropped_ : list
         The instruments used, and the instruments and controls that were dropped as collinear.
-    n_obs_ : number
+    n_instruments_ : int
+        Their rank. With thousands, ``instrument_names_`` keeps those that are collinear.
+    n_obs_, n_missing_, n_singletons_ : number
+        The observations used, and the rows dropped for missing values and as singletons.
+    absorbed_ : dict
+        The number of levels of each fixed effect.
     n_clusters_ : int or None
+        The fewest in any dimension.
+    bandwidth_ : int or None
 
     Examples
     --------
@@ -126,18 +159,28 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
     (True, True)
     """
 
-    __metadata_request__fit: ClassVar = {"Z": True, "C": True, "groups": True}
+    __metadata_request__fit: ClassVar = {
+        "Z": True,
+        "C": True,
+        "groups": True,
+        "fixed_effects": True,
+    }
     __metadata_request__partial_fit: ClassVar = {"Z": True, "C": True}
-    __metadata_request__predict: ClassVar = {"C": True}
-    __metadata_request__score: ClassVar = {"C": True}
+    __metadata_request__predict: ClassVar = {"C": True, "fixed_effects": True}
+    __metadata_request__score: ClassVar = {"C": True, "fixed_effects": True}
+    _formula: Formula | None
+    _jackknife: JackknifeSums | None
 
     def __init__(
         self,
-        method: Literal["liml", "2sls", "fuller"] | float = "liml",
+        method: Literal["liml", "2sls", "fuller", "ujive", "ols"] | float = "liml",
         *,
         instruments: Any = None,
         controls: Any = None,
-        cov_type: Literal["classical", "robust", "cluster"] = "classical",
+        absorb: Any = None,
+        cov_type: Literal["classical", "robust", "cluster", "hac"] = "classical",
+        bandwidth: int | None = None,
+        missing: Literal["raise", "drop"] = "raise",
         fit_intercept: bool = True,
         fuller_alpha: float = 1.0,
         weight_type: Literal["analytic", "frequency"] = "analytic",
@@ -148,7 +191,10 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
         self.method = method
         self.instruments = instruments
         self.controls = controls
+        self.absorb = absorb
         self.cov_type = cov_type
+        self.bandwidth = bandwidth
+        self.missing = missing
         self.fit_intercept = fit_intercept
         self.fuller_alpha = fuller_alpha
         self.weight_type = weight_type
@@ -165,6 +211,7 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
         *,
         sample_weight: Any = None,
         groups: Any = None,
+        fixed_effects: Any = None,
     ) -> Self:
         """Estimate the model, reading the columns where they lie.
 
@@ -175,19 +222,54 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
             Categories become indicators.
         y : array or series
         sample_weight : array or series, optional
-        groups : array or series, optional
-            Each row's cluster, for ``cov_type="cluster"``.
+        groups : array, series or frame, optional
+            Each row's cluster, for ``cov_type="cluster"``. Several columns cluster several ways.
+        fixed_effects : array, series or frame, optional
+            Each row's level of each effect to absorb.
         """
-        settings = Settings.read(self)
-        sample = self._read(X, y, Z, C, sample_weight, groups, streaming=False)
-        n_obs = _check_some(settings.count_observations(sample))
-        check_size(n_obs, sample.names, settings.fit_intercept)
-        with one_blas_thread():
-            triangle = _factorise(sample)
-            self._solve(triangle, n_obs, sample, settings, already_dropped=())
-        self._remember(triangle, n_obs, sample)
-        self._rows: tuple[_data.Sample, Settings] | None = sample, settings
-        return self
+        settings, given = Settings.read(self), {"y": y, "X": X, "Z": Z, "C": C}
+        if settings.cov_type == "hac":
+            check_frames_in_order(given.values(), 'cov_type="hac"')
+        given |= {"sample_weight": sample_weight, "groups": groups, "fixed_effects": fixed_effects}
+        return self._fit(read_rows(given, self.absorb, drops=settings.drops_missing), settings)
+
+    @classmethod
+    def from_formula(
+        cls, formula: str, data: Any, *, cluster: Any = None, weights: Any = None, **options: Any
+    ) -> Self:
+        """Return a model that is fitted to a pandas or polars frame. This needs formulaic.
+
+        Its `predict` and `residuals` take a frame, and apply the transforms as they were learned.
+
+        Parameters
+        ----------
+        formula : str
+            ``"y ~ age + C(region) | firm + year | educ ~ z1 + z2"``, as in fixest, where the fixed
+            effects are optional and ``firm^year`` crosses two. Or ``"y ~ age + [educ ~ z1 + z2]"``,
+            as in linearmodels. Either has an intercept, unless it says ``0 +`` or ``- 1``.
+        data : frame
+        cluster : name or list of names, optional
+            It makes ``cov_type="cluster"`` the default.
+        weights : name, optional
+        **options
+            The estimator's parameters. ``missing`` is "drop" by default.
+        """
+        parsed, caller = parse(formula), sys._getframe(1)
+        for name in {"instruments", "controls", "absorb", "fit_intercept"} & set(options):
+            raise InputError(f"The formula says what {name} would. Leave that out.")
+        defaults = {"missing": "drop", "cov_type": "classical" if cluster is None else "cluster"}
+        model = cls(**defaults | options | {"fit_intercept": parsed.has_intercept})
+        settings, namespace = Settings.read(model), {**caller.f_globals, **caller.f_locals}
+        if settings.cov_type == "cluster" and not cluster:
+            raise InputError('cov_type="cluster" needs cluster: the name of a column, or several.')
+        rules = {"drops": settings.drops_missing, "needs_order": settings.cov_type == "hac"}
+        with Progress(model.progress, "fit"):
+            learned, rows = read_formula(
+                formula, parsed, data, cluster, weights, namespace, **rules
+            )
+            model._fit(rows, settings)
+        model._formula = learned
+        return model
 
     @_IfClassical
     def partial_fit(
@@ -199,12 +281,29 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
         ``cov_type="classical"``.
         """
         settings = Settings.read(self)
-        sample = self._read(X, y, Z, C, sample_weight, None, streaming=True)
+        if (
+            getattr(self, "absorbed_", None)
+            or getattr(self, "_formula", None)
+            or getattr(self, "_has_jackknife", False)
+        ):
+            raise InputError(
+                "partial_fit cannot add to a fit with fixed effects, a formula or a jackknife."
+            )
+        given = {"y": y, "X": X, "Z": Z, "C": C, "sample_weight": sample_weight}
+        rows = read_rows(given, None, drops=settings.drops_missing)
+        if hasattr(self, "_layout"):
+            _data.check_layout(rows.inputs, layout := self._layout, "XZC")
+        else:
+            layout = _data.learn_layout(
+                rows, self.instruments, self.controls, self.fit_intercept, True
+            )
+        sample = _data.encode_sample(rows, layout, count_threads(self.n_jobs), self.progress)
+        _data.check_width(sample)
         if (n_new := settings.count_observations(sample)) == 0 and hasattr(self, "n_obs_"):
             return self
         n_obs = _check_some(n_new) + getattr(self, "n_obs_", 0)
         with one_blas_thread():
-            triangle = _factorise(sample)
+            triangle = factorise(sample)
             if hasattr(self, "_triangle"):
                 triangle = join(self._triangle, triangle)
             try:
@@ -214,30 +313,65 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
                     raise
                 _warn(f"The rows were kept, but give no estimates yet. {error}", AccuracyWarning)
         self._remember(triangle, n_obs, sample)
-        self._rows = None
+        self._rows, self._formula, self.n_singletons_ = None, None, 0
+        self.n_missing_ = getattr(self, "n_missing_", 0) + rows.n_missing
         return self
 
-    def predict(self, X: Any, C: Any = None) -> Floats:
-        """Return ``Xβ + Cγ + intercept``. ``X`` and ``C`` have the columns that they had in fit."""
-        check_is_fitted(self)
-        inputs, layout = _data.read_inputs(X, None, C), self._layout
-        _data.check_layout(inputs, layout, "XC")
-        check_same_rows(inputs)
-        for regressors in inputs.values():
-            regressors.check_values()
-        parts = [
-            p for role in ("endogenous", "controls") for p in _data.encode(inputs, layout, role)[1]
-        ]
-        design = BlockedMatrix(
-            parts, inputs["X"].n_rows, None, count_threads(self.n_jobs), self.progress
-        )
-        weights = np.append(self.intercept_, self.coef_)
-        with one_blas_thread():
-            return np.concatenate([[], *design.map(lambda chunk: chunk.times(weights), 1)])
+    def predict(self, X: Any, C: Any = None, *, fixed_effects: Any = None) -> Floats:
+        """Return ``Xβ + Cγ`` plus the intercept or the fixed effects, from columns as in fit.
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None, *, C: Any = None) -> float:
+        A level that has no fixed effect gives NaN, with a warning.
+        """
+        check_is_fitted(self)
+        return predict(self, X, C, fixed_effects)
+
+    def residuals(
+        self, X: Any, y: Any = None, C: Any = None, *, fixed_effects: Any = None
+    ) -> Floats:
+        """Return ``y`` less `predict`. A model from a formula finds ``y`` in the frame ``X``."""
+        check_is_fitted(self)
+        return predict(self, X, C, fixed_effects, y, subtracts=True)
+
+    def score(
+        self, X: Any, y: Any, sample_weight: Any = None, *, C: Any = None, fixed_effects: Any = None
+    ) -> float:
         """Return the R² of `predict`. It is no guide to the choice of an IV estimator."""
-        return r_squared(X, self.predict(X, C), y, sample_weight)
+        return r_squared(X, self.predict(X, C, fixed_effects=fixed_effects), y, sample_weight)
+
+    def first_stage(self, parameter: Hashable = None) -> ReducedForm:
+        """Return the regression on the instruments of an endogenous regressor, or of the first."""
+        if (position := self._inference().position(parameter)) >= self._reduction.n_endogenous:
+            raise InputError(f"{parameter!r} is a control, and has no first stage.")
+        return regression_of(self, position, f"First stage of {self.coef_names_[position]}")
+
+    def reduced_form(self) -> ReducedForm:
+        """Return the regression of the outcome on the instruments."""
+        check_is_fitted(self)
+        return regression_of(self, None, f"Reduced form of {self._outcome_name}")
+
+    def ols(self) -> Self:
+        """Return least squares for the same rows, columns and errors. It needs the data of fit."""
+        check_is_fitted(self)
+        with one_blas_thread():
+            sample, settings = check_rows(getattr(self, "_rows", None), self._triangle, "ols")
+            model, settings = copy(self).set_params(method="ols"), replace(settings, method=0.0)
+            model._solve(self._triangle, self.n_obs_, sample, settings, self.dropped_)
+        return cast(Self, model)
+
+    def effective_f_critical_values(self, level: float = 0.95) -> dict[float, float]:
+        """Return the critical values of ``effective_f_``, for a bias of 5, 10, 20 and 30%.
+
+        Above one, the instruments are shown at that ``level`` to keep the Nagar bias under that
+        share of its worst case (Montiel Olea and Pflueger, 2013). They are for LIML if that is the
+        method, and otherwise for 2SLS.
+        """
+        if self._inference().reduction.n_endogenous > 1:
+            raise InputError(
+                "The effective F has critical values for one endogenous regressor only."
+            )
+        level, covariance = check_probability(level, "level"), covariance_of(self)
+        with one_blas_thread():
+            return critical_values(self._reduction, covariance, self._method, level)
 
     @released_as(beta="null")
     def test(
@@ -263,14 +397,17 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
         Parameters
         ----------
         level : float
-        method : {"ilr", "clr", "wild", "ar", "lm", "lr", "wald"}, optional
-            The integrated or conditional likelihood ratio, Anderson-Rubin or Lagrange multiplier
-            test, which hold their level with weak instruments; or the plain likelihood ratio or
-            Wald test, which do not. The default is the first of these that is valid: "ilr" needs
-            one endogenous regressor, and only "ar" and "wald" allow other than classical errors.
-            "wild" is Anderson-Rubin by the wild cluster bootstrap. It is the default with up to 30
-            clusters, and can be had with up to 50. With under 8 residual degrees of freedom for
-            each instrument, the default is "ar", with F critical values.
+        method : str, optional
+            "ilr", "clr", "ar" and "lm" are the integrated and conditional likelihood ratio,
+            Anderson-Rubin and Kleibergen's K test, which hold their level with weak instruments.
+            So does "tf", for one instrument. "lr" and "wald" do not. "wild" is Anderson-Rubin by
+            the wild cluster bootstrap, for up to 50 clusters. "jackknife_lm" and "jackknife_ar"
+            allow for many instruments, and need the data of fit unless the fit was by UJIVE.
+
+            The default is "ilr" for classical errors and one endogenous regressor, and otherwise
+            "clr". But it is "jackknife_lm" under UJIVE, "wild" with up to 30 clusters, and "ar" for
+            one of several coefficients under other than classical errors. With under 8 residual
+            degrees of freedom for each instrument it is "ar" too, with F critical values.
         parameter : name or position in ``coef_``, optional
             The default is the first endogenous regressor.
         """
@@ -298,12 +435,12 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
         self.confidence_set(level, method, parameter=parameter)
         if position >= m:
             raise InputError("check_coverage is for the coefficient of an endogenous regressor.")
-        with one_blas_thread():
-            sample, settings = check_rows(rows, self._triangle)
-            process = FittedProcess.fit(
-                sample, self._reduction, self.coef_[:m], np.atleast_1d(self.effective_f_)
-            )
         chosen = method or inference.methods(position)[0]
+        with one_blas_thread():
+            sample, settings = check_rows(rows, self._triangle, "check_coverage")
+            check_can_simulate(sample, settings, chosen)
+            strength, run = np.atleast_1d(self.effective_f_), (self.bandwidth_ or 0) + 1
+            process = FittedProcess.fit(sample, self._reduction, self.coef_[:m], strength, run)
         facts = [
             ("Method", f'{NAMES[chosen]} sets, under cov_type="{self._cov_type}"'),
             ("Process", process.description),
@@ -376,7 +513,7 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
         """Draw each test's p-value against the coefficient, and return the axes.
 
         A confidence set is where its curve is above the line at ``1 - level``. By default the plot
-        has every valid method but "lr" and "lm", between ``limits`` that show their sets' ends.
+        has every valid method but "lr", "lm" and "tf", within ``limits`` that show their ends.
         """
         return plot_pvalues(
             self._inference(warn=True, method=methods or "all"),
@@ -395,7 +532,10 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
             is_control
             and method is None
             and self._method != 0
-            and (f := np.min(self.effective_f_)) < _WEAK_F
+            and (
+                f := np.min(self.first_stage_f_ if self.effective_f_ is None else self.effective_f_)
+            )
+            < _WEAK_F
         ):
             _warn(
                 f"The instruments are weak, with an effective F of {f:.1f}, so the Wald test of a "
@@ -410,6 +550,11 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
         """A pickle never holds the data."""
         return {name: value for name, value in super().__getstate__().items() if name != "_rows"}
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "_layout" in state and "_formula" not in state:
+            vars(self).update(as_first_fitted(state))
+
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "coef_")
 
@@ -419,21 +564,28 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
         tags.regressor_tags.poor_score = True  # the aim is the causal effect, not the best fit
         return tags
 
-    def _read(
-        self, X: Any, y: Any, Z: Any, C: Any, sample_weight: Any, groups: Any, *, streaming: bool
-    ) -> _data.Sample:
-        y, X, Z, C, sample_weight, groups = without_empty_rows(y, X, Z, C, sample_weight, groups)
-        inputs = _data.read_inputs(X, Z, C)
-        if streaming and hasattr(self, "_layout"):
-            layout = self._layout
-            _data.check_layout(inputs, layout, "XZC")
-        else:
-            layout = _data.learn_layout(
-                inputs, self.instruments, self.controls, self.fit_intercept, streaming
-            )
-        return _data.read_sample(
-            inputs, layout, y, sample_weight, groups, count_threads(self.n_jobs), self.progress
+    def _fit(self, rows: Rows, settings: Settings) -> Self:
+        rows = rows.without_singletons(settings.weights_count_rows)
+        layout = _data.learn_layout(
+            rows, self.instruments, self.controls, self.fit_intercept, False
         )
+        rows, layout = absorb_wide_controls(rows, layout, settings)
+        encoded = _data.encode_sample(rows, layout, count_threads(self.n_jobs), self.progress)
+        n_given = _check_some(settings.count_observations(encoded))
+        with one_blas_thread():
+            sample = prepare(encoded, settings)
+            n_obs = n_given if sample.jackknife is None else settings.count_observations(sample)
+            check_size(n_obs, sample.names, settings.fit_intercept)
+            triangle = factorise(sample)
+            self._solve(triangle, n_obs, sample, settings, already_dropped=())
+        self._remember(triangle, n_obs, sample)
+        self.n_missing_, self.n_singletons_ = (
+            rows.n_missing,
+            rows.n_singletons + int(n_given - n_obs),
+        )
+        self._rows: tuple[_data.Sample, Settings] | None = encoded, settings
+        self._formula = None
+        return self
 
     def _solve(
         self,
@@ -443,43 +595,42 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
         settings: Settings,
         already_dropped: Sequence[Hashable],
     ) -> None:
-        reduction, dropped = reduce(
-            triangle, sample.names, settings.fit_intercept, n_obs, sample.design.rounded_columns()
-        )
-        estimates = at_length(len(triangle) ** 3, estimate, reduction, triangle, sample, settings)
-        news = {
-            role: [n for n in names if n not in already_dropped] for role, names in dropped.items()
-        }
-        warn_of_repairs(reduction, news, [*sample.names["endogenous"], sample.outcome_name])
-        for caution in estimates.cautions:
-            _warn(caution, AccuracyWarning)
-        self._keep(reduction, estimates, sample, settings)
-        self.dropped_ = dropped["instruments"] + dropped["controls"]
-
-    def _keep(
-        self, reduction: Reduction, estimates: KClassFit, sample: _data.Sample, settings: Settings
-    ) -> None:
-        names, errors = sample.names, np.sqrt(np.abs(np.diag(estimates.covariance)))
+        found = solve(triangle, n_obs, sample, settings, already_dropped)
+        estimates, errors = found.estimates, np.sqrt(np.abs(np.diag(found.estimates.covariance)))
+        self._has_intercept = settings.fit_intercept and not sample.effects
         self.coef_, self.intercept_ = estimates.coefficients[:-1], float(estimates.coefficients[-1])
-        self.std_errors_ = errors[:-1]
-        self.intercept_std_error_ = float(errors[-1]) if settings.fit_intercept else 0.0
-        self.cov_ = estimates.covariance[:-1, :-1]
-        self.coef_names_ = names["endogenous"] + names["controls"]
-        used = reduction.kept[reduction.n_controls :][: reduction.n_instruments]
-        self.instrument_names_ = [
-            names["instruments"][j - 1 - len(names["controls"])] for j in used
-        ]
+        self.std_errors_, self.cov_ = errors[:-1], estimates.covariance[:-1, :-1]
+        self.intercept_std_error_ = float(errors[-1]) if self._has_intercept else 0.0
+        self.many_instrument_std_errors_ = estimates.many_instrument_errors
+        self.coef_names_, self.instrument_names_ = found.names, found.instrument_names
+        self.dropped_, self.n_instruments_ = found.dropped, found.reduction.rank_of_instruments
+        self.absorbed_ = {labels.name: len(labels.levels) for labels in sample.effects}
         self.kappa_, self.rho_ = estimates.kappa, estimates.rho
-        self.n_clusters_ = estimates.n_clusters
-        self.first_stage_f_, self.effective_f_ = (
-            f if len(f) > 1 else float(f[0])
-            for f in (estimates.first_stage_f, estimates.effective_f)
+        self.n_clusters_, self.bandwidth_ = estimates.errors.n_clusters, estimates.errors.bandwidth
+        self.first_stage_f_, self.effective_f_ = map(
+            _each_or_one, (estimates.first_stage_f, estimates.effective_f)
         )
         self._wald_degrees, self._cautions = estimates.wald_degrees, estimates.cautions
-        self._reduction, self._moments = reduction, estimates.moments
+        self._reduction, self._moments = found.reduction, estimates.moments
         self._spectrum, self._cluster_scores = estimates.spectrum, estimates.cluster_scores
         self._method, self._cov_type = settings.method, settings.cov_type
-        self._has_intercept, self._outcome_name = settings.fit_intercept, sample.outcome_name
+        self._errors, self._outcome_name = estimates.errors.description, sample.outcome_name
+        self._effects, self._reduced_form = found.effects, estimates.reduced_form
+        self._jackknife, self._has_jackknife = estimates.jackknife, estimates.jackknife is not None
+        self._lists_instruments = sample.n_instruments is None
+
+    def _find_jackknife(self) -> JackknifeSums:
+        if self._jackknife is None:
+            with one_blas_thread():
+                check_rows(rows := getattr(self, "_rows", None), self._triangle, "A jackknife test")
+                assert rows is not None
+                sample, settings = rows
+                with _silenced():
+                    errors = COVARIANCES[settings.cov_type](
+                        sample.dependence, sample.design.weights, settings.bandwidth
+                    )
+                self._jackknife = jackknife_of(sample, settings).sums(errors)
+        return self._jackknife
 
     def _remember(self, triangle: Floats, n_obs: float, sample: _data.Sample) -> None:
         self._triangle: Floats = triangle
@@ -489,6 +640,7 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
 
     def _inference(self, *, warn: bool = False, method: Any = None) -> Inference:
         check_is_fitted(self)
+        has_tf = self._reduction.rank_of_instruments == 1 and self._method in ("2sls", "liml", 1)
         inference = Inference(
             self._reduction,
             self._spectrum,
@@ -501,6 +653,10 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
             self._wald_degrees,
             self.instrument_names_,
             self._cluster_scores,
+            float(self.effective_f_) if has_tf else None,
+            self._has_jackknife,
+            self._find_jackknife,
+            self._method == "ujive" or (self._has_jackknife and self._cov_type != "classical"),
         )
         is_exact = str(method) in ("ar", "None") and inference.has_exact_ar
         if warn and inference.caveat and not is_exact:
@@ -517,7 +673,7 @@ def _replicate(
     rng: np.random.Generator,
 ) -> tuple[bool, float]:
     sample, model = process.draw(rng), IVRegressor(n_jobs=1, progress=False)
-    model._solve(_factorise(sample), n_obs, sample, settings, already_dropped=())
+    model._solve(factorise(sample), n_obs, sample, settings, already_dropped=())
     found = model._inference().confidence_set(*request)
     return truth in found, found.length
 
@@ -528,13 +684,5 @@ def _check_some(n_obs: float) -> float:
     return n_obs
 
 
-def _factorise(sample: _data.Sample) -> Floats:
-    triangle = triangular_factor(sample.design)
-    if triangle is None:
-        sample.check_values()
-        raise InputError("The data are too large for their squares to be finite. Rescale them.")
-    # The triangle shows which data are moderate, which saves a pass over them.
-    sizes = np.abs(triangle).max(axis=0) / abs(triangle[0, 0])
-    if not np.all((sizes > DATA_MAGNITUDE**-0.5) & (sizes < DATA_MAGNITUDE**0.5)):
-        sample.check_values()
-    return triangle
+def _each_or_one(values: Floats | None) -> Any:
+    return values if values is None or len(values) > 1 else float(values[0])

@@ -10,7 +10,7 @@ from scipy import stats
 from pyident._display.plotting import GREY, INK, line_style, plain, single_axes
 from pyident._display.summary import Summary
 from pyident._display.table import Cell, Table, intervals, number
-from pyident._display.wording import listed, percent, quoted
+from pyident._display.wording import counted, listed, percent, quoted
 from pyident._inputs.arguments import check_number, check_probability
 from pyident._results.estimates import Estimates, hull
 from pyident._statistics.covariance import COVARIANCES
@@ -18,8 +18,14 @@ from pyident.exceptions import AccuracyWarning, InputError, _warn
 from pyident.iv._tests.inference import NAMES, NEED_STRONG_INSTRUMENTS, Inference
 from pyident.sets import IntervalSet, TestResult
 
-_ESTIMATORS: dict[str | float, str] = {"liml": "LIML", "2sls": "2SLS", "fuller": "Fuller", 0: "OLS"}
-_MOST_CONTROLS = 30
+_ESTIMATORS: dict[str | float, str] = {
+    "liml": "LIML",
+    "2sls": "2SLS",
+    "fuller": "Fuller",
+    "ujive": "UJIVE",
+    0: "OLS",
+}
+_MOST_CONTROLS, _MANY = 30, 10
 _UNBOUNDED = "An unbounded set means that the instruments are too weak to bound that coefficient."
 _JOINTLY_WEAK = "Each first-stage F can be large all the same, if they move the regressors alike."
 _LINES = {
@@ -27,6 +33,9 @@ _LINES = {
     "clr": ("#e69f00", "--"),
     "ar": ("#009e73", "-."),
     "wild": (INK, "-"),
+    "jackknife_lm": (INK, "-"),
+    "jackknife_ar": ("#56b4e9", "-."),
+    "tf": ("#56b4e9", "-"),
     "lm": ("#cc79a7", "-"),
     "lr": ("#56b4e9", "--"),
     "wald": ("#d55e00", ":"),
@@ -52,6 +61,10 @@ def summarise(model: Any, inference: Inference, level: float) -> Summary:
             tables.append(Table(f"Tests of {name}", ["", f"{confidence} set", "p at 0"], lines))
         if any(region.is_empty for region, _ in found.values()):
             notes.append("An empty set is evidence against the instruments' validity.")
+        if best is not None and (
+            doubt := inference.describe_collapse(best, found[best][0], level, j)
+        ):
+            notes.append(doubt)
         if best is not None and not found[best][0].is_bounded:
             notes.append(_UNBOUNDED if m == 1 else f"{_UNBOUNDED} {_JOINTLY_WEAK}")
 
@@ -87,7 +100,7 @@ def estimates_of(model: Any, inference: Inference, level: float) -> Estimates:
             np.append(values, model.intercept_),
             np.append(errors, model.intercept_std_error_),
         )
-    is_ols = model._method == 0
+    is_ols, doubts = model._method == 0, list[str]()
     degrees = model._wald_degrees or np.inf
     ends = values + np.outer([-1, 1], stats.t.isf((1 - level) / 2, degrees) * errors)
     sets = {
@@ -101,26 +114,26 @@ def estimates_of(model: Any, inference: Inference, level: float) -> Estimates:
             _warn(f"There is no confidence set for {quoted(names[j])}. {error}", AccuracyWarning)
             sets.pop(names[j], None)
         ends[:, j] = hull(sets.get(names[j], ()))
+        if names[j] in sets and (
+            doubt := inference.describe_collapse(method, sets[names[j]], level, j)
+        ):
+            doubts.append(doubt)
         if method not in NEED_STRONG_INSTRUMENTS:
             notes = [
                 f"{NAMES[method]} sets for endogenous regressors. Standard "
                 "errors need strong instruments."
             ]
-    facts: dict[str, Cell | str] = {
-        "Estimator": _ESTIMATORS.get(model._method, "k-class"),
-        "Errors": model._cov_type,
-        "Observations": number(model.n_obs_, ",.12g"),
-    }
-    if model.n_clusters_:
-        facts["Clusters"] = number(model.n_clusters_, ",")
+    facts = facts_of(
+        model, _ESTIMATORS.get(model._method, "k-class"), None if is_ols or m > 1 else 0
+    )
     if not is_ols:
-        facts["Instruments"] = number(len(model.instrument_names_), ",")
-    if m == 1 and not is_ols:
-        facts["First-stage F"] = number(model.first_stage_f_, ".2f")
-        if inference.is_robust:
-            facts["Effective F"] = number(model.effective_f_, ".2f")
+        facts["Instruments"] = number(model._reduction.rank_of_instruments, ",")
+        facts |= {
+            name: facts.pop(name) for name in ("First-stage F", "Effective F") if name in facts
+        }
     notes = [
         *(notes or ["These Wald sets need strong instruments."] * (not is_ols)),
+        *doubts,
         *model._cautions,
     ]
     return Estimates(
@@ -138,6 +151,34 @@ def estimates_of(model: Any, inference: Inference, level: float) -> Estimates:
     )
 
 
+def facts_of(model: Any, estimator: str, position: int | None) -> dict[str, Cell | str]:
+    """For the foot of a table, with the strength of one first stage."""
+    facts: dict[str, Cell | str] = {
+        "Estimator": estimator,
+        "Errors": model._cov_type,
+        "Observations": number(model.n_obs_, ",.12g"),
+    }
+    if model.absorbed_:
+        facts["Fixed effects"] = ", ".join(model.absorbed_)
+    if model.n_clusters_:
+        facts["Clusters"] = number(model.n_clusters_, ",")
+    if position is not None:
+        facts["First-stage F"] = number(np.atleast_1d(model.first_stage_f_)[position], ".2f")
+        if model._cov_type != "classical" and model.effective_f_ is not None:
+            facts["Effective F"] = number(np.atleast_1d(model.effective_f_)[position], ".2f")
+    return facts
+
+
+def _describe_sample(model: Any) -> list[tuple[str, str]]:
+    lost = [f"{counted(model.n_missing_, 'row')} with missing values"] * bool(model.n_missing_)
+    lost += [counted(model.n_singletons_, "singleton")] * bool(model.n_singletons_)
+    effects = listed(f"{name} ({count:,})" for name, count in model.absorbed_.items())
+    return [
+        ("Observations", f"{model.n_obs_:,.12g}" + f", without {listed(lost)}" * bool(lost)),
+        *[("Fixed effects", effects)] * bool(effects),
+    ]
+
+
 def _facts(model: Any, notes: list[str]) -> list[tuple[str, str]]:
     def each(values: Any) -> str:
         pairs = list(zip(np.atleast_1d(values), model.coef_names_, strict=False))
@@ -145,23 +186,45 @@ def _facts(model: Any, notes: list[str]) -> list[tuple[str, str]]:
         return listed(f"{text} ({name})" if texts[1:] else text for text, name in texts)
 
     covariance = COVARIANCES[model._cov_type]
-    errors = covariance.describe(model.n_clusters_)
+    errors = (
+        model._errors
+        or covariance.description
+        + f", in {model.n_clusters_ or 0:,} clusters" * bool(model.n_clusters_)
+    )
+    estimator = f"{_ESTIMATORS.get(model._method, 'k-class')}, kappa = {model.kappa_:.7g}"
+    if model._method == "ujive":
+        estimator, errors = (
+            "UJIVE",
+            f"{errors if covariance.is_robust else 'robust'}, allowing for many instruments",
+        )
+    k, instruments = model._reduction.rank_of_instruments, listed(model.instrument_names_)
     if model._wald_degrees is not None:
         errors += f"; Wald tests use t({model._wald_degrees:,.12g})"
     facts = [
-        ("Estimator", f"{_ESTIMATORS.get(model._method, 'k-class')}, kappa = {model.kappa_:.7g}"),
-        ("Observations", f"{model.n_obs_:,.12g}"),
+        ("Estimator", estimator),
+        *_describe_sample(model),
         ("Errors", errors),
-        ("Instruments", listed(model.instrument_names_)),
+        ("Instruments", f"{k:,}" if k > _MOST_CONTROLS else instruments),
         *([("Dropped", listed(model.dropped_))] if model.dropped_ else []),
         ("First-stage F", each(model.first_stage_f_)),
     ]
-    if covariance.is_robust:
-        facts.append(("Effective F", each(model.effective_f_)))
-    elif np.size(model.first_stage_f_) > 1:
+    if covariance.is_robust and model.effective_f_ is not None:
+        strength = each(model.effective_f_)
+        with suppress(InputError):
+            if model._method in ("2sls", "liml"):
+                critical = model.effective_f_critical_values()[0.1]
+                strength += f", against {critical:.2f} for a bias under 10%"
+        facts.append(("Effective F", strength))
+    elif not covariance.is_robust and np.size(model.first_stage_f_) > 1:
         with suppress(InputError):
             facts.append(("Under-identification", _outcome(model.rank_test())))
-    if len(model.instrument_names_) > np.size(model.first_stage_f_):
+    if (
+        model._method == "liml"
+        and k > _MANY
+        and (many := model.many_instrument_std_errors_) is not None
+    ):
+        facts.append(("Many instruments", f"the standard error is {many[0]:{_spec(many[0])}}"))
+    if k > np.size(model.first_stage_f_) and not model._inference().prefers_jackknife:
         try:
             test = model.overidentification_test()
         except InputError as error:
@@ -231,7 +294,9 @@ def plot_pvalues(
 ) -> Any:
     position = inference.position(parameter)
     if methods is None:
-        methods = [method for method in inference.methods(position) if method not in ("lr", "lm")]
+        methods = [
+            method for method in inference.methods(position) if method not in ("lr", "lm", "tf")
+        ]
     methods = [methods] if isinstance(methods, str) else list(methods)
     regions = [inference.confidence_set(level, method, position) for method in ["wald", *methods]]
     ends = np.array([end for region in regions for pair in region for end in pair])

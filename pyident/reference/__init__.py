@@ -15,6 +15,9 @@ from pyident.reference._factorisation import factorise_counts as factorise_count
 from pyident.reference._forecast import forecast_paths as forecast_paths
 from pyident.reference._forest import forest_averages as forest_averages
 from pyident.reference._forest import grow_trees as grow_trees
+from pyident.reference._groups import grouped_products as grouped_products
+from pyident.reference._groups import sparse_grams as sparse_grams
+from pyident.reference._groups import subtract_effects as subtract_effects
 from pyident.reference._hermite import hermite_bases as hermite_bases
 from pyident.reference._hermite import sieve_integrals as sieve_integrals
 from pyident.reference._hierarchy import hyper_chains as hyper_chains

@@ -176,7 +176,7 @@ def test_the_robust_set_is_the_inversion_of_its_test(cov_type):
             IVRegressor(cov_type=cov_type).fit(
                 **simulate_iv(400, k, 1, strength, seed), groups=groups
             ),
-            None,
+            "ar",
             level,
         )
         for k, strength in DESIGNS
@@ -205,7 +205,7 @@ def test_the_robust_statistic_follows_its_definition(clustered):
     moments = linalg.sqrtm(expected) @ Z.T @ net[:, 0]
     total = moments @ np.linalg.solve(squares, moments)
     model = IVRegressor(cov_type="cluster" if clustered else "robust")
-    found = model.fit(**data, groups=groups if clustered else None).test(beta)
+    found = model.fit(**data, groups=groups if clustered else None).test(beta, "ar")
     assert_allclose(list(found), [total / 3, stats.chi2.sf(total, 3)])
 
 
@@ -324,7 +324,7 @@ def test_an_instrument_that_determines_the_regressor_gives_the_least_squares_int
         assert_allclose(found.intervals, wald.intervals, rtol=2e-3)
 
 
-@pytest.mark.parametrize("method", ["ilr", "clr", "lm", "lr"])
+@pytest.mark.parametrize("method", ["ilr", "lr"])
 def test_a_classical_method_is_refused_under_robust_errors(method):
     model = IVRegressor(cov_type="robust").fit(**simulate_iv())
     with pytest.raises(ValueError, match='not valid under cov_type="robust"'):
@@ -333,17 +333,16 @@ def test_a_classical_method_is_refused_under_robust_errors(method):
         model.credible_set()
 
 
-def test_with_several_regressors_the_default_is_clr_or_wald_with_a_warning():
+def test_with_several_regressors_the_default_is_clr_or_anderson_rubin():
     data = simulate_iv(m=2)
     model = IVRegressor().fit(**data)
     assert model.confidence_set() == model.confidence_set(0.95, "clr", parameter="x0")
     with pytest.raises(ValueError, match="for one endogenous regressor"):
         model.test(1.0, "ilr")
     robust = IVRegressor(cov_type="robust").fit(**data)
-    with pytest.warns(AccuracyWarning, match="needs strong instruments"):
-        assert robust.confidence_set() == robust.confidence_set(method="wald")
+    assert robust.confidence_set() == robust.confidence_set(method="ar")
     with pytest.raises(ValueError, match="all endogenous coefficients at once"):
-        robust.confidence_set(method="ar")
+        robust.confidence_set(method="clr")
 
 
 def test_a_control_has_a_wald_set():

@@ -64,7 +64,7 @@ def test_the_default_holds_its_level_with_ten_clusters():
 
 def test_many_clusters_keep_the_chi_square_test():
     rng, model = np.random.default_rng(0), IVRegressor(cov_type="cluster")
-    assert model.fit(**sample(rng, n_clusters=40)).test().name == "Anderson-Rubin test"
+    assert model.fit(**sample(rng, n_clusters=40)).test().name.startswith("Conditional")
     assert "Wild" in model.test(method="wild").name
     with pytest.raises(InputError, match="at most 50 clusters"):
         model.fit(**sample(rng, n_clusters=60)).test(method="wild")

@@ -14,6 +14,7 @@ from pyident._display.progress import Progress
 from pyident._inputs.regressors import Part
 from pyident._kernels.chunks import slices
 from pyident._parallel.threads import map_in_order
+from pyident._statistics.groups import sum_products
 from pyident._typing import Booleans, Floats, Integers, ProgressMode
 
 Result = TypeVar("Result")
@@ -175,11 +176,62 @@ class BlockedMatrix:
     def times(self, matrix: Floats) -> Floats:
         return np.vstack([*self.map(lambda chunk: chunk.times(matrix), matrix.shape[1])])
 
+    def parts_between(self, first: int, end: int) -> list[Part]:
+        edges = np.cumsum([0, *(part.shape[1] for part in self._parts)]).tolist()
+        return [
+            part if first <= a and b <= end else part[:, max(first - a, 0) : end - a]
+            for part, (a, b) in zip(self._parts, pairwise(edges), strict=True)
+            if max(a, first) < min(b, end)
+        ]
+
+    def with_parts(self, parts: Sequence[Part], weights: Floats | None) -> "BlockedMatrix":
+        return BlockedMatrix(parts, self.n_rows, weights, self.n_threads, self._progress)
+
     def ending_in(self, columns: Floats) -> "BlockedMatrix":
-        """Return a matrix for one thread, with ``columns`` in place of the last parts."""
-        edges = np.cumsum([part.shape[1] for part in self._parts])
-        parts = self._parts[1 : np.searchsorted(edges, self.n_columns - columns.shape[1]) + 1]
+        """Return a matrix for one thread, with ``columns`` in place of the last ones."""
+        parts = self.parts_between(1, self.n_columns - columns.shape[1])
         return BlockedMatrix([*parts, columns], self.n_rows, self.weights, 1, False)
+
+    def sum_products(self, combinations: Floats, terms: Any, codes: Integers) -> Floats:
+        """Sum products of combinations of the columns over each group. See `sum_products`."""
+        groups = terms, codes, int(codes.max()) + 1, self.weights, self.n_threads
+        if self._sparse or self.n_columns > 64:
+            return sum_products([self.times(combinations)], *groups)
+        return sum_products(self._dense, *groups, combinations=combinations)
+
+    def entries_per_row(self) -> float:
+        """About how many are not 0."""
+        dense = np.count_nonzero(self._sample(), axis=1).mean()
+        return float(dense + sum(part.nnz for part in self._sparse) / self.n_rows)
+
+    def sparse_grams(self, weights: Floats) -> tuple[Floats, Floats]:
+        """Return cross-products under each of eight columns of weights, and the shift taken."""
+        shift = self.typical_values() * (
+            np.count_nonzero(self._sample(), axis=0) > len(self._sample()) / 2
+        )
+        rest = sparse.hstack([sparse.csr_array((self.n_rows, 0)), *self._sparse], "csr", float)
+        rest.sum_duplicates()
+        n_blocks = min(
+            self.n_rows // (20 * self.n_columns) + 1, 2**23 // (8 * self.n_columns**2) + 1, 4
+        )
+        upper = (
+            kernel(_core.sparse_grams)(
+                self._dense,
+                shift,
+                rest.indptr,
+                rest.indices,
+                rest.data,
+                rest.shape[1],
+                weights,
+                -(-self.n_rows // n_blocks),
+                self.n_threads,
+            )
+            .sum(axis=0)
+            .transpose(2, 0, 1)
+        )
+        back = np.argsort(np.concatenate([self.dense_columns, self.sparse_columns]))
+        grams = (upper + np.triu(upper, 1).mT)[:, back][:, :, back]
+        return grams, np.pad(shift, (0, rest.shape[1]))[back]
 
     def _sample(self) -> Floats:
         return self._stack(self._sampled_rows())

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import linalg
 
-from pyident._statistics.clusters import effective_clusters, intraclass_correlation
+from pyident._statistics.clusters import correlation_from_sums, effective_from_sums
 from pyident._typing import Floats, Integers
 from pyident.iv._estimation.blocked_matrix import BlockedMatrix, Chunk
 from pyident.iv._estimation.reduction import Reduction
@@ -19,6 +19,8 @@ def count_nested_effects(
     They cost none in the small-sample factor (Cameron and Miller, 2015). Such effects are
     indicators within one cluster each, which mark every row but those of a base level.
     """
+    if not n_controls:
+        return 0
     is_used = np.ones(design.n_rows, bool) if design.weights is None else design.weights > 0
     nested, is_marked = [0], ~is_used
     for column, rows in design.indicators(range(1, n_controls + 1), clusters):
@@ -89,9 +91,10 @@ def cluster_scores(design: BlockedMatrix, reduction: Reduction, clusters: Intege
 
 def effective_counts(design: BlockedMatrix, loadings: Floats, clusters: Integers) -> list[float]:
     """Return the effective number of clusters for each coefficient, given the scores' loadings."""
-    columns = design.times(loadings).T
-    weights = np.ones(design.n_rows) if design.weights is None else design.weights
-    weights = weights / weights.max()
-    residuals = columns[-1] / (np.abs(columns[-1]).max() or 1.0)
-    correlation = intraclass_correlation(residuals, clusters, weights)
-    return [effective_clusters(weights * own, clusters, correlation) for own in columns[:-1]]
+    e, one = loadings.shape[1] - 1, loadings.shape[1]
+    terms = [(one, one, 1), (one, one, 2), (e, one, 1), (e, e, 2), (e, e, 1)]
+    terms += [term for j in range(e) for term in [(j, one, 1), (j, j, 2)]]
+    combinations = np.column_stack([loadings, np.eye(len(loadings), 1)])
+    sums = design.sum_products(combinations, terms, clusters).T
+    correlation = correlation_from_sums(*sums[:5])
+    return [effective_from_sums(a, b, correlation) for a, b in sums[5:].reshape(e, 2, -1)]

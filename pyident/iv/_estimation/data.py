@@ -1,20 +1,25 @@
 """The arguments of fit and predict, sorted into controls, instruments and endogenous regressors."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
 
 from pyident._display.wording import listed, quoted
 from pyident._guards.limits import COLUMNS
 from pyident._guards.memory import check_memory
-from pyident._inputs.features import check_has_columns, match_columns, read_x
-from pyident._inputs.per_row import PerRow, read_groups, read_outcome, read_weights
-from pyident._inputs.regressors import Encoding, Part, Regressors, read_regressors
-from pyident._inputs.table import check_same_rows
+from pyident._inputs.features import check_has_columns, match_columns
+from pyident._inputs.labels import Labels
+from pyident._inputs.regressors import Encoding, Part, Regressors
 from pyident._persistence.stored import StoredPart
+from pyident._statistics.covariance import Dependence
 from pyident._typing import ProgressMode
 from pyident.exceptions import InputError
 from pyident.iv._estimation.blocked_matrix import BlockedMatrix
+from pyident.iv._estimation.fixed_effects import Absorbed
+from pyident.iv._estimation.jackknife import Jackknife
+from pyident.iv._estimation.rows import Rows
 
 ROLES = ("controls", "instruments", "endogenous")
 # About as many as a fit holds at once, each with a row and a column for every column of the data.
@@ -32,28 +37,38 @@ class Layout(StoredPart):
 
 @dataclass(frozen=True)
 class Sample:
-    """The design holds the ones, the roles in order, and the outcome."""
+    """The design holds the ones, the roles in order, and the outcome.
+
+    Its first ``n_dummies`` controls stand for fixed effects. If it has only stand-ins for the
+    instruments, ``n_instruments`` is their rank and ``all_instruments`` their names.
+    """
 
     design: BlockedMatrix
     layout: Layout
     names: dict[str, list[Hashable]]
     outcome_name: str
-    groups: PerRow | None
+    dependence: Dependence
     inputs: dict[str, Regressors]
+    effects: Sequence[Labels] = ()
+    n_dummies: int = 0
+    absorbed: Absorbed | None = None
+    jackknife: Jackknife | None = None
+    n_instruments: int | None = None
+    all_instruments: Sequence[Hashable] = ()
 
     def check_values(self) -> None:
         for regressors in self.inputs.values():
             regressors.check_values()
 
-
-def read_inputs(X: Any, Z: Any, C: Any) -> dict[str, Regressors]:
-    given = {name: data for name, data in {"Z": Z, "C": C}.items() if data is not None}
-    return {"X": read_x(X)} | {k: read_regressors(data, k, k.lower()) for k, data in given.items()}
+    def parts(self, role: str) -> list[Part]:
+        edges = np.cumsum([1, *(len(self.names[x]) for x in ROLES), 1])
+        return self.design.parts_between(*edges[[*ROLES, "outcome"].index(role) :][:2])
 
 
 def learn_layout(
-    inputs: dict[str, Regressors], instruments: Any, controls: Any, intercept: bool, streaming: bool
+    rows: Rows, instruments: Any, controls: Any, intercept: bool, streaming: bool
 ) -> Layout:
+    inputs = rows.inputs
     X = inputs["X"]
     check_has_columns(X.n_rows, len(X.names))
     named = {
@@ -66,6 +81,11 @@ def learn_layout(
             "is its own instrument already."
         )
     taken = {*named["controls"], *named["instruments"]}
+    if both := [X.all_names[j] for j in rows.absorbed if j in taken]:
+        raise InputError(
+            f"{listed(map(quoted, both))} cannot be absorbed, and in instruments or controls too."
+        )
+    taken |= set(rows.absorbed)
     named["endogenous"] = [j for j in X.data_positions if j not in taken]
     if not named["endogenous"]:
         raise InputError(
@@ -79,7 +99,7 @@ def learn_layout(
         )
 
     sources: dict[str, list[tuple[str, list[int], Encoding]]] = {role: [] for role in ROLES}
-    spans_constant = intercept
+    spans_constant = intercept or bool(rows.effects)
     for role, own_argument in zip(ROLES, ("C", "Z", None), strict=True):
         chosen = [X.select(named[role])]
         if own_argument in inputs:
@@ -90,6 +110,7 @@ def learn_layout(
             sources[role].append((columns.argument, list(columns.positions), encoding))
             covered = covered or bool(encoding)
         spans_constant = covered if role == "controls" else spans_constant
+    sources["absorbed"] = [("X", list(rows.absorbed), {})]
     return Layout({name: (given.names, given.is_frame) for name, given in inputs.items()}, sources)
 
 
@@ -119,34 +140,23 @@ def encode(
     return names, parts
 
 
-def read_sample(
-    inputs: dict[str, Regressors],
-    layout: Layout,
-    y: Any,
-    sample_weight: Any,
-    groups: Any,
-    n_threads: int,
-    progress: ProgressMode,
-) -> Sample:
-    per_row = {"y": read_outcome(y)}
-    if sample_weight is not None:
-        per_row["sample_weight"] = read_weights(sample_weight)
-    if groups is not None:
-        per_row["groups"] = read_groups(groups)
-    check_same_rows({**inputs, **per_row})
-
-    encoded = {role: encode(inputs, layout, role) for role in ROLES}
+def encode_sample(rows: Rows, layout: Layout, n_threads: int, progress: ProgressMode) -> Sample:
+    encoded = {role: encode(rows.inputs, layout, role) for role in ROLES}
     parts = [part for _, role_parts in encoded.values() for part in role_parts]
-    n_columns = sum(len(role_names) for role_names, _ in encoded.values())
+    weights, n_rows = rows.weights.values if rows.weights else None, rows.outcome.n_rows
+    design = BlockedMatrix(
+        [*parts, rows.outcome.values[:, None]], n_rows, weights, n_threads, progress
+    )
+    names = {role: role_names for role, (role_names, _) in encoded.items()}
+    dependence = Dependence(n_rows, rows.groups, rows.kept)
+    return Sample(design, layout, names, rows.outcome.name, dependence, rows.inputs, rows.effects)
+
+
+def check_width(sample: Sample) -> None:
+    n_columns = sum(map(len, sample.names.values()))
     COLUMNS.check(n_columns, "With their indicators, the number of columns of X, Z and C")
     check_memory(
         _SQUARE_MATRICES * n_columns**2,
         f"The cross-products of {n_columns:,} columns",
-        "Use fewer columns or categories.",
+        "Use fewer columns or categories, or absorb them as fixed effects.",
     )
-    weights = per_row["sample_weight"].values if "sample_weight" in per_row else None
-    design = BlockedMatrix(
-        [*parts, per_row["y"].values[:, None]], inputs["X"].n_rows, weights, n_threads, progress
-    )
-    names = {role: role_names for role, (role_names, _) in encoded.items()}
-    return Sample(design, layout, names, per_row["y"].name, per_row.get("groups"), inputs)

@@ -51,8 +51,12 @@ class KClass:
         squares = float(departure @ departure + scales[m, m] ** 2)
         return cls(reduction, kappa, slopes, solved[:, 0], bread, solved[:, 1:], squares)
 
+    @property
+    def degrees_of_freedom(self) -> float:
+        return self.reduction.n_obs - self.reduction.n_absorbed - len(self.coefficients)
+
     def classical_covariance(self) -> Floats:
-        variance = self.residual_sum_of_squares / (self.reduction.n_obs - len(self.coefficients))
+        variance = self.residual_sum_of_squares / self.degrees_of_freedom
         return variance * (self._full_bread() @ self.to_coefficients.T)
 
     def sandwich(self, meat: Floats) -> Floats:

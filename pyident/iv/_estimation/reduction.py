@@ -8,11 +8,13 @@ from scipy import linalg
 
 from pyident._cached import cached_property
 from pyident._display.wording import counted, listed, quoted
-from pyident._parallel.linalg import solve_triangular
+from pyident._parallel.linalg import qr_triangle, solve_triangular
 from pyident._persistence.stored import StoredPart
 from pyident._statistics.least_squares import COLLINEAR, are_collinear
 from pyident._typing import Booleans, Floats, Integers
 from pyident.exceptions import DataWarning, InputError, _warn
+
+_BY_EFFECTS = "determined by the fixed effects, or "
 
 
 @dataclass(frozen=True)
@@ -29,11 +31,17 @@ class Reduction(StoredPart):
     n_instruments: int
     n_endogenous: int
     n_obs: float
+    n_absorbed: int = 0
+    n_unlisted: int = 0  # instruments beyond those in the triangle, which explain all that they do
+
+    @property
+    def rank_of_instruments(self) -> int:
+        return self.n_instruments + self.n_unlisted
 
     @property
     def degrees_of_freedom(self) -> float:
         """Of the reduced form's residuals."""
-        return self.n_obs - self.n_controls - self.n_instruments
+        return self.n_obs - self.n_controls - self.n_absorbed - self.rank_of_instruments
 
     @property
     def partialled(self) -> Floats:
@@ -78,6 +86,7 @@ def reduce(
     intercept: bool,
     n_obs: float,
     rounded: Booleans,
+    has_effects: bool = False,
 ) -> tuple[Reduction, dict[str, list[Hashable]]]:
     """Drop each control and instrument that earlier columns determine, and say which they were."""
     check_size(n_obs, names, intercept)
@@ -85,8 +94,9 @@ def reduce(
     end = first_instrument + len(names["instruments"])
     lengths = np.linalg.norm(triangle, axis=0)
     kept = np.arange(len(triangle))
-    if not intercept:
-        triangle, kept = _delete(triangle, 0), kept[1:]
+    is_void = np.where(kept > 0, (lengths == 0) & (kept < end), not intercept)
+    if is_void.any():
+        triangle, kept = qr_triangle(triangle[:, ~is_void]), kept[~is_void]
     while True:
         collinear = are_collinear(triangle, lengths=lengths[kept]) & (kept < end)
         if not collinear.any() and rounded[:end].any():
@@ -107,7 +117,7 @@ def reduce(
     reduction = Reduction(
         triangle, kept, n_controls, n_instruments, len(names["endogenous"]), n_obs
     )
-    _check_identified(reduction, names, dropped["instruments"])
+    _check_identified(reduction, names, dropped["instruments"], has_effects)
     return reduction, dropped
 
 
@@ -126,14 +136,17 @@ def _delete(triangle: Floats, column: int) -> Floats:
 
 
 def _check_identified(
-    reduction: Reduction, names: Mapping[str, Sequence[Hashable]], dropped: Sequence[Hashable]
+    reduction: Reduction,
+    names: Mapping[str, Sequence[Hashable]],
+    dropped: Sequence[Hashable],
+    has_effects: bool,
 ) -> None:
-    endogenous = names["endogenous"]
+    endogenous, fixed = names["endogenous"], _BY_EFFECTS * has_effects
     if not endogenous:
         raise InputError("The endogenous columns of X hold one category only.")
     if reduction.n_instruments < len(endogenous):
         usable = counted(reduction.n_instruments, "usable instrument").replace("0 ", "no ", 1)
-        cause = f" {listed(map(quoted, dropped))}: constant or collinear." if dropped else ""
+        cause = f" {listed(map(quoted, dropped))}: {fixed}constant or collinear." if dropped else ""
         raise InputError(
             f"The model is not identified: it has {usable} for the endogenous "
             f"{listed(map(quoted, endogenous))}, and needs one for each.{cause} Add instruments, "
@@ -141,8 +154,8 @@ def _check_identified(
         )
     for j in np.flatnonzero(reduction.dependent[:-1])[:1]:
         raise InputError(
-            f"The endogenous {quoted(endogenous[j])} is constant, or collinear with the controls "
-            "and the other endogenous regressors. Drop it, or the control that repeats it."
+            f"The endogenous {quoted(endogenous[j])} is {fixed}constant, or collinear with the "
+            "controls and the other endogenous regressors. Drop it, or the control that repeats it."
         )
     top = reduction.orthonormal[0][: reduction.n_instruments, :-1]
     if np.linalg.svd(top, compute_uv=False).min() <= COLLINEAR:
@@ -153,14 +166,17 @@ def _check_identified(
 
 
 def warn_of_repairs(
-    reduction: Reduction, dropped: Mapping[str, Sequence[Hashable]], outcomes: Sequence[Hashable]
+    reduction: Reduction,
+    dropped: Mapping[str, Sequence[Hashable]],
+    outcomes: Sequence[Hashable],
+    has_effects: bool,
 ) -> None:
     """Say what was dropped, and which of ``outcomes``, the names of [X, y], are fitted exactly."""
     for role, names in dropped.items():
         if names:
             _warn(
-                f"Dropped from the {role}, as constant or collinear with earlier controls or "
-                f"instruments: {listed(map(quoted, names), most=30)}.",
+                f"Dropped from the {role}, as {_BY_EFFECTS * has_effects}constant or collinear "
+                f"with earlier controls or instruments: {listed(map(quoted, names), most=30)}.",
                 DataWarning,
             )
     left, whole = (np.linalg.norm(x, axis=0) for x in (reduction.unexplained, reduction.partialled))

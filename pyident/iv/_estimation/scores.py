@@ -8,29 +8,36 @@ in others, which dividing by the sum of a[g] Z'(I − CC')Z removes. Fixed effec
 cost nothing. The result is unbiased for independent errors of one variance.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pyident._parallel.linalg import solve_triangular
+from pyident._statistics.covariance import window_sums
 from pyident._typing import Floats, Integers
+from pyident.exceptions import InputError
 from pyident.iv._estimation.blocked_matrix import BlockedMatrix, Chunk
+from pyident.iv._estimation.data import Sample
 from pyident.iv._estimation.k_class import KClass
 
+_MOST_TERMS, _FEWEST_SPARSE, _MOST_SPARSE, _WELL_CONDITIONED = 400, 24, 1000, 1e6
 
-@dataclass
+
+@dataclass(frozen=True)
 class ScoreSums:
     """Sums over units of outer products of scores, in orthonormal coordinates."""
 
     meat: Floats  # of [controls, fitted X] times the structural residual
     hansen: Floats  # of the instruments times the residual of 2SLS
     moments: Floats  # of the instruments times each of [X, y], corrected for leverage
-    first_stage: Floats  # of the instruments times each X's residual, summed over instruments
+    reduced_form: Floats  # of the instruments times each of the reduced form's residuals
     expected: Floats  # the sum of a[g] Z'(I − CC')Z
 
-    def add(self, other: "ScoreSums") -> None:
-        for total, part in zip(vars(self).values(), vars(other).values(), strict=True):
-            total += part
+    def __add__(self, other: "ScoreSums") -> "ScoreSums":
+        return ScoreSums(*map(np.add, vars(self).values(), vars(other).values()))
+
+    def __mul__(self, factor: float) -> "ScoreSums":
+        return ScoreSums(*(factor * part for part in vars(self).values()))
 
 
 def _leverage_correction(whole: Floats, left: Floats) -> Floats:
@@ -41,44 +48,48 @@ def _leverage_correction(whole: Floats, left: Floats) -> Floats:
 class KClassScores:
     """The fitted X is X less ``projection`` times its first-stage residual."""
 
-    def __init__(
-        self, design: BlockedMatrix, fit: KClass, projection: float, frequency: bool
-    ) -> None:
-        self.design, self.fit, self.has_frequency_weights = design, fit, frequency
+    def __init__(self, sample: Sample, fit: KClass, projection: float, frequency: bool) -> None:
+        self.design, self.fit, self.has_frequency_weights = sample.design, fit, frequency
         self.n_controls, self.k = fit.reduction.n_controls, fit.reduction.n_instruments
-        self.m = fit.reduction.n_endogenous
-        self.combinations = _score_map(design, fit, projection)
+        self.m, self._absorbed = fit.reduction.n_endogenous, sample.absorbed
+        self._shares_left: Floats | None = None  # by the fixed effects, of each row
+        self.combinations = _score_map(self.design, fit, projection)
         self.edges = np.cumsum([self.n_controls + self.m, self.k, self.k * (self.m + 1)])
-        self.width = int(self.edges[-1]) + self.k * self.m
+        self.width = int(self.edges[-1]) + self.k * (self.m + 1)
 
     def by_row(self) -> ScoreSums:
-        totals = self._squares(np.empty((0, self.width)), np.empty(0), 0.0)
-        for sums in self.design.map(self._rows, self.width):
-            totals.add(sums)
-        return totals
+        if self._absorbed is not None:
+            self._shares_left = self._absorbed.absorber.unexplained_shares(
+                self.has_frequency_weights
+            )
+        if self._are_rows_sparse():
+            return self._from_grams()
+        return sum(self.design.map(self._rows, self.width), self._nothing())
+
+    def by_window(self, periods: Integers, length: int) -> ScoreSums:
+        if self.has_frequency_weights and self.design.weights is not None:
+            raise InputError(
+                'cov_type="hac" needs a row for each period, and no frequency weights.'
+            )
+        pieces = self.design.map(lambda chunk: self._scores(chunk, chunk.weights)[0], self.width)
+        inflation = self.fit.reduction.n_obs / (self.fit.degrees_of_freedom + self.m)
+        windows = window_sums(pieces, periods, length)
+        each = (self._squares(sums, np.full(len(sums), inflation), 0.0) for sums in windows)
+        return sum(each, self._nothing())
 
     def by_cluster(self, clusters: Integers) -> ScoreSums:
-        totals = self._squares(np.empty((0, self.width)), np.empty(0), 0.0)
-        # Rows come in order of cluster, so one cluster at a time is open between chunks.
-        label, pieces, order = None, list[Floats](), clusters.argsort(kind="stable")
-        for inner, ends in self.design.map(
-            lambda chunk: self._clusters(chunk, clusters[chunk.rows]), self.width, order=order
-        ):
-            totals.add(inner)
-            for end_label, *more in ends:
-                if end_label == label:
-                    pieces = [so_far + piece for so_far, piece in zip(pieces, more, strict=True)]
-                    continue
-                if pieces:
-                    totals.add(self._one_cluster(*pieces))
-                label, pieces = end_label, more
-        totals.add(self._one_cluster(*pieces))
-
+        n_terms = self.width + self.k * (self.k + self.n_controls)
+        is_narrow = n_terms <= _MOST_TERMS and not len(self.design.sparse_columns)
+        fits = (clusters.max() + 1) * n_terms <= max(2 * self.design.n_rows, 2**21)
+        totals = (self._at_once if is_narrow and fits else self._in_order)(clusters)
         values, vectors = np.linalg.eigh(totals.expected)
         inverse_root = vectors / np.sqrt(np.maximum(values, 1e-12)) @ vectors.T
         correction = np.kron(np.eye(self.m + 1), inverse_root)
-        totals.moments = correction @ totals.moments @ correction
-        return totals
+        moments = correction @ totals.moments @ correction
+        if self._absorbed is not None:
+            instruments = self.combinations[:, self.edges[0] : self.edges[1]]
+            moments /= self._absorbed.cluster_share(self.design, instruments, clusters)
+        return replace(totals, moments=moments)
 
     def loadings(self) -> Floats:
         """Return the map from a row to its loading in each endogenous coefficient, and residual."""
@@ -86,24 +97,102 @@ class KClassScores:
         loadings = fitted @ (self.fit.to_coefficients[-m:, -m:] @ self.fit.bread).T
         return np.column_stack([loadings, self.combinations[:, self.edges[1]]])
 
+    def _nothing(self) -> ScoreSums:
+        return self._squares(np.empty((0, self.width)), np.empty(0), 0.0)
+
     def _squares(self, scores: Floats, inflation: Floats, expected: Floats | float) -> ScoreSums:
-        own, hansen, moments, first_stage = np.split(scores, self.edges, axis=1)
+        own, hansen, moments, reduced = np.split(scores, self.edges, axis=1)
         moments = moments * np.sqrt(inflation)[:, None]
-        stacked = first_stage.reshape(len(scores), self.m, self.k)
-        return ScoreSums(
-            own.T @ own,
-            hansen.T @ hansen,
-            moments.T @ moments,
-            np.einsum("iak,ibk->ab", stacked, stacked),
-            np.zeros((self.k, self.k)) + expected,
+        squares = [part.T @ part for part in (own, hansen, moments, reduced)]
+        return ScoreSums(*squares, expected=np.zeros((self.k, self.k)) + expected)
+
+    def _inflation(self, chunk: Chunk, controls: Floats) -> Floats:
+        # A row that stands for w copies adds w squares, and each copy has the leverage of one.
+        weights = chunk.weights > 0 if self.has_frequency_weights else chunk.weights
+        leverage, shares = np.vecdot(controls, controls) * weights, self._shares_left
+        left = (
+            1 - leverage
+            if shares is None
+            else np.maximum(shares[chunk.rows] - leverage, shares[chunk.rows] / 20)
         )
+        return _leverage_correction(np.ones(len(left)), left)
+
+    def _multipliers(self, chunk: Chunk) -> Floats:
+        return np.sqrt(chunk.weights) if self.has_frequency_weights else chunk.weights
 
     def _rows(self, chunk: Chunk) -> ScoreSums:
-        # A row that stands for w copies adds w squares, and each copy has the leverage of one.
-        weights, frequency = chunk.weights, self.has_frequency_weights
-        scores, controls, _ = self._scores(chunk, np.sqrt(weights) if frequency else weights)
-        leverage = np.vecdot(controls, controls) * (weights > 0 if frequency else weights)
-        return self._squares(scores, _leverage_correction(np.ones(len(scores)), 1 - leverage), 0.0)
+        scores, controls, _ = self._scores(chunk, self._multipliers(chunk))
+        return self._squares(scores, self._inflation(chunk, controls), 0.0)
+
+    def _are_rows_sparse(self) -> bool:
+        """Cross-products of the columns as they are then cost less, and lose few digits."""
+        size, reduction = self.design.n_columns, self.fit.reduction
+        if self.m > 1 or self.k < _FEWEST_SPARSE or size > _MOST_SPARSE:
+            return False
+        count = reduction.n_controls + self.k
+        lengths = np.linalg.norm(reduction.triangle[:, :count], axis=0)
+        inverse = self.combinations[reduction.kept[:count], : self.edges[1]] * lengths[:, None]
+        inverse = np.delete(inverse, self.n_controls, axis=1)
+        return bool(
+            3 * self.design.entries_per_row() < size
+            and np.sum(inverse**2) < _WELL_CONDITIONED * size
+        )
+
+    def _from_grams(self) -> ScoreSums:
+        """For one endogenous regressor, the scores' squares are cross-products under 8 weights."""
+        c, (first, end, _) = self.n_controls, self.edges
+        needed = np.delete(self.combinations, np.s_[c:end], axis=1)
+
+        def weights_of(chunk: Chunk) -> Floats:
+            controls, factors = np.split(chunk.times(needed), [c], axis=1)
+            factors = factors * self._multipliers(chunk)[:, None]
+            weights = factors[:, [0, 1, 2, 2, 3, 4, 4, 5]] * factors[:, [0, 1, 2, 3, 3, 4, 5, 5]]
+            weights[:, 2:5] *= self._inflation(chunk, controls)[:, None]
+            return weights
+
+        grams, shift = self.design.sparse_grams(np.vstack([*self.design.map(weights_of, c + 8)]))
+        maps = self.combinations[:, :end].copy()
+        maps[0] += shift @ maps
+        own, (hansen, xx, xy, yy, uu, uv, vv) = (
+            maps[:, :first],
+            maps[:, first:].T @ grams[1:] @ maps[:, first:],
+        )
+        pairs = np.block([[xx, xy], [xy, yy]]), np.block([[uu, uv], [uv, vv]])
+        return ScoreSums(own.T @ grams[0] @ own, hansen, *pairs, np.zeros(hansen.shape))
+
+    def _at_once(self, clusters: Integers) -> ScoreSums:
+        """Sum the scores, Z'Z and C'Z of all clusters in one pass over rows in any order."""
+        c, k, (first, end, _) = self.n_controls, self.k, self.edges.tolist()
+        terms = [(a, end, 1) for a in range(first)]
+        terms += [
+            (z, b, 1) for b in range(end + 1, self.combinations.shape[1]) for z in range(first, end)
+        ]
+        terms += [(a, z, 1) for a in [*range(first, end), *range(c)] for z in range(first, end)]
+        sums = self.design.sum_products(self.combinations, terms, clusters)
+        own, cross = np.split(sums[:, self.width :].reshape(len(sums), k + c, k), [k], axis=1)
+        whole = np.einsum("gkk->g", own)
+        inflation = _leverage_correction(whole, whole - np.einsum("gck,gck->g", cross, cross))
+        cross = (cross * np.sqrt(inflation)[:, None, None]).reshape(-1, k)
+        expected = np.einsum("g,gjk->jk", inflation, own) - cross.T @ cross
+        return self._squares(sums[:, : self.width], inflation, expected)
+
+    def _in_order(self, clusters: Integers) -> ScoreSums:
+        """Rows come in order of cluster, so one cluster at a time is open between chunks."""
+        totals, label, pieces = self._nothing(), None, list[Floats]()
+        for inner, ends in self.design.map(
+            lambda chunk: self._clusters(chunk, clusters[chunk.rows]),
+            self.width,
+            order=clusters.argsort(kind="stable"),
+        ):
+            totals += inner
+            for end_label, *more in ends:
+                if end_label == label:
+                    pieces = [so_far + piece for so_far, piece in zip(pieces, more, strict=True)]
+                    continue
+                if pieces:
+                    totals += self._one_cluster(*pieces)
+                label, pieces = end_label, more
+        return totals + self._one_cluster(*pieces)
 
     def _clusters(self, chunk: Chunk, labels: Integers) -> tuple[ScoreSums, list[list[Floats]]]:
         """Finish the clusters inside a chunk. The first and the last may go on beyond it."""
@@ -153,7 +242,7 @@ def _score_map(design: BlockedMatrix, fit: KClass, projection: float) -> Floats:
     """Return the combinations of the design's columns from which scores are made.
 
     They are the controls, the fitted X and the instruments; then the structural residual, that of
-    2SLS, [X, y], and the first stage's residuals. Only the structural residual has y's units.
+    2SLS, [X, y], and the reduced form's residuals. Only the structural residual has y's units.
     """
     reduction = fit.reduction
     n_controls, k, m = reduction.n_controls, reduction.n_instruments, reduction.n_endogenous
@@ -169,13 +258,13 @@ def _score_map(design: BlockedMatrix, fit: KClass, projection: float) -> Floats:
     # An outcome that is fitted exactly has nothing left to scale up.
     scales = scales + np.diag(reduction.dependent)
     unit = solve_triangular(scales, partialled.T, trans="T").T
-    first_stage = unit[:, :m] - instruments @ basis[:k, :m]
+    reduced = unit - instruments @ basis[:k]
     residual = partialled[:, m] - unit[:, :m] @ fit.slopes
     two_stage = unit @ np.append(-np.linalg.lstsq(basis[:k, :m], basis[:k, m])[0], 1.0)
-    fitted = unit[:, :m] - projection * first_stage
+    fitted = unit[:, :m] - projection * reduced[:, :m]
 
-    combinations = np.zeros((design.n_columns, n_exogenous + 3 * m + 3))
+    combinations = np.zeros((design.n_columns, n_exogenous + 3 * m + 4))
     combinations[reduction.kept] = np.column_stack(
-        [controls, fitted, instruments, residual, two_stage, unit, first_stage]
+        [controls, fitted, instruments, residual, two_stage, unit, reduced]
     )
     return combinations

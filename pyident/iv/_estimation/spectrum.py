@@ -1,7 +1,7 @@
 """LIML's generalised eigenproblem, on which all tests under homoskedasticity rest."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -35,7 +35,8 @@ class Spectrum(StoredPart):
     @classmethod
     def of(cls, reduction: Reduction) -> "Spectrum":
         noise = reduction.unexplained / math.sqrt(reduction.degrees_of_freedom)
-        return cls.from_roots(reduction.explained, noise, reduction.degrees_of_freedom)
+        found = cls.from_roots(reduction.explained, noise, reduction.degrees_of_freedom)
+        return replace(found, n_instruments=reduction.rank_of_instruments)
 
     @classmethod
     def from_roots(cls, signal: Floats, noise: Floats, balance: float) -> "Spectrum":

@@ -12,6 +12,7 @@ from pyident._inputs.arguments import check_choice, check_probability, position_
 from pyident._inputs.arrays import as_floats
 from pyident._inputs.frames import pandas_index
 from pyident._inputs.magnitudes import check_moderate
+from pyident._statistics.covariance import COVARIANCES
 from pyident._typing import Floats
 from pyident.exceptions import AccuracyWarning, InputError, _warn
 from pyident.iv._estimation.estimates import MOST_WILD_CLUSTERS
@@ -19,13 +20,14 @@ from pyident.iv._estimation.spectrum import Spectrum
 from pyident.iv._tests import anderson_rubin as ar
 from pyident.iv._tests import conditional_likelihood_ratio as clr
 from pyident.iv._tests import integrated_likelihood_ratio as ilr
+from pyident.iv._tests import jackknife, robust_subvector, tf, wald
 from pyident.iv._tests import lagrange_multiplier as lm
 from pyident.iv._tests import likelihood_ratio as lr
 from pyident.iv._tests import robust_anderson_rubin as robust_ar
-from pyident.iv._tests import wald
 from pyident.iv._tests import wild_bootstrap as wild
 from pyident.iv._tests.chi_square import chi2_pvalue
 from pyident.iv._tests.fitted_model import FittedModel
+from pyident.iv._tests.robust_conditional import K_TEST, LIKELIHOOD_RATIO
 from pyident.sets import IntervalSet, TestResult
 
 
@@ -43,25 +45,36 @@ class Test:
     """A row of `TESTS`.
 
     Its scope is the only endogenous coefficient ("single"), all of them at once ("joint"), also one
-    of several ("subvector"), or also that of a control ("any").
+    of several ("subvector"), or also that of a control ("any"). "several" is only one of several.
     """
 
     method: str
     name: str
     procedure: Procedure
-    reads: Literal["spectrum", "robust_moments", "model"]
-    errors: Literal["classical", "robust", "few clusters", "any"]
-    scope: Literal["single", "joint", "subvector", "any"]
+    reads: Literal["spectrum", "robust_moments", "jackknife", "model"]
+    errors: Literal["classical", "robust", "independent", "few clusters", "one instrument", "any"]
+    scope: Literal["single", "joint", "subvector", "several", "any"]
     needs_strong_instruments: bool = False
 
     def is_valid(self, model: FittedModel, position: int | None) -> bool:
-        m = model.reduction.n_endogenous
-        kinds = ["any", "robust" if model.is_robust else "classical"]
-        if self.errors not in kinds + ["few clusters"] * (model.cluster_scores is not None):
-            return False
-        if position is None:
-            return m == 1 or self.scope != "single"
-        return self.scope == "any" or (position < m and (m == 1 or self.scope == "subvector"))
+        m, holds = (
+            model.reduction.n_endogenous,
+            {
+                "any": True,
+                "classical": not model.is_robust,
+                "robust": model.is_robust,
+                "independent": COVARIANCES[model.cov_type].is_independent,
+                "few clusters": model.cluster_scores is not None,
+                "one instrument": model.tf_f is not None,
+            },
+        )
+        if position is not None and position >= m:
+            scopes = ["any"]
+        elif m == 1:
+            scopes = ["any", "subvector", "joint", "single"]
+        else:
+            scopes = ["any", "subvector", "joint" if position is None else "several"]
+        return holds[self.errors] and self.scope in scopes
 
     def data(self, model: FittedModel) -> Any:
         return model if self.reads == "model" else getattr(model, self.reads)
@@ -74,8 +87,30 @@ TESTS = (
     Test("clr", "Conditional likelihood ratio", clr, "spectrum", "classical", "subvector"),
     Test("ar", "Anderson-Rubin", ar, "spectrum", "classical", "subvector"),
     Test("wild", "Wild bootstrap Anderson-Rubin", wild, "model", "few clusters", "joint"),
+    Test(
+        "clr", "Conditional likelihood ratio", LIKELIHOOD_RATIO, "robust_moments", "robust", "joint"
+    ),
     Test("ar", "Anderson-Rubin", robust_ar, "robust_moments", "robust", "joint"),
+    Test("ar", "Anderson-Rubin", robust_subvector, "robust_moments", "robust", "several"),
     Test("lm", "Lagrange multiplier", lm, "spectrum", "classical", "subvector"),
+    Test("lm", "Lagrange multiplier", K_TEST, "robust_moments", "robust", "joint"),
+    Test(
+        "jackknife_lm",
+        "Jackknife Lagrange multiplier",
+        jackknife.LagrangeMultiplier(),
+        "jackknife",
+        "any",
+        "single",
+    ),
+    Test(
+        "jackknife_ar",
+        "Jackknife Anderson-Rubin",
+        jackknife.AndersonRubin(),
+        "jackknife",
+        "independent",
+        "single",
+    ),
+    Test("tf", "tF", tf, "model", "one instrument", "single"),
     Test("lr", "Likelihood ratio", lr, "spectrum", "classical", "subvector", True),
     Test("wald", "Wald", wald, "model", "any", "any", True),
 )
@@ -102,9 +137,9 @@ class Inference(FittedModel):
     @property
     def caveat(self) -> str | None:
         """Why the classical tests may reject too often: they take their covariance as known."""
-        k, degrees = self.reduction.n_instruments, self.reduction.degrees_of_freedom
+        k, degrees = self.reduction.rank_of_instruments, self.reduction.degrees_of_freedom
         has_f = self.has_exact_ar
-        if self.is_robust or k <= degrees / 8:
+        if self.is_robust or self.prefers_jackknife or k <= degrees / 8:
             return None
         tests = "the tests other than Anderson-Rubin" if has_f else "the tests"
         return (
@@ -118,12 +153,40 @@ class Inference(FittedModel):
 
     def methods(self, position: int | None) -> list[str]:
         """Return what is valid for a coefficient, or for all endogenous ones. The best is first."""
-        valid = [test.method for test in TESTS if test.is_valid(self, position)]
+        valid = [
+            test.method
+            for test in TESTS
+            if test.is_valid(self, position)
+            and (test.reads != "jackknife" or self.has_jackknife)
+            and (test.reads != "robust_moments" or self.moments is not None)
+            and not (test.reads == "spectrum" and self.prefers_jackknife)
+        ]
         if "wild" in valid and (self.n_clusters or 0) > _FEW_CLUSTERS:
-            valid.insert(1, valid.pop(0))
+            valid.insert(2, valid.pop(0))
         if "ar" in valid and self.has_exact_ar:
             valid.insert(0, valid.pop(valid.index("ar")))
-        return valid
+        return sorted(
+            valid, key=lambda method: not (self.prefers_jackknife and "jackknife" in method)
+        )
+
+    def describe_collapse(
+        self, method: str, found: IntervalSet, level: float, position: int
+    ) -> str | None:
+        """Anderson-Rubin sets shrink as the instruments disagree, which looks like precision."""
+        reduction = self.reduction
+        if (
+            method not in ("ar", "wild", "jackknife_ar")
+            or reduction.rank_of_instruments == reduction.n_endogenous
+        ):
+            return None
+        if found.is_empty or found.length > wald.confidence_set(self, level, position).length / 2:
+            return None
+        other = "jackknife_lm" if method == "jackknife_ar" else "clr"
+        remedy = f' Use method="{other}".' * (reduction.n_endogenous == 1 or not self.is_robust)
+        return (
+            f"The {NAMES[method]} set is nearly empty: it is short because the instruments "
+            f"disagree, and not because the estimate is precise.{remedy}"
+        )
 
     def test(self, beta: Any, method: Any, position: int | None) -> TestResult:
         m = self.reduction.n_endogenous
@@ -139,7 +202,12 @@ class Inference(FittedModel):
 
     def confidence_set(self, level: Any, method: Any, position: int) -> IntervalSet:
         level, test = check_probability(level, "level"), self._choose(method, position)
-        return test.procedure.confidence_set(test.data(self), level, position)
+        found = test.procedure.confidence_set(test.data(self), level, position)
+        if method is None and (
+            doubt := self.describe_collapse(test.method, found, level, position)
+        ):
+            _warn(doubt, AccuracyWarning)
+        return found
 
     def rank(self) -> TestResult:
         self.check_classical("The Cragg-Donald test")
@@ -148,10 +216,11 @@ class Inference(FittedModel):
         first_stage = Spectrum.from_roots(
             explained[:, :-1], unexplained[:-1, :-1] / math.sqrt(degrees), degrees
         )
-        statistic = float(first_stage.eigenvalues[0])
-        return TestResult(
-            statistic, chi2_pvalue(statistic, first_stage.n_spare), "Cragg-Donald test"
+        statistic, n_spare = (
+            float(first_stage.eigenvalues[0]),
+            first_stage.n_spare + self.reduction.n_unlisted,
         )
+        return TestResult(statistic, chi2_pvalue(statistic, n_spare), "Cragg-Donald test")
 
     def check_canonical(self, what: str) -> None:
         """Refuse what needs Chamberlain's model: one endogenous regressor and classical errors."""
@@ -166,7 +235,7 @@ class Inference(FittedModel):
         if self.is_robust:
             raise InputError(
                 f"{what} assumes independent, homoskedastic errors, so it is not valid under "
-                f'cov_type="{self.cov_type}". Use the robust method="ar", or refit with '
+                f'cov_type="{self.cov_type}". Use the robust method="clr" or "ar", or refit with '
                 'cov_type="classical".'
             )
 
@@ -174,11 +243,10 @@ class Inference(FittedModel):
         valid = {test.method: test for test in TESTS if test.is_valid(self, position)}
         is_control = position is not None and position >= self.reduction.n_endogenous
         if method is None:
-            if list(valid) == ["wald"] and not is_control:
+            if self.methods(position) == ["wald"] and not is_control:
                 _warn(
-                    f'With several endogenous regressors and cov_type="{self.cov_type}", only the '
-                    "Wald method is available for one coefficient, and needs strong instruments. "
-                    'Pass method="wald" to accept that, or test all coefficients at once.',
+                    "With several endogenous regressors and so many instruments, only the Wald "
+                    'method is available, and needs strong ones. Pass method="wald" to accept it.',
                     AccuracyWarning,
                 )
             return valid[self.methods(position)[0]]
@@ -191,12 +259,21 @@ class Inference(FittedModel):
         if chosen == "wild" and self.cluster_scores is None:
             raise InputError(
                 f'{what} needs a fit with cov_type="cluster" and at most {MOST_WILD_CLUSTERS} '
-                'clusters. With more, method="ar" holds its level.'
+                'clusters, in one dimension. With more, method="clr" holds its level.'
+            )
+        if chosen == "tf":
+            raise InputError(f'{what} is for 2SLS or LIML with one instrument. Use method="clr".')
+        if "jackknife" in chosen:
+            raise InputError(
+                f"{what} is for one endogenous regressor"
+                + ' and independent rows. With clustered or HAC errors, use "jackknife_lm"'
+                * (chosen == "jackknife_ar")
+                + "."
             )
         if not any(test.method == chosen and test.scope == "joint" for test in TESTS):
             self.check_classical(what)
             self.check_canonical(what)
         raise InputError(
             f'Under cov_type="{self.cov_type}", {what} tests all endogenous coefficients at once: '
-            f'pass a null for each to test(). For one of several, use "wald".'
+            f'pass a null for each to test(). For one of several, use "ar".'
         )

@@ -13,7 +13,7 @@ from pyident.sets import TestResult
 
 def overidentification_test(model: FittedModel, at_2sls: bool) -> TestResult:
     m = model.reduction.n_endogenous
-    if (n_spare := model.reduction.n_instruments - m) == 0:
+    if (n_spare := model.reduction.rank_of_instruments - m) == 0:
         raise InputError(
             "The model is exactly identified, so there is no over-identification to test."
         )

@@ -1,23 +1,23 @@
-"""The Anderson-Rubin test under heteroskedasticity or clustering, of all coefficients at once."""
+"""The Anderson-Rubin test under any but classical errors, of all coefficients at once."""
 
 import math
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import linalg, optimize
+from scipy import linalg
 
 from pyident._parallel.linalg import at_length
 from pyident._parallel.threads import one_blas_thread
 from pyident._typing import Floats
 from pyident.iv._tests.chi_square import chi2_critical_value, chi2_pvalue
+from pyident.iv._tests.inversion import accepted_set, at_angle, between, direction
 from pyident.iv._tests.robust_moments import RobustMoments
 from pyident.sets import IntervalSet
 
 
 def test(moments: RobustMoments, beta: Floats, parameter: int | None) -> tuple[float, float]:
     """The statistic is g'Ω⁻¹g over its degrees of freedom, the number of instruments."""
-    coordinates = moments.scales @ (np.append(-beta, 1.0) / max(np.abs(beta).max(), 1.0))
-    total, k = _statistic(moments, coordinates / np.hypot.reduce(coordinates)), len(moments.means)
+    total, k = _statistic(moments, direction(moments.scales, beta)), len(moments.means)
     return total / k, chi2_pvalue(total, k)
 
 
@@ -43,17 +43,9 @@ def confidence_set(moments: RobustMoments, level: float, parameter: int) -> Inte
     least_squares, unit = moments.scales[:, 1] / moments.scales[0, 0]
 
     def surplus(angle: float) -> float:
-        return _statistic(moments, np.array([math.sin(angle), math.cos(angle)])) - critical
+        return _statistic(moments, at_angle(angle)) - critical
 
-    edges = np.unique([-np.pi / 2, *np.arctan(roots), np.pi / 2])
-    probes = (edges[:-1] + edges[1:]) / 2
-    accepted = np.array([surplus(probe) <= 0 for probe in probes])
-    tangents = [
-        math.tan(optimize.brentq(surplus, probes[i], probes[i + 1], xtol=1e-16))
-        for i in np.flatnonzero(accepted[:-1] != accepted[1:])
-    ]
-    tangents = [-math.inf] * int(accepted[0]) + tangents + [math.inf] * int(accepted[-1])
-    return IntervalSet(np.sort(least_squares - unit * np.array(tangents)).reshape(-1, 2))
+    return accepted_set(surplus, between(roots), least_squares, unit)
 
 
 def _statistic(moments: RobustMoments, coordinates: Floats) -> float:

@@ -1,4 +1,4 @@
-"""The moment conditions and their variance, under heteroskedasticity or clustering."""
+"""The moment conditions and their variance, under any but classical errors."""
 
 from collections.abc import Hashable, Sequence
 

@@ -13,6 +13,7 @@ from pyident._kernels.random import block_generator
 from pyident._parallel.threads import one_blas_thread
 from pyident._typing import Floats
 from pyident.iv._tests.fitted_model import FittedModel
+from pyident.iv._tests.inversion import direction
 from pyident.sets import IntervalSet
 
 _N_DRAWS = 999
@@ -22,9 +23,7 @@ _FEWEST_FOR_SIGNS, _MOST_TO_ENUMERATE = 8, 11
 @one_blas_thread()
 def test(model: FittedModel, beta: Floats, parameter: int | None) -> tuple[float, float]:
     """The statistic is over the number of instruments."""
-    _, scales = model.reduction.orthonormal
-    coordinates = scales @ (np.append(-beta, 1.0) / max(np.abs(beta).max(), 1.0))
-    statistics = _Draws(model).statistics(coordinates / np.hypot.reduce(coordinates))
+    statistics = _Draws(model).statistics(direction(model.reduction.orthonormal[1], beta))
     return float(statistics[0]) / model.reduction.n_instruments, _pvalue(statistics)
 
 

@@ -31,6 +31,37 @@ void gram_matrices(Tour& tour) {
   }
 }
 
+void groups(Tour& tour) {
+  constexpr Index n = 1003, width = 3, n_groups = 7, n_blocks = blocks_of(n, 300);
+  const Doubles rows = tour.uniform(n, width), shift = tour.uniform(1, width);
+  const Doubles weights = tour.uniform(n, 8), map = tour.uniform(width, 2);
+  const Doubles effects = tour.uniform(width, n_groups);
+  const Integers codes = tour.integers(n, n_groups);
+  std::vector<iv::SourceColumn> columns;
+  for (Index j = 0; j < width; ++j) {
+    columns.push_back(column_of(rows, width, iv::SourceColumn::Type::float64));
+    columns.back().data += j * sizeof(double);
+  }
+  const iv::Source source{columns, n, shift.data(), 300};
+  const std::int64_t terms[] = {0, 1, 1, 1, 1, 2};
+  const auto zeros = [](Index size) { return Doubles(size, Values(n_blocks * size, 0.0)); };
+  Doubles sums = zeros(2 * n_groups), squares = zeros(width), residuals(width, n);
+  tour.run(&Kernels::grouped_products, n_blocks,
+           {source, map, {terms, 2, 3}, weights.data(), codes.data(), sums});
+  tour.record("grouped_products", sums);
+  tour.run(&Kernels::subtract_effects, n_blocks,
+           {source, {codes.data()}, {effects}, weights.data(), residuals, squares});
+  for (const Doubles* result : {&residuals, &squares}) tour.record("subtract_effects", *result);
+
+  constexpr Index size = width + n_groups;
+  std::vector<std::int64_t> starts(n + 1);
+  std::iota(starts.begin(), starts.end(), 0);
+  Doubles grams = zeros(size * size * 8);
+  tour.run(&Kernels::sparse_grams, n_blocks,
+           {source, size, starts.data(), codes.data(), rows.data(), weights, grams});
+  tour.record("sparse_grams", grams);
+}
+
 void likelihood_ratios(Tour& tour) {
   constexpr Index n = 203;
   const Doubles tops = tour.uniform(1, n, 3, 100), drops = tour.uniform(1, n, 0, 3);
@@ -56,6 +87,7 @@ void simulations(Tour& tour) {
 
 void visit_iv(Tour& tour) {
   gram_matrices(tour);
+  groups(tour);
   likelihood_ratios(tour);
   simulations(tour);
 }

@@ -1,9 +1,7 @@
 // Cross-products of columns that lie anywhere, in one pass and without a stacked copy.
 #pragma once
 
-#include "pyident/base/simd.hpp"
-#include "pyident/base/threads.hpp"
-#include "pyident/iv/jobs.hpp"
+#include "pyident/iv/columns.hpp"
 
 namespace pyident::iv {
 
@@ -84,33 +82,10 @@ class Gram {
   }
 
   void pack_column(Index j, Index first_row, Index n_rows) {
-    switch (job_.columns[j].type) {
-        // clang-format off
-      case Type::float64: return convert<double>(j, first_row, n_rows);
-      case Type::float32: return convert<float>(j, first_row, n_rows);
-      case Type::int64: return convert<std::int64_t>(j, first_row, n_rows);
-      case Type::int32: return convert<std::int32_t>(j, first_row, n_rows);
-      case Type::int16: return convert<std::int16_t>(j, first_row, n_rows);
-      case Type::int8: return convert<std::int8_t>(j, first_row, n_rows);
-      case Type::uint64: return convert<std::uint64_t>(j, first_row, n_rows);
-      case Type::uint32: return convert<std::uint32_t>(j, first_row, n_rows);
-      case Type::uint16: return convert<std::uint16_t>(j, first_row, n_rows);
-      case Type::uint8: return convert<std::uint8_t>(j, first_row, n_rows);
-        // clang-format on
-    }
-  }
-
-  template <class T>
-  void convert(Index j, Index first_row, Index n_rows) {
-    const Index stride = job_.columns[j].stride;
-    const char* from = job_.columns[j].data + first_row * stride;
     const double shift = job_.shift[j], *scales = scales_.data();
     double* to = strips_[j / W] + j % W;
-    for (Index i = 0; i < n_rows; ++i) {
-      T x;
-      __builtin_memcpy(&x, from + i * stride, sizeof x);
-      to[i * W] = (static_cast<double>(x) - shift) * scales[i];
-    }
+    each_value<W>(job_.columns[j], first_row, n_rows,
+                  [=](Index i, double x) { to[i * W] = (x - shift) * scales[i]; });
   }
 
   // The W columns of strip `left` against the N strips from `right` on.

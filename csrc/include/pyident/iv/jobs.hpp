@@ -24,6 +24,47 @@ struct GramJob {
   View<double> sums;  // blocks by (columns times columns)
 };
 
+// Columns, each less its shift, in blocks of rows. The jobs below add to sums that start at 0.
+struct Source {
+  const std::vector<SourceColumn>& columns;
+  Index n_rows;
+  const double* shift;
+  Index block_rows;
+};
+
+// For each block, group and term (a, b, power), the sum of w^power v[a] v[b]. The values v are a
+// row times `combinations`, or without those the row itself. The power is 1 or 2.
+struct GroupJob {
+  Source source;
+  ConstView combinations;
+  View<const std::int64_t> terms;
+  const double* weights;  // null for weights of 1
+  const std::int64_t* codes;
+  View<double> sums;  // blocks by (groups times terms)
+};
+
+// Takes each row's fixed effects from each column, and sums the weighted squares of what is left.
+struct EffectJob {
+  Source source;
+  std::vector<const std::int64_t*> codes;
+  std::vector<ConstView> effects;  // columns by levels
+  const double* weights;
+  View<double> residuals, squares;  // columns by rows, and blocks by columns
+};
+
+// For each block, the upper triangle of the sum of w x x', for `depth` weights of any sign. After
+// the source's columns come sparse ones, as compressed rows with sorted and distinct indices.
+struct SparseGramJob {
+  static constexpr Index depth = 8;
+
+  Source source;
+  Index n_columns;
+  const std::int64_t *starts, *indices;
+  const double* entries;
+  ConstView weights;
+  View<double> sums;  // blocks by (columns times columns times depth)
+};
+
 // For each block of draws from the canonical model, the sum of one outcome.
 struct SimulationJob {
   // Whether a set covers, given a critical value; or an estimator's loss, 1 - (phi'a)^2.
