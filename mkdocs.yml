@@ -56,6 +56,7 @@ nav:
       - proxy-svar.md
   - Instrumental variables:
       - iv.md
+      - iv-many-instruments.md
       - iv-canonical.md
   - Bounds:
       - bounds.md

@@ -25,7 +25,11 @@ FIXED = Minnesota(sum_of_coefficients=1, single_unit_root=1)
 
 @pytest.mark.parametrize(
     ("name", "volatility"),
-    [("the hierarchical prior", "constant"), ("with `Pandemic` too", Pandemic("2001-09"))],
+    [
+        ("the hierarchical prior", "constant"),
+        ("with `Pandemic` for the last 15 months", Pandemic("2006-09")),
+        ("with `Pandemic` for the last 75", Pandemic("2001-09")),
+    ],
 )
 def test_cost_of_a_hierarchy(figure, name, volatility):
     def fit(**options):

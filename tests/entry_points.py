@@ -175,6 +175,13 @@ VAR_FITS = [
 IV_FITS = [
     IV,
     fits(pi.IVRegressor(cov_type="cluster", n_jobs=1), "cluster", **IV.arguments, groups=GROUPS),
+    fits(
+        pi.IVRegressor(cov_type="hac", n_jobs=1),
+        "absorbed",
+        **IV.arguments,
+        fixed_effects=GROUPS // 4,
+    ),
+    fits(pi.IVRegressor("ujive", n_jobs=1), "ujive", **IV.arguments),
     fits(pi.IVRegressor(n_jobs=1), method="partial_fit", **IV_DATA),
 ]
 BOUNDS_FITS = [
@@ -357,6 +364,9 @@ METHODS = [
         IV,
         predict=NEW_IV_ROWS,
         score={**NEW_IV_ROWS, "y": IV_DATA["y"][:9], "sample_weight": WEIGHTS[:9]},
+        residuals={**NEW_IV_ROWS, "y": IV_DATA["y"][:9]},
+        first_stage={},
+        effective_f_critical_values={},
         test={"null": np.ones(1)},
         confidence_set={},
         check_coverage={"n": 3, "random_state": 0},
@@ -365,6 +375,7 @@ METHODS = [
         bayes_test={"null": SLOPES, "prior": RADII},
         **READ,
     ),
+    *asks(iv.ReducedForm, lambda: IV().first_stage(), **READ),
     *asks(
         iv.CanonicalForm,
         CANONICAL,

@@ -190,6 +190,19 @@ OBJECTS = {
         lambda: instrumented(cov_type="cluster", groups=np.arange(90) // 6),
         ask_iv,
     ),
+    "IVRegressor-formula": (
+        lambda: pi.IVRegressor.from_formula(
+            "y ~ scale(a) | cell | dose ~ b + c",
+            DATA.assign(cell=np.arange(90) % 9),
+            method="ujive",
+        ),
+        lambda m: [
+            m.confidence_set(),
+            m.test(0, "jackknife_ar"),
+            m.predict(DATA[:4].assign(cell=2)),
+        ],
+    ),
+    "ReducedForm": (lambda: instrumented().first_stage(), lambda f: f.std_errors_),
     "IVRegressor-partial": (
         lambda: instrumented("partial_fit"),
         lambda m: m.partial_fit(DATA[["dose"]], DATA.u, Z=DATA[["b", "c"]], C=X).coef_.copy(),

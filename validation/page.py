@@ -77,7 +77,10 @@ def _section(table: Table, results: Mapping[str, Result]) -> Iterator[str]:
         yield from ("These studies have not been run.", "")
         return
     methods = list(dict.fromkeys(name for _, result in done for name in result["methods"]))
-    if table.level is None:
+    if table.is_power:
+        rows = [[study.name, *(_share(result, name) for name in methods)] for study, result in done]
+        yield from _grid(["Design", *methods], rows)
+    elif table.level is None:
         rows = [[name, *(_error(result, name) for _, result in done)] for name in methods]
         rows.append(["Replications", *(f"{result['replications']:,}" for _, result in done)])
         yield from _grid(["Setting", *(study.name for study, _ in done)], rows)
@@ -104,6 +107,11 @@ def _row(study: Study, result: Result, level: float, methods: Sequence[str]) -> 
             + (f"<br>{cell['length']:#.3g} / {cell['needed']:#.3g}" if "length" in cell else "")
         )
     return [study.name, f"{100 * level:.3g}", f"{count:,}", *cells]
+
+
+def _share(result: Result, name: str) -> str:
+    cell = result["methods"].get(name)
+    return "" if cell is None else f"{100 * cell['mean']:.0f} ± {100 * cell['error']:.0f}"
 
 
 def _error(result: Result, name: str) -> str:

@@ -35,6 +35,7 @@ class Table:
     level: float | None  # None if the outcomes are errors, and not hits or misses
     studies: Sequence[Study]
     floors: Mapping[str, float] = field(default_factory=dict)  # those that its text states
+    is_power: bool = False  # whether the outcomes are rejections of a false value
 
     def key(self, study: Study) -> str:
         return f"{self.title}: {study.name}"

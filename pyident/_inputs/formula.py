@@ -103,7 +103,7 @@ def names_in(data: Any) -> list[Any]:
     return list(data.columns if is_pandas(data, "DataFrame") else nw.from_native(data).columns)
 
 
-def take_columns(data: Any, names: Sequence[str]) -> dict[str, Any]:
+def take_columns(data: Any, names: Sequence[str]) -> Columns:
     known, pandas = names_in(data), import_extra("pandas", "formula")
     for name in names:
         if name not in known:

@@ -26,7 +26,7 @@ def check_frames_in_order(inputs: Iterable[Any], what: str) -> None:
     check_time_order(columns, next(iter(indexes), None), what)
 
 
-def check_time_order(columns: Mapping[Hashable, Any], index: Any, what: str) -> None:
+def check_time_order(columns: Mapping[Any, Any], index: Any, what: str) -> None:
     """Refuse rows if they have dates, and by none of those run one way. ``what`` needs that."""
     found = [(f"column {quoted(name)}", name, cells) for name, cells in columns.items()]
     if index is not None:

@@ -16,7 +16,7 @@ def intraclass_correlation(residuals: Floats, clusters: Integers, weights: Float
     """Return the mean product of two residuals of one cluster, over their mean square."""
     weighted = weights * residuals
     terms = weights, weights**2, weighted, weighted**2, weighted * residuals
-    return correlation_from_sums(*(np.bincount(clusters, term) for term in terms))
+    return correlation_from_sums(*(np.bincount(clusters, term).astype(float) for term in terms))
 
 
 def correlation_from_sums(w: Floats, ww: Floats, we: Floats, wewe: Floats, wee: Floats) -> float:
@@ -31,7 +31,7 @@ def effective_clusters(loadings: Floats, clusters: Integers, correlation: float)
     The estimate's error is the sum of ``loadings`` times errors with that intraclass correlation.
     """
     loadings = loadings / np.abs(loadings).max()
-    sums, squares = np.bincount(clusters, loadings), np.bincount(clusters, loadings**2)
+    sums, squares = (np.bincount(clusters, x).astype(float) for x in (loadings, loadings**2))
     return effective_from_sums(sums, squares, correlation)
 
 

@@ -17,6 +17,8 @@ from pyident._statistics.groups import indicators
 from pyident._typing import Floats, Integers
 from pyident.exceptions import DataWarning, InputError, _warn
 
+_BIAS_AIMED_AT, _MOST_BIAS = 0.1, 0.3
+
 
 class Sums(Protocol):
     def __add__(self, other: Any, /) -> Any: ...
@@ -96,6 +98,10 @@ class Covariance:
     def n_clusters(self) -> int | None:
         return min(self.counts, default=None)
 
+    def adapt(self, scores: Floats) -> list[str]:
+        """Fit a bandwidth to the scores that matter most, and return any cautions."""
+        return []
+
     def meat(self, scores: Scores[Meat]) -> Meat:
         return scores.by_row()
 
@@ -163,28 +169,42 @@ class Clustered(Covariance):
 class Autocorrelated(Covariance):
     """Newey and West's covariance, with the correction n / (n − k).
 
-    Lag j has the weight 1 − j / (bandwidth + 1).
+    Lag j has the weight 1 − j / (bandwidth + 1). For scores with the autocorrelation ρ, that misses
+    a share 2ρ / ((1 − ρ²) (bandwidth + 1)) of the variance (Andrews, 1991). The default is their
+    rule of thumb, raised until that is a tenth, or until it is a quarter of the rows.
     """
 
     cov_type, description, is_independent = "hac", "HAC", False
-    bandwidth: int
 
     def __init__(self, rows: Dependence, weights: Floats | None, bandwidth: int | None) -> None:
         super().__init__(rows, weights, bandwidth)
         self._periods = np.arange(rows.n_rows) if rows.periods is None else rows.periods
-        self.bandwidth = default_bandwidth(rows.n_rows) if bandwidth is None else bandwidth
+        self.bandwidth = bandwidth
         if bandwidth and 2 * bandwidth > rows.n_rows:
             raise InputError(
                 f"bandwidth must be at most half of the {rows.n_rows:,} rows, but is {bandwidth:,}."
             )
+
+    def adapt(self, scores: Floats) -> list[str]:
+        n_rows, scores = len(scores), scores / (np.abs(scores).max(axis=0) + 1e-300)
+        lagged, squares = np.vecdot(scores[1:].T, scores[:-1].T), np.vecdot(scores.T, scores.T)
+        rho = float(np.clip(np.max(lagged / (squares + 1e-300)), 0, 0.999))
+        memory, is_given = 2 * rho / (1 - rho**2), self.bandwidth is not None
+        if self.bandwidth is None:
+            usual = int(4 * (n_rows / 100) ** (2 / 9))
+            self.bandwidth = min(max(usual, int(memory / _BIAS_AIMED_AT)), n_rows // 4)
         self.description = f"HAC, with the Bartlett kernel and {counted(self.bandwidth, 'lag')}"
+        if memory < _MOST_BIAS * (self.bandwidth + 1):
+            return []
+        remedy = "Leave bandwidth to its default" if is_given else "Difference the series"
+        return [
+            f"The scores have an autocorrelation of {rho:.2f}, so HAC errors with "
+            f"{counted(self.bandwidth, 'lag')} are too small. {remedy}."
+        ]
 
     def meat(self, scores: Scores[Meat]) -> Meat:
+        assert self.bandwidth is not None
         return scores.by_window(self._periods, self.bandwidth + 1)
-
-
-def default_bandwidth(n_rows: int) -> int:
-    return int(2 * n_rows ** (1 / 3) + 1e-9)
 
 
 def positive_part(matrix: Floats) -> Floats:

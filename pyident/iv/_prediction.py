@@ -40,7 +40,7 @@ def predict(
         given = read_outcome(y, allows_gaps=model.missing == "drop" or model._formula is not None)
         if len(result) != given.n_rows or model._formula is None:
             check_same_rows({"X": inputs["X"], "y": given})
-        return given.values - result
+        return np.asarray(given.values - result)
     return result
 
 

@@ -99,7 +99,7 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
         or over time. It governs the standard errors and which tests are offered.
     bandwidth : int, optional
         The lags in "hac", of which lag j has the weight 1 − j / (bandwidth + 1). By default it is
-        twice the cube root of the number of rows, rounded down.
+        4 (rows / 100)^(2/9), or 20 ρ / (1 − ρ²) if that is more, for scores with autocorrelation ρ.
     missing : {"raise", "drop"}
         What to do with rows in which any input has a missing value.
     fit_intercept : bool
@@ -168,6 +168,7 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
     __metadata_request__partial_fit: ClassVar = {"Z": True, "C": True}
     __metadata_request__predict: ClassVar = {"C": True, "fixed_effects": True}
     __metadata_request__score: ClassVar = {"C": True, "fixed_effects": True}
+    _rows: tuple[_data.Sample, Settings] | None
     _formula: Formula | None
     _jackknife: JackknifeSums | None
 
@@ -257,8 +258,11 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
         parsed, caller = parse(formula), sys._getframe(1)
         for name in {"instruments", "controls", "absorb", "fit_intercept"} & set(options):
             raise InputError(f"The formula says what {name} would. Leave that out.")
-        defaults = {"missing": "drop", "cov_type": "classical" if cluster is None else "cluster"}
-        model = cls(**defaults | options | {"fit_intercept": parsed.has_intercept})
+        defaults: dict[str, Any] = {
+            "missing": "drop",
+            "cov_type": "classical" if cluster is None else "cluster",
+        }
+        model = cls(fit_intercept=parsed.has_intercept, **defaults | options)
         settings, namespace = Settings.read(model), {**caller.f_globals, **caller.f_locals}
         if settings.cov_type == "cluster" and not cluster:
             raise InputError('cov_type="cluster" needs cluster: the name of a column, or several.')
@@ -553,7 +557,7 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
         if "_layout" in state and "_formula" not in state:
-            vars(self).update(as_first_fitted(state))
+            self.__dict__.update(as_first_fitted(state))
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "coef_")
@@ -583,7 +587,7 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
             rows.n_missing,
             rows.n_singletons + int(n_given - n_obs),
         )
-        self._rows: tuple[_data.Sample, Settings] | None = encoded, settings
+        self._rows = encoded, settings
         self._formula = None
         return self
 
@@ -627,7 +631,7 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
                 sample, settings = rows
                 with _silenced():
                     errors = COVARIANCES[settings.cov_type](
-                        sample.dependence, sample.design.weights, settings.bandwidth
+                        sample.dependence, sample.design.weights, self.bandwidth_
                     )
                 self._jackknife = jackknife_of(sample, settings).sums(errors)
         return self._jackknife
@@ -656,7 +660,7 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
             float(self.effective_f_) if has_tf else None,
             self._has_jackknife,
             self._find_jackknife,
-            self._method == "ujive" or (self._has_jackknife and self._cov_type != "classical"),
+            self._cov_type != "classical" and (self._has_jackknife or self._method == "ujive"),
         )
         is_exact = str(method) in ("ar", "None") and inference.has_exact_ar
         if warn and inference.caveat and not is_exact:

@@ -193,10 +193,7 @@ def _facts(model: Any, notes: list[str]) -> list[tuple[str, str]]:
     )
     estimator = f"{_ESTIMATORS.get(model._method, 'k-class')}, kappa = {model.kappa_:.7g}"
     if model._method == "ujive":
-        estimator, errors = (
-            "UJIVE",
-            f"{errors if covariance.is_robust else 'robust'}, allowing for many instruments",
-        )
+        estimator, errors = "UJIVE", f"{errors}, allowing for many instruments"
     k, instruments = model._reduction.rank_of_instruments, listed(model.instrument_names_)
     if model._wald_degrees is not None:
         errors += f"; Wald tests use t({model._wald_degrees:,.12g})"

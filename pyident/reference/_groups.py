@@ -32,7 +32,7 @@ def grouped_products(
     values = np.ascontiguousarray(values if combinations is None else combinations.T @ values)
     powers = [1.0] * 3 if weights is None else [1.0, weights, weights**2]
     sums = [np.bincount(codes, powers[p] * values[a] * values[b], n_groups) for a, b, p in terms]
-    return np.column_stack(sums)[None]
+    return np.asarray(np.column_stack(sums)[None], dtype=float)
 
 
 def subtract_effects(

@@ -203,7 +203,8 @@ def test_what_the_effects_determine_is_named(few):
 def test_absorb_names_columns_of_x_whatever_they_hold(frame):
     X = frame(
         DATA[["firm", "educ", "age", "year", "z1", "z2"]].assign(
-            firm=DATA.firm.map("{:04}".format), year=pd.to_datetime(DATA.year, format="%Y")
+            firm=DATA.firm.map("{:04}".format),
+            year=pd.to_datetime(DATA.year.astype(str), format="%Y"),
         )
     )
     model = IVRegressor(

@@ -59,7 +59,8 @@ def test_ujive_and_the_jackknife_statistics_follow_their_definitions(monkeypatch
     )
     scores = G @ x * (net @ e) / np.sqrt(np.diag(net)) + G.T @ e * (M @ x)
     assert model.test(0.2).statistic == pytest.approx((e @ G @ x) ** 2 / (scores @ scores))
-    A, variances = H - (net @ D @ M + M @ D @ net) / 2, (net @ e) * (M @ e) / np.diag(M)
+    A, share = H - (net @ D @ M + M @ D @ net) / 2, np.minimum(2 * np.diag(D), 1)
+    variances = net @ e * (share * (net @ e) / np.diag(net) + (1 - share) * (M @ e) / np.diag(M))
     expected = e @ A @ e / np.sqrt(2 * variances @ A**2 @ variances)
     assert model.test(0.2, "jackknife_ar").statistic == pytest.approx(expected)
     residuals = model.residuals(data) * data.w
@@ -127,7 +128,7 @@ def test_liml_has_the_published_error_for_many_instruments():
 
 
 def test_an_outcome_far_from_zero_is_warned_of_and_centring_clears_that():
-    data = judges().eval("y = y + 100").assign(court=np.arange(500) % 50)
+    data = judges().eval("y = y + 1000").assign(court=np.arange(500) % 50)
     with pytest.warns(AccuracyWarning, match="Subtract the mean"):
         IVRegressor.from_formula("y ~ age | court | x ~ C(judge)", data, method="ujive")
     IVRegressor.from_formula("center(y) ~ age | court | x ~ C(judge)", data, method="ujive")

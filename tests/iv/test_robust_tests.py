@@ -8,7 +8,7 @@ import pytest
 import statsmodels.api as sm
 from linearmodels.iv import IV2SLS
 from numpy.testing import assert_allclose
-from scipy import optimize, sparse, stats
+from scipy import optimize, signal, sparse, stats
 
 from pyident import IVRegressor, compare
 from pyident.exceptions import AccuracyWarning, InputError
@@ -42,10 +42,18 @@ def test_hac_errors_are_those_of_linearmodels(bandwidth):
         bandwidth=bandwidth,
         weights="w",
     )
-    assert model.bandwidth_ == (68 if bandwidth is None else bandwidth)
+    assert model.bandwidth_ == (15 if bandwidth is None else bandwidth)
     peer = IV2SLS.from_formula("y ~ 1 + age + [educ ~ z1 + z2]", data, weights=data.w)
     peer = peer.fit(cov_type="kernel", bandwidth=model.bandwidth_, debiased=True)
     assert_allclose(model.std_errors_, peer.std_errors[["educ", "age"]], rtol=1e-9)
+
+
+def test_the_default_bandwidth_grows_with_persistence_and_a_short_one_is_warned_of():
+    u, v, z = signal.lfilter([1], [1, -0.9], np.random.default_rng(0).standard_normal((3, 20_000)))
+    data, model = ((z + u + v)[:, None], u, z), IVRegressor(cov_type="hac")
+    assert model.fit(*data).bandwidth_ == pytest.approx(20 * 0.81 / (1 - 0.81**2), rel=0.15)
+    with pytest.warns(AccuracyWarning, match="autocorrelation of 0.8.*default"):
+        model.set_params(bandwidth=4).fit(*data)
 
 
 def test_hac_lags_span_the_rows_that_are_dropped():

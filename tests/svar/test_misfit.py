@@ -47,3 +47,13 @@ def test_volatility_that_moves_is_warned_of():
     with pytest.warns(AccuracyWarning, match="constant volatility.*RecursiveVAR.bootstrap"):
         notes(data, lags=1)
     assert not notes(data, lags=1, volatility="stochastic")
+
+
+def test_many_normal_series_under_a_minnesota_prior_raise_no_alarm_but_an_outlier_does():
+    model = BayesianSVAR("recursive", lags=5, horizon=0, n_draws=8, prior="minnesota")
+    for seed in range(5):
+        steps = np.random.default_rng(seed).standard_normal((150, 35))
+        model.fit(steps.cumsum(axis=0))
+    steps[90] *= 4
+    with pytest.warns(AccuracyWarning, match="an outlier in row 90"):
+        model.fit(steps.cumsum(axis=0))

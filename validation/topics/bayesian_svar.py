@@ -184,7 +184,8 @@ BY_SLICES = Table(
         Study("Narrative, slice", "", partial(narrative, sampler="slice"), 500),
         Study(
             "A thin set",
-            "Five variables, with the truth's own 40 signs for four shocks at horizons 0 and 1.",
+            "Five variables, with the truth's own 40 signs for four shocks at horizons 0 and 1. "
+            "The HPD band is the box of a few hundred draws, too few for 40 responses.",
             thin,
             300,
         ),

@@ -10,6 +10,7 @@ from pyident import Band, IVRegressor
 from pyident.exceptions import InputError
 from pyident.iv import CanonicalForm
 from validation.study import Judged, Outcome, Rng, Study, Table, Topic, judge
+from validation.topics import _applied
 
 LEVEL, BETA = 0.95, 1.0
 LABELS = {"ilr": "ILR", "clr": "CLR", "ar": "AR", "lm": "LM", "lr": "LR", "wald": "Wald"}
@@ -72,7 +73,7 @@ def accepts(result: Any) -> bool:
 def sets(rng: Rng, design: Design, cov_type: str = "classical") -> Outcome:
     model, methods = design.fit(rng, cov_type), list(LABELS)[design.m > 1 :]
     if cov_type != "classical":
-        methods = ["ar", "wald"][design.m > 1 :]
+        methods = ["clr", "ar", "lm", "wald"] if design.m == 1 else ["ar", "wald"]
     outcome: dict[str, Any] = (
         {"Default": judge_set(model.confidence_set(LEVEL))} if design.m == 1 else {}
     )
@@ -82,7 +83,7 @@ def sets(rng: Rng, design: Design, cov_type: str = "classical") -> Outcome:
 
 def joint(rng: Rng, design: Design, cov_type: str = "classical") -> Outcome:
     model = design.fit(rng, cov_type)
-    methods: Any = list(LABELS)[1:] if cov_type == "classical" else ["ar", "wald"]
+    methods: Any = list(LABELS)[1:] if cov_type == "classical" else ["clr", "ar", "lm", "wald"]
     outcome = {LABELS[method]: accepts(model.test([BETA, BETA], method)) for method in methods[:-1]}
     try:
         return outcome | {"Wald": accepts(model.test([BETA, BETA], "wald"))}
@@ -190,14 +191,26 @@ CLASSICAL = Table(
 ROBUST = Table(
     "Robust and clustered errors",
     f"""The same with k = 3. {_UNEVEN[:-1]} in the robust designs. In the others, half of the
-    variance of every instrument, control and error is common to a cluster. The default is AR,
-    by the wild bootstrap with at most 30 clusters. The column AR takes the chi-square.""",
+    variance of every instrument, control and error is common to a cluster. The default is CLR,
+    or with at most 30 clusters AR by the wild bootstrap. The column AR takes the chi-square.""",
     LEVEL,
     [
         study("Robust, μ² = 500", "", Design(3, 500, errors="uneven"), "robust"),
         study("Robust, μ² = 5", "", Design(3, 5, errors="uneven"), "robust", **_WEAK),
         study(
-            "Robust, two regressors", "μ² = 500.", Design(3, 500, m=2, errors="uneven"), "robust"
+            "Robust, two regressors",
+            "μ² = 500.",
+            Design(3, 500, m=2, errors="uneven"),
+            "robust",
+            count=300,
+        ),
+        study(
+            "Robust, two weak regressors",
+            "μ² = 5.",
+            Design(3, 5, m=2, errors="uneven"),
+            "robust",
+            count=300,
+            **_WEAK,
         ),
         study("100 clusters, μ² = 500", "", Design(3, 500, n_clusters=100), "cluster"),
         study("100 clusters, μ² = 5", "", Design(3, 5, n_clusters=100), "cluster", **_WEAK),
@@ -314,4 +327,7 @@ CANONICAL = Table(
         Study("k = 100, ρ = 3", "", partial(canonical, k=100, rho=3), 1000, **_FLAT),
     ],
 )
-TOPIC = Topic("Instrumental variables", [CLASSICAL, ROBUST, CHECKED, JOINT, DIAGNOSTICS, CANONICAL])
+TOPIC = Topic(
+    "Instrumental variables",
+    [CLASSICAL, ROBUST, *_applied.TABLES, CHECKED, JOINT, DIAGNOSTICS, CANONICAL],
+)

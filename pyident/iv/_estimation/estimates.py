@@ -52,11 +52,12 @@ class Settings:
             if isinstance(model.method, str)
             else check_number(model.method, "method", minimum=-DATA_MAGNITUDE)
         )
-        if model.bandwidth is not None and str(model.cov_type) != "hac":
+        cov_type = check_choice(model.cov_type, "cov_type", tuple(COVARIANCES))
+        if model.bandwidth is not None and cov_type != "hac":
             raise InputError('bandwidth is for cov_type="hac". Set that, or leave it None.')
         return cls(
             0.0 if method == "ols" else method,
-            check_choice(model.cov_type, "cov_type", tuple(COVARIANCES)),
+            "robust" if (method, cov_type) == ("ujive", "classical") else cov_type,
             check_flag(model.fit_intercept, "fit_intercept"),
             check_number(model.fuller_alpha, "fuller_alpha", minimum=0),
             check_choice(model.weight_type, "weight_type", ("analytic", "frequency"))
@@ -140,11 +141,8 @@ def estimate(
         if settings.method == "liml" and m == 1:
             error = liml_std_error(reduction, fit.coefficients[-1], second)
             found = replace(found, many_instrument_errors=np.array([error]))
-        if settings.method != "ujive":
-            doubts = describe_heteroskedasticity(
-                sample, fit, projection, settings.weights_count_rows
-            )
-            found = replace(found, cautions=tuple(doubts))
+        doubts = describe_heteroskedasticity(sample, fit, projection, settings.weights_count_rows)
+        found = replace(found, cautions=tuple(doubts))
     if sample.jackknife is not None and spectrum:
         found = _with_jackknife(found, sample.jackknife, reduction, sample, settings)
     return _in_public_order(found, reduction, len(sample.names["controls"]))
@@ -160,6 +158,8 @@ def _with_sandwich(
 ) -> KClassFit:
     fit, errors, design, cautions = scores.fit, found.errors, sample.design, list[str]()
     reduction, k, m, by_cluster = fit.reduction, scores.k, scores.m, None
+    if errors.cov_type == "hac":
+        cautions += errors.adapt(scores.along_loadings())
     sums, size = errors.meat(scores), errors.corrected_size(reduction.n_obs)
     n_controls, n_nested = len(sample.names["controls"]), 0
     for labels, count in zip(errors.groups, errors.counts, strict=True):

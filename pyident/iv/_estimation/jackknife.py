@@ -12,6 +12,7 @@ import numpy as np
 
 from pyident._kernels.chunks import chunks
 from pyident._kernels.random import block_generator
+from pyident._parallel.linalg import qr_triangle
 from pyident._persistence.stored import StoredPart
 from pyident._statistics.covariance import Covariance, DenseScores, positive_part
 from pyident._statistics.projection import Projection
@@ -97,13 +98,17 @@ class Jackknife:
     def sums(self, errors: Covariance) -> JackknifeSums:
         """For one endogenous regressor."""
         self.check_identified()
-        scales = np.linalg.qr(self.net_of_controls(self.outcomes), mode="r")
+        scales = qr_triangle(self.net_of_controls(self.outcomes))
         raw = self.outcomes @ np.linalg.inv(scales)
         net, left = self.net_of_controls(raw), raw - self._whole(raw)
         scores = np.hstack([self.scores(e, corrects=errors.is_independent) for e in raw.T])
         variance = errors.meat(DenseScores(scores)) * errors.corrected_size(len(raw)) / len(raw)
         own = (net * self._ratios[:, None]).T @ left
-        crossed = net[:, :, None] * left[:, None] / np.maximum(self._left, 1e-8)[:, None, None]
+        # Cross-fitting fails among a few rows that share an instrument, so those take squares.
+        share = np.minimum(2 * self._ratios, 1)[:, None]
+        other = share * net / np.maximum(self._net, 1e-8)[:, None]
+        other += (1 - share) * left / np.maximum(self._left, 1e-8)[:, None]
+        crossed = net[:, :, None] * other[:, None]
         variances = np.column_stack(
             [crossed[:, 0, 0], crossed[:, 0, 1] + crossed[:, 1, 0], crossed[:, 1, 1]]
         )

@@ -97,6 +97,14 @@ class KClassScores:
         loadings = fitted @ (self.fit.to_coefficients[-m:, -m:] @ self.fit.bread).T
         return np.column_stack([loadings, self.combinations[:, self.edges[1]]])
 
+    def along_loadings(self) -> Floats:
+        """Return each row's loadings times its structural residual, and times that of y's reduced
+        form, which weak instruments do not distort."""
+        outcome = self.combinations[:, -self.m - 1 :] @ self.fit.reduction.orthonormal[1][:, -1]
+        values = self.design.times(np.column_stack([self.loadings(), outcome]))
+        values[:, -2:] *= 1 if self.design.weights is None else self.design.weights[:, None]
+        return np.asarray(values[:, :-2, None] * values[:, None, -2:]).reshape(len(values), -1)
+
     def _nothing(self) -> ScoreSums:
         return self._squares(np.empty((0, self.width)), np.empty(0), 0.0)
 
@@ -104,7 +112,7 @@ class KClassScores:
         own, hansen, moments, reduced = np.split(scores, self.edges, axis=1)
         moments = moments * np.sqrt(inflation)[:, None]
         squares = [part.T @ part for part in (own, hansen, moments, reduced)]
-        return ScoreSums(*squares, expected=np.zeros((self.k, self.k)) + expected)
+        return ScoreSums(*[*squares, np.zeros((self.k, self.k)) + expected])
 
     def _inflation(self, chunk: Chunk, controls: Floats) -> Floats:
         # A row that stands for w copies adds w squares, and each copy has the leverage of one.

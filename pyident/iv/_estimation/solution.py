@@ -57,7 +57,9 @@ def solve(
     names, known = sample.names, set(already_dropped)
     news = {role: [x for x in own if x not in known] for role, own in dropped.items()}
     if settings.method == "ujive":  # it drops whole categories as a matter of course
-        is_void = dict(zip(names["controls"], ~triangle[:, 1:].any(axis=0), strict=False))
+        is_void = dict(
+            zip(names["controls"], np.count_nonzero(triangle[:, 1:], axis=0) == 0, strict=False)
+        )
         news = {"controls": [x for x in news["controls"] if sample.effects or not is_void[x]]}
     outcomes = [*names["endogenous"], sample.outcome_name]
     warn_of_repairs(reduction, news, outcomes, bool(sample.effects))

@@ -139,7 +139,7 @@ class Inference(FittedModel):
         """Why the classical tests may reject too often: they take their covariance as known."""
         k, degrees = self.reduction.rank_of_instruments, self.reduction.degrees_of_freedom
         has_f = self.has_exact_ar
-        if self.is_robust or self.prefers_jackknife or k <= degrees / 8:
+        if self.is_robust or k <= degrees / 8:
             return None
         tests = "the tests other than Anderson-Rubin" if has_f else "the tests"
         return (
@@ -159,7 +159,7 @@ class Inference(FittedModel):
             if test.is_valid(self, position)
             and (test.reads != "jackknife" or self.has_jackknife)
             and (test.reads != "robust_moments" or self.moments is not None)
-            and not (test.reads == "spectrum" and self.prefers_jackknife)
+            and not (test.reads == "robust_moments" and self.prefers_jackknife)
         ]
         if "wild" in valid and (self.n_clusters or 0) > _FEW_CLUSTERS:
             valid.insert(2, valid.pop(0))

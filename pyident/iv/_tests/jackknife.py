@@ -47,7 +47,8 @@ class AndersonRubin:
     @staticmethod
     def _statistic(sums: JackknifeSums, v: Floats) -> float:
         own, plain = (
-            _products(v) @ x @ _products(v) for x in (sums.form_variance, sums.plain_variance)
+            float(_products(v) @ x @ _products(v))
+            for x in (sums.form_variance, sums.plain_variance)
         )
         return float(v @ sums.form @ v / np.sqrt(max(own, _LEAST_SHARE * plain, 1e-300)))
 
@@ -68,4 +69,4 @@ class LagrangeMultiplier:
 
     @staticmethod
     def _statistic(sums: JackknifeSums, v: Floats) -> float:
-        return float((sums.score @ v) ** 2 / max(v @ sums.score_variance @ v, 1e-300))
+        return float((sums.score @ v) ** 2 / max(float(v @ sums.score_variance @ v), 1e-300))

@@ -53,7 +53,7 @@ def _axes(moments: RobustMoments, parameter: int) -> tuple[Floats, Floats]:
 def _degrees(moments: RobustMoments, parameter: int) -> int:
     k, others = len(moments.means), np.linalg.qr(_axes(moments, parameter)[0]).Q
     is_strong = _least(moments, others)[0] > chi2_critical_value(_STRONG, k)
-    return k - others.shape[1] * is_strong
+    return int(k - others.shape[1] * is_strong)
 
 
 def _least(moments: RobustMoments, basis: Floats) -> tuple[float, Floats]:

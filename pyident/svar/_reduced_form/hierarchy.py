@@ -21,7 +21,7 @@ from pyident.svar._reduced_form.priors import (
     own_autoregressions,
     prior_rows,
 )
-from pyident.svar._reduced_form.volatility import Volatility
+from pyident.svar._reduced_form.volatility import Volatility, pandemic_scales
 
 # In the marginal likelihood, a flat prior counts as one with this variance, in units of Σ and of
 # the regressor's mean square (Giannone, Lenza and Primiceri, 2015).
@@ -117,6 +117,17 @@ class ReducedFormModel:
         residuals = self._triangle[:, k:] - self._triangle[:, :k] @ coefficients[:, ::-1]
         inverses = np.linalg.inv(cholesky / units).mT / units
         return np.asarray(residuals @ inverses * np.exp(self.log_unit(states) / 2)[:, None, None])
+
+    def states_of(self, parameters: Floats) -> Floats:
+        """Add the log variances, where the parameters along the last axis determine them."""
+        if self.volatility.kind != PANDEMIC:
+            return np.ascontiguousarray(parameters)
+        own, periods = (
+            parameters[..., -4:].reshape(-1, 4),
+            np.arange(len(self.start) - self.n_parameters),
+        )
+        h = 2 * np.log(pandemic_scales(own, periods)).reshape(*parameters.shape[:-1], -1)
+        return np.concatenate([parameters, h], axis=-1)
 
     def volatility_parameters(self, states: Floats) -> Floats:
         return states[:, len(self._free) : self.n_parameters]

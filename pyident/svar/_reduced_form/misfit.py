@@ -102,10 +102,16 @@ def _shares(model: ReducedFormModel, state: Floats) -> tuple[Floats, float]:
     whitened = solve_triangular(
         posterior.scale_root / spreads[:, None], (residuals / spreads).T, lower=True
     )
-    left = 1 - posterior.leverage(regressors)
-    shares = np.sum(whitened**2, axis=0) / np.where(
-        left > 1e-4, left, np.inf
-    )  # else it has a dummy
+    left, squares = 1 - posterior.leverage(regressors), np.sum(whitened**2, axis=0)
+    shares = squares / np.where(left > 1e-4, left, np.inf)  # else it has a dummy
+    if model.prior is not None:
+        # If the truth is nearer the prior's mean than the prior expects, the residuals have the
+        # variances of (I − H)² for the hat matrix H. With many series, that difference shows.
+        basis = regressors @ posterior.root
+        spreads_of = 2 * left - 1 + np.vecdot(basis @ (basis.T @ basis), basis)
+        other = squares / np.maximum(spreads_of, 1e-12) * (left > 1e-4)
+        expected = len(spreads) / posterior.degrees * np.count_nonzero(other)
+        shares = np.minimum(shares, other * expected / max(other.sum(), 1e-300))
     if model.volatility.kind == STUDENT:
         return shares * scales[data.included] ** 2, posterior.degrees
     n_flat = regressors.shape[1] * (model.prior is None)

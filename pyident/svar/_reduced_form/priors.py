@@ -206,7 +206,7 @@ def _minnesota(prior: Minnesota, data: VARData, sizes: Floats, spreads: Floats |
     first = data.regressors[data.included.argmax()]
     level, others = first[: lags * n].reshape(lags, n).mean(axis=0), first[lags * n :]
 
-    def rows(by_lag: Floats, others: Floats) -> WeightedRows:
+    def rows(by_lag: Any, others: Floats) -> WeightedRows:
         own, rest = np.diag(level), np.zeros((n, len(others)))
         precision = np.outer(by_lag, spreads).ravel()
         size = len(precision) + len(others)
@@ -233,7 +233,7 @@ def _minnesota(prior: Minnesota, data: VARData, sizes: Floats, spreads: Floats |
     if isinstance(tightness := settings["tightness"], float):
         log_factor, n_unseen = log_factor - n_unseen * np.log(tightness), 0
     n_dummies = n * (settings["sum_of_coefficients"] is not None) + has_root
-    reduced = rows(np.full(1, of_sum).astype(np.float64), np.array([seen] * bool(seen)))
+    reduced = rows(np.array([of_sum]), np.array([seen] * bool(seen)))
     return PriorRows(
         rows(by_lag, others), n + 2 + n_dummies, flat, reduced, log_factor, n_unseen, bool(seen)
     )

@@ -65,7 +65,7 @@ class Volatility(StoredPart):
             own = np.append(squares[self.first :], np.full(3, 4.0 * n))[:3]
             parameters = [*np.log(np.maximum(np.sqrt(own / n) - 1, 0.5)), special.logit(0.8)]
             periods = np.arange(len(squares[self.first :]))
-            return parameters, 2 * np.log(_pandemic_scales(np.array([parameters]), periods)[0])
+            return parameters, 2 * np.log(pandemic_scales(np.array([parameters]), periods)[0])
         h = np.log((4 + squares) / (4 + n))
         return ([np.log(6.0)] if self.kind == STUDENT else [np.arctanh(0.8), np.log(0.7)]), h
 
@@ -93,7 +93,7 @@ class Volatility(StoredPart):
         if self.kind == CONSTANT:
             return np.ones(shape)
         if self.kind == PANDEMIC:
-            return _pandemic_scales(parameters, past[:, self.first :].shape[1] + np.arange(steps))
+            return pandemic_scales(parameters, past[:, self.first :].shape[1] + np.arange(steps))
         if self.kind == STUDENT:
             nu = 2 + np.exp(parameters)
             return np.asarray(np.sqrt(nu / rng.chisquare(nu, shape)))
@@ -115,7 +115,7 @@ class Volatility(StoredPart):
         return "common and stochastic; a standard deviation is the unconditional one"
 
 
-def _pandemic_scales(parameters: Floats, periods: Any) -> Floats:
+def pandemic_scales(parameters: Floats, periods: Any) -> Floats:
     decay = special.expit(parameters[:, 3:]) ** np.maximum(periods - 2, 0)
     return np.asarray(1 + np.exp(parameters[:, np.minimum(periods, 2)]) * decay)
 

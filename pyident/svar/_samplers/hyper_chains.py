@@ -15,6 +15,7 @@ from pyident._statistics.weighted import effective_size
 from pyident._typing import Floats
 from pyident.exceptions import SamplingError
 from pyident.svar._reduced_form.hierarchy import ReducedFormModel
+from pyident.svar._samplers.skewed_proposal import SkewedProposal
 
 N_GROUPS = 8
 N_CHAINS = N_GROUPS * CHAIN_BLOCK
@@ -46,6 +47,7 @@ class HyperChains:
         self._size, is_latent = model.hierarchy.n_collapsed, model.hierarchy.is_latent
         self.proposal = Proposal(model.start[: self._size], np.eye(self._size), 0, 0)
         self.log_marginal_likelihood: float | None = None
+        self._skewed: SkewedProposal | None = None
         rng = block_generator(seed, 0)
         if self._size:
             self._fit_at_mode()
@@ -61,6 +63,8 @@ class HyperChains:
         )
         starts[:, self._size : model.n_parameters] += 0.5 * noise[:, self._size :]
         self.states = np.repeat(starts, CHAIN_BLOCK, axis=0)
+        if not is_latent:  # steps of the kernel bring them in from where independent ones stick
+            self.states = self._run(self._task(1, 4, seed), self.states)[0]
         self._warm_up(16 if is_latent else 1, progress)
 
     def restarted(self) -> Self:
@@ -70,19 +74,13 @@ class HyperChains:
     def advance(self, n_steps: int) -> Floats:
         """Return steps by chains by the numbers of a state."""
         self._n_runs += 1
-        task = self._task(
-            n_steps, self.thinning, draw_seed(block_generator(self._seed, self._n_runs))
-        )
-        starts = self.states.reshape(N_GROUPS, CHAIN_BLOCK, -1)
-        kept, densities = Runner(task, self._n_threads).run(
-            range(N_GROUPS), None, {"starts": starts}
-        )
-        if not np.isfinite(densities).all():
-            raise SamplingError(
-                "The chains for the prior and the volatility broke down: the data fit some periods "
-                "exactly, or hold a gross outlier. Look for one, or use fewer lags."
-            )
-        steps = np.ascontiguousarray(kept.swapaxes(0, 1))
+        rng = block_generator(self._seed, self._n_runs)
+        if self._skewed is None or self.proposal.n_walks:
+            steps = self._run(self._task(n_steps, self.thinning, draw_seed(rng)), self.states)
+        else:
+            count, starts = n_steps * self.thinning, self.states[:, : self._size]
+            points = self._skewed.run(starts, count, self._log_density, rng)
+            steps = self.model.states_of(points[self.thinning - 1 :: self.thinning])
         self.states = steps[-1].copy()
         # The trace keeps evenly spaced steps, and ever fewer of them.
         self._trace = np.concatenate([self._trace, steps[-self._n_steps % self._gap :: self._gap]])
@@ -128,12 +126,23 @@ class HyperChains:
         n_blocks = -(-len(points) // CHAIN_BLOCK)
         starts = np.tile(self.model.start, (n_blocks * CHAIN_BLOCK, 1))
         starts[: len(points), : self._size] = points
-        densities = self._task(0, 0, 0).run_here(
-            range(n_blocks),
-            self._n_threads if n_blocks > 4 else 1,
-            starts=starts.reshape(n_blocks, CHAIN_BLOCK, -1),
-        )[1][: len(points)]
-        return np.where(np.isfinite(densities), densities, -1e100)
+        task, blocks = self._task(0, 0, 0), {"starts": starts.reshape(n_blocks, CHAIN_BLOCK, -1)}
+        if len(points) > _IMPORTANCE_DRAWS[-1]:
+            densities = Runner(task, self._n_threads).run(range(n_blocks), None, blocks)[1]
+        else:
+            n_threads = self._n_threads if n_blocks > 4 else 1
+            densities = task.run_here(range(n_blocks), n_threads, None, **blocks)[1]
+        return np.where(np.isfinite(densities), densities, -1e100)[: len(points)]
+
+    def _run(self, task: Task, states: Floats) -> Floats:
+        starts = {"starts": states.reshape(N_GROUPS, CHAIN_BLOCK, -1)}
+        kept, densities = Runner(task, self._n_threads).run(range(N_GROUPS), None, starts)
+        if not np.isfinite(densities).all():
+            raise SamplingError(
+                "The chains for the prior and the volatility broke down: the data fit some periods "
+                "exactly, or hold a gross outlier. Look for one, or use fewer lags."
+            )
+        return np.ascontiguousarray(kept.swapaxes(0, 1))
 
     def _fit_at_mode(self) -> None:
         start, unit = self.proposal.centre, np.eye(self._size)
@@ -171,6 +180,7 @@ class HyperChains:
             self.proposal = Proposal(
                 weights @ points, root, 1, int(effective_size(weights) < count / 4)
             )
+        self._skewed = SkewedProposal.fit(points, weights)
         if (at_start := self.model.log_joint_at_start()) is not None:
             constant = at_start - self._log_density(self.model.start[None, : self._size])[0]
             self.log_marginal_likelihood = float(constant + special.logsumexp(logs) - np.log(count))
