@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+import pandas as pd
 from scipy import stats
 from sklearn.base import clone
 from sklearn.linear_model import LinearRegression
@@ -176,7 +177,7 @@ IV_FITS = [
     IV,
     fits(pi.IVRegressor(cov_type="cluster", n_jobs=1), "cluster", **IV.arguments, groups=GROUPS),
     fits(
-        pi.IVRegressor(cov_type="hac", n_jobs=1),
+        pi.IVRegressor(cov_type="robust", n_jobs=1),
         "absorbed",
         **IV.arguments,
         fixed_effects=GROUPS // 4,
@@ -374,6 +375,13 @@ METHODS = [
         credible_set={"prior": RADII},
         bayes_test={"null": SLOPES, "prior": RADII},
         **READ,
+    ),
+    Entry(
+        "IVRegressor.from_formula",
+        pi.IVRegressor.from_formula,
+        pi.IVRegressor.from_formula,
+        {"formula": "a ~ 1 | b ~ c", "data": pd.DataFrame(IV_DATA["Z"], columns=list("abc"))},
+        ("formula", "data", "cluster", "weights"),
     ),
     *asks(iv.ReducedForm, lambda: IV().first_stage(), **READ),
     *asks(

@@ -97,7 +97,10 @@ def _iv(state: State) -> State:
 
 
 def as_first_fitted(state: State) -> State:
-    """What a fitted IVRegressor lacks if it was stored without formulas and fixed effects."""
+    """What a fitted IVRegressor lacks if it was stored without formulas and fixed effects.
+
+    It keeps its default test, so that it prints the set that it printed.
+    """
     unknown = (
         "_formula _effects _errors _jackknife _reduced_form bandwidth_ many_instrument_std_errors_"
     )
@@ -110,6 +113,7 @@ def as_first_fitted(state: State) -> State:
         dict.fromkeys(unknown.split())
         | counts
         | {"absorbed_": {}, "_has_jackknife": False, "_lists_instruments": True}
+        | {"_prefers_ar": True}
     )
 
 

@@ -129,8 +129,8 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
     many_instrument_std_errors_ : ndarray or None
         For the endogenous regressors. Under UJIVE they are those in ``std_errors_``. Under LIML
         with one such regressor and classical errors, they are from the random-effects likelihood.
-    kappa_ : float
-        NaN for UJIVE.
+    kappa_ : float or None
+        None for UJIVE, which is not a k-class estimator.
     rho_ : float
         The maximum likelihood estimate of the instruments' strength ρ, which many instruments bias
         upwards. With several endogenous regressors, it is the strength in the weakest direction.
@@ -621,7 +621,7 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
         self._errors, self._outcome_name = estimates.errors.description, sample.outcome_name
         self._effects, self._reduced_form = found.effects, estimates.reduced_form
         self._jackknife, self._has_jackknife = estimates.jackknife, estimates.jackknife is not None
-        self._lists_instruments = sample.n_instruments is None
+        self._lists_instruments, self._prefers_ar = sample.n_instruments is None, False
 
     def _find_jackknife(self) -> JackknifeSums:
         if self._jackknife is None:
@@ -661,6 +661,7 @@ class IVRegressor(Stored, RegressorMixin, BaseEstimator):  # type: ignore[misc]
             self._has_jackknife,
             self._find_jackknife,
             self._cov_type != "classical" and (self._has_jackknife or self._method == "ujive"),
+            self._prefers_ar,
         )
         is_exact = str(method) in ("ar", "None") and inference.has_exact_ar
         if warn and inference.caveat and not is_exact:

@@ -191,9 +191,10 @@ def _facts(model: Any, notes: list[str]) -> list[tuple[str, str]]:
         or covariance.description
         + f", in {model.n_clusters_ or 0:,} clusters" * bool(model.n_clusters_)
     )
-    estimator = f"{_ESTIMATORS.get(model._method, 'k-class')}, kappa = {model.kappa_:.7g}"
     if model._method == "ujive":
         estimator, errors = "UJIVE", f"{errors}, allowing for many instruments"
+    else:
+        estimator = f"{_ESTIMATORS.get(model._method, 'k-class')}, kappa = {model.kappa_:.7g}"
     k, instruments = model._reduction.rank_of_instruments, listed(model.instrument_names_)
     if model._wald_degrees is not None:
         errors += f"; Wald tests use t({model._wald_degrees:,.12g})"

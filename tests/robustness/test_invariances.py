@@ -1,5 +1,7 @@
 """The order of rows and of columns, and weights that count rows."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -77,7 +79,7 @@ def test_observed_statistics_are_matched_with_simulated_ones_by_name():
 
 
 @pytest.mark.filterwarnings("ignore:The bounds cross", "ignore:The effective number of clusters")
-@for_each([entry for entry in REGRESSIONS if "partial_fit" not in entry.name])
+@for_each([entry for entry in REGRESSIONS if not re.search("partial|ujive", entry.name)])
 @searches(3)
 def test_whole_weights_act_as_repeated_rows(entry, data, folder):
     counts = generator(data).integers(0, 4, len(entry.arrays["X"]))

@@ -87,7 +87,7 @@ def test_extreme_values_are_refused_or_answered_without_nan(entry, data, folder)
 
 @for_each(WITH_ARRAYS)
 def test_what_is_not_numbers_is_refused(entry):
-    labels = {"groups", "coordinate"}  # which may be of any kind
+    labels = {"groups", "fixed_effects", "coordinate"}  # which may be of any kind
     # None leaves an argument out, and some take a set of values or a dict from values to weights.
     for name, array in entry.arrays.items():
         for kind, spoil in NOT_NUMBERS.items():

@@ -32,6 +32,7 @@ RESULTS = {
     "Posterior",
     "ProxyBootstrap",
     "RandomCoefficientData",
+    "ReducedForm",
     "RobustPosterior",
     "ShotgunRegion",
     "Summary",

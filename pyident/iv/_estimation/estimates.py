@@ -86,7 +86,7 @@ class Settings:
 class KClassFit:
     """Coefficients run over X, the controls and then the intercept. A dropped one is 0."""
 
-    kappa: float
+    kappa: float | None
     rho: float
     spectrum: Spectrum | None
     coefficients: Floats
@@ -212,7 +212,7 @@ def _with_jackknife(
             coefficients=coefficients,
             covariance=covariance,
             many_instrument_errors=own,
-            kappa=np.nan,
+            kappa=None,
         )
         cautions += more
     elif settings.method == 0:

@@ -42,9 +42,10 @@ def ujive(
     if errors.n_clusters is not None:
         covariance = covariance * errors.n_clusters / (errors.n_clusters - 1)
 
-    cautions = []
-    if np.sum(jackknife.scores(raw) ** 2) > _COST_OF_LEVELS**2 * np.sum(
-        jackknife.scores(net[:, 0]) ** 2
+    cautions, centred = [], jackknife.net_of_controls(y)[:, 0]
+    left = centred - jackknife.net_of_controls(x) @ bread @ (instruments.T @ centred)
+    if np.linalg.norm(jackknife.scores(raw)) > _COST_OF_LEVELS * np.linalg.norm(
+        jackknife.scores(left)
     ):
         cautions.append(
             "UJIVE loses over half of its precision here, since the controls explain much of "

@@ -30,6 +30,7 @@ class FittedModel:
     has_jackknife: bool  # whether the fit computed it. Otherwise it takes a pass over the data.
     find_jackknife: Callable[[], JackknifeSums]
     prefers_jackknife: bool
+    prefers_ar: bool  # to the robust CLR test
 
     @property
     def is_robust(self) -> bool:

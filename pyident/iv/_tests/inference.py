@@ -163,7 +163,10 @@ class Inference(FittedModel):
         ]
         if "wild" in valid and (self.n_clusters or 0) > _FEW_CLUSTERS:
             valid.insert(2, valid.pop(0))
-        if "ar" in valid and self.has_exact_ar:
+        few_clusters = valid[0] == "wild"
+        if "ar" in valid and (
+            self.has_exact_ar or (self.prefers_ar and self.is_robust and not few_clusters)
+        ):
             valid.insert(0, valid.pop(valid.index("ar")))
         return sorted(
             valid, key=lambda method: not (self.prefers_jackknife and "jackknife" in method)
