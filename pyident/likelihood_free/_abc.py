@@ -1,6 +1,7 @@
 """Approximate Bayesian computation with a calibrated tolerance."""
 
 from collections.abc import Hashable, Mapping
+from contextlib import nullcontext
 from numbers import Integral, Real
 from typing import Any, ClassVar, Literal, Self
 
@@ -24,18 +25,19 @@ from pyident._parallel.threads import count_threads, one_blas_thread
 from pyident._persistence.spellings import released_as
 from pyident._persistence.stored import Stored
 from pyident._results.estimates import Estimates, hull
-from pyident._statistics.weighted import effective_size
 from pyident._typing import Booleans, Floats, ProgressMode, RandomState
 from pyident.compiled._function import is_compiled
 from pyident.exceptions import AccuracyWarning, DataWarning, InputError, _warn
 from pyident.likelihood_free import _report
-from pyident.likelihood_free._model.distance import Kernel, kernel_weights, read_observed
+from pyident.likelihood_free._model.distance import Kernel, read_observed
 from pyident.likelihood_free._model.prior import Prior
 from pyident.likelihood_free._model.simulator import read_simulator
 from pyident.likelihood_free._model.table import SimulationTable, in_order_of, read_simulations
+from pyident.likelihood_free._samplers.adaptive import spend_budget
 from pyident.likelihood_free._samplers.calibration import describe_failure
-from pyident.likelihood_free._samplers.rejection import Sample, none_accepted, reject
-from pyident.likelihood_free._samplers.sequential import particle_ess, sample_sequentially
+from pyident.likelihood_free._samplers.posterior import resample, weigh
+from pyident.likelihood_free._samplers.rejection import Sample, reject
+from pyident.likelihood_free._samplers.sequential import sample_sequentially
 from pyident.likelihood_free._samplers.settings import Settings, read_settings
 from pyident.likelihood_free._samplers.sources import Simulation, StoredSimulations
 from pyident.likelihood_free._sets.confidence import invert_test
@@ -79,18 +81,21 @@ class CalibratedABC(Stored, BaseEstimator):  # type: ignore[misc]
         The columns of ``theta``, independent and in this order. A dict's keys name them. A joint
         distribution, such as ``dirichlet``, takes several columns.
     n_simulations : int
-        For ``sampler="smc"``, the most that may be used.
+        For ``sampler="smc"`` with an ``epsilon``, the most that may be used.
     level : float
         1 − α, for calibration and as the default of the sets.
     epsilon : "auto" or float
-        The tolerance. ``"auto"`` calibrates it, and needs a single statistic.
+        The tolerance. ``"auto"`` calibrates it, and needs a single statistic. But with
+        ``sampler="smc"`` it is the smallest that ``n_simulations`` allows, and otherwise with
+        ``adjust`` or ``summaries`` it accepts the nearest 1%.
     acceptance_rate : float, optional
         In place of ``epsilon``: use the tolerance that accepts this share of the simulations.
     kernel : {"uniform", "epanechnikov", "gaussian"}
         K. For the Gaussian kernel, ε is the standard deviation.
     scale : "auto", float or array
         Divides the statistics. ``"auto"`` leaves one statistic in its own units, and divides each
-        of several by its robust standard deviation under the prior.
+        of several by its robust standard deviation: under the prior, or for ``sampler="smc"``
+        without an ``epsilon``, under its latest proposal (Prangle, 2017).
     acceptance_range : (float, float)
         The acceptance rates of the smallest and largest tolerances that calibration tries.
     epsilon_range : (float, float), optional
@@ -103,7 +108,13 @@ class CalibratedABC(Stored, BaseEstimator):  # type: ignore[misc]
     sampler : {"rejection", "smc"}
         Sequential Monte Carlo reaches tolerances at which rejection accepts too little.
     n_particles : int
-        The number of draws from ``sampler="smc"``.
+        The number of draws from ``sampler="smc"``. Without an ``epsilon``, the effective number.
+    adjust : {None, "linear"}
+        Regression adjustment (Beaumont, Zhang and Balding, 2002), within the prior's support.
+    summaries : None, "learned" or a scikit-learn regressor
+        Measure distances between predictions of the parameters' first two moments (Fearnhead and
+        Prangle, 2012). ``"learned"`` predicts by least squares and a small neural network, and
+        keeps the statistics as they are if there are no more of them than parameters.
     random_state : int, Generator, RandomState or None
     n_jobs : int or None
         Threads for a compiled simulator, and worker processes for a slow Python one.
@@ -116,7 +127,7 @@ class CalibratedABC(Stored, BaseEstimator):  # type: ignore[misc]
         They sum to 1.
     distances_ : ndarray of shape (n_draws,)
     ess_ : float
-        The effective number of draws. For SMC it is estimated from the particles' ancestry.
+        The effective number of draws. For SMC to a given tolerance, it allows for their ancestry.
     epsilon_ : float
     calibrated_ : bool
         Whether Algorithm 1 ran and found a tolerance.
@@ -126,6 +137,7 @@ class CalibratedABC(Stored, BaseEstimator):  # type: ignore[misc]
     n_simulations_, n_invalid_ : int
         How many were run, and how many of those had a NaN or infinite statistic.
     observed_, scale_ : ndarray of shape (n_statistics,)
+        With ``summaries``, ``scale_`` has a 1 for each summary.
     parameter_names_ : list
 
     Examples
@@ -140,6 +152,14 @@ class CalibratedABC(Stored, BaseEstimator):  # type: ignore[misc]
     """
 
     __metadata_request__fit: ClassVar[dict[str, bool]] = {"table": True}
+
+    # What a pickle from before these existed has in their place.
+    adjust: Literal["linear"] | None = None
+    summaries: Any = None
+    _default_method: Literal["calibrated", "projection"] = "projection"
+    _accepted: tuple[Floats, Floats | None] | None = None
+    _valid_share: float | None = None
+    _has_summaries = _has_table = False
 
     def __init__(
         self,
@@ -159,6 +179,8 @@ class CalibratedABC(Stored, BaseEstimator):  # type: ignore[misc]
         max_draws: int | None = None,
         sampler: Literal["rejection", "smc"] = "rejection",
         n_particles: int = 2000,
+        adjust: Literal["linear"] | None = None,
+        summaries: Any = None,
         random_state: RandomState = None,
         n_jobs: int | None = -1,
         progress: ProgressMode = "auto",
@@ -178,6 +200,8 @@ class CalibratedABC(Stored, BaseEstimator):  # type: ignore[misc]
         self.max_draws = max_draws
         self.sampler = sampler
         self.n_particles = n_particles
+        self.adjust = adjust
+        self.summaries = summaries
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.progress = progress
@@ -193,11 +217,14 @@ class CalibratedABC(Stored, BaseEstimator):  # type: ignore[misc]
             Independent simulations from the prior, in random order, to use in place of new ones.
         """
         observed, prior = read_observed(in_order_of(table, observed)), Prior(self.prior)
-        settings, seed = read_settings(self, len(observed)), draw_seed(self.random_state)
+        settings = read_settings(self, len(observed), len(prior.names))
+        seed = draw_seed(self.random_state)
         warn_if_given(y, "Pass simulations as table=.")
-        with Progress(self.progress, "simulations") as progress:
-            sample = self._sample(observed, prior, settings, table, seed, progress)
-        self._keep(sample, prior, settings, seed)
+        with one_blas_thread() if settings.uses_blas else nullcontext():
+            with Progress(self.progress, "simulations") as progress:
+                sample = self._sample(observed, prior, settings, table, seed, progress)
+            self._keep(sample, prior, settings, seed)
+        self._has_table = table is not None
         if sample.path is not None and not sample.path.is_calibrated:
             _warn(describe_failure(sample.path), AccuracyWarning)
         if self.ess_ < min(_FEW_DRAWS, settings.max_draws, settings.n_particles / 2):
@@ -223,6 +250,19 @@ class CalibratedABC(Stored, BaseEstimator):  # type: ignore[misc]
         )
         with Progress(self.progress, "simulations") as progress:
             return Simulation(prior, simulator, count, seed, n_threads, progress).table()
+
+    def sample(self, n: int = 1000, *, random_state: RandomState = None) -> Floats:
+        """Return ``n`` equally weighted draws from the posterior, as an array (n, n_parameters).
+
+        They are resampled from ``draws_``, with as few repeats as the weights allow. So they hold
+        no more information than ``ess_`` independent draws. Without a ``random_state``, the fit's
+        seed fixes them.
+        """
+        check_is_fitted(self)
+        n = check_integer(n, "n", minimum=1)
+        check_memory(n * (self.draws_.shape[1] + 3), f"{n:,} draws", "Ask for fewer.")
+        seed = self._seed ^ 4 if random_state is None else draw_seed(random_state)
+        return self.draws_[resample(self.weights_, n, seed)]
 
     @released_as("parameter", "level", unless=_starts_with_a_level)
     def credible_set(
@@ -258,6 +298,7 @@ class CalibratedABC(Stored, BaseEstimator):  # type: ignore[misc]
         level: float | None = None,
         parameter: Any = 0,
         *,
+        method: Literal["calibrated", "projection"] | None = None,
         bounds: Mapping[Hashable, tuple[float, float]] | None = None,
         n_simulations: int | None = None,
         n_restarts: int = 32,
@@ -265,14 +306,19 @@ class CalibratedABC(Stored, BaseEstimator):  # type: ignore[misc]
         """Return the values of a parameter that a Monte Carlo test does not reject.
 
         A vector θ stays if the observed statistics are not extreme among those simulated at θ. The
-        result is the range of ``parameter`` over all such θ. It covers the truth with probability
-        at least ``level``, whatever the prior and the tolerance, provided that the search finds
-        every piece. It may be unbounded. If it is empty, the data reject the model.
+        result is the range of ``parameter`` over all such θ. Its level rests on neither the prior,
+        the tolerance, ``adjust`` nor ``summaries``, provided that the search finds every piece. It
+        may be unbounded. If it is empty, the data reject the model.
 
         Parameters
         ----------
         level : float, optional
         parameter : name, position, or function
+        method : {"calibrated", "projection"}, optional
+            ``"calibrated"``, the default, narrows the test until it has the level for ``parameter``
+            alone (Kaido, Molinari and Stoye, 2019). ``"projection"`` keeps the level for all the
+            parameters at once, exactly in any sample, and is longer. With one statistic they are
+            the same. A fit that was stored before there was a choice defaults to ``"projection"``.
         bounds : dict, optional
             (lower, upper) for some parameters, in place of the support of their priors.
         n_simulations : int, optional
@@ -281,6 +327,9 @@ class CalibratedABC(Stored, BaseEstimator):  # type: ignore[misc]
             Points from which the search starts. Raise it if the set may have many pieces.
         """
         level, prior = self._read_level(level), Prior(self.prior)
+        method = self._default_method if method is None else method
+        check_choice(method, "method", ("calibrated", "projection"))
+        calibrates = method == "calibrated" and len(self.observed_) > 1
         if prior.names != self.parameter_names_:
             raise InputError("The prior's parameters have changed since the fit. Fit again.")
         region = Region(prior, bounds, self.draws_)
@@ -295,7 +344,9 @@ class CalibratedABC(Stored, BaseEstimator):  # type: ignore[misc]
         )
         with Progress(self.progress, "simulations") as progress, one_blas_thread():
             test = MonteCarloTest(simulator, self.observed_, level, n_ranks, for_test, progress)
-            return invert_test(test, region, target, self.draws_, n_restarts, for_starts)
+            return invert_test(
+                test, region, target, self.draws_, n_restarts, for_starts, calibrates
+            )
 
     def summary(self, level: float | None = None) -> Summary:
         """Return the tolerance and each parameter's posterior, to print or show in a notebook."""
@@ -328,13 +379,27 @@ class CalibratedABC(Stored, BaseEstimator):  # type: ignore[misc]
         values, found = target(self.draws_), self.credible_set(level=level, parameter=parameter)
         return _report.plot_marginal(ax, target, values, self.weights_, found, level, style)
 
+    def plot_pairs(
+        self, ax: Any = None, *, level: float | None = None, parameters: Any = None, **style: Any
+    ) -> Any:
+        """Draw each parameter's posterior and credible set, and below them the draws of each pair.
+
+        ``parameters`` is a list of names, positions or functions, by default all the parameters.
+        Returns the square array of axes.
+        """
+        level = self._read_level(level)
+        chosen = _report.read_panels(parameters, self.parameter_names_)
+        targets = [self._target(parameter) for parameter in chosen]
+        sets = [self.credible_set(level=level, parameter=parameter) for parameter in chosen]
+        return _report.plot_pairs(ax, targets, sets, self.draws_, self.weights_, level, style)
+
     def plot_calibration(self, ax: Any = None) -> Any:
         """Draw both conditions of Algorithm 1 along its search, and return the two axes."""
         check_is_fitted(self)
         if self.calibration_path_ is None:
             raise InputError(
-                'The tolerance was given, or set by acceptance_rate. Only epsilon="auto" has a '
-                "search to plot."
+                "The tolerance was given, or set by acceptance_rate or the sampler. Only "
+                'epsilon="auto" has a search to plot, with rejection and no adjust or summaries.'
             )
         return self.calibration_path_.plot(ax)
 
@@ -369,32 +434,21 @@ class CalibratedABC(Stored, BaseEstimator):  # type: ignore[misc]
             if settings.is_sequential:
                 raise InputError('sampler="smc" runs its own simulations, and cannot use a table.')
             stock = StoredSimulations(read_simulations(table, prior, len(observed)))
-            return reject(stock, observed, prior, settings, n_threads)
+            return reject(stock, observed, prior, settings, seed, n_threads)
         n_kept = settings.n_particles
         if not settings.is_sequential:
             n_kept = min(int(count * (settings.acceptance_rate or 0)), settings.max_draws)
-        check_memory(n_kept * (len(prior.names) + 2), f"{n_kept:,} draws", "Keep fewer.")
+        width = len(prior.names) + 2 + len(observed) * (settings.adjusts or settings.is_sequential)
+        check_memory(min(n_kept, count) * width, f"{n_kept:,} draws", "Keep fewer.")
         simulator = read_simulator(self.simulator, len(observed), n_threads, count)
         if settings.is_sequential:
-            return sample_sequentially(
-                observed, prior, simulator, settings, seed, n_threads, progress
-            )
+            sampler = spend_budget if settings.epsilon is None else sample_sequentially
+            return sampler(observed, prior, simulator, settings, seed, n_threads, progress)
         simulation = Simulation(prior, simulator, count, seed, n_threads, progress)
-        return reject(simulation, observed, prior, settings, n_threads)
+        return reject(simulation, observed, prior, settings, seed, n_threads)
 
     def _keep(self, sample: Sample, prior: Prior, settings: Settings, seed: int) -> None:
-        draws, distances = sample.draws, sample.distances
-        weights = kernel_weights(settings.kernel, distances, sample.epsilon)
-        if not weights.any():
-            raise none_accepted(sample.gauge, f"less than {sample.epsilon:g}", "Raise epsilon")
-        if not (has_weight := weights > 0).all():
-            draws, distances, weights = (x[has_weight] for x in (draws, distances, weights))
-        weights /= weights.sum()
-
-        self.draws_, self.weights_, self.distances_ = draws, weights, distances
-        self.ess_ = effective_size(weights)
-        if sample.families is not None:
-            self.ess_ = min(self.ess_, particle_ess(draws, weights, sample.families[has_weight]))
+        self.draws_, self.weights_, self.distances_, self.ess_ = weigh(sample, prior, settings)
         self.epsilon_, self.acceptance_rate_ = sample.epsilon, float(sample.acceptance_rate)
         self.calibration_path_ = sample.path
         self.calibrated_ = sample.path is not None and sample.path.is_calibrated
@@ -405,7 +459,13 @@ class CalibratedABC(Stored, BaseEstimator):  # type: ignore[misc]
         self._n_constraints = prior.n_constraints
         self._asked = settings.epsilon, settings.acceptance_rate
         self._level, self._seed = settings.level, seed
-        self._method: str = f"{self.sampler}, {settings.kernel} kernel"
+        self._method: str = _report.describe_method(settings, len(self.scale_))
+        self._default_method, self._has_summaries = "calibrated", settings.regressor is not None
+        self._spreads = sample.gauge.summaries.spreads if sample.gauge.summaries else self.scale_
+        self._accepted, self._valid_share = (
+            (sample.distances, sample.importance),
+            sample.valid_share,
+        )
 
     def _estimates(self, level: float | None) -> Estimates:
         level, names = self._read_level(level), self.parameter_names_

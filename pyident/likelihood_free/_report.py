@@ -1,24 +1,36 @@
 """The summary and the plots of a fitted `CalibratedABC`."""
 
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
 
-from pyident._display.plotting import GREY, INK, plain, single_axes
+from pyident._display.plotting import GREY, INK, axes_grid, plain, plain_labels, single_axes
 from pyident._display.summary import Summary
 from pyident._display.table import Table, interval_format, intervals, number
-from pyident._display.wording import percent
+from pyident._display.wording import counted, percent
 from pyident._results.estimates import Estimates
 from pyident._typing import Floats
+from pyident.exceptions import InputError, InputTypeError
 from pyident.likelihood_free._samplers.calibration import describe_failure
+from pyident.likelihood_free._samplers.settings import Settings
 from pyident.likelihood_free._sets.target import Target
 from pyident.sets import IntervalSet
 
-_MOST_POINTS = 5000
+_MOST_POINTS, _MOST_PANELS = 5000, 12
 _MISSED = (
     "The sampler stopped before it reached the target tolerance, so the posterior is for the "
     "larger one. Raise n_simulations."
 )
+
+
+def describe_method(settings: Settings, n_summaries: int) -> str:
+    parts = ["smc" if settings.is_sequential else "rejection", f"{settings.kernel} kernel"]
+    if settings.regressor is not None:
+        parts.append(f"{n_summaries} learned {'summary' if n_summaries == 1 else 'summaries'}")
+    if settings.adjusts:
+        parts.append("linear adjustment")
+    return ", ".join(parts)
 
 
 def summarise(
@@ -28,6 +40,8 @@ def summarise(
     path, (epsilon, rate) = model.calibration_path_, asked
     is_missed = method.startswith("smc") and epsilon is not None and model.epsilon_ > epsilon
     origin = f"missed the target of {epsilon:g}" if is_missed else _origin(model, epsilon, rate)
+    if method.startswith("smc") and epsilon is None and model._accepted is not None:
+        origin = "the smallest that the simulations allow"
     simulations = f"{model.n_simulations_:,}"
     if model.n_invalid_:
         simulations += f", of which {model.n_invalid_:,} were NaN or infinite and left out"
@@ -119,3 +133,48 @@ def plot_pair(
     )
     ax.set(xlabel=plain(x.name), ylabel=plain(y.name))
     return ax
+
+
+def read_panels(parameters: Any, names: Sequence[Hashable]) -> list[Any]:
+    if parameters is not None and not isinstance(parameters, list | tuple):
+        raise InputTypeError(
+            f"parameters must be a list of names, positions or functions, not {parameters!r}."
+        )
+    chosen = list(names if parameters is None else parameters)
+    if not 1 <= len(chosen) <= _MOST_PANELS:
+        raise InputError(
+            f"plot_pairs cannot show {counted(len(chosen), 'parameter')}. Choose from 1 to "
+            f"{_MOST_PANELS} with parameters=."
+        )
+    return chosen
+
+
+def plot_pairs(
+    ax: Any,
+    targets: Sequence[Target],
+    sets: Sequence[IntervalSet],
+    draws: Floats,
+    weights: Floats,
+    level: float,
+    style: dict[str, Any],
+) -> Any:
+    size, side = len(targets), max(1.6 * len(targets) + 0.6, 4.6)
+    grid = axes_grid(ax, (size, size), (side, side), sharex="col")
+    labels = plain_labels([target.name for target in targets])
+    shared = {"color": style.get("color", INK)}
+    for (i, j), panel in np.ndenumerate(grid):
+        if j > i:
+            panel.set_axis_off()
+            continue
+        if j < i:
+            plot_pair(panel, targets[j], targets[i], draws, weights, {"s": 4} | style)
+        else:
+            plot_marginal(panel, targets[i], targets[i](draws), weights, sets[i], level, {**shared})
+            panel.get_legend().remove()
+            panel.set_yticks([])
+            panel.spines["left"].set_visible(False)
+        panel.set(xlabel=labels[j] if i == size - 1 else "", ylabel=labels[i] if j == 0 < i else "")
+        panel.tick_params(labelbottom=i == size - 1, labelleft=j == 0)
+    keys = grid[0, 0].get_legend_handles_labels()
+    grid[0, -1].legend(*keys, frameon=False, loc="upper right").set_in_layout(False)
+    return grid

@@ -77,7 +77,8 @@ def near(theta, rng):
 
 @pytest.mark.parametrize("seed", range(2))
 def test_a_ratio_with_a_weak_denominator_gives_fiellers_two_rays(seed):
-    found = fit(near, NORMALS, [1, 0.15], seed).confidence_set(lambda t: t[:, 0] / t[:, 1])
+    model = fit(near, NORMALS, [1, 0.15], seed)
+    found = model.confidence_set(lambda t: t[:, 0] / t[:, 1], method="projection")
     # The tangents from the origin to the disc, in angles from the first axis.
     turn = np.arcsin(0.1 * np.sqrt(stats.chi2(2).ppf(0.95)) / np.hypot(1, 0.15))
     (far_left, left), (right, far_right) = found
@@ -89,7 +90,7 @@ def test_a_ratio_with_a_weak_denominator_gives_fiellers_two_rays(seed):
 def test_functions_that_are_flat_or_have_their_minimum_inside():
     model = fit(near, [stats.uniform(-1, 2)] * 3, [0.1, 0, 0])
     radius = 0.1 * np.sqrt(stats.chi2(3).ppf(0.95))
-    hinge = model.confidence_set(lambda t: np.maximum(-t[:, 0] - 0.1, 0))
+    hinge = model.confidence_set(lambda t: np.maximum(-t[:, 0] - 0.1, 0), method="projection")
     assert_allclose(hinge.intervals, [(0, radius - 0.2)], atol=0.025)
     assert 0 in model.confidence_set(lambda t: (t**2).sum(axis=1))
 
@@ -121,7 +122,8 @@ def test_several_statistics_give_the_projection_of_an_ellipsoid():
         x = theta + 0.1 * rng.standard_normal(theta.shape)
         return np.column_stack([x, x.sum(axis=1), np.ones(len(x))])  # two add nothing
 
-    found = fit(simulator, NORMALS, [0, 1, 1, 1]).confidence_set(lambda t: t[:, 1] - t[:, 0])
+    model = fit(simulator, NORMALS, [0, 1, 1, 1])
+    found = model.confidence_set(lambda t: t[:, 1] - t[:, 0], method="projection")
     radius = 0.1 * np.sqrt(2 * stats.chi2(2).ppf(0.95))
     assert_allclose(found.intervals, [(1 - radius, 1 + radius)], atol=0.1 * radius)
 

@@ -169,7 +169,7 @@ def test_a_simulator_that_ignores_rng_is_noticed():
         (0.8, {"epsilon": -1}, "epsilon must be at least 0"),
         (0.8, {"epsilon": "best"}, 'epsilon must be "auto"'),
         (0.8, {"epsilon": 0.1, "acceptance_rate": 0.1}, "not both"),
-        (0.8, {"sampler": "smc"}, "needs a number for epsilon"),
+        (0.8, {"sampler": "smc", "acceptance_rate": 0.1}, "takes no acceptance_rate"),
         (0.8, {"kernel": "box"}, "kernel must be"),
         (0.8, {"scale": [1, 2]}, "scale must be"),
         (0.8, {"acceptance_range": (0.3, 0.1)}, "smaller end first"),

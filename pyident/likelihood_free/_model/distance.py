@@ -1,6 +1,7 @@
 """The distance from simulated to observed statistics, and its kernel weight."""
 
-from typing import Any, Literal, TypeAlias
+import sys
+from typing import Any, Literal, Protocol, TypeAlias
 
 import numpy as np
 from scipy import stats
@@ -11,7 +12,7 @@ from pyident._display.wording import counted
 from pyident._guards.limits import VALUE_MAGNITUDE
 from pyident._inputs.arrays import as_floats
 from pyident._inputs.magnitudes import check_each, check_moderate
-from pyident._typing import Floats
+from pyident._typing import Floats, Integers
 from pyident.exceptions import DataWarning, InputError, SamplingError, _warn
 
 Kernel: TypeAlias = Literal["uniform", "epanechnikov", "gaussian"]
@@ -82,11 +83,37 @@ def all_invalid(n_simulations: int) -> SamplingError:
     )
 
 
+def none_valid_after_training() -> SamplingError:
+    return SamplingError(
+        "No valid simulation is left beside those from which the summaries were learned. Raise "
+        "n_simulations."
+    )
+
+
+def _numbers(rows: Floats) -> Floats:
+    return np.arange(len(rows), dtype=float)[:, None]
+
+
+class Reduction(Protocol):
+    """A map from rows of statistics to rows of summaries."""
+
+    @property
+    def spreads(self) -> Floats:
+        """Those of the statistics from which it was learned."""
+
+    def __call__(self, statistics: Floats) -> Floats: ...
+
+
 class Gauge:
-    """Computes distances to the observed statistics, and counts valid and invalid simulations."""
+    """Computes distances to the observed statistics, and counts valid and invalid simulations.
+
+    With ``summaries``, the distance is between those, and ``scale`` is theirs.
+    """
 
     def __init__(self, observed: Floats, scale: Floats, n_threads: int) -> None:
         self.observed, self.scale, self.n_threads = observed, scale, n_threads
+        self.summaries: Reduction | None = None
+        self._centre = observed
         self.n_simulations = self.n_invalid = 0
         self._least = np.full(len(observed), np.inf)
         self._greatest = -self._least
@@ -96,14 +123,46 @@ class Gauge:
     def n_valid(self) -> int:
         return self.n_simulations - self.n_invalid
 
+    def use(self, summaries: Reduction) -> None:
+        self.summaries, self._centre = summaries, summaries(self.observed[None])[0]
+        self.scale = np.ones(len(self._centre))
+
+    def summarised(self, statistics: Floats) -> Floats:
+        return statistics if self.summaries is None else self.summaries(statistics)
+
+    def offsets(self, statistics: Floats) -> Floats:
+        """Return the vectors whose lengths are the distances."""
+        return np.asarray((self.summarised(statistics) - self._centre) / self.scale)
+
+    def distances(self, summarised: Floats) -> Floats:
+        """Return the distance of every row, which is infinite for an invalid one."""
+        near, offsets, _ = self._nearby(_numbers(summarised), summarised, sys.float_info.max)
+        distances = np.full(len(summarised), np.inf)
+        distances[near[:, 0].astype(int)] = np.abs(offsets)
+        return distances
+
     def nearby(self, theta: Floats, statistics: Floats, radius: float) -> tuple[Floats, Floats]:
         """Return the rows within ``radius`` and their distances, signed for one statistic."""
-        return self._nearby(theta, statistics, radius)[:2]
+        return self._nearby(theta, self.summarised(statistics), radius)[:2]
 
     def admit(self, theta: Floats, statistics: Floats, radius: float) -> tuple[Floats, Floats]:
         """Do the same for simulations that are new, and count them."""
-        near, offsets, n_invalid = self._nearby(theta, statistics, radius)
+        near, offsets, n_invalid = self._nearby(theta, self.summarised(statistics), radius)
         self.count(len(theta), n_invalid)
+        self._widen_range(statistics)
+        return near, offsets
+
+    def admit_rows(self, statistics: Floats, radius: float) -> tuple[Integers, Floats]:
+        """Do the same, but return the numbers of the rows."""
+        near, offsets = self.admit(_numbers(statistics), statistics, radius)
+        return near[:, 0].astype(int), offsets
+
+    def record(self, statistics: Floats) -> None:
+        """Count simulations that are new, without measuring them."""
+        self.count(len(statistics), int(np.count_nonzero(~np.isfinite(statistics).all(axis=1))))
+        self._widen_range(statistics)
+
+    def _widen_range(self, statistics: Floats) -> None:
         for rows in (statistics[:1024], statistics[1024:]):
             if not self.is_inside:
                 finite = np.isfinite(rows).all(axis=1, keepdims=True)
@@ -112,7 +171,6 @@ class Gauge:
                     self._greatest, rows.max(0, initial=-np.inf, where=finite)
                 )
                 self.is_inside = not self._outside().size
-        return near, offsets
 
     def count(self, n_simulations: int, n_invalid: int) -> None:
         self.n_simulations += n_simulations
@@ -144,7 +202,7 @@ class Gauge:
         self, theta: Floats, statistics: Floats, radius: float
     ) -> tuple[Floats, Floats, int]:
         return kernel(_core.nearby_draws)(
-            theta, statistics, self.observed, 1 / self.scale, radius, self.n_threads
+            theta, statistics, self._centre, 1 / self.scale, radius, self.n_threads
         )
 
     def _outside(self) -> Any:

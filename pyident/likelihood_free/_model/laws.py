@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from scipy import linalg, special
+from scipy import linalg, special, stats
 
 from pyident._typing import Floats
 
@@ -53,6 +53,21 @@ class Law:
     def complete(self, x: Floats) -> None:
         """Set the columns that the others determine, by an affine map."""
 
+    def restore(self, x: Floats) -> None:
+        """Put rows back on the equations, after a move along differences of draws."""
+        self.complete(x)
+
+    def n_scores(self, size: int) -> int:
+        """Return how many standard normals `from_scores` takes, or 0 if there is no such map."""
+        has_quantiles = any(hasattr(self.distribution, name) for name in ("ppf", "icdf"))
+        return int(size == 1 and has_quantiles)
+
+    def from_scores(self, scores: Floats) -> Floats:
+        """Turn rows of independent standard normals into draws."""
+        given = self.distribution
+        quantile = given.ppf if hasattr(given, "ppf") else given.icdf
+        return np.asarray(quantile(_shares_below(scores[:, 0])), dtype=float).reshape(-1, 1)
+
     def _draw(self, size: int, rng: np.random.Generator) -> Any:
         if hasattr(self.distribution, "rvs"):
             return self.distribution.rvs(size=size, random_state=rng)
@@ -61,6 +76,10 @@ class Law:
     def _log_density(self, x: Floats) -> Any:
         density = getattr(self.distribution, "logpmf" if self.is_discrete else "logpdf")
         return density(x if x.shape[1] > 1 else x[:, 0])
+
+
+def _shares_below(scores: Floats) -> Floats:
+    return np.asarray(np.clip(special.ndtr(scores), 1e-300, 1 - 2e-16))
 
 
 class _FixedSum(Law):
@@ -80,6 +99,14 @@ class _Dirichlet(_FixedSum):
     def __init__(self, distribution: Any) -> None:
         super().__init__(distribution)
         self.is_sparse = bool(distribution.alpha.min() < 1)
+
+    def n_scores(self, size: int) -> int:
+        return size
+
+    def from_scores(self, scores: Floats) -> Floats:
+        gammas = special.gammaincinv(self.distribution.alpha, _shares_below(scores))
+        gammas = np.maximum(gammas, 1e-300)
+        return np.asarray(gammas / gammas.sum(axis=1, keepdims=True))
 
     def _draw(self, size: int, rng: np.random.Generator) -> Any:
         if not self.is_sparse:
@@ -136,6 +163,18 @@ class _Elliptical(Law):
         self._rank = int((distribution.cov_object if is_normal else distribution.shape_info).rank)
         self.n_constraints = distribution.dim - self._rank
 
+    def n_scores(self, size: int) -> int:
+        return self._rank + int(np.isfinite(getattr(self.distribution, "df", np.inf)))
+
+    def from_scores(self, scores: Floats) -> Floats:
+        variances, axes = np.linalg.eigh(self._scale)
+        kept = slice(self.n_constraints, None)
+        x = scores[:, : self._rank] @ (axes[:, kept] * np.sqrt(variances[kept])).T
+        if scores.shape[1] > self._rank:
+            df = self.distribution.df
+            x *= np.sqrt(df / stats.chi2.ppf(_shares_below(scores[:, -1:]), df))
+        return np.asarray(self._centre + x)
+
     def complete(self, x: Floats) -> None:
         if self.n_constraints:
             axes = np.linalg.eigh(self._scale)[1][:, self.n_constraints :]
@@ -181,6 +220,9 @@ class _InverseWishart(_Wishart):
 
 class _Sphere(Law):
     n_constraints, can_complete = 1, False
+
+    def restore(self, x: Floats) -> None:
+        x /= np.linalg.norm(x, axis=1, keepdims=True)
 
     def _log_density(self, x: Floats) -> Any:
         has_density = hasattr(self.distribution, "logpdf")  # the uniform direction has none

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
 from pyident import _core
 from pyident._cached import cached_property
 from pyident._config import kernel
 from pyident._display.wording import quoted
 from pyident._kernels.random import Streams, block_generator
-from pyident._typing import Floats, Integers
+from pyident._typing import Booleans, Floats, Integers
 from pyident.exceptions import InputError, InputTypeError
 from pyident.likelihood_free._model.laws import Law, law_type
 from pyident.likelihood_free._model.simplex import Simplex
@@ -106,6 +106,16 @@ class Prior:
     def sparse_shares(self) -> list[slice]:
         return [part.columns for part in self._components if part.law.is_sparse]
 
+    @property
+    def is_unconstrained(self) -> Booleans:
+        """Whether each parameter is free of equations that tie it to others."""
+        parts = self._components
+        return np.repeat([not part.law.n_constraints for part in parts], [x.size for x in parts])
+
+    @property
+    def n_scores(self) -> int:
+        return sum(part.law.n_scores(part.size) for part in self._components)
+
     @cached_property
     def spread(self) -> tuple[Floats, Floats]:
         """Each parameter's median, and its scale."""
@@ -137,6 +147,40 @@ class Prior:
         for part in self._components:
             if part.columns not in but:
                 part.law.complete(theta[:, part.columns])
+
+    def restore(self, theta: Floats, but: Sequence[slice] = ()) -> None:
+        """Put rows back on the prior's equations, after a move along differences of draws."""
+        for part in self._components:
+            if part.columns not in but:
+                part.law.restore(theta[:, part.columns])
+
+    def supports(self, theta: Floats) -> Booleans:
+        """Tell which rows the prior can draw, of rows that satisfy its equations."""
+        is_inside = np.ones(len(theta), dtype=bool)
+        for lower, column, upper in zip(self.lower, theta.T, self.upper, strict=True):
+            is_inside &= (lower <= column) & (column <= upper) & np.isfinite(column)
+        for part in self._components:
+            if not part.family and not part.law.is_discrete and is_inside.any():
+                is_inside[is_inside] = (
+                    part.law.log_density(theta[is_inside, part.columns]) > -np.inf
+                )
+        return is_inside
+
+    def from_scores(self, scores: Floats, rng: np.random.Generator) -> Floats:
+        """Turn rows of `n_scores` independent standard normals into draws from the prior.
+
+        A component that has no such map is drawn with ``rng``.
+        """
+        theta, first = np.empty((len(scores), len(self.names))), 0
+        for part in self._components:
+            own = scores[:, first : (first := first + part.law.n_scores(part.size))]
+            if part.family:
+                standard = special.ndtr(own) if part.family == 1 else own
+                values = self._location[part.columns] + self._scale[part.columns] * standard
+            else:
+                values = part.law.from_scores(own) if own.size else part.law.draw(len(own), rng)
+            theta[:, part.columns] = values
+        return theta
 
     def _check_whole_numbers(self, user: str) -> None:
         """Refuse a discrete prior that steps of 1 cannot explore."""

@@ -1,7 +1,7 @@
 """Accept-reject sampling in one pass, which stores only the draws that may be kept."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,12 +10,21 @@ from pyident._config import kernel
 from pyident._display.wording import counted
 from pyident._typing import Floats, Integers
 from pyident.exceptions import SamplingError
-from pyident.likelihood_free._model.distance import MISSPECIFIED, Gauge, all_invalid, robust_scale
+from pyident.likelihood_free._model.distance import (
+    MISSPECIFIED,
+    Gauge,
+    all_invalid,
+    none_valid_after_training,
+    robust_scale,
+)
 from pyident.likelihood_free._model.prior import Prior
+from pyident.likelihood_free._model.summaries import MOST_TRAINING_ROWS, Summaries
 from pyident.likelihood_free._samplers.calibration import CalibrationPath
 from pyident.likelihood_free._samplers.settings import Settings
-from pyident.likelihood_free._samplers.sources import Source
+from pyident.likelihood_free._samplers.sources import Source, rows_per_block
 from pyident.likelihood_free._samplers.tolerance_search import Calibration, Grid
+
+_TRAINING_SHARE = 0.25
 
 
 @dataclass(frozen=True)
@@ -29,6 +38,9 @@ class Sample:
     gauge: Gauge
     path: CalibrationPath | None = None
     families: Integers | None = None  # for particles, the prior draw that each descends from
+    statistics: Floats | None = None  # if the draws are to be adjusted
+    importance: Floats | None = None  # weights, if the draws are not from the prior
+    valid_share: float | None = None  # under the prior, if not that of the gauge's simulations
 
 
 class _Store:
@@ -74,23 +86,47 @@ def _within(theta: Floats, offsets: Floats, radius: float) -> tuple[Floats, Floa
 
 
 def reject(
-    source: Source, observed: Floats, prior: Prior, settings: Settings, n_threads: int
+    source: Source, observed: Floats, prior: Prior, settings: Settings, seed: int, n_threads: int
 ) -> Sample:
-    pilot = source.pilot(settings.n_pilot)
-    scale = robust_scale(pilot) if settings.scale is None else settings.scale
-    gauge = Gauge(observed, scale, n_threads)
-    if settings.epsilon is not None:
-        return _at_tolerance(source, gauge, settings, settings.epsilon)
+    if settings.regressor is not None:
+        gauge = _learn_summaries(source, observed, settings, seed, n_threads)
+    else:
+        pilot = source.pilot(settings.n_pilot)
+        scale = robust_scale(pilot) if settings.scale is None else settings.scale
+        gauge = Gauge(observed, scale, n_threads)
+        if settings.calibrates:
+            return _calibrated(source, gauge, settings, prior, _plan_search(pilot, gauge, settings))
     if settings.acceptance_rate is not None:
-        n_nearest = max(round(settings.acceptance_rate * source.n_simulations), 1)
-        return _nearest(source, gauge, settings, n_nearest)
-    return _calibrated(source, gauge, settings, prior, _plan_search(pilot, gauge, settings))
+        n_candidates = source.n_simulations - gauge.n_simulations
+        n_nearest = max(round(settings.acceptance_rate * n_candidates), 1)
+        sample = _nearest(source, gauge, settings, n_nearest)
+    else:
+        assert settings.epsilon is not None
+        sample = _at_tolerance(source, gauge, settings, settings.epsilon)
+    if not settings.adjusts:
+        return sample
+    draws, statistics = np.hsplit(sample.draws, [len(prior.names)])
+    return replace(sample, draws=draws, statistics=statistics)
+
+
+def _learn_summaries(
+    source: Source, observed: Floats, settings: Settings, seed: int, n_threads: int
+) -> Gauge:
+    """The training simulations are never accepted, since a regressor may have memorised them."""
+    block = rows_per_block(source.n_simulations)
+    size = min(_TRAINING_SHARE * source.n_simulations, MOST_TRAINING_ROWS)
+    theta, statistics = source.set_aside(block * math.ceil(size / block))
+    gauge = Gauge(observed, np.ones(len(observed)), n_threads)
+    gauge.record(statistics)
+    gauge.use(Summaries(settings.regressor, theta, statistics, seed, block))
+    return gauge
 
 
 def _at_tolerance(source: Source, gauge: Gauge, settings: Settings, epsilon: float) -> Sample:
     store, n_accepted, radius = _Store(), 0, settings.reach * epsilon
+    sift, n_aside = source.sift_with_statistics if settings.adjusts else source.sift, gauge.n_valid
     while source.has_more:
-        near, offsets = source.sift(gauge, radius)
+        near, offsets = sift(gauge, radius)
         n_accepted += int(np.count_nonzero(np.abs(offsets) <= epsilon))
         if store.size < settings.max_draws:
             store.add(near, offsets)
@@ -98,7 +134,7 @@ def _at_tolerance(source: Source, gauge: Gauge, settings: Settings, epsilon: flo
     if not store.size:
         raise none_accepted(gauge, f"epsilon = {epsilon:g}", "Raise epsilon or n_simulations")
     draws, distances = store.take(radius, settings.max_draws)
-    return Sample(draws, distances, epsilon, n_accepted / gauge.n_valid, gauge)
+    return Sample(draws, distances, epsilon, n_accepted / (gauge.n_valid - n_aside), gauge)
 
 
 def _nearest(source: Source, gauge: Gauge, settings: Settings, n_nearest: int) -> Sample:
@@ -109,15 +145,18 @@ def _nearest(source: Source, gauge: Gauge, settings: Settings, n_nearest: int) -
         return float(np.partition(store.distances(), last)[last])
 
     store, radius, room = _Store(), np.inf, 2 * n_nearest
+    sift, n_aside = source.sift_with_statistics if settings.adjusts else source.sift, gauge.n_valid
     while source.has_more:
-        store.add(*source.sift(gauge, radius))
+        store.add(*sift(gauge, radius))
         if store.size > room:
             radius = settings.reach * tolerance()
             store.narrow(radius)
             room = 2 * store.size
     gauge.check()
+    if not store.size:
+        raise none_valid_after_training()
     epsilon = tolerance()
-    rate = np.count_nonzero(store.distances() <= epsilon) / gauge.n_valid
+    rate = np.count_nonzero(store.distances() <= epsilon) / (gauge.n_valid - n_aside)
     return Sample(*store.take(settings.reach * epsilon, settings.max_draws), epsilon, rate, gauge)
 
 

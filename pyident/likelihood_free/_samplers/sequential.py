@@ -58,14 +58,15 @@ class _Population:
         self.families = np.arange(self._size)
         self.theta = prior.draw(self._size, Streams(for_prior, self._size))
         simulator.check(self.theta[:7], for_check)
-        statistics = self._simulate(self.theta)
-        scale = robust_scale(statistics) if settings.scale is None else settings.scale
+        self.statistics = self._simulate(self.theta)
+        scale = robust_scale(self.statistics) if settings.scale is None else settings.scale
         self.gauge = Gauge(observed, scale, n_threads)
         self.distances = np.full(self._size, np.inf)  # which an invalid row keeps
-        self.distances.put(*self._near(statistics, np.inf))
+        self.distances.put(*self._near(self.statistics, np.inf))
         if not self.gauge.n_valid:
             raise all_invalid(self._size)
         self.radius, self.mass = np.inf, self._size / self.gauge.n_valid
+        self.valid_share = self.gauge.n_valid / self._size
 
     @property
     def n_left(self) -> int:
@@ -83,7 +84,7 @@ class _Population:
         survivors = np.flatnonzero(self.distances <= radius)
         chosen = np.resize(self._rng.permutation(survivors), self._size)
         self.theta, self.distances = self.theta[chosen], self.distances[chosen]
-        self.families = self.families[chosen]
+        self.families, self.statistics = self.families[chosen], self.statistics.take(chosen, 0)
         self.radius, self.mass = radius, self.mass * len(survivors) / self._size
 
     def refresh(self, share: float, spare: float) -> int:
@@ -132,10 +133,11 @@ class _Population:
         with np.errstate(invalid="ignore"):
             passed = np.flatnonzero(log_prior - proposed <= allowances)
         if len(passed):
-            near, distances = self._near(self._simulate(proposals.take(passed, 0)), self.radius)
+            statistics = self._simulate(proposals.take(passed, 0))
+            near, distances = self._near(statistics, self.radius)
             rows = passed[near]
             self.theta[rows], log_prior[rows] = proposals.take(rows, 0), proposed[rows]
-            self.distances[rows] = distances
+            self.distances[rows], self.statistics[rows] = distances, statistics.take(near, 0)
             travel[rows] += lengths[rows] ** 2
 
     def _simulate(self, theta: Floats) -> Floats:
@@ -145,10 +147,9 @@ class _Population:
 
     def _near(self, statistics: Floats, radius: float) -> tuple[Integers, Floats]:
         """Return the rows at a finite distance within ``radius``, with their distances."""
-        numbers = np.arange(len(statistics), dtype=float)[:, None]
-        near, offsets = self.gauge.admit(numbers, statistics, min(radius, sys.float_info.max))
+        near, offsets = self.gauge.admit_rows(statistics, min(radius, sys.float_info.max))
         self._progress.show(self.gauge.n_simulations, None)
-        return near[:, 0].astype(int), np.abs(offsets)
+        return near, np.abs(offsets)
 
 
 def sample_sequentially(
@@ -193,6 +194,8 @@ def sample_sequentially(
         rate,
         population.gauge,
         families=population.families,
+        statistics=population.statistics,
+        valid_share=population.valid_share,
     )
 
 

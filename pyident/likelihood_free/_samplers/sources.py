@@ -22,6 +22,11 @@ _VALUES_PER_THREAD = 200_000
 _FUSED_ROUNDS, _COUNTED_ROUNDS = 4, 16
 
 
+def rows_per_block(n_simulations: int) -> int:
+    """Short runs have slow simulators, so they too get many blocks. Part of what a seed means."""
+    return min(max(1 << max(n_simulations // 64, 1).bit_length() - 1, 16), 8192)
+
+
 class Source(ABC):
     """Simulations in a fixed order. The sizes of the rounds never affect a result."""
 
@@ -38,6 +43,19 @@ class Source(ABC):
         """Return the first statistics, which the first round will also hold."""
         self._pilot = self._next(size)
         return self._pilot[1][:size]
+
+    def set_aside(self, size: int) -> tuple[Floats, Floats]:
+        """Return the first simulations, which no round will hold. ``size`` is in whole blocks."""
+        return self._next(size)
+
+    def sift_with_statistics(self, gauge: Gauge, radius: float) -> tuple[Floats, Floats]:
+        """Do as `sift`, with each row's statistics after its parameters."""
+        if len(gauge.observed) == 1 and gauge.summaries is None:
+            near, offsets = self.sift(gauge, radius)
+            return np.column_stack([near, gauge.observed + gauge.scale * offsets]), offsets
+        (theta, statistics), self._pilot = self._pilot or self._next(), None
+        rows, offsets = gauge.admit_rows(statistics, radius)
+        return np.hstack([theta.take(rows, axis=0), statistics.take(rows, axis=0)]), offsets
 
     def sift(
         self, gauge: Gauge, radius: float, calibration: Calibration | None = None
@@ -85,8 +103,7 @@ class Simulation(Source):
         self._for_prior, self._for_noise, for_check = split_seed(seed, 3)
         simulator.check(prior.draw(7, Streams(for_check, 7)), for_check ^ 2)
 
-        # Short runs have slow simulators, so they too get many blocks. Part of what a seed means.
-        self._block_rows = min(max(1 << max(n_simulations // 64, 1).bit_length() - 1, 16), 8192)
+        self._block_rows = rows_per_block(n_simulations)
         block_values = self._block_rows * (len(prior.names) + (simulator.n_statistics or 1))
         width = max(simulator.workers.count, n_threads)
         n_blocks = width * max(_VALUES_PER_THREAD // block_values, 4)
@@ -107,7 +124,8 @@ class Simulation(Source):
         n_rounds = _FUSED_ROUNDS if radius >= 0 else _COUNTED_ROUNDS
         n_rows = min(n_rounds * self._round_rows, self.n_simulations - self._n_used)
         function, prior = self._simulator.quick_function(n_rows), self._prior.compiled_form
-        if function and prior and gauge.is_inside and get_config()["engine"] == "native":
+        is_plain = gauge.is_inside and gauge.summaries is None
+        if function and prior and is_plain and get_config()["engine"] == "native":
             found = _core.simulate_nearby(
                 function.handle,
                 prior,

@@ -5,7 +5,9 @@ uniform. Every θ is simulated with common random numbers. The accepted θ are t
 which does not grow with the number of candidates that are tried.
 """
 
+import copy
 import math
+from typing import Self
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -43,39 +45,67 @@ class MonteCarloTest:
         seed: int,
         progress: Progress,
     ) -> None:
-        self._simulator, self._observed, self._progress = simulator, observed, progress
-        self._tail = (1 - level) / (2 if len(observed) == 1 else 1)
-        if self._n_extreme(n_ranks) < 1:
+        self._simulator, self._progress = simulator, progress
+        self._raw = self._observed = observed
+        self.level, self.n_ranks = level, n_ranks
+        self._combinations: Floats | None = None
+        if not self.can_reject(level, len(observed)):
             raise InputError(
                 f"{n_ranks:,} simulations cannot reject at level {level:g}. Set n_simulations to "
-                f"at least {math.ceil(1 / self._tail - 1e-9) - 1:,}."
+                f"at least {math.ceil(1 / _tail(level, len(observed)) - 1e-9) - 1:,}."
             )
         self._n_shape = 0 if len(observed) == 1 else max(n_ranks // 4, 20 * len(observed))
         self._streams = Streams(seed, n_ranks + self._n_shape, step=0)
-        self._n_simulations = 0
+        self._n_simulations = np.zeros((), dtype=np.int64)  # which copies share
+
+    def can_reject(self, level: float, n_statistics: int) -> bool:
+        return _tail(level, n_statistics) * (self.n_ranks + 1) + 1e-9 >= 1
+
+    def at_level(self, level: float, combinations: Floats | None = None) -> Self:
+        """Return a test on the same simulations, of these combinations of the statistics or all."""
+        test = copy.copy(self)
+        test.level, test._combinations = level, combinations
+        test._observed = self._raw if combinations is None else np.zeros(combinations.shape[1])
+        return test
+
+    def simulate(self, points: Floats, streams: Streams, count: int | None = None) -> Floats:
+        """Return ``count`` rows of statistics for each point, by default one block."""
+        theta = np.repeat(points, count or streams.block_rows, axis=0)
+        with np.errstate(all="ignore"):  # the search visits parameters far outside the prior's bulk
+            statistics = self._simulator(theta, streams)
+        self._n_simulations += len(theta)
+        self._progress.show(int(self._n_simulations), None)
+        return statistics.reshape(len(points), -1, statistics.shape[1])
 
     def residuals(self, candidates: Floats) -> Floats:
         """Return a row for each candidate. It is infinite if no simulation there is valid."""
-        size = self._streams.block_rows
-        per_call = _VALUES_PER_CALL // (size * (candidates.shape[1] + len(self._observed)))
+        return self.residuals_with(candidates)[0]
+
+    def residuals_with(self, candidates: Floats, *others: Self) -> list[Floats]:
+        """Return this test's residuals, and those of copies of it, from one set of simulations."""
+        size, tests = self._streams.block_rows, (self, *others)
+        per_call = _VALUES_PER_CALL // (size * (candidates.shape[1] + len(self._raw)))
         per_call = max(per_call, self._simulator.workers.count, 2)
-        residuals = np.empty((len(candidates), len(self._observed)))
-        residual = self._between_tails if len(self._observed) == 1 else self._in_ellipsoid
-        with np.errstate(all="ignore"):  # the search visits parameters far outside the prior's bulk
+        results = [np.empty((len(candidates), len(test._observed))) for test in tests]
+        with np.errstate(all="ignore"):
             for some in slices(len(candidates), per_call):
-                theta = np.repeat(candidates[some], size, axis=0)
-                statistics = self._simulator(theta, self._streams)
-                by_candidate = statistics.reshape(-1, size, statistics.shape[1])
-                for i, rows in enumerate(by_candidate, some.start):
+                for i, rows in enumerate(
+                    self.simulate(candidates[some], self._streams), some.start
+                ):
                     is_valid = np.isfinite(rows)
                     rows = rows if is_valid.all() else rows[is_valid.all(axis=1)]
-                    residuals[i] = residual(rows) if len(rows) > 3 else np.inf
-                self._n_simulations += len(theta)
-                self._progress.show(self._n_simulations, None)
-        return np.where(np.isfinite(residuals).all(axis=1, keepdims=True), residuals, np.inf)
+                    for test, result in zip(tests, results, strict=True):
+                        result[i] = test._residual(rows) if len(rows) > 3 else np.inf
+        return [np.where(np.isfinite(x).all(axis=1, keepdims=True), x, np.inf) for x in results]
+
+    def _residual(self, statistics: Floats) -> Floats:
+        if self._combinations is not None:
+            statistics = (statistics - self._raw) @ self._combinations
+        is_scalar = len(self._observed) == 1
+        return self._between_tails(statistics) if is_scalar else self._in_ellipsoid(statistics)
 
     def _n_extreme(self, n_ranks: int) -> int:
-        return int(self._tail * (n_ranks + 1) + 1e-9)
+        return int(_tail(self.level, len(self._observed)) * (n_ranks + 1) + 1e-9)
 
     def _between_tails(self, statistics: Floats) -> Floats:
         ordered, k = np.sort(statistics[:, 0]), max(self._n_extreme(len(statistics)), 1)
@@ -96,6 +126,10 @@ class MonteCarloTest:
         lengths = np.sqrt(np.sort(np.einsum("ij,ij->j", whitened, whitened)[:-1]))
         critical = lengths[-max(self._n_extreme(len(lengths)), 1)]
         return np.asarray(whitened[:, -1] / max(critical * (1 + 1e-9), 1e-2))
+
+
+def _tail(level: float, n_statistics: int) -> float:
+    return (1 - level) / (2 if n_statistics == 1 else 1)
 
 
 def _rounding(low: Floats, high: Floats, gap: Floats) -> Floats:
