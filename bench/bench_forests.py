@@ -26,10 +26,11 @@ def grf(tmp_path):
     if not shutil.which("Rscript") or subprocess.call(["Rscript", "-e", "library(grf)"]):
         pytest.skip("It needs R with the package grf.")
 
-    def run(X, y, W, points):
-        files = tmp_path / "data", tmp_path / "points"
-        np.savetxt(files[0], np.column_stack([y, W, X]))
-        np.savetxt(files[1], points)
+    def run(X, y, W, points, *design):
+        tables = [np.column_stack([y, W, X]), points, *design]
+        files = [tmp_path / str(number) for number in range(len(tables))]
+        for file, table in zip(files, tables, strict=True):
+            np.savetxt(file, table)
         taken, *slopes = map(
             float, subprocess.check_output(["Rscript", GRF_SCRIPT, *files]).split()
         )
@@ -74,6 +75,26 @@ def test_causal_forest_against_grf(figure, grf):
         ratios.append(grf(data.X, data.y, data.W, POINTS)[0] / seconds(partial(predict, data)))
     what = "Causal forest against R's grf, 5 samples: speed on all threads"
     figure(what, times(np.median(ratios)))
+
+
+def test_causal_forest_on_a_survey_against_grf(figure, grf):
+    def predict(X, data, groups, weights):
+        forest = CausalForest(**TREES).fit(X, data.y, data.W, sample_weight=weights, groups=groups)
+        return forest.predict(POINTS)
+
+    ratios, errors = [], []
+    for seed in (0, 2, 3, 4, 5):
+        data, rng = make_random_coefficients(10_000, random_state=seed), np.random.default_rng(seed)
+        X = np.where(rng.random(data.X.shape) < 0.1, np.nan, data.X)
+        design = rng.integers(200, size=len(X)), rng.uniform(0.5, 2, len(X))
+        taken, slopes = grf(X, data.y, data.W, POINTS, np.column_stack(design))
+        ratios.append(taken / seconds(ours := partial(predict, X, data, *design)))
+        errors.append(np.mean(([ours(), slopes] - data.mean_slope(POINTS)) ** 2, axis=1))
+    what = "The same with 200 clusters, weights, and gaps in a tenth of every feature"
+    figure(what, times(np.median(ratios)))
+    figure(
+        "Its root mean squared error", "{:.3f}; grf's is {:.3f}".format(*np.mean(errors, 0) ** 0.5)
+    )
 
 
 def test_regression_forest_with_nine_outputs(compare, figure):

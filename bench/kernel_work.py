@@ -148,7 +148,7 @@ def binary_fits() -> Work:
 def grow_trees() -> Work:
     """Each row of a node is added to two sums at eight thresholds, in up to three rounds."""
     data = datasets.make_random_coefficients(10_000, random_state=0)
-    rows = data.X, data.y[:, None], False
+    rows = data.X, data.y[:, None], None, None, False
 
     def grow() -> Any:
         return _core.grow_trees(*rows, 2500, 2500, 5, 10, 0, 0, 8, 1, None)

@@ -13,7 +13,7 @@ from sklearn.linear_model import LinearRegression
 from sklearn.preprocessing import PolynomialFeatures
 
 import pyident as pi
-from pyident import datasets, iv, likelihood_free, regions, special, svar
+from pyident import datasets, forest, iv, likelihood_free, regions, special, svar
 
 from helpers import FLAT, noisy_sum, simulate_brackets, simulate_iv, simulate_var
 
@@ -222,9 +222,18 @@ BOUNDS_FITS = [
         **INTERVALS.arguments,
     ),
 ]
+SURVEY_FOREST = fits(
+    pi.CausalForest(**TREES | {"n_estimators": 120}),
+    "survey",
+    **CAUSAL_FOREST.arguments,
+    sample_weight=WEIGHTS,
+    groups=GROUPS,
+    propensity=np.full(N, DOSE.mean()),
+)
 TREE_FITS = [
     FOREST,
     CAUSAL_FOREST,
+    SURVEY_FOREST,
     DENSITY,
     fits(
         pi.RandomCoefficientDensity((2, 2), method="crossfit", n_splits=2, **TREES),
@@ -439,6 +448,7 @@ METHODS = [
         score={**NEW_ROWS, "sample_weight": WEIGHTS[:9]},
         average={"values": BRACKETS, **POINTS},
         weights=POINTS,
+        oob_predict={},
         summary={},
         to_frame=POINTS,
     ),
@@ -448,6 +458,22 @@ METHODS = [
         predict={**POINTS, "return_std": True},
         score={**NEW_ROWS, "W": DOSE[:9]},
     ),
+    *asks(
+        pi.CausalForest,
+        SURVEY_FOREST,
+        oob_predict={"return_std": True},
+        average_effect={},
+        best_linear_projection={"A": X},
+        rank_weighted_effect={"priority": X[:, 0]},
+    ),
+    *asks(
+        forest.Effect,
+        lambda: SURVEY_FOREST().best_linear_projection(X),
+        confidence_set={},
+        test={},
+        **READ,
+    ),
+    *asks(forest.RankWeightedEffect, lambda: SURVEY_FOREST().rank_weighted_effect(DOSE), curve={}),
     *asks(
         pi.RandomCoefficientDensity,
         DENSITY,

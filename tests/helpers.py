@@ -235,3 +235,9 @@ def panel(n=3000, n_firms=150, n_years=8, seed=0):
     return pd.DataFrame(columns).assign(
         state=firm % 60, region=rng.choice(list("nesw"), n), w=rng.uniform(0.5, 2, n)
     )
+
+
+def not_as_repeated_rows(_):
+    """The checks of scikit-learn that nothing with random subsamples can pass."""
+    reason = "A tree draws a weighted row whole, and repeated rows one by one."
+    return {f"check_sample_weight_equivalence_on_{x}_data": reason for x in ("dense", "sparse")}

@@ -43,7 +43,7 @@ def _parts(result):
         return {}
     parts = {key: part for key, part in vars(result).items() if not key.startswith("_")}
     if not isinstance(result, BaseEstimator):
-        return {key: part for key, part in parts.items() if key not in ("axes", "prior")}
+        return {key: part for key, part in parts.items() if key not in ("axes", "prior", "names")}
     parts = {key: part for key, part in parts.items() if key.endswith("_") and "names" not in key}
     if hasattr(result, "oob_predict"):
         parts["oob_predict"] = result.oob_predict()

@@ -97,6 +97,12 @@ def instrumented(method="fit", cov_type="classical", **more):
     return fit(DATA[["dose"]], DATA.y, Z=DATA[["b", "c"]], C=X, **more)
 
 
+def surveyed():
+    design = {"sample_weight": np.exp(DATA.c / 2), "groups": np.arange(90) // 2}
+    forest = pi.CausalForest(**TREES | {"n_estimators": 60})
+    return forest.fit(X.assign(a=X.a.mask(X.a > 1)), DATA.y, np.where(DATA.dose > 0, "on", "off"), **design)
+
+
 def ask_iv(model):
     sets = [model.confidence_set(method=method) for method in ("ar", "wald")]
     return [
@@ -260,6 +266,12 @@ OBJECTS = {
         lambda: pi.CausalForest(**TREES).fit(X, DATA.y, W=DATA.dose),
         lambda m: m.predict(NEW, return_std=True),
     ),
+    "CausalForest-survey": (
+        surveyed,
+        lambda m: [m.predict(NEW, return_std=True), m.average_effect().estimate],
+    ),
+    "Effect": (lambda: surveyed().average_effect(), lambda e: e.confidence_set()),
+    "RankWeightedEffect": (lambda: surveyed().rank_weighted_effect(DATA.b), lambda e: e.curve()),
     "RandomCoefficientDensity": (
         lambda: pi.RandomCoefficientDensity((2, 3), **TREES).fit(X, DATA.y, W=DATA.dose),
         ask_density,

@@ -8,16 +8,51 @@ using forest::Node;
 using Int32s = py::array_t<std::int32_t, py::array::c_style | py::array::forcecast>;
 using Bytes = py::array_t<std::uint8_t, py::array::c_style | py::array::forcecast>;
 
-py::tuple grow_trees(const Array& features, const Array& outcomes, bool is_causal,
-                     Index n_splitting, Index n_members, Index min_leaf, Index n_tried,
-                     std::uint64_t seed, Index first_block, Index n_blocks, int n_threads,
-                     const py::object& report) {
+// Rows in the order of their clusters, which are numbered from 0 with none left out.
+struct Grouped {
+  std::vector<std::int64_t> starts, rows, sizes;
+
+  Grouped(const std::int64_t* labels, Index n) : starts(1), rows(n) {
+    for (Index i = 0; i < n; ++i) {
+      require(0 <= labels[i] && labels[i] < n, "A cluster is out of range.");
+      sizes.resize(std::max<Index>(sizes.size(), labels[i] + 1));
+      ++sizes[labels[i]];
+    }
+    for (const std::int64_t size : sizes) {
+      require(size > 0, "A cluster is empty.");
+      starts.push_back(starts.back() + size);
+    }
+    std::vector<std::int64_t> next = starts;
+    for (Index i = 0; i < n; ++i) rows[next[labels[i]]++] = i;
+    std::sort(sizes.rbegin(), sizes.rend());
+  }
+
+  Index most_rows(Index n_clusters) const {
+    return std::accumulate(sizes.begin(), sizes.begin() + n_clusters, Index{0});
+  }
+};
+
+py::tuple grow_trees(const Array& features, const Array& outcomes,
+                     const std::optional<Integers>& clusters, const std::optional<Array>& weights,
+                     bool is_causal, Index n_splitting, Index n_members, Index min_leaf,
+                     Index n_tried, std::uint64_t seed, Index first_block, Index n_blocks,
+                     int n_threads, const py::object& report) {
   const ConstView x = view(features), y = view(outcomes);
   require(x.rows == y.rows && x.rows < Index{1} << 26 && (is_causal ? y.cols == 2 : y.cols > 0),
           "Sizes differ, or there are too many rows.");
-  require(n_splitting > 0 && n_members > 0 && n_splitting + n_members <= x.rows && min_leaf > 0 &&
+  require((!clusters || clusters->size() == x.rows) && (!weights || weights->size() == x.rows),
+          "Sizes differ.");
+  const Grouped grouped(clusters ? clusters->data() : nullptr, clusters ? x.rows : 0);
+  const forest::Clusters units{grouped.starts.data(), grouped.rows.data(),
+                               static_cast<Index>(grouped.sizes.size()), n_splitting, n_members};
+  require(n_splitting > 0 && n_members > 0 &&
+              n_splitting + n_members <= (clusters ? units.count : x.rows) && min_leaf > 0 &&
               0 <= n_tried && n_tried <= x.cols && x.cols > 0 && n_blocks >= 0,
           "A size is out of range.");
+  if (clusters) {
+    n_splitting = grouped.most_rows(n_splitting);
+    n_members = grouped.most_rows(n_members);
+  }
   const Index n_trees = n_blocks * GrowJob::trees_per_bag, n_bytes = (x.rows + 7) / 8;
   std::vector<forest::Tree> trees(n_trees);
   Int32s members({n_trees, n_members});
@@ -35,7 +70,9 @@ py::tuple grow_trees(const Array& features, const Array& outcomes, bool is_causa
        trees.data(),
        {members.mutable_data(), n_trees, n_members},
        {in_bag.mutable_data(), n_trees, n_bytes},
-       {splits.mutable_data(), n_trees, GrowJob::counted_depths * x.cols}});
+       {splits.mutable_data(), n_trees, GrowJob::counted_depths * x.cols},
+       units,
+       weights ? weights->data() : nullptr});
 
   Integers sizes(n_trees);
   Index total = 0;
@@ -111,9 +148,9 @@ Array forest_averages(const Integers& sizes, const Int32s& nodes, const Array& t
 }  // namespace
 
 void bind_forest(py::module_& module) {
-  module.def("grow_trees", grow_trees, "features"_a, "outcomes"_a, "is_causal"_a, "n_splitting"_a,
-             "n_members"_a, "min_leaf"_a, "n_tried"_a, "seed"_a, "first_block"_a, "n_blocks"_a,
-             "n_threads"_a, "report"_a);
+  module.def("grow_trees", grow_trees, "features"_a, "outcomes"_a, "clusters"_a, "weights"_a,
+             "is_causal"_a, "n_splitting"_a, "n_members"_a, "min_leaf"_a, "n_tried"_a, "seed"_a,
+             "first_block"_a, "n_blocks"_a, "n_threads"_a, "report"_a);
   module.def("forest_averages", forest_averages, "sizes"_a, "nodes"_a, "thresholds"_a, "members"_a,
              "in_bag"_a, "points"_a, "values"_a, "n_rows"_a, "by_tree"_a, "n_threads"_a);
 }

@@ -13,11 +13,12 @@ from pyident._guards.limits import COLUMNS
 from pyident._guards.memory import check_memory
 from pyident._inputs.arrays import as_numbers
 from pyident._inputs.frames import is_frame
+from pyident._inputs.gaps import GAP, separate_gaps
 from pyident._inputs.magnitudes import check_sizes, sizes_of
 from pyident._inputs.regressors import Encoding, Regressors, read_regressors
 from pyident._persistence.stored import StoredPart
 from pyident._typing import Floats
-from pyident.exceptions import InputError
+from pyident.exceptions import DataWarning, InputError, _warn
 
 
 @dataclass(frozen=True)
@@ -121,14 +122,23 @@ class FeatureLayout(StoredPart):
     had_names: bool
     positions: list[int]
     encoding: Encoding
+    gappy: tuple[int, ...] = ()  # the features with gaps. Each has a copy after all others
 
     @classmethod
     def learn(cls, X: Regressors, taken: Sequence[int] = ()) -> "FeatureLayout":
         """Every level of a category gets an indicator, so that a tree can split any one off."""
         positions = [j for j in X.data_positions if j not in taken]
-        encoding = X.select(positions).learn_encoding(intercept=True, keep_unused=False)
+        filled, gaps = separate_gaps(X.select(positions))
+        for name in (name for name, rows in gaps.items() if rows.all()):
+            raise InputError(
+                f"Column {quoted(name)} of X has a missing value in every row. Drop it."
+            )
+        encoding = filled.learn_encoding(intercept=True, keep_unused=False)
         every = {name: (levels, int(len(levels) == 2)) for name, (levels, _) in encoding.items()}
-        return cls(X.names, X.is_frame, positions, every)
+        layout = cls(X.names, X.is_frame, positions, every)
+        return replace(
+            layout, gappy=tuple(k for k, j in enumerate(layout.owners) if X.names[j] in gaps)
+        )
 
     @classmethod
     def of_array(cls, features: Floats) -> "FeatureLayout":
@@ -139,24 +149,41 @@ class FeatureLayout(StoredPart):
     def owners(self) -> list[int]:
         """The position in X of each feature."""
         levels = [self.encoding.get(self.names[j], ((0,), 0)) for j in self.positions]
-        return [
+        owners = [
             j for j, (known, skip) in zip(self.positions, levels, strict=True) for _ in known[skip:]
         ]
+        return owners + [owners[k] for k in self.gappy]
 
     def by_column(self, shares: Floats) -> Floats:
         """Sum a number for each feature into one for each column of X."""
         return np.bincount(np.array(self.owners, dtype=int), shares, len(self.names)).astype(float)
 
-    def values(self, X: Regressors) -> Floats:
-        """Return a row for each observation."""
-        return np.ascontiguousarray(encode(X.select(self.positions), self.encoding).values.T)
+    def values(self, X: Regressors, seen: Floats | None = None) -> Floats:
+        """Return a row for each observation. ``seen`` has the features of fit."""
+        filled, gaps = separate_gaps(X.select(self.positions))
+        values = encode(filled, self.encoding).values
+        values = np.vstack([values, values[list(self.gappy)]]) if self.gappy else values
+        first_copy = len(values) - len(self.gappy)
+        for k, j in enumerate(self.owners if gaps else ()):
+            if (rows := gaps.get(X.names[j])) is None:
+                continue
+            if k >= first_copy or k in self.gappy:
+                values[k, rows] = GAP if k >= first_copy else -GAP
+            elif seen is not None:
+                values[k, rows] = np.median(seen[:, k])
+                _warn(
+                    f"Column {quoted(X.names[j])} of X is missing in {rows.sum():,} of the rows, "
+                    "but was complete in fit. Its median stands in for those values.",
+                    DataWarning,
+                )
+        return np.ascontiguousarray(values.T)
 
-    def read(self, data: Any, owner: str) -> Floats:
+    def read(self, data: Any, owner: str, seen: Floats | None) -> Floats:
         """Read new rows. Columns that are not features may be left out."""
         X, layout = read_x(data), self
         if len(X.names) == len(self.positions):
             names = [self.names[j] for j in self.positions]
-            layout = FeatureLayout(names, self.had_names, list(range(len(names))), self.encoding)
+            layout = replace(self, names=names, positions=list(range(len(names))))
         X = match_columns(X, layout.names, self.had_names, owner)
         X.select([j for j in X.positions if j not in layout.positions]).check_finite()
-        return layout.values(X)
+        return layout.values(X, seen)

@@ -1,18 +1,23 @@
 """Controls X, an outcome y and one treatment W, which may be named as a column of X."""
 
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from pyident._display.wording import quoted
+from pyident._display.wording import listed, quoted
 from pyident._inputs.empty_rows import without_empty_rows
 from pyident._inputs.features import FeatureLayout, check_has_columns, encode, read_x
+from pyident._inputs.frames import FrameColumn, is_frame
 from pyident._inputs.per_row import read_numbers, read_outcome
 from pyident._inputs.regressors import Regressors
-from pyident._inputs.table import check_same_rows
+from pyident._inputs.sampling import PLAIN, Sampling, read_sampling
+from pyident._inputs.table import HasRows, Table, check_same_rows, read_table
 from pyident._typing import Floats
 from pyident.exceptions import InputError
+
+_CONTROLS = {"control", "controls", "placebo", "untreated", "comparison", "none", "no", "false"}
 
 
 @dataclass(frozen=True)
@@ -22,6 +27,9 @@ class Treated:
     y: Floats
     w: Floats
     names: tuple[str, str]  # of y and W
+    sampling: Sampling = PLAIN
+    propensity: Floats | None = None  # the mean of W given X, if it is known
+    levels: tuple[Any, ...] | None = None  # of a categorical W: the control, and the treatment
 
 
 def find_treatment(X: Regressors, treatment: Any, W: Any) -> list[int]:
@@ -37,23 +45,50 @@ def find_treatment(X: Regressors, treatment: Any, W: Any) -> list[int]:
     return named
 
 
-def read_treated(data: Any, y: Any, W: Any, treatment: Any) -> Treated:
-    """``data`` is X, and may be None for no controls."""
-    y, data, W = without_empty_rows(y, data, W)
+def read_treated(
+    data: Any,
+    y: Any,
+    W: Any,
+    treatment: Any,
+    sample_weight: Any = None,
+    groups: Any = None,
+    propensity: Any = None,
+    *,
+    levels: tuple[Any, ...] | None = None,
+) -> Treated:
+    """``data`` is X, and may be None for no controls. ``levels`` are those of W in fit."""
+    constant = propensity if isinstance(propensity, Real) else None
+    y, data, W, sample_weight, groups, propensity = without_empty_rows(
+        y, data, W, sample_weight, groups, propensity if constant is None else None
+    )
     outcome = read_outcome(y)
     X = read_x(np.empty((outcome.n_rows, 0)) if data is None else data)
     if treatment is not None:
         check_has_columns(X.n_rows, len(X.names))
     named = find_treatment(X, treatment, W)
-    check_same_rows({"X": X, "y": outcome})
+    inputs: dict[str, HasRows] = {"X": X, "y": outcome}
+    check_same_rows(inputs)
+    if len(named) > 1:
+        raise InputError("treatment must name one column of X.")
     if named:
-        if len(named) > 1 or X.select(named).learn_encoding(intercept=True, keep_unused=True):
-            raise InputError("treatment must name one column of X, which holds numbers.")
-        w, name = encode(X.select(named)).values[0], str(X.names[named[0]])
+        name = str(X.names[named[0]])
+        if X.is_frame and X.source[named[0]].levels is not None:
+            w, levels = _two_levels(
+                Table("X", [X.source[named[0]]], X.n_rows, X.row_labels), levels
+            )
+        else:
+            w = encode(X.select(named)).values[0]
     else:
-        given = read_numbers(W, "W")
-        check_same_rows({"X": X, "y": outcome, "W": given})
-        w, name = given.values, given.name
+        table = _read_text(W) or read_table(W, "W", "W")
+        check_same_rows(inputs := inputs | {"W": table})
+        if len(table.columns) == 1 and table.columns[0].levels is not None:
+            name, (w, levels) = (
+                str(table.names[0]) if is_frame(W) else "W",
+                _two_levels(table, levels),
+            )
+        else:
+            given = read_numbers(W, "W")
+            w, name = given.values, given.name
     layout = FeatureLayout.learn(X, named)
     features = layout.values(X)
     if not len(w):
@@ -63,7 +98,59 @@ def read_treated(data: Any, y: Any, W: Any, treatment: Any) -> Treated:
             f"Column {quoted(X.names[layout.owners[j]])} of X is the treatment itself. Drop it, or "
             "name it with treatment= in place of W."
         )
-    return Treated(layout, features, outcome.values, w, (outcome.name, name))
+    sampling = read_sampling(sample_weight, groups, inputs)
+    known = _read_propensity(propensity if constant is None else [constant] * len(w), w, inputs)
+    values = sampling.without_weightless(outcome.values)
+    return Treated(layout, features, values, w, (outcome.name, name), sampling, known, levels)
+
+
+def _read_text(W: Any) -> Table | None:
+    """Read a list or an array of names as one column of categories."""
+    is_flat = isinstance(W, list | tuple) or (isinstance(W, np.ndarray) and W.ndim == 1)
+    if not (is_flat and len(W) and all(isinstance(cell, str) for cell in W)):
+        return None
+    levels, codes = np.unique(np.array(W, str), return_inverse=True)
+    return Table("W", [FrameColumn("W", 1.0 * codes, tuple(levels.tolist()))], len(codes), None)
+
+
+def _two_levels(table: Table, levels: tuple[Any, ...] | None) -> tuple[Floats, tuple[Any, ...]]:
+    """The second level is the treatment, unless its name says that it is the control."""
+    table.check_finite()
+    column: FrameColumn = table.columns[0].without_unused_levels()
+    own = column.levels or ()
+    if levels is None:
+        if len(own) != 2 or column.holds_dates:
+            raise InputError(
+                f"The treatment must hold numbers or two categories, but has {len(own):,}: "
+                f"{listed(map(quoted, own), most=4)}. Compare two at a time."
+            )
+        first, second = (str(level).strip().lower() in _CONTROLS for level in own)
+        levels = own[::-1] if second and not first else own
+    for level in (level for level in own if level not in levels):
+        raise InputError(f"The treatment has the category {quoted(level)}, which was not in fit.")
+    return np.array([level == levels[1] for level in own], float)[column.values.astype(int)], levels
+
+
+def _read_propensity(propensity: Any, w: Floats, inputs: dict[str, HasRows]) -> Floats | None:
+    if propensity is None:
+        return None
+    given = read_numbers(propensity, "propensity")
+    check_same_rows(inputs | {"propensity": given})
+    for row in np.flatnonzero((given.values <= w.min()) | (given.values >= w.max()))[:1]:
+        if is_binary(w) or not w.min() <= given.values[row] <= w.max():
+            raise InputError(
+                f"propensity is the mean of W given X, and must lie strictly between {w.min():g} "
+                f"and {w.max():g}, but is {given.values[row]:g} in row {row}."
+            )
+    return np.array(given.values)
+
+
+def is_binary(w: Floats) -> bool:
+    return bool(((w == w.min()) | (w == w.max())).all())
+
+
+def describe_levels(levels: tuple[Any, ...] | None) -> list[tuple[str, str]]:
+    return [("Treatment", f"{quoted(levels[1])} against {quoted(levels[0])}")] if levels else []
 
 
 def check_varies(w: Floats) -> None:

@@ -21,7 +21,9 @@ from pyident._inputs.arguments import check_integer, check_probability, position
 from pyident._inputs.arrays import as_floats
 from pyident._inputs.features import FeatureLayout, check_has_columns, note_features
 from pyident._inputs.frames import pandas_index
+from pyident._inputs.gaps import median_point, observed
 from pyident._inputs.magnitudes import check_moderate
+from pyident._inputs.sampling import Sampling
 from pyident._kernels.chunks import slices
 from pyident._parallel.threads import count_threads
 from pyident._persistence.stored import Stored
@@ -32,9 +34,10 @@ from pyident._typing import Floats
 from pyident.exceptions import AccuracyWarning, InputError, _warn
 from pyident.forest._local_linear import LocalLinear, LocalRegression
 from pyident.forest._smoothing_bias import smoothing_bias
-from pyident.forest._trees import Trees, little_bags_variance
+from pyident.forest._trees import TREES_PER_BAG, Trees, little_bags_variance
 
 _VALUES_PER_CHUNK = 2**22
+_FEW_CLUSTERS = 20
 
 
 @reports_progress
@@ -77,13 +80,11 @@ class Forest(Stored, BaseEstimator):  # type: ignore[misc]
         A ``level`` adds the prediction at the median of the features, with its confidence interval.
         """
         trees, names = self._trees(), self._layout.names
-        n_leaves = (trees.sizes.sum() + len(trees.sizes)) / 2
         facts = [
             ("Observations", f"{len(trees.features):,}"),
-            (
-                "Trees",
-                f"{len(trees.sizes):,}, with {trees.members.size / n_leaves:.1f} rows a leaf",
-            ),
+            *trees.sampling.facts(),
+            *self._facts(),
+            ("Trees", f"{len(trees.sizes):,}, with {trees.leaf_size:.1f} rows a leaf"),
         ]
         if self._correction is not None:
             along = (str(names[self._layout.owners[j]]) for j in self._correction.columns)
@@ -101,7 +102,7 @@ class Forest(Stored, BaseEstimator):  # type: ignore[misc]
         Without ``X``, return the out-of-bag prediction at each row of fit.
         """
         if X is None:
-            values = self.oob_predict()
+            values = np.asarray(self.oob_predict())
             return Estimates(self._labels({"row": range(len(values))}, values), values).to_frame()
         points, index = self._points(X), pandas_index(X)
         rows = range(len(points)) if index is None else list(index)
@@ -138,6 +139,7 @@ class Forest(Stored, BaseEstimator):  # type: ignore[misc]
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = tags.target_tags.required = True
+        tags.input_tags.allow_nan = getattr(self, "treatment", None) is None
         return tags
 
     def _keep(self, trees: Trees, layout: FeatureLayout) -> None:
@@ -147,22 +149,24 @@ class Forest(Stored, BaseEstimator):  # type: ignore[misc]
 
     def _estimates(self, level: float) -> Estimates:
         features = self._trees().features
-        found = self._predictions(np.median(features, axis=0)[None], {"point": ["median"]}, level)
+        found = self._predictions(median_point(features), {"point": ["median"]}, level)
         return replace(found, facts={"Observations": number(len(features), ",")})
 
     def _along(self, feature: Any, level: float) -> Estimates:
         layout, features = self._layout, self._trees().features
         j = position_of(feature, layout.names, "feature")
         columns = np.flatnonzero(np.equal(layout.owners, j))
-        if len(columns) != 1:
+        if len(columns) != 1 + bool(set(columns) & set(layout.gappy)):
             raise InputError(
                 f"The feature {quoted(layout.names[j])} is not a numeric one of the forest."
             )
         values = np.unique(
-            np.quantile(features[:, columns[0]], np.linspace(0.01, 0.99, 50), method="nearest")
+            np.nanquantile(
+                observed(features[:, columns[0]]), np.linspace(0.01, 0.99, 50), method="nearest"
+            )
         )
-        points = np.tile(np.median(features, axis=0), (len(values), 1))
-        points[:, columns[0]] = values
+        points = np.tile(median_point(features), (len(values), 1))
+        points[:, columns] = values[:, None]
         return self._predictions(points, {str(layout.names[j]): values.tolist()}, level)
 
     def _predictions(self, points: Floats, rows: Axes, level: float) -> Estimates:
@@ -179,19 +183,23 @@ class Forest(Stored, BaseEstimator):  # type: ignore[misc]
     def _predict(self, points: Floats) -> Floats:
         raise NotImplementedError
 
-    def _std_errors(self, points: Floats) -> Floats:
+    def _std_errors(self, points: Floats | None) -> Floats:
         raise NotImplementedError
 
     def _regression(self) -> LocalRegression | None:
         raise NotImplementedError
 
-    def _errors_with_bias(self, points: Floats) -> Floats:
+    def _errors_with_bias(self, points: Floats | None) -> Floats:
         """Return the root mean squared errors. `_std_errors` counts the noise alone."""
         errors, regression = self._std_errors(points), self._regression()
+        points = self._trees().features if points is None else points
         if regression is None or not len(points):
             return errors
         bias = smoothing_bias(self._trees(), regression, points, count_threads(self.n_jobs))
         return np.asarray(np.hypot(errors, bias.reshape(errors.shape)))
+
+    def _facts(self) -> list[tuple[str, str]]:
+        return []
 
     def _notes(self) -> list[str]:
         return []
@@ -205,7 +213,7 @@ class Forest(Stored, BaseEstimator):  # type: ignore[misc]
 
     def _points(self, X: Any) -> Floats:
         check_is_fitted(self)
-        return self._layout.read(X, type(self).__name__)
+        return self._layout.read(X, type(self).__name__, self._trees().features)
 
     def _average(self, points: Floats | None, values: Floats) -> Floats:
         means = self._trees().average(points, values, count_threads(self.n_jobs))
@@ -215,28 +223,45 @@ class Forest(Stored, BaseEstimator):  # type: ignore[misc]
                 "of all rows in place of an out-of-bag average. Raise n_estimators.",
                 AccuracyWarning,
             )
-            means[is_unseen] = values.mean(axis=0)
+            means[is_unseen] = self._trees().sampling.mean(values)
         return means
 
     def _variances(
-        self, points: Floats, values: Floats, scores: Callable[[Floats, Floats], Floats]
+        self, points: Floats | None, values: Floats, scores: Callable[[Floats, Floats], Floats]
     ) -> Floats:
-        """``scores`` turns points and their leaf means, by tree and column, into errors by tree."""
+        """``scores`` turns points and their leaf means, by tree and column, into errors by tree.
+
+        Without points, each row of fit has as many of the bags that did not see it as all have.
+        """
         trees, n_threads = self._trees(), count_threads(self.n_jobs)
         shape = len(trees.sizes), values.shape[1]
-        if shape[0] < 20:
+        unseen = trees.unseen_bags() if points is None else None
+        n_used = shape[0] if unseen is None else TREES_PER_BAG * int(unseen.sum(axis=1).min())
+        if n_used < 20:
             raise InputError(
-                "Standard errors need at least 20 trees, and are noisy with under 500."
+                f"Standard errors need at least 20 trees{' out of bag' * (points is None)}, and "
+                "are noisy with under 500."
             )
-        if not len(points):
-            return np.empty(0)
-        parts = [
-            little_bags_variance(
-                scores(x, trees.average(x, values, n_threads, True).reshape(-1, *shape))
-            )
-            for x in _chunks(points, shape[0] * shape[1])
-        ]
-        return np.concatenate(parts)
+        if few := describe_few(trees.sampling):
+            _warn(few, AccuracyWarning)
+        points, parts = trees.features if points is None else points, []
+        for rows in slices(len(points), max(_VALUES_PER_CHUNK // (shape[0] * shape[1]), 1)):
+            means = trees.average(points[rows], values, n_threads, True).reshape(-1, *shape)
+            if unseen is not None:
+                is_out = np.repeat(unseen[rows], TREES_PER_BAG, axis=1)
+                means = means[is_out & (is_out.cumsum(axis=1) <= n_used)]
+            means = means.reshape(-1, n_used, shape[1])
+            parts.append(little_bags_variance(scores(points[rows], means)))
+        return np.concatenate(parts) if parts else np.empty(0)
+
+
+def describe_few(sampling: Sampling) -> str | None:
+    if (sampling.n_clusters or _FEW_CLUSTERS) >= _FEW_CLUSTERS:
+        return None
+    return (
+        f"With only {sampling.n_clusters} clusters, standard errors are noisy, and intervals may "
+        "cover too little."
+    )
 
 
 def check_features(features: Floats) -> Floats:

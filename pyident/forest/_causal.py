@@ -1,7 +1,7 @@
 """The causal forest."""
 
 from copy import copy
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from sklearn.base import clone
@@ -10,17 +10,21 @@ from sklearn.utils.validation import check_is_fitted
 from pyident._display.progress import reports_progress
 from pyident._display.wording import percent
 from pyident._inputs.arguments import check_flag, check_integer
-from pyident._inputs.treatment import Treated, check_varies, read_treated
+from pyident._inputs.treatment import Treated, check_varies, describe_levels, read_treated
 from pyident._kernels.random import draw_seed
 from pyident._parallel.threads import count_threads
 from pyident._statistics.weighted import effective_size
 from pyident._typing import Floats, ProgressMode, RandomState
 from pyident.exceptions import AccuracyWarning, InputError, _warn
+from pyident.forest._averages import average_effect, best_linear_projection, calibration_test
 from pyident.forest._base import Forest, check_features, check_trees
+from pyident.forest._effect import Effect
 from pyident.forest._local_linear import LocalLinear, LocalRegression
 from pyident.forest._overlap import check_overlap, overlap_notes, warn_at_points
 from pyident.forest._penalties import choose_correction
+from pyident.forest._ranking import RankWeightedEffect, rank_weighted_effect
 from pyident.forest._regression import HonestForestRegressor
+from pyident.forest._scores import Centred, Scores
 from pyident.forest._trees import grow
 
 
@@ -30,8 +34,8 @@ class CausalForest(Forest):
 
     If W is as good as random given X, this is the average effect among those with that X. The
     estimate is from a regression of y on W under the forest weights. Trees split on each row's
-    influence on its node's slope (Athey, Tibshirani and Wager 2019). The attributes, and the
-    parameters not described here, are those of `HonestForestRegressor`.
+    influence on its node's slope (Athey, Tibshirani and Wager 2019). The attributes and
+    parameters not described here are those of `HonestForestRegressor`.
 
     Parameters
     ----------
@@ -51,6 +55,11 @@ class CausalForest(Forest):
     treatment : column of X, optional
         To use in place of ``W``.
 
+    Attributes
+    ----------
+    propensity_ : ndarray
+        The mean of W given X at each row of fit: as it was given, or else out of bag.
+
     Examples
     --------
     >>> import numpy as np
@@ -60,8 +69,11 @@ class CausalForest(Forest):
     array([0., 1.])
     """
 
-    __metadata_request__fit: ClassVar = {"W": True}
+    __metadata_request__fit: ClassVar = {"W": True, "groups": True, "propensity": True}
     __metadata_request__score: ClassVar = {"W": True}
+    # These are unknown for a forest that was stored without them.
+    _centred: Centred | None = None
+    _levels: tuple[Any, ...] | None = None
 
     def __init__(
         self,
@@ -90,9 +102,27 @@ class CausalForest(Forest):
         self.n_jobs = n_jobs
         self.progress = progress
 
-    def fit(self, X: Any, y: Any, W: Any = None) -> Self:
-        """Grow the trees. Categories in X become indicators."""
-        data = read_treated(X, y, W, self.treatment)
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        W: Any = None,
+        *,
+        sample_weight: Any = None,
+        groups: Any = None,
+        propensity: Any = None,
+    ) -> Self:
+        """Grow the trees. `HonestForestRegressor.fit` describes X, the weights and the clusters.
+
+        Parameters
+        ----------
+        W : array, optional
+            Numbers, or two categories. The second is the treatment, unless it has a name such as
+            "control" or "placebo". `summary` says which.
+        propensity : float or array, optional
+            The mean of W given X, if it is known, as in an experiment.
+        """
+        data = read_treated(X, y, W, self.treatment, sample_weight, groups, propensity)
         if self.treatment is not None and len(data.layout.names) == 1:
             raise InputError("X has 1 feature(s), which is the treatment. A forest needs controls.")
         return self._grow(data, checks_overlap=True)
@@ -109,11 +139,52 @@ class CausalForest(Forest):
             return slopes
         return slopes, self._errors_with_bias(points)
 
-    def oob_predict(self) -> Floats:
-        """Predict the slope at each row of fit from the trees that did not see it."""
+    def oob_predict(self, return_std: bool = False) -> Floats | tuple[Floats, Floats]:
+        """As `predict` at each row of fit, from the trees that saw neither it nor its cluster."""
         check_is_fitted(self)
         warn_at_points(self._overlap, None)
-        return self._fitted_slopes(None)
+        if not check_flag(return_std, "return_std"):
+            return self._fitted_slopes(None)
+        return self._fitted_slopes(None), self._errors_with_bias(None)
+
+    def average_effect(
+        self, target: Literal["all", "treated", "control", "overlap"] = "all"
+    ) -> Effect:
+        """Return the doubly robust average effect, by augmented inverse propensity weighting.
+
+        "treated" and "control" average over those groups, and need a binary W. "overlap" weighs
+        each row by the variance of W given X (Li, Morgan and Zaslavsky 2018), so it needs no
+        overlap. For a continuous W these are average partial effects.
+        """
+        return average_effect(self._scores(), target)
+
+    def best_linear_projection(self, A: Any = None) -> Effect:
+        """Return the regression of the effect on a constant and ``A``, with a row for each of fit.
+
+        It regresses the doubly robust scores (Semenova and Chernozhukov 2021), so it is valid
+        though the effect is not linear. Categories become indicators.
+        """
+        return best_linear_projection(self._scores(), A)
+
+    def calibration_test(self) -> Effect:
+        """Regress y on the out-of-bag effects' mean and their deviations from it, times W.
+
+        A coefficient of 1 means that part is well calibrated. The second is above 0 if the forest
+        has found heterogeneity, and ``pvalue`` is one-sided (Chernozhukov, Demirer, Duflo and
+        Fernández-Val 2018).
+        """
+        return calibration_test(self._scores())
+
+    def rank_weighted_effect(
+        self, priority: Any, weighting: Literal["autoc", "qini"] = "autoc"
+    ) -> RankWeightedEffect:
+        """Return how well ``priority``, a number for each row of fit, puts large effects first.
+
+        This is the rank-weighted average treatment effect, RATE (Yadlowsky, Fleming, Shah,
+        Brunskill and Wager 2025). The priority must not depend on these outcomes: take it from a
+        covariate, or from a forest that was fitted to other rows.
+        """
+        return rank_weighted_effect(self._scores(), priority, weighting)
 
     def score(self, X: Any, y: Any, W: Any = None) -> float:
         """Return minus the mean squared error of y, given W. This is the R-loss of Nie and Wager.
@@ -121,7 +192,10 @@ class CausalForest(Forest):
         It compares forests with the same ``local_centering``.
         """
         points = self._points(X)
-        slopes, data = self._predict(points), read_treated(X, y, W, self.treatment)
+        slopes, data = (
+            self._predict(points),
+            read_treated(X, y, W, self.treatment, levels=self._levels),
+        )
         predicted = [forest._predict(points) for forest in self._centring]
         fitted = np.transpose(predicted) if predicted else self._means
         y_left, w_left = (np.column_stack([data.y, data.w]) - fitted).T
@@ -133,15 +207,44 @@ class CausalForest(Forest):
         if len(pair) >= 4:
             check_varies(data.w)
         is_linear = check_flag(self.local_linear, "local_linear")
-        rng, means = np.random.default_rng(draw_seed(self.random_state)), pair.mean(axis=0)
-        residuals, centring = self._centre(features, pair, rng)
-        trees = grow(clone(self).set_params(random_state=rng), features, residuals, is_causal=True)
+        rng, means = np.random.default_rng(draw_seed(self.random_state)), data.sampling.mean(pair)
+        residuals, centring, fitted = self._centre(data, rng)
+        trees = grow(
+            clone(self).set_params(random_state=rng),
+            features,
+            residuals,
+            data.sampling,
+            is_causal=True,
+        )
         self._overlap = check_overlap(data, self.n_jobs) if checks_overlap else None
         self._keep(trees, data.layout)
         self._least_variance = 1e-12 * float(data.w.var())
         self._residuals, self._centring, self._means = residuals, centring, means
         self._correction = self._choose_correction() if is_linear else None
+        is_modelled = bool(centring) or data.propensity is not None
+        self._centred = Centred(pair, fitted, is_modelled, data.propensity is not None)
+        self._levels, self.propensity_ = data.levels, fitted[:, 1]
         return self
+
+    def _scores(self) -> Scores:
+        trees = self._trees()
+        if self._centred is None:
+            raise InputError("This forest was stored without its propensities. Call fit again.")
+        return Scores(
+            self._centred,
+            self._fitted_slopes(None),
+            trees.sampling,
+            self._treatment_variances,
+            self._facts(),
+        )
+
+    def _treatment_variances(self, squares: Floats) -> Floats:
+        """The seed is fixed, so that a fit has one average effect."""
+        forest, trees = self._nuisance_forest(np.random.default_rng(0), 20), self._trees()
+        return forest._grow(trees.features, squares, sampling=trees.sampling)._predict(None)
+
+    def _facts(self) -> list[tuple[str, str]]:
+        return describe_levels(self._levels)
 
     def _choose_correction(self) -> LocalLinear | None:
         y, w = self._residuals[:, :1], self._residuals[:, 1]
@@ -158,7 +261,7 @@ class CausalForest(Forest):
         warn_at_points(self._overlap, points)
         return slopes
 
-    def _std_errors(self, points: Floats) -> Floats:
+    def _std_errors(self, points: Floats | None) -> Floats:
         def influence(_: Floats, leaf_means: Floats) -> Floats:
             means = leaf_means.mean(axis=1)
             (y, w, _, ww), slope = means.T[..., None], self._slopes(means)[:, None]
@@ -187,23 +290,33 @@ class CausalForest(Forest):
         return overlap_notes(self._overlap)
 
     def _centre(
-        self, features: Floats, pair: Floats, rng: np.random.Generator
-    ) -> tuple[Floats, list[HonestForestRegressor]]:
-        """Return the residuals of y and W on which the trees split, and the forests behind them."""
+        self, data: Treated, rng: np.random.Generator
+    ) -> tuple[Floats, list[HonestForestRegressor], Floats]:
+        """Return the residuals of y and W for the splits, the forests behind them, and the fits."""
         centres = check_flag(self.local_centering, "local_centering")
         weighs = check_flag(self.precision_weighting, "precision_weighting")
-        if not centres:
-            return pair - pair.mean(axis=0), []
-        centring = [self._nuisance_forest(rng, 5)._grow(features, column) for column in pair.T]
-        residuals = pair - np.column_stack([forest._predict(None) for forest in centring])
-        _check_variance_left(float(residuals[:, 1].var() / pair[:, 1].var()))
-        if weighs:
+        pair, known = np.column_stack([data.y, data.w]), data.propensity
+
+        def fit(values: Floats, leaf: int) -> HonestForestRegressor:
+            forest = self._nuisance_forest(rng, leaf)
+            return forest._grow(data.features, values, sampling=data.sampling)
+
+        centring, fitted = [], np.tile(data.sampling.mean(pair), (len(pair), 1))
+        if centres:
+            # A forest for a known propensity serves `score`, on new rows.
+            centring = [fit(data.y, 5), fit(data.w if known is None else known, 5)]
+            fitted = np.column_stack([forest._predict(None) for forest in centring])
+        if known is not None:
+            fitted[:, 1] = known
+        residuals = pair - fitted
+        if centres:
+            _check_variance_left(float(residuals[:, 1].var() / pair[:, 1].var()))
+        if centres and weighs:
             sizes = np.abs(residuals[:, 0])
-            spreads = self._nuisance_forest(rng, 50)._grow(features, sizes)._predict(None)
-            spreads = np.maximum(spreads / (sizes.mean() or 1.0), 0.5)
+            spreads = np.maximum(fit(sizes, 50)._predict(None) / (sizes.mean() or 1.0), 0.5)
             _check_precisions(spreads**-2)
             residuals /= spreads[:, None]
-        return residuals, centring
+        return residuals, centring, fitted
 
     def _nuisance_forest(
         self, rng: np.random.Generator, min_samples_leaf: int

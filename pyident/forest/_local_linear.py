@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyident._cached import cached_property
+from pyident._inputs.gaps import GAP
 from pyident._kernels.chunks import slices
 from pyident._persistence.stored import StoredPart
 from pyident._typing import Floats, Integers
@@ -29,8 +30,10 @@ class LocalLinear(StoredPart):
     noise: Floats  # of each row, with mean 1. Penalties rise where it is larger nearby
 
     def standardise(self, points: Floats) -> Floats:
-        clipped = np.clip(points[:, self.columns], *self.limits)
-        return np.asarray((clipped - self.scaler[0]) / self.scaler[1])
+        """A gap counts as the mean."""
+        values = points[:, self.columns]
+        clipped = np.clip(values, *self.limits)
+        return np.where(values == -GAP, 0.0, (clipped - self.scaler[0]) / self.scaler[1])
 
 
 @dataclass(frozen=True)

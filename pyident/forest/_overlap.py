@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from pyident._display.wording import counted, percent, quoted
+from pyident._inputs.gaps import GAP
 from pyident._inputs.treatment import Treated
 from pyident._typing import Booleans, Floats
 from pyident.exceptions import AccuracyWarning, _warn
@@ -99,7 +100,10 @@ def _find_region(data: Treated, atoms: Floats, n_jobs: int | None) -> Overlap:
 def _describe(data: Treated, region: Booleans, feature: int) -> str:
     name, values = data.layout.names[data.layout.owners[feature]], data.features[region, feature]
     where = f"They are set apart most by {quoted(name)}"
-    if name not in data.layout.encoding:
+    if (are_gaps := np.abs(values) == GAP).mean() > 0.5:
+        where += ", which most of them lack"
+    elif name not in data.layout.encoding:
+        values = values[~are_gaps]
         where += f", which runs from {values.min():.3g} to {values.max():.3g} among them"
     return (
         f"There is no overlap for about {percent(region.mean())} of the rows: W hardly varies "

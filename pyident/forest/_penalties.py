@@ -9,6 +9,8 @@ from itertools import islice
 
 import numpy as np
 
+from pyident._inputs.gaps import GAP, observed
+from pyident._inputs.sampling import Sampling
 from pyident._typing import Floats, Integers
 from pyident.forest._local_linear import LocalLinear
 from pyident.forest._trees import Trees
@@ -34,30 +36,33 @@ def choose_correction(
     values, y = trees.features[:, columns], y[:, np.ptp(y, axis=0) > 0]
     if not (values.size and y.size):
         return None
-    limits = _fences(values)
+    limits = _fences(values := observed(values))
     values = np.clip(values, *limits)
-    scaler = np.array([values.mean(axis=0), values.std(axis=0)])
+    scaler = np.array([np.nanmean(values, axis=0), np.nanstd(values, axis=0)])
+    values = np.nan_to_num((values - scaler[0]) / scaler[1])
     y, w = (y - y.mean(axis=0)) / np.ptp(y, axis=0), None if w is None else w / w.std()
     squares = _squared_residuals(trees, y, w, n_threads) + 1e-12
     y, noise = y / np.sqrt(squares.mean(axis=0)), np.mean(squares / squares.mean(axis=0), axis=1)
-    steepness = np.array([_steepness(u, y, w) for u in ((values - scaler[0]) / scaler[1]).T])
+    steepness = np.array([_steepness(u, y, w, trees.sampling) for u in values.T])
     kept = np.argsort(-steepness, kind="stable")[: np.count_nonzero(steepness)][:_MOST_FEATURES]
     if not len(kept):
         return None
-    leaf = 2 * trees.members.size / (trees.sizes.sum() + len(trees.sizes))
-    penalties = np.maximum(1 / (_LEAVES * leaf * steepness[kept]), _LEAST_PENALTY)
+    penalties = np.maximum(1 / (_LEAVES * trees.leaf_size * steepness[kept]), _LEAST_PENALTY)
     return LocalLinear(columns[kept], limits[:, kept], scaler[:, kept], penalties, noise)
 
 
 def _is_ordinal(x: Floats) -> bool:
-    """An indicator has no edge, and splits deal with it."""
+    """An indicator has no edge, and splits deal with it. Of a feature's two copies, one serves."""
+    if x.max() == GAP:
+        return False
+    x = x[x > -GAP]
     return bool(((x > x.min()) & (x < x.max())).any())
 
 
 def _fences(values: Floats) -> Floats:
     """Return each column's range, short of outliers: for a normal one, 3.3 standard deviations."""
-    extremes = np.array([values.min(axis=0), values.max(axis=0)])
-    inner = np.quantile(values, [0.05, 0.95], axis=0)
+    extremes = np.array([np.nanmin(values, axis=0), np.nanmax(values, axis=0)])
+    inner = np.nanquantile(values, [0.05, 0.95], axis=0)
     fences = np.clip(1.5 * inner - inner[::-1] / 2, *extremes)
     return np.where(inner[0] < inner[1], fences, extremes)
 
@@ -73,7 +78,7 @@ def _squared_residuals(trees: Trees, y: Floats, w: Floats | None, n_threads: int
     return np.asarray(((w - mean_w) * (y[:, 0] - mean_y - slopes * (w - mean_w)))[:, None] ** 2)
 
 
-def _steepness(u: Floats, y: Floats, w: Floats | None) -> float:
+def _steepness(u: Floats, y: Floats, w: Floats | None, sampling: Sampling) -> float:
     """Return the squared gradient in the steeper outer third of u, for y with unit noise.
 
     It is 0 unless the function differs between bins of u by more than chance would have it.
@@ -88,13 +93,27 @@ def _steepness(u: Floats, y: Floats, w: Floats | None) -> float:
     else:
         centred = _within(w[:, None], bins)
         weights, products = centred[:, 0] ** 2, centred * _within(y, bins)
+    if sampling.weights is not None:
+        weights, products = weights * sampling.weights, products * sampling.weights[:, None]
     sizes = np.bincount(bins, weights) + 1e-12
     heights = _sums(products, bins) / sizes[:, None]
     # By chance alone this is a mean of chi-squared variables, one for each outcome.
     between = np.mean(sizes @ (heights - sizes @ heights / sizes.sum()) ** 2)
-    excess = (between - degrees - 2 * np.sqrt(2 * degrees / y.shape[1])) / len(u)
+    chance = degrees + 2 * np.sqrt(2 * degrees / y.shape[1])
+    errors = products - weights[:, None] * (sizes @ heights / sizes.sum())
+    excess = (between - chance * _design_effect(errors, bins, sampling)) / len(u)
     at_ends = max(np.mean(_lower_gradient(v, weights, products) ** 2) for v in (u, -u))
     return float(np.clip(_MOST_STEEPNESS * excess, 0, at_ends))
+
+
+def _design_effect(errors: Floats, bins: Integers, sampling: Sampling) -> float:
+    """Return how much weights and clusters raise the variance of differences between bins."""
+    effect = 1.0 if sampling.weights is None else float(np.mean(sampling.weights**2))
+    if sampling.clusters is None:
+        return effect
+    contrasts = (bins[:, None] == np.arange(bins.max() + 1)) - np.bincount(bins) / len(bins)
+    terms = contrasts * errors[:, :1]
+    return effect * max(float(np.sum(sampling.sums(terms) ** 2) / (np.sum(terms**2) or 1.0)), 1.0)
 
 
 def _lower_gradient(u: Floats, weights: Floats, products: Floats) -> Floats:

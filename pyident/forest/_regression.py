@@ -1,6 +1,6 @@
 """The honest regression forest."""
 
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.base import MultiOutputMixin, RegressorMixin
@@ -11,7 +11,8 @@ from pyident._inputs.arguments import check_flag
 from pyident._inputs.empty_rows import without_empty_rows
 from pyident._inputs.features import FeatureLayout, read_x
 from pyident._inputs.per_row import check_has_outcome
-from pyident._inputs.table import check_same_rows, read_table
+from pyident._inputs.sampling import PLAIN, Sampling, read_sampling
+from pyident._inputs.table import read_table
 from pyident._parallel.threads import count_threads
 from pyident._statistics.r_squared import r_squared
 from pyident._typing import Floats, ProgressMode, RandomState
@@ -66,6 +67,8 @@ class HonestForestRegressor(MultiOutputMixin, RegressorMixin, Forest):  # type: 
     (array([1.]), 1)
     """
 
+    __metadata_request__fit: ClassVar = {"groups": True}
+
     def __init__(
         self,
         n_estimators: int = 500,
@@ -87,19 +90,35 @@ class HonestForestRegressor(MultiOutputMixin, RegressorMixin, Forest):  # type: 
         self.n_jobs = n_jobs
         self.progress = progress
 
-    def fit(self, X: Any, y: Any) -> Self:
-        """Grow the trees. ``y`` may have many columns, and categories in X become indicators."""
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, *, groups: Any = None) -> Self:
+        """Grow the trees.
+
+        Parameters
+        ----------
+        X : array or frame
+            Categories become indicators. A split may send missing values either way.
+        y : array or frame
+            It may have many columns.
+        sample_weight : array, optional
+            Sampling weights, for the splits and for the means.
+        groups : array, optional
+            Cluster labels. A tree draws whole clusters, and standard errors allow for them. A
+            cluster counts by its rows, so weigh each row by 1 / size to count clusters equally.
+        """
         check_has_outcome(y)
-        y, X = without_empty_rows(y, X)
+        y, X, sample_weight, groups = without_empty_rows(y, X, sample_weight, groups)
         columns, outcomes = read_x(X), read_table(y, "y", "y")
-        check_same_rows({"X": columns, "y": outcomes})
+        sampling = read_sampling(sample_weight, groups, {"X": columns, "y": outcomes})
         outcomes.check_numbers()
         if not outcomes.columns:
             raise InputError("y has no columns.")
-        layout, values = FeatureLayout.learn(columns), outcomes.to_array()
+        layout, values = (
+            FeatureLayout.learn(columns),
+            sampling.without_weightless(outcomes.to_array()),
+        )
         is_flat = len(getattr(y, "shape", None) or np.asarray(y).shape) == 1
         features = check_features(layout.values(columns))
-        return self._grow(features, values[:, 0] if is_flat else values, layout)
+        return self._grow(features, values[:, 0] if is_flat else values, layout, sampling)
 
     def predict(self, X: Any, return_std: bool = False) -> Floats | tuple[Floats, Floats]:
         """Return the mean of y at each row and, on request, its standard error.
@@ -117,17 +136,25 @@ class HonestForestRegressor(MultiOutputMixin, RegressorMixin, Forest):  # type: 
         """Return the R² of `predict`, averaged over the columns of y."""
         return r_squared(X, np.asarray(self.predict(X)), y, sample_weight)
 
-    def oob_predict(self) -> Floats:
-        """Predict each row of fit from the trees that did not see it."""
+    def oob_predict(self, return_std: bool = False) -> Floats | tuple[Floats, Floats]:
+        """As `predict` at each row of fit, from the trees that saw neither it nor its cluster."""
         check_is_fitted(self)
-        return self._predict(None)
+        if not check_flag(return_std, "return_std"):
+            return self._predict(None)
+        return self._predict(None), self._errors_with_bias(None)
 
-    def _grow(self, features: Floats, y: Floats, layout: FeatureLayout | None = None) -> Self:
+    def _grow(
+        self,
+        features: Floats,
+        y: Floats,
+        layout: FeatureLayout | None = None,
+        sampling: Sampling = PLAIN,
+    ) -> Self:
         """Fit to arrays that have been checked. This and `_predict` serve other estimators."""
         check_trees(self.n_estimators, len(y))
         values = np.ascontiguousarray(y[:, None] if y.ndim == 1 else y)
         is_linear = check_flag(self.local_linear, "local_linear")
-        trees = grow(self, features, values, is_causal=False)
+        trees = grow(self, features, values, sampling, is_causal=False)
         self._correction = None
         if is_linear:
             self._correction = choose_correction(trees, values, None, count_threads(self.n_jobs))
@@ -144,7 +171,7 @@ class HonestForestRegressor(MultiOutputMixin, RegressorMixin, Forest):  # type: 
         means = np.clip(means, self._values.min(axis=0), self._values.max(axis=0))
         return np.asarray(means.reshape(-1, *self._shape))
 
-    def _std_errors(self, points: Floats) -> Floats:
+    def _std_errors(self, points: Floats | None) -> Floats:
         if (regression := self._regression()) is None:
             variances = self._variances(points, self._values, lambda _, leaf_means: leaf_means)
         else:

@@ -12,11 +12,12 @@ from pyident._config import kernel
 from pyident._display.progress import Progress
 from pyident._guards.limits import TREES
 from pyident._inputs.arguments import check_integer, check_number
+from pyident._inputs.sampling import PLAIN, Sampling
 from pyident._kernels.random import draw_seed
 from pyident._parallel.blocks import Task
 from pyident._parallel.threads import count_threads
 from pyident._persistence.stored import StoredPart
-from pyident._typing import Floats, Integers
+from pyident._typing import Booleans, Floats, Integers
 from pyident.exceptions import InputError
 
 TREES_PER_BAG = 2
@@ -33,11 +34,45 @@ class Trees(StoredPart):
     in_bag: NDArray[np.uint8]
     splits: Floats  # counted by depth and feature
     features: Floats  # of the rows
+    sampling: Sampling = PLAIN
+
+    @property
+    def leaf_size(self) -> float:
+        """The mean number of members."""
+        roots = self.nodes[np.cumsum(self.sizes) - self.sizes]
+        return float(2 * roots[:, 3].sum(dtype=float) / (self.sizes.sum() + len(self.sizes)))
 
     def average(
         self, points: Floats | None, values: Floats | None, n_threads: int, by_tree: bool = False
     ) -> Floats:
-        """Without points, each row is left out of its own average. Without values, get weights."""
+        """Without points, each row is left out of its own average. Without values, get weights.
+
+        Under sample weights it is a ratio of two averages, and ``by_tree`` gives its linearisation.
+        """
+        if (weights := self.sampling.weights) is None:
+            return self._average(points, values, n_threads, by_tree)
+        if values is None:
+            shares = self._average(points, None, n_threads, False) * weights
+            return np.asarray(shares / shares.sum(axis=1, keepdims=True))
+        products = np.column_stack([values * weights[:, None], weights])
+        found = self._average(points, products, n_threads, by_tree)
+        if not by_tree:
+            return np.asarray(found[:, :-1] / found[:, -1:])
+        found = found.reshape(len(found), len(self.sizes), products.shape[1])
+        found /= found[..., -1:].mean(axis=1, keepdims=True)
+        linear = found[..., :-1] + found[..., :-1].mean(axis=1, keepdims=True) * (
+            1 - found[..., -1:]
+        )
+        return np.asarray(linear.reshape(len(found), len(self.sizes) * values.shape[1]))
+
+    def unseen_bags(self) -> Booleans:
+        """Mark, by row and little bag, where none of the bag's trees has seen the row."""
+        seen = np.bitwise_or.reduce(self.in_bag.reshape(-1, TREES_PER_BAG, self.in_bag.shape[1]), 1)
+        return np.asarray(np.unpackbits(seen, 1, len(self.features), "little").T == 0)
+
+    def _average(
+        self, points: Floats | None, values: Floats | None, n_threads: int, by_tree: bool
+    ) -> Floats:
         return kernel(_core.forest_averages)(
             self.sizes,
             self.nodes,
@@ -70,7 +105,9 @@ class Trees(StoredPart):
         return np.asarray(scores / (scores.sum() or 1.0))
 
 
-def grow(forest: Any, features: Floats, outcomes: Floats, *, is_causal: bool) -> Trees:
+def grow(
+    forest: Any, features: Floats, outcomes: Floats, sampling: Sampling, *, is_causal: bool
+) -> Trees:
     """Grow the trees that an estimator's arguments ask for."""
     n, p = features.shape
     n_trees = check_integer(forest.n_estimators, "n_estimators", minimum=1, limit=TREES)
@@ -79,13 +116,20 @@ def grow(forest: Any, features: Floats, outcomes: Floats, *, is_causal: bool) ->
         raise InputError(f"max_samples must be above 0 and at most 0.5, but is {share:g}.")
     if n < 4:
         raise InputError(f"A forest needs at least 4 rows, and there are {n} sample(s).")
-    size, n_bags = max(int(share * n), 2), -(-n_trees // TREES_PER_BAG)
+    if (n_units := sampling.n_clusters or n) < 4:
+        raise InputError(
+            f"A forest needs at least 4 clusters, in each part of the sample that it is fitted to, "
+            f"and there are {n_units}."
+        )
+    size, n_bags = max(int(share * n_units), 2), -(-n_trees // TREES_PER_BAG)
     scale = np.abs(outcomes).max(axis=0)
     centred = outcomes / np.where(scale > 0, scale, 1)
     centred = centred - centred.mean(axis=0)
     arguments = {
         "features": features,
         "outcomes": centred / np.maximum(centred.std(axis=0), 1e-13),
+        "clusters": sampling.clusters,
+        "weights": sampling.weights,
         "is_causal": is_causal,
         "n_splitting": size // 2,
         "n_members": size - size // 2,
@@ -99,7 +143,7 @@ def grow(forest: Any, features: Floats, outcomes: Floats, *, is_causal: bool) ->
             count_threads(forest.n_jobs),
             lambda done: bar.show(done * TREES_PER_BAG, n_bags * TREES_PER_BAG),
         )
-    return Trees(sizes, nodes, thresholds, members, in_bag, splits.sum(axis=0), features)
+    return Trees(sizes, nodes, thresholds, members, in_bag, splits.sum(axis=0), features, sampling)
 
 
 def _count_tried(max_features: Any, p: int) -> int:

@@ -18,6 +18,7 @@ from pyident._inputs.arguments import check_flag, check_probability
 from pyident._inputs.arrays import as_floats, as_numbers
 from pyident._inputs.features import FeatureLayout, note_features
 from pyident._inputs.frames import is_frame, pandas_index
+from pyident._inputs.gaps import median_point, observed
 from pyident._inputs.magnitudes import check_moderate
 from pyident._inputs.points import read_pair
 from pyident._inputs.treatment import Treated, read_treated
@@ -28,6 +29,7 @@ from pyident._results.estimates import Estimates
 from pyident._results.tables import tables_of
 from pyident._typing import Floats
 from pyident.exceptions import AccuracyWarning, InputError, _warn
+from pyident.forest._base import describe_few
 from pyident.forest._overlap import check_overlap, warn_at_points
 from pyident.random_coef._bands import band_function
 from pyident.random_coef._curves import Curves
@@ -54,12 +56,13 @@ def _starts_with_a_level(model: Any, first: Any, *rest: Any, **given: Any) -> bo
 class Density(Stored, BaseEstimator):  # type: ignore[misc]
     """Methods take rows of controls as X. Without controls, X is None and there is one row."""
 
-    __metadata_request__fit: ClassVar = {"W": True}
+    __metadata_request__fit: ClassVar = {"W": True, "groups": True, "propensity": True}
     __metadata_request__score: ClassVar = {"W": True}
 
     band: str
     treatment: Any
     n_jobs: int | None
+    _levels: tuple[Any, ...] | None = None
 
     def mean_slope(self, X: Any = None) -> Floats:
         """Return E[B1 | X] at each row."""
@@ -124,11 +127,8 @@ class Density(Stored, BaseEstimator):  # type: ignore[misc]
         """
         values, proper = _read_values(b, "b"), check_flag(proper, "proper")
         with one_blas_thread():
-            curves = self._fit().curves(None)
-            total = sum(
-                c.density(values, proper).sum(axis=0) for c in curves.in_chunks(len(values))
-            )
-        return np.asarray(total / len(curves.means))
+            chunks = self._fit().curves(None).in_chunks(len(values))
+            return self._fit().average(curves.density(values, proper) for curves in chunks)
 
     @released_as("b", "x", "level", unless=_starts_with_a_level)
     def confidence_band(self, level: float = 0.95, b: Any = None, x: Any = None) -> Band:
@@ -154,7 +154,7 @@ class Density(Stored, BaseEstimator):  # type: ignore[misc]
         makes largest. The measure ν is the same for all models fitted to the same rows.
         """
         fit, points = self._fit(), self._points(X, warns=False)
-        data, demeaned = read_treated(X, y, W, self.treatment), fit.demeaned
+        data, demeaned = read_treated(X, y, W, self.treatment, levels=self._levels), fit.demeaned
         points = points if points.size else data.features
         with one_blas_thread():
             moments = fit.sieve.moments(
@@ -211,11 +211,12 @@ class Density(Stored, BaseEstimator):  # type: ignore[misc]
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = tags.target_tags.required = True
+        tags.input_tags.allow_nan = self.treatment is None
         return tags
 
     def _keep(self, fit: Fit, data: Treated, w: Floats) -> None:
         cautions = [weak_identification(fit.demeaned, data.w), fit.sieve.singularity(w)]
-        for caution in filter(None, cautions):
+        for caution in filter(None, [*cautions, describe_few(data.sampling)]):
             _warn(caution, AccuracyWarning)
 
         self._overlap, by_column = check_overlap(data, self.n_jobs), data.layout.by_column
@@ -226,8 +227,9 @@ class Density(Stored, BaseEstimator):  # type: ignore[misc]
         )
         self._fitted, self._layout, self._names = fit, data.layout, data.names
         self._cautions = list(filter(None, cautions))
-        self._limits = np.array([data.features.min(axis=0), data.features.max(axis=0)])
-        self._limits += data.features.std(axis=0) * [[-1], [1]]
+        self._levels, seen = data.levels, observed(data.features)
+        self._limits = np.array([np.nanmin(seen, axis=0), np.nanmax(seen, axis=0)])
+        self._limits += np.nanstd(seen, axis=0) * [[-1], [1]]
         note_features(self, data.layout.names, data.layout.had_names)
 
     def _fit(self) -> Fit:
@@ -245,9 +247,11 @@ class Density(Stored, BaseEstimator):  # type: ignore[misc]
         points = (
             np.empty((1, 0))
             if X is None
-            else layout.read(_from_pandas_row(X, layout), type(self).__name__)
+            else layout.read(_from_pandas_row(X, layout), type(self).__name__, self._features())
         )
-        far = np.argwhere((points < self._limits[0]) | (points > self._limits[1]))
+        far = np.argwhere(
+            (observed(points) < self._limits[0]) | (observed(points) > self._limits[1])
+        )
         if warns:
             warn_at_points(self._overlap, points)
         if warns and len(far):
@@ -260,10 +264,13 @@ class Density(Stored, BaseEstimator):  # type: ignore[misc]
             )
         return points
 
-    def _one_point(self, x: Any, *, has_default: bool = True) -> Floats:
+    def _features(self) -> Floats | None:
         forest = self._fit().demeaned.means.forest
-        if x is None and has_default and forest is not None:
-            return np.asarray(np.median(forest._trees().features, axis=0)[None])
+        return None if forest is None else forest._trees().features
+
+    def _one_point(self, x: Any, *, has_default: bool = True) -> Floats:
+        if x is None and has_default and (features := self._features()) is not None:
+            return median_point(features)
         if len(point := self._points(_as_row(x))) != 1:
             raise InputError(f"A band is for one row of controls, and x has {len(point):,}.")
         return point

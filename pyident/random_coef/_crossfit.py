@@ -8,8 +8,10 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.multioutput import MultiOutputRegressor
 from sklearn.utils import get_tags
+from sklearn.utils.validation import has_fit_parameter
 
 from pyident._display.progress import Progress
+from pyident._inputs.gaps import observed
 from pyident._inputs.treatment import Treated
 from pyident._kernels.chunks import slices
 from pyident._parallel.threads import count_threads
@@ -64,7 +66,7 @@ class Crossfit(StoredPart):
         means = [np.empty((0, sieve.size))]
         predict = learner._predict if type(learner) is HonestForestRegressor else learner.predict
         for rows in slices(len(points), 2000):
-            some = (points[rows] - self.scaler[0]) / self.scaler[1]
+            some = _standardise(points[rows], self.scaler)
             inputs = np.column_stack(
                 [np.repeat(some, _N_NODES, axis=0), np.tile(self.nodes, len(some))]
             )
@@ -84,20 +86,24 @@ def fit_crossfit(
     forests: ForestSettings,
 ) -> Crossfit:
     """Learn the means on one half and T on the other. Every second split swaps the halves."""
-    (y, w), spreads = demeaned.standardise(data.y, data.w), data.features.std(0)
-    scaler = np.array([data.features.mean(axis=0), np.where(np.ptp(data.features, 0), spreads, 1)])
+    (y, w), seen_x = demeaned.standardise(data.y, data.w), observed(data.features)
+    varies = np.nanmax(seen_x, axis=0) > np.nanmin(seen_x, axis=0)
+    scaler = np.array([np.nanmean(seen_x, axis=0), np.where(varies, np.nanstd(seen_x, axis=0), 1)])
+    if not (data.sampling.weights is None or learner is None or _takes_weights(learner)):
+        raise InputError(f"The fit of the learner {learner!r} takes no sample_weight.")
     fit_split = _SplitFitter(
         sieve,
-        (data.features - scaler[0]) / scaler[1],
+        _standardise(data.features, scaler),
         y,
         w,
+        None if data.propensity is None else demeaned.standardise(data.y, data.propensity)[1],
         demeaned.spreads.at(None),
         demeaned.orthogonalizes,
         demeaned.means.leaves,
         learner,
         replace(forests, n_trees=max(forests.n_trees // 5, 20), progress=False),
     )
-    halves = [np.array_split(forests.rng.permutation(len(y)), 2) for _ in range(n_splits // 2)]
+    halves = [data.sampling.halves(len(y), forests.rng) for _ in range(n_splits // 2)]
     splits = [pair[::way] for pair in halves for way in (1, -1)]
     calls = [(*split, int(forests.rng.integers(2**63))) for split in splits]
     learners, seen = [], []
@@ -107,7 +113,8 @@ def fit_crossfit(
             seen.append(own_w)
             bar.show(len(learners), n_splits)
     shares = (np.arange(_N_NODES) + 0.5) / _N_NODES
-    nodes = np.quantile(np.concatenate(seen), shares, method="inverted_cdf")
+    weights = data.sampling.take(np.concatenate([second for _, second in splits])).weights
+    nodes = np.quantile(np.concatenate(seen), shares, method="inverted_cdf", weights=weights)
     return Crossfit(learners, [first for first, _ in splits], nodes, data.features, scaler)
 
 
@@ -117,6 +124,7 @@ class _SplitFitter:
     features: Floats
     y: Floats
     w: Floats
+    known: Floats | None  # the mean of w
     spread: Spread
     orthogonalizes: bool
     leaves: Sequence[int]
@@ -126,7 +134,10 @@ class _SplitFitter:
     def __call__(self, first: Integers, second: Integers, seed: int) -> tuple[Any, Floats]:
         """Return the learner of T on the second rows, and the w that it saw."""
         forests = replace(self.forests, rng=np.random.default_rng(seed))
-        fitted, centre = self._predict_means(first, second, forests)
+        fitted, centre = self._predict_means(
+            first, second, forests.on(forests.sampling.take(first))
+        )
+        forests = forests.on(forests.sampling.take(second))
         w = self.w[second] - self.orthogonalizes * centre
         w, errors = self.spread.take(second).standardise(w, self.y[second] - fitted)
         t = replace(self.sieve, n_threads=count_threads(forests.n_jobs)).t(w, errors)
@@ -138,16 +149,20 @@ class _SplitFitter:
         """Return E[y | X, W] and E[W | X] at the second rows, as learned from the first."""
         features, y, w = self.features, self.y, self.w
         if self.learner is None:
-            means = fit_means(features[first], y[first], w[first], forests, self.leaves)
+            known = None if self.known is None else self.known[first]
+            means = fit_means(features[first], y[first], w[first], forests, self.leaves, known)
             line = means.line(features[second])
             return line.at(w[second]), line.centre
         both, centre = np.column_stack([features, w]), np.zeros(len(second))
-        if self.orthogonalizes:
-            model = _seeded_clone(self.learner, forests.rng).fit(features[first], w[first])
+        if self.known is not None:
+            centre = self.known[second]
+        elif self.orthogonalizes:
+            model = _seeded_clone(self.learner, forests.rng)
+            model.fit(features[first], w[first], **_weighted(forests))
             centre = model.predict(features[second])
         fitted = (
             _seeded_clone(self.learner, forests.rng)
-            .fit(both[first], y[first])
+            .fit(both[first], y[first], **_weighted(forests))
             .predict(both[second])
         )
         return np.ravel(fitted), np.ravel(centre)
@@ -157,7 +172,24 @@ class _SplitFitter:
             return forests.regression(forests.n_trees, forests.min_leaf or 5, inputs, t)
         model = _seeded_clone(self.learner, forests.rng)
         is_ready = hasattr(model, "__sklearn_tags__") and get_tags(model).target_tags.multi_output
-        return (model if is_ready else MultiOutputRegressor(model)).fit(inputs, t)
+        return (model if is_ready else MultiOutputRegressor(model)).fit(
+            inputs, t, **_weighted(forests)
+        )
+
+
+def _standardise(features: Floats, scaler: Floats) -> Floats:
+    """A gap is the mean in one copy of its feature, and high in the other, which marks it."""
+    values = (observed(features) - scaler[0]) / scaler[1]
+    return np.where(np.isnan(values), 4.0 * (features > 0), values)
+
+
+def _takes_weights(learner: Any) -> bool:
+    return bool(has_fit_parameter(learner, "sample_weight"))
+
+
+def _weighted(forests: ForestSettings) -> dict[str, Floats]:
+    weights = forests.sampling.weights
+    return {} if weights is None else {"sample_weight": weights}
 
 
 def _seeded_clone(learner: Any, rng: np.random.Generator) -> Any:

@@ -55,7 +55,8 @@ def demean(
         raise InputError("y is constant, so its coefficients have no density.")
     units = ((pair - origins) / sizes).std(axis=0) * sizes
     y, w = ((pair - origins) / units).T
-    means = fit_means(data.features, y, w, forests)
+    known = None if data.propensity is None else (data.propensity - origins[1]) / units[1]
+    means = fit_means(data.features, y, w, forests, known=known)
     orthogonalizes = len(np.unique(w)) == 2 if orthogonalize == "auto" else bool(orthogonalize)
     line = means.line(None)
     own_w, errors = w - orthogonalizes * line.centre, y - line.at(w)

@@ -116,13 +116,26 @@ class RandomCoefficientDensity(Density):
         self.n_jobs = n_jobs
         self.progress = progress
 
-    def fit(self, X: Any, y: Any, W: Any = None) -> Self:
-        """Estimate the density. ``X`` holds the controls, and is None if there are none."""
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        W: Any = None,
+        *,
+        sample_weight: Any = None,
+        groups: Any = None,
+        propensity: Any = None,
+    ) -> Self:
+        """Estimate the density. ``X`` holds the controls, and is None if there are none.
+
+        The inputs are those of `pyident.CausalForest.fit`.
+        """
         sizes, sigma_t = read_sizes(self.n_basis), read_sigma(self.sigma_t)
         n_splits, forests = self._count_splits(), ForestSettings.read(self)
         ridge = check_number(self.ridge, "ridge", minimum=0)
         undersmooths = read_band(self.band) == "undersmoothed"
-        data = read_treated(X, y, W, self.treatment)
+        data = read_treated(X, y, W, self.treatment, sample_weight, groups, propensity)
+        forests = forests.on(data.sampling)
         is_split = bool(n_splits and data.features.shape[1])
         check_size(data, sizes, is_split)
         with one_blas_thread():

@@ -1,6 +1,9 @@
 """A fitted density as plain data."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+
+import numpy as np
 
 from pyident._inputs.treatment import Treated
 from pyident._persistence.stored import StoredPart
@@ -25,6 +28,14 @@ class Fit(StoredPart):
     # Learners cannot be undersmoothed, so the band of a crossfit shape rests on this one too.
     local: Local | None = None
 
+    def average(self, chunks: Iterable[Floats]) -> Floats:
+        """Return the population's mean of values that come for a few rows of fit at a time."""
+        means = self.demeaned.means
+        shares, total = means.sampling.shares(len(means.residuals)), np.zeros(1)
+        for chunk in chunks:
+            total, shares = total + shares[: len(chunk)] @ chunk, shares[len(chunk) :]
+        return total
+
     def curves(self, points: Floats | None) -> Curves:
         """Return the slope densities, in the user's units. Without points, each row's own."""
         coefficients = self.shape.coefficients(self.sieve, points)
@@ -36,6 +47,10 @@ class Fit(StoredPart):
 
 def check_size(data: Treated, sizes: tuple[int, int], is_split: bool) -> None:
     needed = max(_ROWS_PER_FUNCTION * sizes[0] * sizes[1], 10) * (1 + is_split)
+    if (n_clusters := data.sampling.n_clusters or 8) < 4 * (1 + is_split):
+        raise InputError(
+            f"There are too few clusters: {n_clusters}, of {4 * (1 + is_split)} needed."
+        )
     if len(data.y) < needed:
         raise InputError(
             f"There are too few rows: {len(data.y):,} sample(s), where n_basis={sizes} needs at "
@@ -48,7 +63,9 @@ def tail_note(fit: Fit) -> list[str]:
     if not isinstance(fit.shape, Local):
         return []
     sieve, z = fit.sieve, grid_for(fit.sieve.sizes[1], 201)
-    pooled = sieve.solve(sieve.moments(fit.shape.w, fit.shape.errors).mean(axis=0)[None])
+    pooled = sieve.solve(
+        fit.shape.sampling.mean(sieve.moments(fit.shape.w, fit.shape.errors))[None]
+    )
     values = hermite_basis(z, sieve.sizes[1]) @ sieve.slope_coefficients(pooled)[0]
     if abs(gap := z @ values / values.sum() / SLOPE_SPREAD) < 0.2:
         return []

@@ -1,6 +1,6 @@
 """The forests of one fit, which all draw their seeds from one generator."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from pyident._guards.limits import TREES
 from pyident._inputs.arguments import check_integer
 from pyident._inputs.features import FeatureLayout
+from pyident._inputs.sampling import PLAIN, Sampling
 from pyident._inputs.treatment import Treated
 from pyident._kernels.random import draw_seed
 from pyident._typing import Floats, ProgressMode
@@ -24,6 +25,7 @@ class ForestSettings:
     rng: np.random.Generator
     n_jobs: int | None
     progress: ProgressMode
+    sampling: Sampling = PLAIN  # of the rows that the forests are fitted to
 
     @classmethod
     def read(cls, estimator: Any) -> "ForestSettings":
@@ -36,17 +38,21 @@ class ForestSettings:
             estimator.progress,
         )
 
+    def on(self, sampling: Sampling) -> "ForestSettings":
+        return replace(self, sampling=sampling)
+
     def regression(
         self, n_trees: int, leaf: int, features: Floats, y: Floats
     ) -> HonestForestRegressor:
-        return HonestForestRegressor(**self._options(n_trees, leaf))._grow(features, y)
+        return HonestForestRegressor(**self._options(n_trees, leaf))._grow(
+            features, y, sampling=self.sampling
+        )
 
     def causal(self, n_trees: int, leaf: int, features: Floats, residuals: Floats) -> CausalForest:
         """Fit to the residuals of y and W. Overlap is judged once, on W itself."""
         forest = CausalForest(local_centering=False, **self._options(n_trees, leaf))
-        data = Treated(
-            FeatureLayout.of_array(features), features, residuals[0], residuals[1], ("y", "W")
-        )
+        layout = FeatureLayout.of_array(features)
+        data = Treated(layout, features, residuals[0], residuals[1], ("y", "W"), self.sampling)
         return forest._grow(data, checks_overlap=False)
 
     def _options(self, n_trees: int, leaf: int) -> dict[str, Any]:

@@ -20,8 +20,7 @@ def joint_density(fit: Fit, b0: Floats, b1: Floats, points: Floats, proper: bool
 
 def marginal_density(fit: Fit, b0: Floats, b1: Floats, proper: bool) -> Floats:
     """Average over the rows of the fit, each with the density that leaves it out: section 6."""
-    total = sum(chunk.sum(axis=0) for chunk in _in_chunks(fit, b0, b1, None, proper))
-    return np.asarray(total / len(fit.demeaned.means.residuals))
+    return fit.average(_in_chunks(fit, b0, b1, None, proper))
 
 
 def _in_chunks(

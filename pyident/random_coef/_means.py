@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pyident._inputs.sampling import PLAIN, Sampling
 from pyident._persistence.stored import StoredPart
 from pyident._typing import Floats
 from pyident.exceptions import InputError
@@ -40,6 +41,7 @@ class Means(StoredPart):
     overall: Floats  # the means of y and w
     residuals: Floats  # of y and w
     precisions: Floats
+    sampling: Sampling = PLAIN
 
     @property
     def leaves(self) -> list[int]:
@@ -51,7 +53,7 @@ class Means(StoredPart):
         count = len(self.precisions if points is None else points)
         if self.forest is None:
             level, centre = np.tile(self.overall, (count, 1)).T
-            means = np.tile(self._moments().mean(axis=0), (count, 1))
+            means = np.tile(self.sampling.mean(self._moments()), (count, 1))
         else:
             level, centre = (forest._predict(points) for forest in self.centring)
             means = self.forest._average(points, self._moments())
@@ -81,18 +83,21 @@ def fit_means(
     w: Floats,
     settings: ForestSettings,
     sizes: Sequence[int] = (),
+    known: Floats | None = None,
 ) -> Means:
     """Fit the two centring forests, and then the causal forest.
 
     Each forest's leaf size is that in ``sizes``, or else the one with the least out-of-bag
-    error. Noise in the means would otherwise pass for spread in the coefficients.
+    error. Noise in the means would otherwise pass for spread in the coefficients. The forest for w
+    is fitted to its ``known`` mean, if there is one.
     """
     pair, centring, forest = np.column_stack([y, w]), [], None
-    residuals = pair - pair.mean(axis=0)
+    sampling, targets = settings.sampling, (y, w if known is None else known)
+    residuals = pair - sampling.mean(pair)
     leaves = [(size,) for size in sizes] if sizes else [_LEAVES] * 3
     for j in range(2 if features.shape[1] else 0):
         forests = [
-            settings.regression(settings.n_trees // 5, k, features, pair[:, j]) for k in leaves[j]
+            settings.regression(settings.n_trees // 5, k, features, targets[j]) for k in leaves[j]
         ]
         errors = pair[:, j] - [f._predict(None) for f in forests]
         best = int(np.argmin(errors.std(axis=1)))
@@ -102,10 +107,10 @@ def fit_means(
     y_left, w_left = residuals.T
     if w_left.std() < 1e-6:
         raise InputError("The controls determine W, so it has no slope to estimate.")
-    errors = y_left - w_left * (w_left @ y_left) / (w_left @ w_left)
+    errors = y_left - w_left * sampling.mean(w_left * y_left) / sampling.mean(w_left**2)
     if np.abs(errors).mean() < 1e-10:
         raise InputError("y is an exact linear function of W, so its coefficients have no density.")
-    precisions = 1 / fit_overall(w_left, errors).at(None).variances(w_left)
+    precisions = 1 / fit_overall(w_left, errors, sampling).at(None).variances(w_left)
     if centring:
         scaled = residuals.T * np.sqrt(precisions)
 
@@ -116,10 +121,12 @@ def fit_means(
 
         leaf = min(leaves[2], key=error_with) if leaves[2][1:] else leaves[2][0]
         forest = settings.causal(settings.n_trees, leaf, features, scaled)
-    return Means(centring, forest, pair.mean(axis=0), residuals, precisions)
+    return Means(centring, forest, sampling.mean(pair), residuals, precisions, sampling)
 
 
 def _slope_error(forest: CausalForest, scaled: Floats) -> float:
     y, w = scaled
     products = forest._average(None, np.column_stack([w * y, w * w]))
-    return float(np.mean((y - w * products[:, 0] / (products[:, 1] + 1e-12)) ** 2))
+    return float(
+        forest._trees().sampling.mean((y - w * products[:, 0] / (products[:, 1] + 1e-12)) ** 2)
+    )

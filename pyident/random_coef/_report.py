@@ -10,6 +10,7 @@ from pyident._display.summary import Summary
 from pyident._display.table import Cell, Table, number, number_format
 from pyident._display.wording import counted, percent
 from pyident._inputs.arguments import check_probability
+from pyident._inputs.treatment import describe_levels
 from pyident._typing import Floats
 from pyident.exceptions import InputError
 from pyident.forest._overlap import overlap_notes
@@ -23,11 +24,15 @@ def summarise(model: Any, fit: Fit) -> Summary:
     names = model._layout.names
     means = fit.demeaned.means.line(None).slope * fit.demeaned.slope_unit
     spreads = fit.demeaned.spreads.at(None).slope * fit.demeaned.slope_unit
-    sizes = [means.mean(), means.std(), np.sqrt(np.mean(spreads**2))]
+    sampling = fit.demeaned.means.sampling
+    squares = np.column_stack([(means - sampling.mean(means)) ** 2, spreads**2])
+    sizes = [float(sampling.mean(means)), *np.sqrt(sampling.mean(squares))]
     mean, between, within = (format(size, number_format(sizes)) for size in sizes)
     method = "local" if isinstance(fit.shape, Local) else "crossfit"
     facts = [
         ("Observations", f"{len(means):,}"),
+        *sampling.facts(),
+        *describe_levels(model._levels),
         ("Sieve", f"n_basis={fit.sieve.sizes}, sigma_t={fit.sieve.sigma_t:g}, {method}"),
         ("Mean slope", mean),
         ("Standard deviation", f"{between} between values of X, and {within} given X"),

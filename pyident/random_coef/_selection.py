@@ -7,6 +7,7 @@ import numpy as np
 
 from pyident._display.progress import reports_progress
 from pyident._inputs.arguments import check_number, is_several
+from pyident._inputs.sampling import Sampling
 from pyident._inputs.treatment import read_treated
 from pyident._parallel.threads import count_threads, one_blas_thread
 from pyident._typing import Floats, ProgressMode, RandomState
@@ -74,7 +75,16 @@ class RandomCoefficientDensityCV(Density):
         self.n_jobs = n_jobs
         self.progress = progress
 
-    def fit(self, X: Any, y: Any, W: Any = None) -> Self:
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        W: Any = None,
+        *,
+        sample_weight: Any = None,
+        groups: Any = None,
+        propensity: Any = None,
+    ) -> Self:
         """Score every candidate, and keep the one chosen."""
         sizes = sorted(
             {read_sizes((self.n_intercept_basis, k)) for k in _listed(self.n_slope_basis)}
@@ -85,7 +95,8 @@ class RandomCoefficientDensityCV(Density):
         forests = ForestSettings.read(self)
         ridge = check_number(self.ridge, "ridge", minimum=0)
         read_band(self.band)
-        data = read_treated(X, y, W, self.treatment)
+        data = read_treated(X, y, W, self.treatment, sample_weight, groups, propensity)
+        forests = forests.on(data.sampling)
         check_size(data, sizes[-1], False)
         with one_blas_thread():
             demeaned, w, errors = demean(data, self.orthogonalize, forests)
@@ -94,7 +105,7 @@ class RandomCoefficientDensityCV(Density):
             shape = fit_local(grid[0][0], data.features, w, errors, forests)
             frequencies = demeaned.frequency * demeaned.spreads.at(None).intercept
             sieves = [sieve for row in grid for sieve in row]
-            results = _compare(sieves, _held_out_scores(shape, grid, frequencies))
+            results = _compare(sieves, _held_out_scores(shape, grid, frequencies), data.sampling)
             chosen = sieves[_choose(results)]
             self._keep(Fit(demeaned, chosen, shape), data, w)
         self.n_basis_, self.sigma_t_, self.cv_results_ = chosen.sizes, chosen.sigma_t, results
@@ -118,13 +129,15 @@ def _held_out_scores(shape: Local, grid: list[list[Sieve]], frequency: Floats) -
     return np.array(scores)
 
 
-def _compare(sieves: list[Sieve], scores: Floats) -> dict[str, Any]:
-    gaps = scores - scores[np.argmax(scores.mean(axis=1))]
+def _compare(sieves: list[Sieve], scores: Floats, sampling: Sampling) -> dict[str, Any]:
+    means = sampling.mean(scores.T)
     return {
         "n_slope_basis": np.array([sieve.sizes[1] for sieve in sieves]),
         "sigma_t": np.array([sieve.sigma_t for sieve in sieves]),
-        "mean_score": scores.mean(axis=1),
-        "std_error": gaps.std(axis=1) / np.sqrt(scores.shape[1]),
+        "mean_score": means,
+        "std_error": np.array(
+            [sampling.std_error(gaps) for gaps in scores - scores[means.argmax()]]
+        ),
     }
 
 

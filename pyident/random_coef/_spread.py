@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pyident._inputs.sampling import PLAIN, Sampling
 from pyident._persistence.stored import StoredPart
 from pyident._typing import Floats, Integers
 from pyident.forest import HonestForestRegressor
@@ -48,11 +49,12 @@ class Spreads(StoredPart):
     forest: HonestForestRegressor | None
     moments: Floats  # of each row, in units in which w and e are of size 1
     units: tuple[float, float, float]  # the mean and spread of w, and the size of e
+    sampling: Sampling = PLAIN
 
     def at(self, points: Floats | None) -> Spread:
         """Without points, return each row's out-of-bag value."""
         if self.forest is None:
-            overall = _solve(self.moments.mean(axis=0)[None], len(self.moments))
+            overall = _solve(self.sampling.mean(self.moments)[None], len(self.moments))
             spread = overall.take(np.zeros(len(self.moments if points is None else points), int))
         else:
             spread = _solve(self.forest._average(points, self.moments), len(self.moments))
@@ -62,14 +64,14 @@ class Spreads(StoredPart):
         )
 
 
-def fit_overall(w: Floats, e: Floats) -> Spreads:
+def fit_overall(w: Floats, e: Floats, sampling: Sampling = PLAIN) -> Spreads:
     """Fit one spread for all rows, by iteratively reweighted least squares."""
     units = float(w.mean()), float(w.std()), float(np.abs(e).mean())
     u, squares = (w - units[0]) / units[1], (e / units[2]) ** 2
     moments = _moments(u, squares, 1 + u * u)
     for _ in range(10):
-        moments = _moments(u, squares, _solve(moments.mean(axis=0)[None], len(u)).variances(u))
-    return Spreads(None, moments, units)
+        moments = _moments(u, squares, _solve(sampling.mean(moments)[None], len(u)).variances(u))
+    return Spreads(None, moments, units, sampling)
 
 
 def fit_spreads(features: Floats, w: Floats, e: Floats, forests: ForestSettings) -> Spreads:
@@ -77,7 +79,7 @@ def fit_spreads(features: Floats, w: Floats, e: Floats, forests: ForestSettings)
 
     A few Hermite functions cannot follow a change of scale, and would show it as false modes.
     """
-    overall = fit_overall(w, e)
+    overall = fit_overall(w, e, forests.sampling)
     if not features.shape[1]:
         return overall
     centre, width, size = overall.units
@@ -92,7 +94,7 @@ def fit_spreads(features: Floats, w: Floats, e: Floats, forests: ForestSettings)
         after = _solve(forest._average(None, moments), len(u)).variances(u)
     capped = np.minimum(squares, 25 * np.maximum(before, after))
     gains = np.log(before / after) + capped / before - capped / after
-    is_better = gains.mean() > 3 * gains.std() / np.sqrt(len(u))
+    is_better = forests.sampling.mean(gains) > 3 * forests.sampling.std_error(gains)
     return Spreads(forest, moments, overall.units) if is_better else overall
 
 

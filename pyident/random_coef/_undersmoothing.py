@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pyident._cached import cached_property
+from pyident._inputs.gaps import observed
 from pyident._kernels.chunks import slices
 from pyident._typing import Floats
 from pyident.forest import CausalForest
@@ -47,7 +48,7 @@ class Undersmoothed:
         step = sieve.slope_coefficients(sieve.residual_map(coefficients) @ sieve.sensitivity(means))
         influence = np.vstack([moments @ step for _, moments in self._moments()])
         corrected = sieve.slope_coefficients(coefficients) + (twiced - weights) @ influence
-        influence *= twiced[:, None]
+        influence = self.shape.sampling.sums(influence * twiced[:, None])
 
         mean, shift = self._mean_slope(point)
         unit = self.demeaned.spreads.at(point).slope_unit * self.demeaned.slope_unit
@@ -61,16 +62,17 @@ class Undersmoothed:
         """Return the forest's weights α, and 2α less α smoothed again, centred on the point."""
         forest = self.shape.forest
         if forest is None:
-            equal = np.full(len(self.shape.w), 1 / len(self.shape.w))
-            return equal, equal
+            shares = self.shape.sampling.shares(len(self.shape.w))
+            return shares, shares
         weights = forest._trees().average(point, None, n_threads=1)[0]
         again = forest._average(None, weights[:, None])[:, 0]
         twiced, j = 2 * weights - again / again.sum(), forest.feature_importances_.argmax()
         # As in a local linear fit, along the control that changes the shape most.
-        x = forest._trees().features[:, j]
+        x, at = observed(forest._trees().features[:, j]), observed(point[0, j])
+        x = np.where(np.isnan(x), np.nanmean(x), x)
         near, offsets = x[weights > 0], x - weights @ x
-        if near.min() < near.max():
-            gap = np.clip(point[0, j], near.min(), near.max()) - twiced @ x
+        if near.min() < near.max() and not np.isnan(at):
+            gap = np.clip(at, near.min(), near.max()) - twiced @ x
             twiced += weights * offsets * gap / (weights @ offsets**2)
         return weights, twiced
 

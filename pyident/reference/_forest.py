@@ -13,6 +13,8 @@ from pyident._typing import Booleans, Floats, Integers, Report
 def grow_trees(
     features: Floats,
     outcomes: Floats,
+    clusters: Integers | None,
+    weights: Floats | None,
     is_causal: bool,
     n_splitting: int,
     n_members: int,
@@ -24,20 +26,22 @@ def grow_trees(
     n_threads: int,
     report: Report | None,
 ) -> tuple[NDArray[Any], ...]:
-    """Grow two trees on each block's half of the sample."""
+    """Grow two trees on each block's half of the sample. With clusters, sizes count those."""
     n, size, trees = len(features), n_splitting + n_members, []
     is_binary = np.array([len(np.unique(column)) <= 2 for column in features.T])
+    units = np.arange(n) if clusters is None else clusters
+    counts, weights = np.bincount(units), np.ones(n) if weights is None else weights
+    width = np.sort(counts)[-n_members:].sum()
     for block in range(n_blocks):
         rng = block_generator(seed, first_block + block)
-        half = rng.permutation(n)[: max(n // 2, size)]
+        half = rng.permutation(len(counts))[: max(len(counts) // 2, size)]
         for _ in range(2):
-            rows = rng.permutation(half)[:size]
-            members, splits = rows[n_splitting:].astype(np.int32), np.zeros((4, features.shape[1]))
-            nodes, thresholds, pending = (
-                [[0, 0, 0, n_members]],
-                [np.inf],
-                [(0, rows[:n_splitting], 0)],
-            )
+            roles = np.zeros(len(counts), int)
+            roles[rng.permutation(half)[:size]] = np.repeat([1, 2], [n_splitting, n_members])
+            splitting, filling = (np.flatnonzero(roles[units] == role) for role in (1, 2))
+            members = np.pad(filling, (0, width - len(filling))).astype(np.int32)
+            nodes, thresholds, pending = [[0, 0, 0, len(filling)]], [np.inf], [(0, splitting, 0)]
+            splits = np.zeros((4, features.shape[1]))
             while pending:
                 index, own, depth = pending.pop()
                 tried = rng.permutation(features.shape[1])[:n_tried]
@@ -45,6 +49,7 @@ def grow_trees(
                     features[np.ix_(own, tried)],
                     is_binary[tried],
                     outcomes[own],
+                    weights[own],
                     is_causal,
                     min_leaf,
                     rng,
@@ -66,7 +71,7 @@ def grow_trees(
                     (left + 1, own[~goes_left], depth + 1),
                 ]
                 splits[depth : depth + 1, feature] += 1
-            in_bag = np.packbits(np.bincount(rows, minlength=n), bitorder="little")
+            in_bag = np.packbits(roles[units] > 0, bitorder="little")
             trees.append(
                 ([len(nodes)], np.array(nodes, np.int32), thresholds, [members], [in_bag], [splits])
             )
@@ -79,18 +84,20 @@ def _best_split(
     x: Floats,
     is_binary: Booleans,
     outcomes: Floats,
+    weights: Floats,
     is_causal: bool,
     min_leaf: int,
     rng: np.random.Generator,
 ) -> tuple[int, float] | None:
-    n, labels = len(x), outcomes - outcomes.mean(axis=0)
+    n, labels = len(x), outcomes - weights @ outcomes / weights.sum()
     kinds, least = np.ones((n, 1)), [min_leaf]
     if n < 2 * min_leaf or not x.size:
         return None
     if is_causal:
         y, w = labels.T
-        labels = (w * (y - w * (w @ y) / (w @ w + 1e-300)))[:, None]
+        labels = (w * (y - w * (weights * w @ y) / (weights @ w**2 + 1e-300)))[:, None]
         kinds, least = np.column_stack([kinds, w > 1e-11, w <= 1e-11]), [*least, min_leaf, min_leaf]
+    labels = labels * weights[:, None]
     thresholds = x[rng.integers(n, size=8 * (1 + (n > 100) + (n > 1000)))]
     thresholds[1::2] = np.nextafter(thresholds[1::2], -np.inf)
     goes_left = (thresholds[..., None] >= x.T).reshape(-1, n).astype(float)
@@ -119,13 +126,15 @@ def forest_averages(
     n, parts = len(points), []
     total, n_trees = np.zeros((n, n_rows if values is None else values.shape[1])), np.zeros((n, 1))
     for tree, first in enumerate(np.cumsum(sizes) - sizes):
-        feature, left, begin, _ = nodes[first : first + sizes[tree]].T
+        feature, left, begin, end = nodes[first : first + sizes[tree]].T
         at = np.zeros(n, dtype=int)
         while (left[at] != at).any():
             at = left[at] + (points[np.arange(n), feature[at]] > thresholds[first + at])
-        edges = np.append(np.unique(begin), members.shape[1])
+        edges = np.append(np.unique(begin), end[0])
         shares = np.repeat(1 / np.diff(edges), np.diff(edges))
-        weights = sparse.csr_array((shares, members[tree], edges), shape=(len(edges) - 1, n_rows))
+        weights = sparse.csr_array(
+            (shares, members[tree, : end[0]], edges), shape=(len(edges) - 1, n_rows)
+        )
         means = (weights.toarray() if values is None else weights @ values)[
             np.searchsorted(edges, begin[at])
         ]

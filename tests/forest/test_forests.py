@@ -9,7 +9,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 from pyident import CausalForest, HonestForestRegressor, config_context
 from pyident.exceptions import AccuracyWarning, InputError
 
-from helpers import run_python
+from helpers import not_as_repeated_rows, run_python
 
 RNG = np.random.default_rng(0)
 X, POINTS = RNG.uniform(size=(601, 5)), RNG.uniform(0.1, 0.9, (50, 5))
@@ -17,7 +17,10 @@ NOISE, W = RNG.standard_normal((2, 601))
 
 
 @pytest.mark.filterwarnings("ignore:The controls leave only", "ignore:There is no overlap")
-@parametrize_with_checks([HonestForestRegressor(20), CausalForest(20, treatment=0)])
+@parametrize_with_checks(
+    [HonestForestRegressor(20), CausalForest(20, treatment=0)],
+    expected_failed_checks=not_as_repeated_rows,
+)
 def test_scikit_learn_checks_pass(estimator, check):
     check(estimator)
 

@@ -150,7 +150,9 @@ READERS = {
 def test_text_in_place_of_numbers_or_of_a_category_is_refused_by_name(model, read):
     data = sample(model.file)
     cases = [(name, spoil) for name in model.numeric for spoil in SPOILED.values()]
-    cases += [(name, with_cell(mark)) for name in model.text for mark in (".", "n/a", " ")]
+    takes_gaps = "Forest" in model.name or "Density" in model.name
+    marks = [".", "n/a"] + [" "] * (not takes_gaps)
+    cases += [(name, with_cell(mark)) for name in model.text for mark in marks]
     for name, spoil in cases:
         frame = read(saved(data.assign(**{name: spoil(data[name])})))
         with pytest.raises(InputError, match=f'Column "{name}"'):

@@ -21,7 +21,7 @@ from pyident import RandomCoefficientDensity, RandomCoefficientDensityCV
 from pyident.datasets import make_random_coefficients
 from pyident.exceptions import AccuracyWarning, InputError, InputTypeError
 
-from helpers import ROOT
+from helpers import ROOT, not_as_repeated_rows
 
 B, STEP = np.linspace(-10, 10, 401, retstep=True)
 SMALL = make_random_coefficients(600, n_features=3, random_state=0)
@@ -212,7 +212,8 @@ def test_grid_search_routes_w_and_rejects_a_sieve_that_cannot_show_two_modes():
     [
         RandomCoefficientDensity((1, 2), treatment=0, n_estimators=1),
         RandomCoefficientDensityCV((1, 2), (1,), n_intercept_basis=1, treatment=0, n_estimators=1),
-    ]
+    ],
+    expected_failed_checks=not_as_repeated_rows,
 )
 def test_scikit_learn_checks_pass(estimator, check):
     check(estimator)

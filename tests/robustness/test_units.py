@@ -47,6 +47,8 @@ def bounds(entry, unit):
 def trees(entry, unit):
     y, w = unit(1), unit(1) if "W" in entry.arrays else 1.0
     changes = rescaled(entry, X=unit(2), y=y, W=w)
+    if "propensity" in entry.arrays:
+        changes["propensity"] = entry.arrays["propensity"] * w
     model, points = entry(**changes), changes["X"][:5] * 1.01
     if hasattr(model, "slope_density"):
         return model.mean_slope(points) * w / y, model.slope_density(SLOPES * y / w, points) * y / w

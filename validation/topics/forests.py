@@ -10,6 +10,7 @@ from scipy import stats
 
 from pyident import Band, CausalForest, HonestForestRegressor
 from validation.study import Floats, Outcome, Rng, Study, Table, Topic, judge
+from validation.topics._effects import AVERAGES, CONSTANT_EFFECTS
 
 LEVEL, AT_EDGES = 0.95, 0.88
 DEFAULT, CONSTANT = "Default", "`local_linear=False`"
@@ -162,4 +163,4 @@ OTHER_INTERVALS = Table(
         *studies("bump", "It is 1.5 exp(−(x₁ − 0.5)² / 0.045), at those too.", BUMP, 100, 0.9),
     ],
 )
-TOPIC = Topic("Forests", [INTERVALS, OTHER_INTERVALS])
+TOPIC = Topic("Forests", [INTERVALS, OTHER_INTERVALS, AVERAGES, CONSTANT_EFFECTS])

@@ -15,13 +15,14 @@ struct Forest {
   Grid<std::uint8_t> in_bag{n_trees, blocks_of(n, 8)};
 };
 
-Forest grow(Tour& tour, ConstView features, ConstView outcomes, bool is_causal) {
+Forest grow(Tour& tour, ConstView features, ConstView outcomes, bool is_causal,
+            forest::Clusters clusters = {}, const double* weights = nullptr) {
   Forest forest;
   std::vector<forest::Tree> trees(n_trees);
   Doubles splits(n_trees, GrowJob::counted_depths * n_features);
   tour.run(&Kernels::grow_trees, n_bags,
            {features, outcomes, is_causal, 200, 5, 3, 1, 2, trees.data(), forest.members,
-            forest.in_bag, splits});
+            forest.in_bag, splits, clusters, weights});
   for (const forest::Tree& tree : trees) {
     forest.nodes.insert(forest.nodes.end(), tree.nodes.begin(), tree.nodes.end());
     forest.thresholds.insert(forest.thresholds.end(), tree.thresholds.begin(),
@@ -70,6 +71,15 @@ void visit_forest(Tour& tour) {
     average(tour, forest, points, outcomes, true);
     average(tour, forest, points, {nullptr, n, n}, false);
   }
+  // Clusters of one to three rows.
+  std::vector<std::int64_t> starts = {0}, rows(n);
+  std::iota(rows.begin(), rows.end(), 0);
+  while (starts.back() < n)
+    starts.push_back(std::min<Index>(starts.back() + 1 + starts.size() % 3, n));
+  const Doubles outcomes = tour.uniform(n, 2), weights = tour.uniform(1, n);
+  const forest::Clusters clusters{starts.data(), rows.data(), Index(starts.size()) - 1, 66, 66};
+  average(tour, grow(tour, features, outcomes, true, clusters, weights.data()), points, outcomes,
+          false);
 }
 
 }  // namespace pyident::tests

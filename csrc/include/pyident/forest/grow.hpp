@@ -15,7 +15,7 @@ class Grower {
         search_(job.features, job.is_causal ? 1 : job.outcomes.cols, job.n_splitting),
         stream_(0, 0),
         uniforms_(1024),
-        rows_(job.features.rows),
+        units_(job.clusters.count ? job.clusters.count : job.features.rows),
         splitting_(job.n_splitting),
         features_(job.features.cols),
         means_(job.outcomes.cols) {}
@@ -23,19 +23,21 @@ class Grower {
   void grow_bag(Worker& worker, Index bag) {
     stream_ = RandomStream<W>(job_.seed, job_.first_block + bag);
     n_uniforms_ = 0;
-    std::iota(rows_.begin(), rows_.end(), 0);
+    std::iota(units_.begin(), units_.end(), 0);
     std::iota(features_.begin(), features_.end(), 0);
-    const Index size = job_.n_splitting + job_.members.cols;
-    const Index half = std::max<Index>(rows_.size() / 2, size);
-    shuffle_front(rows_.data(), half, rows_.size());
+    const Clusters& clusters = job_.clusters;
+    const Index first = clusters.count ? clusters.n_splitting : job_.n_splitting;
+    const Index size = first + (clusters.count ? clusters.n_members : job_.members.cols);
+    const Index half = std::max<Index>(units_.size() / 2, size);
+    shuffle_front(units_.data(), half, units_.size());
     for (Index t = bag * job_.trees_per_bag; t < (bag + 1) * job_.trees_per_bag; ++t) {
-      shuffle_front(rows_.data(), size, half);
-      std::copy_n(rows_.data(), job_.n_splitting, splitting_.data());
-      std::copy_n(rows_.data() + job_.n_splitting, job_.members.cols, job_.members[t]);
+      shuffle_front(units_.data(), size, half);
       std::fill_n(job_.in_bag[t], job_.in_bag.cols, 0);
-      for (Index i = 0; i < size; ++i) job_.in_bag[t][rows_[i] / 8] |= 1 << rows_[i] % 8;
+      const Index n_splitting = take_rows(0, first, splitting_.data(), job_.in_bag[t]);
+      const Index n_members = take_rows(first, size, job_.members[t], job_.in_bag[t]);
+      std::fill(job_.members[t] + n_members, job_.members[t] + job_.members.cols, 0);
       std::fill_n(job_.splits[t], job_.splits.cols, 0.0);
-      grow_tree(worker, t);
+      grow_tree(worker, t, n_splitting, n_members);
     }
   }
 
@@ -46,11 +48,29 @@ class Grower {
     Index begin, end, depth;
   };
 
-  void grow_tree(Worker& worker, Index t) {
+  // Lists and marks the rows of some units, and returns their number.
+  Index take_rows(Index begin, Index end, std::int32_t* rows, std::uint8_t* in_bag) const {
+    const Clusters& clusters = job_.clusters;
+    std::int32_t* last = rows;
+    for (Index i = begin; i < end; ++i) {
+      if (clusters.count) {
+        const std::int64_t* ends = clusters.starts + units_[i];
+        last = std::copy(clusters.rows + ends[0], clusters.rows + ends[1], last);
+      } else {
+        *last++ = units_[i];
+      }
+    }
+    for (const std::int32_t* row = rows; row != last; ++row) in_bag[*row / 8] |= 1 << *row % 8;
+    return last - rows;
+  }
+
+  double weight(Index row) const { return job_.weights ? job_.weights[row] : 1.0; }
+
+  void grow_tree(Worker& worker, Index t, Index n_splitting, Index n_members) {
     auto& [nodes, thresholds] = job_.trees[t];
-    nodes = {{0, 0, 0, static_cast<std::int32_t>(job_.members.cols)}};
+    nodes = {{0, 0, 0, static_cast<std::int32_t>(n_members)}};
     thresholds = {infinity};
-    open_ = {{0, 0, job_.n_splitting, 0}};
+    open_ = {{0, 0, n_splitting, 0}};
     while (!open_.empty()) {
       const auto [index, begin, end, depth] = open_.back();
       open_.pop_back();
@@ -83,7 +103,7 @@ class Grower {
     const Index least = job_.min_leaf;
     const Index least_each = job_.is_causal ? job_.min_leaf : 0;
     if (count < 2 * std::max(least, 2 * least_each)) return {};
-    find_means(rows, count);
+    job_.weights ? find_weighted_means(rows, count) : find_means(rows, count);
     const Index n_marked = job_.is_causal ? label_slopes(rows, count) : label_means(rows, count);
     if (std::min(n_marked, count - n_marked) < 2 * least_each) return {};
 
@@ -106,12 +126,24 @@ class Grower {
     }
   }
 
+  void find_weighted_means(const std::int32_t* rows, Index count) {
+    for (Index j = 0; j < job_.outcomes.cols; ++j) {
+      double sum = 0.0, total = 0.0;
+      for (Index i = 0; i < count; ++i) {
+        sum += job_.weights[rows[i]] * job_.outcomes[rows[i]][j];
+        total += job_.weights[rows[i]];
+      }
+      means_[j] = sum / total;
+    }
+  }
+
   Index label_means(const std::int32_t* rows, Index count) {
     for (Index i = 0; i < count; ++i) {
       double* row = search_.row(i);
+      const double own = weight(rows[i]);
       row[0] = 1.0;
       for (Index j = 0; j < job_.outcomes.cols; ++j)
-        row[1 + j] = job_.outcomes[rows[i]][j] - means_[j];
+        row[1 + j] = own * (job_.outcomes[rows[i]][j] - means_[j]);
     }
     return 0;
   }
@@ -123,8 +155,8 @@ class Grower {
     for (Index i = 0; i < count; ++i) {
       const double y = job_.outcomes[rows[i]][0] - means_[0],
                    w = job_.outcomes[rows[i]][1] - means_[1];
-      squares += w * w;
-      products += w * y;
+      squares += weight(rows[i]) * w * w;
+      products += weight(rows[i]) * w * y;
     }
     const double slope = products / (squares + 1e-300);
     Index n_marked = 0;
@@ -133,7 +165,7 @@ class Grower {
                    w = job_.outcomes[rows[i]][1] - means_[1];
       const bool is_high = w > 1e-11;
       search_.row(i)[0] = 1.0 + is_high * SplitSearch<W>::mark;
-      search_.row(i)[1] = w * (y - slope * w);
+      search_.row(i)[1] = weight(rows[i]) * w * (y - slope * w);
       n_marked += is_high;
     }
     return n_marked;
@@ -167,7 +199,7 @@ class Grower {
   RandomStream<W> stream_;
   Buffer uniforms_;
   Index n_uniforms_ = 0;
-  std::vector<std::int32_t> rows_;
+  std::vector<std::int32_t> units_;  // rows, or clusters
   std::vector<std::int32_t> splitting_;
   std::vector<Index> features_;
   Buffer means_;

@@ -25,6 +25,15 @@ struct Tree {
   std::vector<double> thresholds;
 };
 
+// Rows that a tree draws together, and that all choose its splits or all fill its leaves.
+struct Clusters {
+  const std::int64_t* starts;  // of each in `rows`, and one past the last
+  const std::int64_t* rows;
+  Index count;
+  Index n_splitting;  // clusters of each tree
+  Index n_members;
+};
+
 // A block is a little bag: trees that draw their rows from one half of the sample.
 struct GrowJob {
   static constexpr Index trees_per_bag = 2;
@@ -44,6 +53,11 @@ struct GrowJob {
   View<std::int32_t> members;
   View<std::uint8_t> in_bag;  // a bit for each row, lowest first
   View<double> splits;        // counted by depth and feature
+
+  // With clusters, `n_splitting` and the columns of `members` are the most rows that a tree can
+  // draw. Its root ends where its members do.
+  Clusters clusters = {};
+  const double* weights = nullptr;  // of the rows, all positive
 };
 
 // The mean of `values` in the leaf of each point, averaged over trees or for each tree.
