@@ -1,12 +1,13 @@
 """Rejection sampling against ELFI, on two uniform parameters with T = a + b + 0.05 ε."""
 
 import logging
-from functools import cache
+from functools import cache, partial
+from statistics import median
 from timeit import repeat
 
 import numpy as np
 import pytest
-from measuring import new_process, on_reference, peak_memory
+from measuring import new_process, on_reference, peak_memory, seconds
 from scipy import stats
 from tables import times
 
@@ -91,6 +92,31 @@ def test_against_elfi(compare, simulator, n_jobs, label, must, n_draws):
     baselines = {"reference": on_reference(calibrate), "ELFI": lambda _: run_elfi(n_draws, batch)}
     workload = f"ABC, {label}, {n_draws:,} kept"
     compare(workload, calibrate, baselines, check, must=must, n_jobs=n_jobs)
+
+
+def twenty_statistics(theta, rng):
+    statistics = 0.05 * rng.standard_normal((len(theta), 20))
+    statistics[:, :10] += np.tile(theta, 5)
+    return statistics
+
+
+@pytest.mark.parametrize(
+    ("label", "simulator", "observed", "options"),
+    [
+        ("one statistic", vectorised, OBSERVED, {"acceptance_rate": 0.01}),
+        ("twenty statistics", twenty_statistics, [0.5] * 10 + [0] * 10, {"acceptance_rate": 0.01}),
+        ("on a budget", twenty_statistics, [0.5] * 10 + [0] * 10, {"sampler": "smc"}),
+    ],
+)
+def test_the_cost_of_adjustment(figure, label, simulator, observed, options):
+    def fit(adjust):
+        model = CalibratedABC(simulator, PRIOR, adjust=adjust, random_state=0, n_jobs=1, **options)
+        return model.fit(observed)
+
+    fit("linear")
+    ratio = median(seconds(partial(fit, "linear")) / seconds(partial(fit, None)) for _ in range(9))
+    what = f"ABC with adjustment over ABC without, a million simulations, {label}: time"
+    figure(what, times(ratio), "at most 1.25×", ratio <= 1.25)
 
 
 def memory_of_fit(n_simulations, calibrates):

@@ -151,7 +151,7 @@ def _check_models(models: Any) -> None:
     for name, model in models.items():
         if not isinstance(model, CalibratedABC):
             raise InputTypeError(
-                f"models[{quoted(name)}] must be a fitted CalibratedABC, not {type(model).__name__}."
+                f"models[{quoted(name)}] must be a CalibratedABC, not {type(model).__name__}."
             )
         if not hasattr(model, "observed_"):
             raise NotFittedError(f"models[{quoted(name)}] is not fitted. Call its fit first.")
@@ -198,7 +198,7 @@ def _check_refit(name: Hashable, model: CalibratedABC, scale: Floats) -> None:
         raise InputError(
             f"Model {quoted(name)} measures distance differently from the others, and cannot be "
             "simulated again, since it was fitted to a table or has no simulator. Fit every model "
-            f"with summaries=None and one scale, such as scale={[float(f'{x:.3g}') for x in scale]}."
+            f"with summaries=None and one scale, such as [{', '.join(f'{x:.3g}' for x in scale)}]."
         )
 
 

@@ -149,7 +149,7 @@ def _shift(
     values = np.array((to_log_ratios(draws, sparse) if sparse else draws).T, order="C")
     for j, link in links.items():
         values[j] = link(values[j])
-    for unbounded in (*links, *sparse):
+    for unbounded in [slice(j, j + 1) for j in links] + sparse:
         lower[unbounded], upper[unbounded] = -np.inf, np.inf
 
     slopes = regression.slopes(values)[:, :n_offsets] * ~prior.is_discrete[:, None]
