@@ -35,6 +35,7 @@ from pyident.bounds import (
     BestLinearApproximation,
     IntervalCovariateBounds,
     IntervalRegressor,
+    LeeBounds,
     SelectionBounds,
     TreatmentBounds,
 )
@@ -79,6 +80,7 @@ __all__ = [
     "IntervalCovariateBounds",
     "IntervalRegressor",
     "IntervalSet",
+    "LeeBounds",
     "ProxyVAR",
     "RandomCoefficientDensity",
     "RandomCoefficientDensityCV",

@@ -110,6 +110,19 @@ def bootstrap_weights(
     n_threads: int,
     report: Report | None,
 ) -> tuple[Floats, Floats]: ...
+def trimming_bounds(
+    outcomes: Floats,
+    weights: Floats,
+    groups: Integers,
+    units: Integers | None,
+    counts: Sequence[int],
+    at: Floats,
+    seed: int | None,
+    first_block: int,
+    n_blocks: int,
+    n_threads: int,
+    report: Report | None,
+) -> tuple[Floats]: ...
 def weighted_products(left: Floats, right: Floats, weights: Floats, n_threads: int) -> Floats: ...
 def support_sums(
     points: Floats, directions: Floats, masses: Floats, jitter: Floats | None, n_threads: int

@@ -70,6 +70,25 @@ Array support_sums(const Array& points, const Array& directions, const Array& ma
   return sums;
 }
 
+py::tuple trimming_bounds(const Array& outcomes, const Array& weights, const Integers& groups,
+                          const Numbering& units, const std::array<Index, 3>& counts,
+                          const Array& at, std::optional<std::uint64_t> seed, Index first_block,
+                          Index n_blocks, int n_threads, const py::object& report) {
+  const auto [n_controls, n_cells, n_units] = counts;
+  const Index n = weights.size(), n_observed = outcomes.size();
+  require(0 < n_controls && n_controls < n_observed && n_observed <= n && 0 < n_cells &&
+              n_cells <= n && 0 < n_units && n_units <= n && groups.size() == n,
+          "Sizes differ.");
+  require(all_below(groups, 2 * n_cells), "A number is out of range.");
+  Array ends(
+      {n_blocks * bounds::TrimJob::draws_per_block, std::max<Index>(at.size(), 1), Index{2}});
+  run(n_blocks, n_threads, report, kernels().trimming_bounds,
+      {n, n_controls, n_observed, n_cells, n_units, outcomes.data(), weights.data(), groups.data(),
+       numbers_of(units, n, n_units), at.data(), at.size(), seed, first_block,
+       View<double>{ends.mutable_data(), ends.shape(0), 2 * ends.shape(1)}});
+  return py::make_tuple(ends);
+}
+
 // Holds the results of a FitJob.
 struct Fits {
   Fits(const Array& design, const Array& outcomes, const Array& weights, const Array& at,
@@ -124,6 +143,9 @@ void bind_bounds(py::module_& module) {
              "n_threads"_a);
   module.def("support_sums", support_sums, "points"_a, "directions"_a, "masses"_a, "jitter"_a,
              "n_threads"_a);
+  module.def("trimming_bounds", trimming_bounds, "outcomes"_a, "weights"_a, "groups"_a, "units"_a,
+             "counts"_a, "at"_a, "seed"_a, "first_block"_a, "n_blocks"_a, "n_threads"_a,
+             "report"_a);
   module.def("quantile_fits", quantile_fits, "design"_a, "outcomes"_a, "weights"_a, "at"_a,
              "starts"_a, "n_threads"_a);
   module.def("binary_fits", binary_fits, "design"_a, "outcomes"_a, "weights"_a, "at"_a, "starts"_a,

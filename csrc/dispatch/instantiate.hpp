@@ -8,6 +8,7 @@
 #include "pyident/bounds/products.hpp"
 #include "pyident/bounds/quantile.hpp"
 #include "pyident/bounds/support.hpp"
+#include "pyident/bounds/trimming.hpp"
 #include "pyident/bounds/weights.hpp"
 #include "pyident/forest/average.hpp"
 #include "pyident/forest/grow.hpp"
@@ -78,6 +79,7 @@ constexpr Kernels instantiate(const char* name) {
   table.support_sums = bounds::support_sums<W>;
   table.quantile_fits = bounds::quantile_fits<W>;
   table.binary_fits = bounds::binary_fits<W>;
+  table.trimming_bounds = bounds::trimming_bounds<W>;
   table.grow_trees = forest::grow_trees<W>;
   table.forest_averages = forest::forest_averages<W>;
   table.hermite_functions = special::hermite_functions<W>;

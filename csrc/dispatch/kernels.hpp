@@ -77,6 +77,8 @@ struct Kernels {
   void (*cell_tallies)(Worker&, const likelihood_free::CellJob&);
   void (*simulate_nearby)(Worker&, const likelihood_free::SimulationJob&);
   void (*particle_proposals)(Worker&, const likelihood_free::ProposalJob&);
+
+  void (*trimming_bounds)(Worker&, const bounds::TrimJob&);
 };
 
 extern const Kernels baseline_kernels;

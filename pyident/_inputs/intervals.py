@@ -8,6 +8,7 @@ from narwhals import dependencies
 
 from pyident._display.wording import counted, listed
 from pyident._inputs.arrays import is_pandas
+from pyident._inputs.brackets import text_ends
 from pyident._inputs.frames import is_frame, pandas_index
 from pyident._inputs.magnitudes import check_sizes, sizes_of
 from pyident._inputs.per_row import check_has_outcome, warn_if_column_vector
@@ -47,7 +48,7 @@ def pandas_ends(column: Any) -> tuple[Floats, Floats] | None:
 
 
 def read_intervals(y: Any) -> Intervals:
-    """Read exact values, two columns of ends, or pandas intervals. NaN is an end not known."""
+    """Read exact values, two columns of ends, or intervals in pandas or text. NaN is not known."""
     check_has_outcome(y)
     if is_pandas(y, "DataFrame") and y.shape[1] == 1:
         y = y.iloc[:, 0]
@@ -59,6 +60,9 @@ def read_intervals(y: Any) -> Intervals:
             lower = np.where(
                 np.isfinite(lower) & (lower < upper), np.nextafter(lower, upper), lower
             )
+    elif (ends := text_ends(y, "y")) is not None:
+        lower, upper = ends
+        name, labels = str(getattr(y, "name", None) or "y"), pandas_index(y)
     else:
         table = _read_ends(y)
         lower, upper = (table.columns[j].values.astype(float, copy=False) for j in (0, -1))
@@ -99,7 +103,9 @@ def _read_ends(y: Any) -> Table:
             "y must be one column of values, or two of lower and upper ends, but has "
             f"{len(table.columns)}."
         )
-    table.check_numeric("Give brackets as two columns of numbers, or as pandas intervals.")
+    table.check_numeric(
+        'Give brackets as two columns of numbers, as pandas intervals, or as text like "1 to 5".'
+    )
     if len(table.columns) == 1:
         warn_if_column_vector(y)
     return table

@@ -10,6 +10,8 @@ from pyident.bounds._contrast import Contrast
 from pyident.bounds._covariate import IntervalCovariateBounds
 from pyident.bounds._general import BestLinearApproximation
 from pyident.bounds._interval import IntervalRegressor
+from pyident.bounds._lee import LeeBounds
+from pyident.bounds._lee_bootstrap import LeeBootstrap
 from pyident.bounds._selection import SelectionBounds
 from pyident.bounds._treatment import TreatmentBounds
 
@@ -19,6 +21,8 @@ __all__ = [
     "Contrast",
     "IntervalCovariateBounds",
     "IntervalRegressor",
+    "LeeBootstrap",
+    "LeeBounds",
     "SelectionBounds",
     "TreatmentBounds",
 ]

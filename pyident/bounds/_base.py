@@ -23,7 +23,7 @@ from pyident._persistence.stored import Stored
 from pyident._results.estimates import Estimates
 from pyident._results.figures import plot_estimates
 from pyident._statistics.r_squared import r_squared_among
-from pyident._typing import Floats, ProgressMode, RandomState
+from pyident._typing import Floats, Integers, ProgressMode, RandomState
 from pyident.bounds import _report
 from pyident.bounds._bootstrap import Bootstrap
 from pyident.bounds._contrast import Contrast
@@ -42,15 +42,23 @@ from pyident.sets import Band, ConvexSet
 class BoundsEstimator(Stored, BaseEstimator):  # type: ignore[misc]
     """A subclass reads its arguments. The rest is the same for every model."""
 
-    __metadata_request__fit: ClassVar = {"Z": True, "groups": True}
+    __metadata_request__fit: ClassVar = {"Z": True, "groups": True, "frequency_weight": True}
 
     _title: ClassVar[str]
     random_state: RandomState
     n_jobs: int | None
     progress: ProgressMode
+    _first_copies: Integers | slice = slice(None)
 
     def fit(
-        self, X: Any, y: Any, *, Z: Any = None, sample_weight: Any = None, groups: Any = None
+        self,
+        X: Any,
+        y: Any,
+        *,
+        Z: Any = None,
+        sample_weight: Any = None,
+        frequency_weight: Any = None,
+        groups: Any = None,
     ) -> Self:
         """Estimate the set.
 
@@ -64,10 +72,20 @@ class BoundsEstimator(Stored, BaseEstimator):  # type: ignore[misc]
             two-stage least squares fits to the function.
         sample_weight : array or series, optional
             Survey weights. Their scale does not matter.
+        frequency_weight : array or series, optional
+            How many observations each row stands for, as in a table of counts. Every result is
+            that of the rows written out so many times.
         groups : array or series, optional
             Each row's cluster, for `bootstrap`.
         """
-        return self._fit(X=X, y=y, Z=Z, sample_weight=sample_weight, groups=groups)
+        return self._fit(
+            X=X,
+            y=y,
+            Z=Z,
+            sample_weight=sample_weight,
+            frequency_weight=frequency_weight,
+            groups=groups,
+        )
 
     def predict_interval(self, X: Any) -> Floats:
         """Return the range of the approximation at each row, over the identified set.
@@ -101,7 +119,13 @@ class BoundsEstimator(Stored, BaseEstimator):  # type: ignore[misc]
         ends of the rows with the same regressors.
         """
         problem = self._problem()
-        ends = np.stack(problem.bounds, axis=-1)[0][:, problem.sample.cells[problem.sample.records]]
+        if problem.settings.is_on_treated:
+            raise InputError(
+                'With target="treated" the first stage bounds the effect times the chance of '
+                "treatment, and not the effect at a row. Use predict_interval."
+            )
+        cells = problem.sample.cells[problem.sample.records[self._first_copies]]
+        ends = np.stack(problem.bounds, axis=-1)[0][:, cells]
         return np.asarray(ends if problem.settings.has_axis else ends[0])
 
     def contrast(self, weights: Any) -> Contrast:
@@ -210,6 +234,7 @@ class BoundsEstimator(Stored, BaseEstimator):  # type: ignore[misc]
             for caution in cautions:
                 _warn(caution, AccuracyWarning)
             self._keep(problem, _report.facts(problem, rows.outcome_name), cautions)
+        self._first_copies = rows.first_copies
         return self
 
     def _keep(self, problem: Problem, facts: list[tuple[str, str]], cautions: list[str]) -> None:

@@ -163,6 +163,32 @@ class Bootstrap(Stored):
         resampler = self._resampler()
         return self._contrast(resampler, _directions.gap(resampler.problem, first, second), "gap")
 
+    def average_effect(self) -> Contrast:
+        """Return bounds, bands and tests for `TreatmentBounds.average_effect`.
+
+        The bounds are corrected as in `bias_corrected_band`. The bands allow for the sampling
+        error in the distribution of X, which those of a `contrast` at its means would not.
+        """
+        resampler = self._resampler()
+        if (problem := resampler.problem).settings.model != "treatment":
+            raise InputError("There is no treatment here. average_effect is for TreatmentBounds.")
+        with one_blas_thread():
+            draws = resampler.average()
+        band = to_band(draws.estimate, problem.settings.axes)
+        return Contrast("average effect", band, draws, problem.identity)
+
+    def bias_corrected_band(self) -> Band:
+        """Return `band` without the inward bias of intersection bounds.
+
+        An exclusion restriction, a monotone instrument and a bracketed regressor take the tightest
+        of several estimates, which is too tight when some nearly tie. These bounds are corrected
+        at each row as in Chernozhukov, Lee and Rosen (2013). Confidence bands need no correction.
+        """
+        resampler = self._resampler()
+        with one_blas_thread():
+            support = resampler.corrected().support(resampler.problem.moment_map[None])[0]
+        return to_band(support, self.band.axes)
+
     def check_coverage(
         self,
         level: float = 0.95,

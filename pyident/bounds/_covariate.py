@@ -26,8 +26,8 @@ class IntervalCovariateBounds(BoundsRegressor):
         Makes terms from the other columns. The first stage adds an effect for each bracket and
         takes no bound from one with fewer than five rows. If brackets are more than 200 or mostly
         that small, it adds terms in their middles and widths: a cubic spline, from 100 rows on.
-    interval : two columns of X, or one of pandas intervals, optional
-        The default is the column of intervals, or else the first two columns.
+    interval : two columns of X, or one of a pandas frame with intervals or text, optional
+        The default is the column of pandas intervals, or else the first two columns.
     increasing : bool
         Whether y rises with v, or falls.
     position : float

@@ -22,8 +22,9 @@ class IntervalRegressor(BoundsRegressor):
     best linear approximation to each such f (Chandrasekhar, Chernozhukov, Molinari and Schrimpf
     2019). With exact outcomes it is one point: least squares, quantile regression, or a logit.
 
-    ``y`` is two columns of lower and upper ends, a column of pandas intervals, or exact values.
-    An open end is NaN or infinite.
+    ``y`` is two columns of lower and upper ends, a column of pandas intervals, a column of text
+    such as "$10,000 to $19,999", "under 5k" and "50k+", or exact values. An open end is NaN or
+    infinite.
 
     Parameters
     ----------

@@ -85,12 +85,22 @@ def facts(problem: Problem, outcome: str) -> list[tuple[str, str]]:
     assumed += [f"quantile restriction {pair}" for pair in options.get("restrictions", ())]
     if assumed and "positive" in options:
         assumed[-1] += f" ({'positive' if options['positive'] else 'negative'} selection)"
-    if sample.level_names:
-        assumed.append(f"exclusion restriction with {len(sample.level_names)} values")
+    if settings.response:
+        assumed.append(
+            f"monotone response ({'increasing' if settings.response > 0 else 'decreasing'})"
+        )
+    if sample.ranks is not None:
+        assumed.append(f"monotone instrument with {sample.ranks.max() + 1} values")
+    if sample.level_names and (sample.ranks is None or sample.ranks.max() + 1 < len(sample.ranks)):
+        assumed.append(
+            "exclusion restriction"
+            + f" with {len(sample.level_names)} values" * (sample.ranks is None)
+        )
     has_range = np.isfinite([settings.floor, settings.ceiling]).any()
     is_one_effect = settings.model == "treatment" and list(sample.names) == ["intercept"]
+    among = ", among the treated" * settings.is_on_treated
     lines = {
-        "Function": {"treatment": f"effect on the {function}", "regressors": ""}.get(
+        "Function": {"treatment": f"effect on the {function}{among}", "regressors": ""}.get(
             settings.model, function
         ),
         "Intercept": "the effect itself, as there are no regressors" if is_one_effect else "",

@@ -38,6 +38,7 @@ from pyident.reference._rotations import rotation_bands as rotation_bands
 from pyident.reference._rotations import rotation_draws as rotation_draws
 from pyident.reference._slice import slice_chains as slice_chains
 from pyident.reference._special import log_sphere_integral as log_sphere_integral
+from pyident.reference._trimming import trimming_bounds as trimming_bounds
 from pyident.reference._var_paths import bootstrap_forms as bootstrap_forms
 from pyident.reference._var_paths import filter_paths as filter_paths
 from pyident.reference._var_paths import stable_forms as stable_forms

@@ -8,6 +8,7 @@ import numpy as np
 
 from pyident._display.wording import quoted
 from pyident._inputs.arrays import is_pandas
+from pyident._inputs.brackets import text_ends
 from pyident._inputs.features import Columns, encode, library_of, match_columns, read_x
 from pyident._inputs.intervals import check_order, pandas_ends
 from pyident._inputs.regressors import Encoding, Regressors
@@ -62,7 +63,7 @@ class Layout(StoredPart):
 
     def read(self, data: Any, argument: str, owner: str) -> Floats:
         """Return the regressors of new rows. Columns that only fit needs may be left out."""
-        if self.bracket and self.bracket[2] in interval_columns(data):
+        if self.bracket and self.bracket[2] in interval_columns(data, self.bracket[2]):
             data = split_intervals(data, self.bracket[2])
         elif self.bracket and self.given_names != self.names:
             raise InputError(
@@ -95,15 +96,24 @@ def learn_layout(X: Regressors, data: Any, taken: Sequence[int], bracket: Bracke
     return Layout(X.names, library_of(data), plain, encoding, bracket)
 
 
-def interval_columns(data: Any) -> list[Hashable]:
+def interval_columns(data: Any, named: Any) -> list[Hashable]:
+    """Brackets in text are categories, unless theirs is the column that is ``named``."""
     if not is_pandas(data, "DataFrame"):
         return []
-    return [name for name, column in data.items() if pandas_ends(column) is not None]
+    return [
+        name
+        for name, column in data.items()
+        if pandas_ends(column) or (isinstance(named, str) and name == named and _ends(data, name))
+    ]
+
+
+def _ends(data: Any, name: Hashable) -> tuple[Floats, Floats] | None:
+    return pandas_ends(data[name]) or text_ends(data[name], f"Column {quoted(name)} of X")
 
 
 def split_intervals(data: Any, name: Hashable) -> Any:
-    """Replace a column of pandas intervals by two of their ends."""
-    position, ends = list(data.columns).index(name), pandas_ends(data[name]) or ()
+    """Replace a column of intervals by two of their ends."""
+    position, ends = list(data.columns).index(name), _ends(data, name) or ()
     data = data.drop(columns=[name])
     for offset, (side, end) in enumerate(zip(("left", "right"), ends, strict=True)):
         data.insert(position + offset, f"{name}.{side}", end)

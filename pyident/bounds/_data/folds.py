@@ -14,10 +14,15 @@ def shuffled_units(sample: Sample) -> Integers:
     """Return, for each row, the place of its cluster in an order that is as good as random."""
     by_cell = np.vstack([np.asarray(sample.features), sample.ends])
     keys = [sample.lower, sample.upper, sample.observed, sample.levels, *by_cell[:, sample.cells]]
-    scores = _scramble(np.argsort(np.lexsort(keys)))[sample.records] >> np.uint64(40)
-    totals = sum_by(sample.units, sample.weights), sum_by(sample.units, scores.astype(float))
-    order = np.lexsort(totals)[np.argsort(_scramble(np.arange(sample.n_units)))]
-    return np.asarray(np.argsort(order)[sample.units])
+    return shuffled(np.argsort(np.lexsort(keys))[sample.records], sample.units, sample.weights)
+
+
+def shuffled(ranks: Integers, units: Integers, weights: Floats) -> Integers:
+    """The same, from each row's rank by its values."""
+    scores = _scramble(ranks) >> np.uint64(40)
+    totals = sum_by(units, weights), sum_by(units, scores.astype(float))
+    order = np.lexsort(totals)[np.argsort(_scramble(np.arange(len(totals[0]))))]
+    return np.asarray(np.argsort(order)[units])
 
 
 def held_out_weights(sample: Sample, places: Integers) -> Floats:

@@ -11,6 +11,15 @@ from pyident.bounds._data.sample import Sample
 from pyident.bounds._data.span import find_span, sum_by
 
 
+def draw_clusters(units: Integers, rng: np.random.Generator) -> tuple[Integers, Integers]:
+    """Draw clusters with replacement, and return their rows and each row's new cluster."""
+    sizes, by_unit = np.bincount(units), np.argsort(units, kind="stable")
+    chosen = rng.integers(len(sizes), size=len(sizes))
+    new = np.repeat(np.arange(len(sizes)), sizes[chosen])
+    offsets = np.cumsum(sizes)[chosen] - np.cumsum(sizes[chosen])
+    return by_unit[np.arange(len(new)) + offsets[new]], new
+
+
 def take_rows(
     sample: Sample,
     rows: Integers,

@@ -11,6 +11,7 @@ from pyident._display.wording import counted, listed, quoted
 from pyident._inputs.arguments import check_number
 from pyident._inputs.empty_rows import without_empty_rows
 from pyident._inputs.features import Columns, encode, read_x
+from pyident._inputs.frequencies import read_frequencies, used_rows
 from pyident._inputs.intervals import Intervals, read_intervals
 from pyident._inputs.per_row import read_groups, read_weights
 from pyident._inputs.regressors import Regressors, read_regressors
@@ -38,6 +39,7 @@ class Roles:
     treatment: Any = None
     interval: Any = None
     position: float = 0.5
+    monotone_instrument: Any = None
 
 
 @dataclass(frozen=True)
@@ -56,10 +58,12 @@ class Rows:
     observed: Booleans
     weights: Floats
     units: Integers
+    ranks: Integers | None  # of each level, by a monotone instrument
+    first_copies: Integers | slice  # of the rows that frequency weights repeat
 
 
 def read_rows(given: dict[str, Any], roles: Roles, settings: Settings) -> Rows:
-    """``given`` holds X, y, and whichever of Z, W, sample_weight and groups were passed."""
+    """``given`` holds X, y, and whichever of Z, W, the weights and groups were passed."""
     # An outcome that is empty is an observation, unless something else in its row is empty too.
     if any(data is not None for name, data in given.items() if name != "y"):
         given = dict(zip(given, without_empty_rows(*given.values()), strict=True))
@@ -74,23 +78,31 @@ def read_rows(given: dict[str, Any], roles: Roles, settings: Settings) -> Rows:
     )
     weights = None if given["sample_weight"] is None else read_weights(given["sample_weight"])
     groups = None if given["groups"] is None else read_groups(given["groups"])
+    counts = given["frequency_weight"]
+    counts = None if counts is None else read_frequencies(counts)
     inputs: dict[str, HasRows | None] = {"X": X, "y": y, "Z": Z, "W": W}
-    inputs |= {"sample_weight": weights, "groups": groups}
+    inputs |= {"sample_weight": weights, "frequency_weight": counts, "groups": groups}
     check_same_rows({name: rows for name, rows in inputs.items() if rows is not None})
 
     excluded = X.find(roles.exclusion, "exclusion")
     treatment = find_treatment(X, roles.treatment, W) if settings.model == "treatment" else []
-    layout = learn_layout(X, data, [*excluded, *treatment, *(bracket or ())[:2]], bracket)
+    ordered = X.find(roles.monotone_instrument, "monotone_instrument")
+    if set(ordered) & {*excluded, *treatment}:
+        raise InputError(
+            "monotone_instrument names the treatment or an excluded variable. A column has one "
+            'role. To assume that the treatment is one, use assume="monotone_selection".'
+        )
+    layout = learn_layout(X, data, [*excluded, *ordered, *treatment, *(bracket or ())[:2]], bracket)
     row_weights = np.ones(y.n_rows) if weights is None else weights.values
-    if not row_weights.any():
-        raise InputError("There is nothing to fit: X has no rows, or every sample_weight is zero.")
-    used = slice(None) if row_weights.all() else np.flatnonzero(row_weights)
+    used = used_rows(row_weights, counts, len(X.names))
     observed = (np.isfinite(y.lower) | np.isfinite(y.upper))[used]
     if not observed.any():
         raise InputError("Every value of y is missing (NaN).")
     if settings.model == "treatment":
-        observed = _read_treatment(W, X.select(treatment), used)
+        observed = read_treatment(W, X.select(treatment), used)
     lower, upper = _clip(y, settings, used)
+    order = _read_order(X.select(ordered), used) if ordered else None
+    levels, level_names = _read_levels(X.select([*excluded, *ordered]), used, bool(ordered))
     return Rows(
         layout,
         y.name,
@@ -99,10 +111,13 @@ def read_rows(given: dict[str, Any], roles: Roles, settings: Settings) -> Rows:
         layout.ends(X)[:, used],
         lower,
         upper,
-        *_read_levels(X.select(excluded), used),
+        levels,
+        level_names,
         observed,
         row_weights[used],
-        np.arange(len(lower)) if groups is None else _number_clusters(groups.values[used]),
+        np.arange(len(lower)) if groups is None else number_clusters(groups.values[used]),
+        None if order is None else order[np.unique(levels, return_index=True)[1]],
+        slice(None) if counts is None else np.flatnonzero(np.diff(np.r_[-1, used])),
     )
 
 
@@ -118,29 +133,40 @@ def _clip(y: Intervals, settings: Settings, used: Any) -> tuple[Floats, Floats]:
     return np.clip(lower, floor, ceiling), np.clip(upper, floor, ceiling)
 
 
-def _number_clusters(labels: Integers) -> Integers:
+def number_clusters(labels: Integers) -> Integers:
     numbers = np.unique(labels, return_inverse=True)[1]
     if not numbers.any():
         raise InputError("groups has one cluster, and the bootstrap needs many.")
     return numbers
 
 
-def _read_levels(excluded: Regressors, used: Any) -> tuple[Integers, list[str]]:
+def _read_order(instrument: Regressors, used: Any) -> Integers:
+    """Return each row's rank among the values of a monotone instrument."""
+    if len(instrument.names) > 1 or instrument.learn_encoding(intercept=True, keep_unused=True):
+        raise InputError(
+            "monotone_instrument must name one column of X that holds numbers, since its order "
+            "matters. Give categories as numbers that rise with the potential outcomes."
+        )
+    return np.unique(encode(instrument).values[0, used], return_inverse=True)[1]
+
+
+def _read_levels(excluded: Regressors, used: Any, is_monotone: bool) -> tuple[Integers, list[str]]:
     values = encode(excluded).values[:, used]
     if not excluded.names:
         return np.zeros(values.shape[1], dtype=np.int64), []
     levels, firsts = kernel(_core.distinct_rows)(values)
     names = listed(map(quoted, excluded.names))
     if not 2 <= len(firsts) <= _MOST_LEVELS:
+        what = "monotone instrument" if is_monotone else "exclusion restriction"
         raise InputError(
-            f"The exclusion restriction needs {names} to take 2 to {_MOST_LEVELS} values, and it "
+            f"The {what} needs {names} to take 2 to {_MOST_LEVELS} values, and it "
             f"takes {len(firsts):,}.{' Cut it into a few groups.' if len(firsts) > 1 else ''}"
         )
     rows = np.arange(excluded.n_rows)[used][firsts]
     return levels, [excluded.describe(int(row)) for row in rows]
 
 
-def _read_treatment(W: Regressors | None, named: Regressors, used: Any) -> Booleans:
+def read_treatment(W: Regressors | None, named: Regressors, used: Any) -> Booleans:
     columns = named if W is None else W
     encoding = columns.learn_encoding(intercept=False, keep_unused=False)
     values = encode(columns, encoding).values[:, used]
@@ -166,7 +192,7 @@ def _read_bracket(data: Any, roles: Roles) -> tuple[Regressors, Bracket]:
     position = check_number(roles.position, "position", minimum=0)
     if position > 1:
         raise InputError(f"position must be at most 1, but is {position}.")
-    keys, intervals = roles.interval, interval_columns(data)
+    keys, intervals = roles.interval, interval_columns(data, roles.interval)
     if keys is None and len(intervals) > 1:
         raise InputError(
             f"X has the intervals {listed(map(quoted, intervals))}. Choose one with interval=."

@@ -67,10 +67,21 @@ class Sample(StoredPart):
     level_names: list[str]
     is_automatic: bool = False  # whether the first stage is chosen from the data
     choice: str = ""  # the basis that was so chosen, in words
+    ranks: Integers | None = None  # of each level, by a monotone instrument
 
     @property
     def n_cells(self) -> int:
         return len(self.cell_weights)
+
+    def bounding_levels(self, *, from_above: bool) -> Booleans:
+        """Tell, by level and cell, whose outcomes bound the cell's under a monotone instrument."""
+        ranks, own = np.asarray(self.ranks), np.empty(self.n_cells, dtype=np.int64)
+        own[self.cells] = ranks[self.levels]
+        return np.asarray(ranks[:, None] >= own if from_above else ranks[:, None] <= own)
+
+    def treated_weights(self, by_record: Floats) -> Floats:
+        """Sum each row of weights over the treated records of each cell."""
+        return np.array([sum_by(self.cells, w * self.observed, self.n_cells) for w in by_record])
 
 
 def make_sample(rows: Rows, basis: Any, *, merges: bool) -> Sample:
@@ -86,7 +97,9 @@ def make_sample(rows: Rows, basis: Any, *, merges: bool) -> Sample:
     varying = np.vstack([rows.ends, features.values]) if len(rows.ends) else features.values
     if merges:
         number = kernel(_core.distinct_rows)
-        cells, leaders = number(varying)
+        # The bounds vary with a monotone instrument, although it has no coefficient.
+        keys = varying if rows.ranks is None else np.vstack([varying, rows.ranks[rows.levels]])
+        cells, leaders = number(keys)
         kinds = 2 * (cells * len(rows.level_names or [0]) + rows.levels) + rows.observed
         records, firsts = number(np.array([kinds, rows.lower, rows.upper]))
     else:
@@ -148,6 +161,7 @@ def make_sample(rows: Rows, basis: Any, *, merges: bool) -> Sample:
         has_discrete_columns=bool(np.any(np.mean(np.diff(some) == 0, axis=1) > 0.1)),
         level_names=rows.level_names,
         is_automatic=is_automatic,
+        ranks=rows.ranks,
     )
 
 

@@ -19,6 +19,8 @@ Link: TypeAlias = Literal["logit", "probit"]
 Scale: TypeAlias = Literal["index", "probability"]
 Selection: TypeAlias = Literal["positive", "negative"]
 
+_RESPONSES = {"monotone_response": 1, "decreasing_response": -1}
+
 
 @dataclass(frozen=True)
 class Settings(StoredPart):
@@ -44,6 +46,23 @@ class Settings(StoredPart):
         return {self.axis_name: self.at} if self.has_axis else {}
 
     @property
+    def response(self) -> int:
+        """1 if treatment lowers nobody's outcome, -1 if it raises nobody's, and otherwise 0."""
+        return int(self.options.get("response", 0))
+
+    @property
+    def is_on_treated(self) -> bool:
+        return self.options.get("target") == "treated"
+
+    @property
+    def restricts_selection(self) -> bool:
+        return bool(self.options.get("dominance") or self.options.get("restrictions"))
+
+    @property
+    def quantiles(self) -> tuple[float, ...]:
+        return self.at if self.functional == "quantile" else ()
+
+    @property
     def limits(self) -> tuple[float, float]:
         """What the functional is known to lie between, without any data."""
         if self.functional != "distribution":
@@ -55,7 +74,7 @@ def read_settings(estimator: Any, model: str, **options: Any) -> Settings:
     functional = check_choice(
         estimator.functional, "functional", ("mean", "quantile", "distribution")
     )
-    at, has_axis = _read_at(estimator.at, functional)
+    at, has_axis = read_at(estimator.at, functional)
     return Settings(
         model,
         functional,
@@ -69,7 +88,7 @@ def read_settings(estimator: Any, model: str, **options: Any) -> Settings:
     )
 
 
-def _read_at(at: Any, functional: str) -> tuple[tuple[float, ...], bool]:
+def read_at(at: Any, functional: str) -> tuple[tuple[float, ...], bool]:
     has_axis = np.iterable(at) and not isinstance(at, str)
     if functional == "mean":
         # 0.5 is the default of SelectionBounds.
@@ -107,26 +126,31 @@ def _read_range(y_range: Any) -> tuple[float, float]:
     return floor, ceiling
 
 
-def read_assumptions(assume: Any, selection: Any) -> dict[str, Any]:
-    """Return the options ``dominance``, ``restrictions`` and ``positive``."""
+def read_assumptions(assume: Any, selection: Any, *, of_treatment: bool = False) -> dict[str, Any]:
+    """Return the options ``dominance``, ``restrictions``, ``positive`` and ``response``."""
+    names = ["dominance", "median", *["monotone_selection", *_RESPONSES] * of_treatment]
     items = [assume] if isinstance(assume, str) or _is_pair(assume) else assume
     if items is not None and not np.iterable(items):
         raise InputTypeError(f"assume must be an assumption or a list of them, not {assume!r}.")
-    dominance, restrictions = False, set()
+    dominance, restrictions, responses = False, set(), set()
     for item in () if items is None else items:
         if _is_pair(item):
             first, second = (check_probability(share, "A quantile in assume") for share in item)
             restrictions.add((first, second))
-        elif item == "median":
-            restrictions.add((0.5, 0.5))
-        elif item == "dominance":
-            dominance = True
-        else:
+        elif not (isinstance(item, str) and item in names):
             raise InputError(
                 f"There is no assumption {quoted(item)}. "
-                f"{suggestion(item, ['dominance', 'median'])} A pair of quantiles, of the observed "
+                f"{suggestion(item, names)} A pair of quantiles, of the observed "
                 "and then of the missing outcomes, is one too."
             )
+        elif item == "median":
+            restrictions.add((0.5, 0.5))
+        elif item in _RESPONSES:
+            responses.add(_RESPONSES[item])
+        else:
+            dominance = True
+    if len(responses) > 1:
+        raise InputError("The two monotone responses together assume no effect. Choose one.")
     positive = check_choice(selection, "selection", ("positive", "negative")) == "positive"
     more = [p for p in restrictions if p[0] != p[1] and (p[0] < p[1]) == positive]
     if dominance and more:
@@ -138,6 +162,7 @@ def read_assumptions(assume: Any, selection: Any) -> dict[str, Any]:
         "dominance": dominance,
         "restrictions": () if dominance else tuple(sorted(restrictions)),
         "positive": positive,
+        "response": sum(responses),
     }
 
 

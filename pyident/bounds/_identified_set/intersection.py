@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from pyident._statistics.moment_selection import shrunken_slack
 from pyident._typing import Booleans, Floats
@@ -44,6 +45,18 @@ class ContactSet:
         np.subtract(self.sign * candidates, outward, out=moves, where=self.near)
         furthest = np.where(self.near.any(axis=1), moves.max(axis=2), 0)
         return np.asarray(self.sign * (outward.min(axis=1) + furthest))
+
+    def corrected(self, errors: Floats, rounding: float) -> Floats:
+        """Return the half-median-unbiased bound of Chernozhukov, Lee and Rosen (2013), as a draw.
+
+        Each candidate moves outwards by k standard errors before the tightest is taken. k is the
+        median of the largest of m independent normals, for the m in the contact set that vary. So
+        it is 0 if one is plainly the tightest. Copies share an error, and count once.
+        """
+        varying = np.sort(np.where(self.near & (errors > rounding), errors, 0), axis=1)
+        counts = np.sum(np.diff(varying, axis=1, prepend=0) > rounding, axis=1, keepdims=True)
+        k = special.ndtri(0.5 ** (1 / counts.clip(1)))
+        return np.asarray(self.sign * np.min(self.sign * self.estimates + k * errors, axis=1))[None]
 
 
 def gaps(candidates: Floats, estimates: Floats, sign: int) -> Floats:

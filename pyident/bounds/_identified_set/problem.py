@@ -7,12 +7,13 @@ import numpy as np
 
 from pyident._cached import cached_property
 from pyident._persistence.stored import StoredPart
-from pyident._typing import Floats
+from pyident._typing import Booleans, Floats
 from pyident.bounds._data.columns import Layout
 from pyident.bounds._data.sample import Sample
 from pyident.bounds._data.settings import Settings
 from pyident.bounds._first_stage.regressions import Fit
 from pyident.bounds._identified_set.intersection import closed, tightest
+from pyident.bounds._identified_set.response import effect_sign, with_sign
 from pyident.bounds._identified_set.support_function import Segments, moment_maps
 from pyident.bounds._models.any_regressors import RegressorModel
 from pyident.bounds._models.model import Model, Pair
@@ -57,6 +58,18 @@ class Problem(StoredPart):
         return self.combine(self.fits, self.tightest)
 
     @cached_property
+    def _sign_binds(self) -> Booleans | bool:
+        """Where the estimate breaks the sign of a monotone response.
+
+        Intersection bounds can be too tight by chance where the truth is 0. Draws that were cut at
+        0 in each cell could then never undo that on average.
+        """
+        if self.model.n_candidates == 1 or not (sign := effect_sign(self.settings)):
+            return True
+        near = self.model.combine(self.fits, [closed(pair) for pair in self.tightest])[sign < 0]
+        return np.asarray(sign * near < 0)
+
+    @cached_property
     def segments(self) -> Segments:
         return Segments.between(
             self.bounds, self.sample.instruments, self.sample.cell_weights[None]
@@ -64,7 +77,15 @@ class Problem(StoredPart):
 
     @cached_property
     def moment_map(self) -> Floats:
-        return np.asarray(moment_maps(self.sample, self.sample.cell_weights[None])[0])
+        return np.asarray(moment_maps(self.sample, self.target_weights)[0])
+
+    @cached_property
+    def target_weights(self) -> Floats:
+        return self.of_target(self.sample.record_weights[None], self.sample.cell_weights[None])
+
+    def of_target(self, by_record: Floats, by_cell: Floats) -> Floats:
+        """Return each cell's weight in the population over which the function is approximated."""
+        return self.sample.treated_weights(by_record) if self.settings.is_on_treated else by_cell
 
     @cached_property
     def rounding(self) -> Floats:
@@ -80,7 +101,8 @@ class Problem(StoredPart):
 
     def combine(self, fits: list[Fit], bounds: list[Pair]) -> Pair:
         """Return the bounding functions, with ``at`` in the user's order."""
-        lower, upper = self.model.combine(fits, [closed(pair) for pair in bounds])
+        effect = self.model.combine(fits, [closed(pair) for pair in bounds])
+        lower, upper = with_sign(effect, self.sample, self.settings, self._sign_binds)
         if np.all(np.diff(self.settings.at) > 0):
             return lower, upper
         ranks = np.argsort(np.argsort(self.settings.at))

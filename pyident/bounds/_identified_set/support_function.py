@@ -73,6 +73,10 @@ class Segments:
             values[np.stack([sizes - leans, sizes + leans], axis=2) > least] = np.inf
         return values
 
+    def average(self, weights: Floats) -> Floats:
+        """Return `support` for the function's mean. The first instrument is the constant."""
+        return self.support(np.eye(1, len(self.points)) / weights.sum(axis=1)[:, None, None])
+
     def to_sets(self, moment_map: Floats, names: list[str]) -> list[ConvexSet]:
         """Return the first draw's set for each ``at``."""
         sets = []

@@ -31,6 +31,7 @@ from pyident.bounds._identified_set.intersection import (
     tightest,
 )
 from pyident.bounds._identified_set.problem import Problem
+from pyident.bounds._identified_set.response import average_with_sign
 from pyident.bounds._identified_set.support_function import Segments, moment_maps
 from pyident.bounds._inference.draws import Draws
 from pyident.bounds._models.any_regressors import runs_users_code
@@ -81,7 +82,11 @@ class _Blocks:
         by_record, by_cell = self._weights.run_here(draws)
         fits = self.problem.model.fit(by_record, self.problem.fits)
         failed = np.any([np.broadcast_to(f.get("failed", False), len(draws)) for f in fits], 0)
-        return fits, moment_maps(self.problem.sample, by_cell), failed
+        return (
+            fits,
+            moment_maps(self.problem.sample, self.problem.of_target(by_record, by_cell)),
+            failed,
+        )
 
     def support(
         self,
@@ -92,15 +97,23 @@ class _Blocks:
         fits: list[Fit],
         maps: Floats,
     ) -> Floats:
-        by_record, by_cell = self._weights.run_here(draws)
+        segments = self._segments(contacts, fits, *self._weights.run_here(draws))
+        return segments.support(directions @ maps, jitter)
+
+    def average(self, contacts: list[ContactSet], draws: range, fits: list[Fit]) -> Floats:
+        weights = self._weights.run_here(draws)
+        return self._segments(contacts, fits, *weights).average(self.problem.of_target(*weights))
+
+    def _segments(
+        self, contacts: list[ContactSet], fits: list[Fit], by_record: Floats, by_cell: Floats
+    ) -> Segments:
         if self.problem.model.is_fixed:
             lower, upper = self.problem.bounds
-            shape = len(draws), *lower.shape[1:]
+            shape = len(by_cell), *lower.shape[1:]
             bounds = np.broadcast_to(lower, shape), np.broadcast_to(upper, shape)
         else:
             bounds = self.problem.combine(fits, self._bounds(fits, by_record, contacts))
-        segments = Segments.between(bounds, self.problem.sample.instruments, by_cell)
-        return segments.support(directions @ maps, jitter)
+        return Segments.between(bounds, self.problem.sample.instruments, by_cell)
 
     def crossings(
         self, contacts: list[ContactSet], threshold: float, draws: range, fits: list[Fit]
@@ -118,6 +131,16 @@ class _Blocks:
         ):
             errors = gaps(drawn[~failed], end, sign) - gap
             sums.append([np.nansum(errors**2, axis=0), np.sum(~np.isnan(errors), axis=0)])
+        return np.array(sums)
+
+    def candidate_errors(self, draws: range, fits: list[Fit], failed: Booleans) -> Floats:
+        """Return the sum of squared errors in each candidate itself, and their number."""
+        candidates = self.problem.model.candidates(fits, self._weights.run_here(draws)[0])
+        sums = []
+        for drawn, (_, end) in zip(_flat(candidates), self.estimates, strict=True):
+            finite = np.isfinite(drawn[~failed]) & np.isfinite(end)
+            errors = np.subtract(drawn[~failed], end, out=np.zeros(finite.shape), where=finite)
+            sums.append([np.sum(errors**2, axis=0), np.sum(finite, axis=0)])
         return np.array(sums)
 
     @cached_property
@@ -154,6 +177,8 @@ class Resampler:
         self.problem, self.refits = problem, refits
         self._blocks = _Blocks(problem, refits.seed, refits.engine)
         self.threshold = moment_selection_threshold(problem.sample.n_units)
+        # A monotone instrument adds up many minima, and some would each lose a candidate that ties.
+        self._contact = self.threshold * (1 if problem.sample.ranks is None else 1.5)
 
     def refit(self) -> None:
         problem, refits, sample = self.problem, self.refits, self.problem.sample
@@ -164,6 +189,10 @@ class Resampler:
             is_users = runs_users_code(problem.settings.options)
         if sample.n_units < len(sample.weights):
             refits.degrees = sample.n_units - 1
+        if sample.ranks is not None:
+            # Each candidate rests on the rows of one value of the instrument.
+            rows_per_term = len(sample.weights) / len(sample.ranks) / len(sample.basis)
+            refits.degrees = min(refits.degrees, max(rows_per_term - 1, 1))
         refits.blocks = [range(some.start, some.stop) for some in slices(refits.n_draws, size)]
         results = self._map(self._blocks.refit, quick=quick, is_users=is_users)
         fits, maps, failed = zip(*results, strict=True)
@@ -190,10 +219,41 @@ class Resampler:
                 for k in (1, 2)
             ]
 
-        work = partial(self._blocks.support, directions, jitter, self._contact_sets(self.threshold))
+        work = partial(self._blocks.support, directions, jitter, self._contact_sets(self._contact))
         draws = np.vstack([*self._map(work, refits.fits, self._cut(refits.maps))])[~refits.failed]
         rounding = problem.rounding[:, None, None] * np.linalg.norm(estimated, axis=1)
         return Draws.around(plain, once, twice, draws, rounding, self.threshold, refits.degrees)
+
+    def average(self) -> Draws:
+        """Return draws of the function's average, around its estimate from `corrected`."""
+        problem, refits = self.problem, self.refits
+        estimate = self.corrected().average(problem.target_weights)[0]
+        work = partial(self._blocks.average, self._contact_sets(self._contact))
+        draws = np.vstack([*self._map(work, refits.fits)])[~refits.failed]
+        estimate, draws = (average_with_sign(x, problem.settings) for x in (estimate, draws))
+        rounding = problem.rounding[:, None, None] / problem.target_weights.sum()
+        return Draws.around(
+            estimate, estimate, estimate, draws, rounding, self.threshold, refits.degrees
+        )
+
+    def corrected(self) -> Segments:
+        """Return the estimate without the inward bias of taking the tightest of several bounds."""
+        problem, refits = self.problem, self.refits
+        if not refits.gaps:
+            return problem.segments
+        totals: Any = sum(
+            self._map(self._blocks.candidate_errors, refits.fits, self._cut(refits.failed))
+        )
+        ends = [
+            contact.corrected(np.sqrt(squares / np.maximum(counts, 1)), problem.rounding.max())
+            for contact, (squares, counts) in zip(
+                self._contact_sets(self.threshold), totals, strict=True
+            )
+        ]
+        bounds = problem.combine(problem.fits, list(zip(ends[::2], ends[1::2], strict=True)))
+        return Segments.between(
+            bounds, problem.sample.instruments, problem.sample.cell_weights[None]
+        )
 
     def crossings(self) -> tuple[float, Floats]:
         """Return how far the estimated bounds cross, and draws of that if the true ones do not."""

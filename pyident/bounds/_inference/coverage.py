@@ -47,12 +47,18 @@ class _Replicate:
         return (hits, lengths) if self.settings.has_axis else (hits[0], lengths[0])
 
 
+def draws_in_check(level: float, n_draws: int) -> int:
+    """Return how many bootstrap draws each simulated sample gets."""
+    critical_rank(level, n_draws, "bootstrap draws")
+    return min(n_draws, max(_LEAST_DRAWS, math.ceil(5 / (1 - level) - 1e-9) - 1))
+
+
 def coverage_experiment(
     problem: Problem, refits: Refits, level: float, uniform: bool, seed: int
 ) -> Experiment:
     sample, settings = problem.sample, problem.settings
     level, uniform = check_probability(level, "level"), check_flag(uniform, "uniform")
-    critical_rank(level, refits.n_draws, "bootstrap draws")
+    n_draws = draws_in_check(level, refits.n_draws)
     if settings.model == "regressors":
         raise InputError(
             "check_coverage must know what the bounds are of, to find their true values, and "
@@ -65,7 +71,6 @@ def coverage_experiment(
         basis = "linear, where one is needed"
     process = Process.fitted_to(sample, find_groups(sample), np.random.default_rng(seed))
     truth = true_support(process, settings)
-    n_draws = min(refits.n_draws, max(_LEAST_DRAWS, math.ceil(5 / (1 - level) - 1e-9) - 1))
     blank = Refits(n_draws, 0, refits.engine, refits.jitter, 1, False)
     drawn = counted(len(sample.weights), "row")
     if sample.n_units < len(sample.weights):

@@ -14,7 +14,7 @@ from sklearn.ensemble import ExtraTreesRegressor
 from pyident._guards.memory import check_memory
 from pyident._statistics.clusters import intraclass_correlation
 from pyident._typing import Floats, Integers
-from pyident.bounds._data.resampling import take_rows
+from pyident.bounds._data.resampling import draw_clusters, take_rows
 from pyident.bounds._data.sample import Sample
 from pyident.bounds._data.span import sum_by
 from pyident.exceptions import SamplingError
@@ -47,12 +47,8 @@ class Process:
     def draw(self, rng: np.random.Generator) -> Sample:
         """A sample that has lost a regressor, such as a rare indicator, is drawn again."""
         sample, n_donors = self.sample, self.donors.shape[-1]
-        sizes, by_unit = np.bincount(sample.units), np.argsort(sample.units, kind="stable")
         for _ in range(_TRIES):
-            chosen = rng.integers(sample.n_units, size=sample.n_units)
-            units = np.repeat(np.arange(sample.n_units), sizes[chosen])
-            offsets = np.cumsum(sizes)[chosen] - np.cumsum(sizes[chosen])
-            rows = by_unit[np.arange(len(units)) + offsets[units]]
+            rows, units = draw_clusters(sample.units, rng)
             scores = np.sqrt(self.correlation) * rng.standard_normal(sample.n_units)[units]
             scores += np.sqrt(1 - self.correlation) * rng.standard_normal(len(units))
             places = (special.ndtr(scores) * n_donors).astype(np.int64).clip(max=n_donors - 1)

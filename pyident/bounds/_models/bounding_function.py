@@ -47,6 +47,8 @@ class BoundingFunction:
     At worst, an outcome that is not observed is at the floor or the ceiling: equation (3.3) of
     Chandrasekhar et al. (2019). An assumption moves it, or a share of it, to what a *guide*
     regression on the observed outcomes predicts: their section 5.2.1.
+
+    ``cancels`` marks records whose outcomes drop out of an effect, and so count as a constant.
     """
 
     def __init__(
@@ -58,12 +60,17 @@ class BoundingFunction:
         *,
         is_upper: bool,
         is_tightened: bool,
+        cancels: Booleans | None = None,
     ) -> None:
         self._sample, self._settings, self._is_upper = sample, settings, is_upper
         self._seen = np.flatnonzero(chosen & observed)
         self._unseen = np.flatnonzero(chosen & ~observed)
         self._values = (sample.upper if is_upper else sample.lower)[self._seen]
         self._limit = settings.ceiling if is_upper else settings.floor
+        self._own_values = self._values
+        if cancels is not None:
+            constant = np.clip(0, settings.floor, settings.ceiling)
+            self._own_values = np.where(cancels[self._seen], constant, self._values)
 
         # Each unseen record becomes a row for each of these shares, and the last is at the limit.
         self._guide_at, shares = np.empty(0), np.ones(1)
@@ -78,8 +85,11 @@ class BoundingFunction:
         self._records = np.concatenate([self._seen, np.tile(self._unseen, len(shares))])
         self._shares = np.append(np.ones(len(self._seen)), np.repeat(shares, len(self._unseen)))
         # A mean's support function is linear in the outcomes, so it can do the averaging itself.
+        # That fails if bounds are compared with each other, as those of two assumptions are.
         self._is_direct = settings.functional == "mean" and not (
-            sample.has_basis or sample.level_names
+            sample.has_basis
+            or sample.level_names
+            or (settings.response and settings.restricts_selection)
         )
 
     @property
@@ -138,7 +148,11 @@ class BoundingFunction:
         n_guided = len(self._guide_at)
         at_limit = np.full((self._n_steps - n_guided) * len(self._unseen), self._limit)
         if not n_guided:
-            return (np.append(self._values, at_limit) if len(at_limit) else self._values)[None]
+            return (
+                np.append(self._own_values, at_limit)[None]
+                if len(at_limit)
+                else self._own_values[None]
+            )
         steps = np.searchsorted(self._guide.at, self._guide_at)
         guided = self._guide.predict(fit["guide"])[:, steps][..., self._sample.cells[self._unseen]]
         guided = np.clip(guided, self._settings.floor, self._settings.ceiling)
@@ -146,7 +160,7 @@ class BoundingFunction:
         if self._settings.functional == "distribution" and np.isfinite(self._values).any():
             # A quantile that is at a threshold must not fall on the wrong side of it.
             guided = _round_onto(guided, np.unique(self._values[np.isfinite(self._values)]))
-        parts = self._values, guided, at_limit
+        parts = self._own_values, guided, at_limit
         return np.hstack([np.broadcast_to(p, (len(guided), p.shape[-1])) for p in parts])
 
     @cached_property

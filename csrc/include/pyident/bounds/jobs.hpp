@@ -48,6 +48,24 @@ struct SupportJob {
   }
 };
 
+// Bounds on a treatment's effect among those whose outcome would be observed in either arm. The
+// rows are the observed controls and then the observed treated, each by increasing outcome, and
+// then the others. Every cell has rows in both arms.
+struct TrimJob {
+  static constexpr Index draws_per_block = 8;
+
+  Index n_rows, n_controls, n_observed, n_cells, n_units;
+  const double* outcomes;
+  const double* weights;
+  const std::int64_t* groups;  // twice the cell, plus 1 if treated
+  const std::int64_t* units;   // null stands for 0, 1, 2 and so on
+  const double* at;            // quantiles; with none, the effect is on the mean
+  Index n_at;
+  std::optional<std::uint64_t> seed;  // without one, every draw is the estimate
+  Index first_block;
+  View<double> ends;  // draws by (at times the two ends)
+};
+
 enum class Status : std::int64_t { solved, unbounded, failed };
 
 // A regression for each row of `weights` and each of `at`. The design's variables
