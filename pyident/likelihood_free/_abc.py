@@ -43,6 +43,7 @@ from pyident.likelihood_free._samplers.sources import Simulation, StoredSimulati
 from pyident.likelihood_free._sets.confidence import invert_test
 from pyident.likelihood_free._sets.credible import (
     covering_set,
+    importance_set,
     in_joint_set,
     in_likeliest_cells,
     marginal_set,
@@ -287,9 +288,9 @@ class CalibratedABC(Stored, BaseEstimator):  # type: ignore[misc]
         target, level = self._target(parameter), self._read_level(level)
         values = target(self.draws_)
         if check_choice(kind, "kind", ("marginal", "joint")) == "marginal":
-            return marginal_set(
-                values, self.weights_, self.ess_, level, target.support, target.is_discrete
-            )
+            has_importance = self._accepted is not None and self._accepted[1] is not None
+            find = importance_set if has_importance else marginal_set
+            return find(values, self.weights_, self.ess_, level, target.support, target.is_discrete)
         return covering_set(values[self._in_joint_set(level)], target.support, target.is_discrete)
 
     @released_as("parameter", "level", unless=_starts_with_a_level)

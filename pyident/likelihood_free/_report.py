@@ -13,6 +13,7 @@ from pyident._results.estimates import Estimates
 from pyident._typing import Floats
 from pyident.exceptions import InputError, InputTypeError
 from pyident.likelihood_free._samplers.calibration import describe_failure
+from pyident.likelihood_free._samplers.posterior import resample
 from pyident.likelihood_free._samplers.settings import Settings
 from pyident.likelihood_free._sets.target import Target
 from pyident.sets import IntervalSet
@@ -126,11 +127,10 @@ def plot_pair(
     ax: Any, x: Target, y: Target, draws: Floats, weights: Floats, style: dict[str, Any]
 ) -> Any:
     ax = single_axes(ax, (4.2, 4.0))
-    draws, weights = draws[:_MOST_POINTS], weights[:_MOST_POINTS]
-    opacity = 0.4 * weights / weights.max()
-    ax.scatter(
-        x(draws), y(draws), **{"s": 6, "color": INK, "alpha": opacity, "linewidth": 0} | style
-    )
+    count = min(len(draws), _MOST_POINTS)
+    # Opacity cannot show weights that differ a hundredfold.
+    draws = draws[resample(weights, count, 0)] if np.ptp(weights) else draws[:count]
+    ax.scatter(x(draws), y(draws), **{"s": 6, "color": INK, "alpha": 0.4, "linewidth": 0} | style)
     ax.set(xlabel=plain(x.name), ylabel=plain(y.name))
     return ax
 
@@ -167,7 +167,9 @@ def plot_pairs(
             panel.set_axis_off()
             continue
         if j < i:
-            plot_pair(panel, targets[j], targets[i], draws, weights, {"s": 4} | style)
+            plot_pair(
+                panel, targets[j], targets[i], draws, weights, {"s": 4, "alpha": 0.25} | style
+            )
         else:
             plot_marginal(panel, targets[i], targets[i](draws), weights, sets[i], level, {**shared})
             panel.get_legend().remove()

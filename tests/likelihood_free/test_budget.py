@@ -8,6 +8,7 @@ from scipy import stats
 
 from pyident import CalibratedABC
 from pyident.exceptions import DataWarning, InputError, InputTypeError, SamplingError
+from pyident.likelihood_free._sets.credible import importance_set
 
 from helpers import FLAT, noisy_sum
 
@@ -100,10 +101,19 @@ def test_a_sample_repeats_each_draw_as_its_weight_says(model):
         model.sample(0)
 
 
+def test_a_heavy_weight_in_a_tail_does_not_stretch_the_credible_set():
+    values, weights = stats.norm.ppf((np.arange(3000) + 0.5) / 3000), np.ones(3000)
+    weights[-1] = 30
+    found = importance_set(values, weights / weights.sum(), 2350, 0.95, (-np.inf, np.inf), False)
+    end = stats.norm.ppf(0.5 + 0.95 * 1.01 / 2)
+    assert_allclose(found.intervals, [(-end, end)], atol=0.05)
+
+
 def test_the_pair_plot_has_marginals_on_its_diagonal_and_draws_below(model):
     grid = model.plot_pairs()
     assert [grid[1, 0].get_xlabel(), grid[1, 0].get_ylabel(), grid[1, 1].get_xlabel()] == [*"abb"]
-    assert_array_equal(grid[1, 0].collections[0].get_offsets(), model.draws_[:5000])
+    shown = grid[1, 0].collections[0].get_offsets()
+    assert_allclose(shown.mean(axis=0), model.weights_ @ model.draws_, atol=0.02)
     assert model.plot_pairs(parameters=["b"]).shape == (1, 1)
     with pytest.raises(InputTypeError, match="must be a list"):
         model.plot_pairs(parameters="a")

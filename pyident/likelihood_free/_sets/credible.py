@@ -21,6 +21,7 @@ from pyident.sets import IntervalSet
 _MOST_BINS = 4000
 _MOST_JOINT_DRAWS = 20_000
 _DRAWS_PER_QUERY = 500
+_HEAVIEST, _MOST_CORRECTIONS = 0.5, 8  # the first in effective draws
 
 # In standard errors of the smoothed log density: how deep a valley must be to count, and how much
 # lower than the other end the density at a prior's edge must be for the set to leave that edge.
@@ -56,6 +57,31 @@ def marginal_set(
     kept = _trim(np.maximum(widths, 1e-300), size, int((1 - level) * n_bins + 1e-9), at_edge)
     changes = np.flatnonzero(np.diff(kept, prepend=False, append=False))
     return IntervalSet(edges[changes].reshape(-1, 2))
+
+
+def importance_set(
+    values: Floats,
+    weights: Floats,
+    size: float,
+    level: float,
+    support: tuple[float, float],
+    is_discrete: bool,
+) -> IntervalSet:
+    """Do as `marginal_set`, for importance weights.
+
+    One heavy weight in a tail would look like a mode. So capped weights give the set its shape,
+    and it grows until it holds ``level`` of the true ones.
+    """
+    if is_discrete or len(np.unique(values)) < len(values) / 2:
+        return marginal_set(values, weights, size, level, support, is_discrete)
+    capped, asked = np.minimum(weights, _HEAVIEST / size), level
+    for _ in range(_MOST_CORRECTIONS):
+        found = marginal_set(values, capped, size, asked, support, is_discrete)
+        shortfall = level - weights @ found.contains(values)
+        if shortfall <= 1 / size:
+            return found
+        asked = min(asked + max(shortfall, 2 / size), (asked + 1) / 2)
+    return marginal_set(values, weights, size, level, support, is_discrete)
 
 
 def _quantiles(points: Floats, masses: Floats, shares: Floats) -> Floats:
