@@ -10,11 +10,11 @@ from numpy.testing import assert_allclose
 from peers import median_regression
 from tables import times
 
-from pyident import IntervalRegressor, _core
+from pyident import IntervalRegressor, LeeBounds, _core
 from pyident._parallel.threads import one_blas_thread
 from pyident.bounds._data.span import find_span
 
-from helpers import cps_brackets, simulate_brackets, with_ones
+from helpers import cps_brackets, read_data, simulate_brackets, with_ones
 
 
 def test_bootstrap_of_median_bounds(compare):
@@ -76,6 +76,18 @@ def test_support_function(compare):
 
     workload = "Support function, 100,000 rows, 1,000 directions"
     compare(workload, support, {"reference": on_reference(support)}, assert_allclose, must=4)
+
+
+def test_bootstrap_of_lee_bounds(compare):
+    data = read_data("job_corps.csv")
+    model = LeeBounds(random_state=0).fit(None, data.log_wage, W=data.treated)
+
+    def draw(n_jobs):
+        return model.set_params(n_jobs=n_jobs).bootstrap(999).std_errors
+
+    # The engines draw different weights. The ratio of two such errors has a deviation of 3%.
+    check, workload = partial(assert_allclose, rtol=0.12), "Job Corps Lee bounds, 999 draws"
+    compare(workload, draw, {"reference": on_reference(draw)}, check, must=10)
 
 
 def job(functional, n_rows):

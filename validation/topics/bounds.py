@@ -16,11 +16,12 @@ from pyident import (
     TreatmentBounds,
 )
 from validation.study import Judged, Outcome, Rng, Study, Table, Topic, judge
-from validation.topics import _bounded, _curved
+from validation.topics import _attrition, _bounded, _curved, _monotone
 from validation.topics._bounded import BINARY, LINE, Design, brackets, selection, treatment
 
 LEVEL = 0.9
 TESTS = {"Directed": "directed", "Kolmogorov": "kolmogorov", "CvM": "cramer-von-mises"}
+_TRIMMING_METHODS = "Set", "Lower end", "Upper end"
 
 
 def accepts(result: Any) -> bool:
@@ -72,6 +73,48 @@ def assumptions(rng: Rng, missing: float) -> Outcome:
     return {
         "`test_assumptions`": accepts(model.bootstrap(199, random_state=rng).test_assumptions())
     }
+
+
+def trimming(rng: Rng, design: _attrition.Attrition) -> Outcome:
+    draws, (lower, upper) = design.fit(rng).bootstrap(199), design.truth
+    shorter = draws.confidence_band(LEVEL, "parameter")
+    return {
+        "Set": one(judge(draws.confidence_band(LEVEL), lower, upper), 0),
+        "Lower end": one(judge(shorter, lower), 0),
+        "Upper end": one(judge(shorter, upper), 0),
+        "Uniform": judge(draws.confidence_band(LEVEL, uniform=True), lower, upper, jointly=True),
+        "Directed": accepts(draws.test(Band(*np.reshape([lower, upper], (2, *draws.band.shape))))),
+    }
+
+
+def trimming_study(name: str, text: str, design: _attrition.Attrition) -> Study:
+    replicate, count = partial(trimming, design=design), 300 if design.n_noise else 1000
+    if why := _attrition.FAILURES.get(name):
+        return Study(name, text, replicate, count, [*_TRIMMING_METHODS, "Uniform", "Directed"], why)
+    return Study(name, text, replicate, count, floors=dict.fromkeys(_TRIMMING_METHODS, LEVEL))
+
+
+def average_effect(rng: Rng, design: _monotone.Schooling) -> Outcome:
+    draws, (lower, upper) = design.fit(rng).bootstrap(199), design.truth
+    effect = draws.average_effect()
+    shorter = effect.confidence_band(LEVEL, "parameter")
+    return {
+        "Set": judge(effect.confidence_band(LEVEL), lower, upper),
+        "Lower end": judge(shorter, lower),
+        "Upper end": judge(shorter, upper),
+        "Coefficients": judge(
+            draws.confidence_band(LEVEL, uniform=True), *design.coefficients, jointly=True
+        ),
+    }
+
+
+def inward_bias(rng: Rng, design: _monotone.Schooling) -> Outcome:
+    model, width = design.fit(rng), np.ptp(design.truth)
+    bands = {
+        "Plain": model.average_effect(bias_correction=False),
+        "Corrected": model.average_effect(),
+    }
+    return {name: float(band.upper - band.lower) / width for name, band in bands.items()}
 
 
 def first_stage(rng: Rng, design: _curved.Curved) -> Outcome:
@@ -327,6 +370,49 @@ CHECKS = Table(
         ),
     ],
 )
+TRIMMING = Table(
+    "Lee bounds",
+    """Set is `confidence_band`, which must hold the sharp bounds. The next two are the
+    Imbens–Manski interval, `cover="parameter"`, for a true effect at either end. Directed is `test`
+    of the true bounds. There are 199 draws. Unless noted, half of 1,000 rows are treated, y is a
+    standard normal z, and 60% of the controls and 80% of the treated are observed.""",
+    LEVEL,
+    [trimming_study(name, *described) for name, described in _attrition.DESIGNS.items()],
+)
+AVERAGES = Table(
+    "Average effects under monotonicity",
+    """`bootstrap(199).average_effect()` of `TreatmentBounds`, judged as Lee bounds are. The last
+    column is the uniform band for the coefficients. Unless noted there are 1,000 rows, x is 0 or 1,
+    and y is between 0 and 1. The chance of treatment and both potential outcomes rise with x and
+    with an instrument v that has four values.""",
+    LEVEL,
+    [
+        Study(name, text, partial(average_effect, design=design), 300, floors={"Set": LEVEL})
+        for name, (text, design) in _monotone.DESIGNS.items()
+    ],
+)
+CORRECTION = Table(
+    "The bias of intersection bounds",
+    """The estimated width of `average_effect()` over the true width, without the correction and
+    with it, in designs of the last table.""",
+    None,
+    [
+        Study(name, "", partial(inward_bias, design=_monotone.DESIGNS[name][1]), 200)
+        for name in ("Instrument", "Instrument, ties", "Instrument, ties, 200 rows")
+    ],
+)
 TOPIC = Topic(
-    "Bounds", [BRACKETS, OTHER_MODELS, TUNING, CONFIRMING, CHECKS, CONTRASTS, ASSUMPTIONS]
+    "Bounds",
+    [
+        BRACKETS,
+        OTHER_MODELS,
+        TUNING,
+        CONFIRMING,
+        CHECKS,
+        CONTRASTS,
+        ASSUMPTIONS,
+        TRIMMING,
+        AVERAGES,
+        CORRECTION,
+    ],
 )

@@ -6,7 +6,7 @@ directions, without a refit and without an array of draws by observations.
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, TypeVar
 
@@ -230,11 +230,12 @@ class Resampler:
         estimate = self.corrected().average(problem.target_weights)[0]
         work = partial(self._blocks.average, self._contact_sets(self._contact))
         draws = np.vstack([*self._map(work, refits.fits)])[~refits.failed]
-        estimate, draws = (average_with_sign(x, problem.settings) for x in (estimate, draws))
+        estimate = average_with_sign(estimate, problem.settings)
         rounding = problem.rounding[:, None, None] / problem.target_weights.sum()
-        return Draws.around(
+        found = Draws.around(
             estimate, estimate, estimate, draws, rounding, self.threshold, refits.degrees
         )
+        return replace(found, most=average_with_sign(np.full((2, 1), np.inf), problem.settings))
 
     def corrected(self) -> Segments:
         """Return the estimate without the inward bias of taking the tightest of several bounds."""

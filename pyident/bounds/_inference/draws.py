@@ -42,6 +42,7 @@ class Draws(StoredPart):
     rounding: Floats
     moment_selection_threshold: float  # κ
     degrees: float = np.inf  # of freedom, which are finite for clusters
+    most: Floats | float = np.inf  # that an assumption lets each support value be
 
     @classmethod
     def around(
@@ -110,7 +111,7 @@ class Draws(StoredPart):
             margins = imbens_manski_margins(self._t_scaled_moves.mT, widths, rank).mT
         if np.isinf(margins).any() and not quietly:
             _warn(INFINITE_DRAWS.format("Confidence limits are infinite there"), AccuracyWarning)
-        return np.asarray(self.estimate + self.widening + np.maximum(margins, 0))
+        return np.minimum(self.estimate + self.widening + np.maximum(margins, 0), self.most)
 
     def _identified_widths(self) -> Floats:
         """Return each interval's width, or 0 if it cannot be told from that (Stoye 2009)."""

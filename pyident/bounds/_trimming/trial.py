@@ -169,6 +169,8 @@ class Trimming:
 
     def _degrees_of_freedom(self) -> float:
         """Take the arm with fewer. Heavy tails cost a mean some too (Satterthwaite 1946)."""
+        if not self._is_mean and self._trial.n_units == len(self._trial.weights):
+            return np.inf  # a quantile of independent rows needs no estimate of a variance
         degrees = [self._trial.effective_units() - 1]
         for sums in self._trial.residual_sums() if self._is_mean else ():
             degrees.append(2 / max(np.sum(sums**4) - 1 / len(sums), 1e-12))

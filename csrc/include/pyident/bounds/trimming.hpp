@@ -20,59 +20,48 @@ class Trimmer {
   void run(const double* draws, Index first_draw) {
     draws_ = draws;
     const Real<W> mass = find_shares();
-    const Means control = trim(0, job_.n_controls),
-                treated = trim(job_.n_controls, job_.n_observed);
-    for (int lane = 0; lane < W; ++lane) {
-      double* ends = job_.ends[first_draw + lane];
-      if (!job_.n_at) {
-        ends[0] = (treated.lowest[lane] - control.highest[lane]) / mass[lane];
-        ends[1] = (treated.highest[lane] - control.lowest[lane]) / mass[lane];
-      }
-      for (Index j = 0; j < job_.n_at; ++j) {
-        const double target = job_.at[j] * mass[lane] * (1 - 1e-10);
-        const auto effect = [&](const Buffer& of_treated, const Buffer& of_controls) {
-          return quantile(of_treated, job_.n_controls, job_.n_observed, lane, target) -
-                 quantile(of_controls, 0, job_.n_controls, lane, target);
-        };
-        ends[2 * j] = effect(lowest_, highest_);
-        ends[2 * j + 1] = effect(highest_, lowest_);
-      }
-    }
+    job_.n_at ? bound_quantiles(mass, first_draw) : bound_mean(mass, first_draw);
   }
 
  private:
   struct alignas(64) Group {
-    Real<W> observed, missing;
-    Real<W> scale;   // takes the arm's weights to those of its whole cell
+    Real<W> observed, missing, outcomes;  // weighted sums
+    Real<W> scale;                        // takes the arm's weights to those of its whole cell
     Real<W> kept;    // the scaled weight of those who would be observed in either arm
     Real<W> excess;  // and of the others who are observed
     Real<W> passed;
-  };
-
-  // Weighted sums of the outcomes that are left after trimming from above, and from below.
-  struct Means {
-    Real<W> lowest, highest;
   };
 
   PYIDENT_INLINE Real<W> weight(Index i) const {
     return job_.weights[i] * simd::load<W>(draws_ + (job_.units ? job_.units[i] : i) * max_lanes);
   }
 
-  // A run of rows in one group is summed in a register.
-  void add_weights(Index i, Index end, Real<W> Group::* total) {
+  // A run of rows in one group is summed in registers, by pairs so that additions overlap.
+  template <bool Observed>
+  void add_rows(Index i, Index end) {
     while (i < end) {
       const Index g = job_.groups[i];
-      Real<W> sum{};
-      for (; i < end && job_.groups[i] == g; ++i) sum += weight(i);
-      groups_[g].*total += sum;
+      Real<W> total{}, outcomes{};
+      for (; i + 1 < end && job_.groups[i] == g && job_.groups[i + 1] == g; i += 2) {
+        const Real<W> a = weight(i), b = weight(i + 1);
+        total += a + b;
+        if constexpr (Observed) outcomes += a * job_.outcomes[i] + b * job_.outcomes[i + 1];
+      }
+      if (i < end && job_.groups[i] == g) {
+        total += weight(i);
+        if constexpr (Observed) outcomes += weight(i) * job_.outcomes[i];
+        ++i;
+      }
+      (Observed ? groups_[g].observed : groups_[g].missing) += total;
+      groups_[g].outcomes += outcomes;
     }
   }
 
   // Returns the weight of all who would be observed in either arm.
   Real<W> find_shares() {
     std::fill(groups_.begin(), groups_.end(), Group{});
-    add_weights(0, job_.n_observed, &Group::observed);
-    add_weights(job_.n_observed, job_.n_rows, &Group::missing);
+    add_rows<true>(0, job_.n_observed);
+    add_rows<false>(job_.n_observed, job_.n_rows);
     Real<W> mass{};
     for (Index cell = 0; cell < job_.n_cells; ++cell) {
       Group &a = groups_[2 * cell], &b = groups_[2 * cell + 1];
@@ -87,30 +76,73 @@ class Trimmer {
     return mass;
   }
 
+  // Returns the weighted sum of an arm's outcomes, less the excess that comes first from `i` on.
   // The row at a cut keeps a part of its weight, so the order of ties does not matter.
-  Means trim(Index i, Index end) {
-    const Real<W> zero{};
-    Means sums{}, masses{};
-    while (i < end) {
-      const Index g = job_.groups[i];
-      const Real<W> scale = groups_[g].scale, kept = groups_[g].kept, excess = groups_[g].excess;
-      Real<W> passed = groups_[g].passed;
-      for (; i < end && job_.groups[i] == g; ++i) {
-        const Real<W> own = scale * weight(i);
-        const Real<W> low = simd::min<W>(own, simd::max<W>(kept - passed, zero));
-        passed += own;
-        const Real<W> high = simd::min<W>(own, simd::max<W>(passed - excess, zero));
-        if (job_.n_at) {
-          simd::store<W>(lowest_.data() + i * W, masses.lowest += low);
-          simd::store<W>(highest_.data() + i * W, masses.highest += high);
-        } else {
-          sums.lowest += low * job_.outcomes[i];
-          sums.highest += high * job_.outcomes[i];
-        }
-      }
-      groups_[g].passed = passed;
+  Real<W> trimmed_sum(int arm, Index i, Index end, Index step) {
+    const auto is_done = [](const Group& group) {
+      return simd::at_least<W>(group.passed, group.excess) == simd::all_lanes<W>;
+    };
+    Real<W> sum{};
+    Index n_left = 0;
+    for (Index cell = 0; cell < job_.n_cells; ++cell) {
+      Group& group = groups_[2 * cell + arm];
+      group.passed = Real<W>{};
+      sum += group.scale * group.outcomes;
+      n_left += !is_done(group);
     }
-    return sums;
+    for (; n_left && i != end; i += step) {
+      Group& group = groups_[job_.groups[i]];
+      if (is_done(group)) continue;
+      const Real<W> own = group.scale * weight(i);
+      sum -= clipped(group.excess - group.passed, own) * job_.outcomes[i];
+      group.passed += own;
+      n_left -= is_done(group);
+    }
+    return sum;
+  }
+
+  void bound_mean(Real<W> mass, Index first_draw) {
+    const Index split = job_.n_controls, end = job_.n_observed;
+    const Real<W> lower = trimmed_sum(1, end - 1, split - 1, -1) - trimmed_sum(0, 0, split, 1);
+    const Real<W> upper = trimmed_sum(1, split, end, 1) - trimmed_sum(0, split - 1, -1, -1);
+    for (int lane = 0; lane < W; ++lane) {
+      job_.ends[first_draw + lane][0] = lower[lane] / mass[lane];
+      job_.ends[first_draw + lane][1] = upper[lane] / mass[lane];
+    }
+  }
+
+  // Accumulates the weights that are left after trimming from above, and from below.
+  void accumulate(Index i, Index end) {
+    for (Real<W> low{}, high{}; i < end; ++i) {
+      Group& group = groups_[job_.groups[i]];
+      const Real<W> own = group.scale * weight(i);
+      low += clipped(group.kept - group.passed, own);
+      group.passed += own;
+      high += clipped(group.passed - group.excess, own);
+      simd::store<W>(lowest_.data() + i * W, low);
+      simd::store<W>(highest_.data() + i * W, high);
+    }
+  }
+
+  void bound_quantiles(Real<W> mass, Index first_draw) {
+    const Index split = job_.n_controls, end = job_.n_observed;
+    accumulate(0, split);
+    accumulate(split, end);
+    for (int lane = 0; lane < W; ++lane) {
+      for (Index j = 0; j < job_.n_at; ++j) {
+        const double target = job_.at[j] * mass[lane] * (1 - 1e-10);
+        const auto effect = [&](const Buffer& treated, const Buffer& controls) {
+          return quantile(treated, split, end, lane, target) -
+                 quantile(controls, 0, split, lane, target);
+        };
+        job_.ends[first_draw + lane][2 * j] = effect(lowest_, highest_);
+        job_.ends[first_draw + lane][2 * j + 1] = effect(highest_, lowest_);
+      }
+    }
+  }
+
+  static PYIDENT_INLINE Real<W> clipped(Real<W> x, Real<W> most) {
+    return simd::min<W>(simd::max<W>(x, Real<W>{}), most);
   }
 
   // The first outcome at which the cumulative weight reaches the target.
