@@ -10,7 +10,6 @@ from pyident._display.wording import counted
 from pyident._inputs.per_row import read_groups, read_weights
 from pyident._inputs.table import HasRows, check_same_rows
 from pyident._persistence.stored import StoredPart
-from pyident._statistics.weighted import effective_size
 from pyident._typing import Floats, Integers
 from pyident.exceptions import InputError
 
@@ -73,7 +72,7 @@ class Sampling(StoredPart):
     def facts(self) -> list[tuple[str, str]]:
         found = [("Clusters", f"{self.n_clusters:,}")] if self.n_clusters else []
         if self.weights is not None:
-            size = counted(round(effective_size(self.weights)), "row")
+            size = counted(round(self.weights.sum() ** 2 / np.sum(self.weights**2)), "row")
             found.append(("Weights", f"worth {size} of equal weight"))
         return found
 

@@ -97,7 +97,7 @@ def regress(
         )
     z = np.asarray(basis * np.sqrt(shares)[:, None], float)
     inverse = np.linalg.inv(z.T @ x)
-    x, coefficients = x @ inverse, inverse @ (z.T @ y)
+    x, coefficients = np.asarray(x @ inverse, float), inverse @ (z.T @ y)
     errors = y - x @ (z.T @ y)
 
     # Leaving a unit out moves the solution by its score, over what is left of z'x = I.

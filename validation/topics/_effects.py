@@ -69,7 +69,7 @@ class Design:
             X[:, 1:][rng.random((n, 3)) < 0.3] = np.nan
         if self.least == 0.5:
             given["propensity"] = np.full(n, 0.5)
-        return X, y, w, given
+        return X, y, np.asarray(w, float), given
 
     def without_heterogeneity(self, rng: Rng) -> Outcome:
         X, y, w, given = self.draw(rng, slope=0.0)
