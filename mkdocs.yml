@@ -60,6 +60,7 @@ nav:
       - iv-canonical.md
   - Bounds:
       - bounds.md
+      - attrition.md
       - bounds-inference.md
       - bounds-method.md
   - Effects that vary:

@@ -185,6 +185,36 @@ IV_FITS = [
     fits(pi.IVRegressor("ujive", n_jobs=1), "ujive", **IV.arguments),
     fits(pi.IVRegressor(n_jobs=1), method="partial_fit", **IV_DATA),
 ]
+MONOTONE = fits(
+    pi.TreatmentBounds(
+        y_range=(-9, 9),
+        assume="monotone_response",
+        target="treated",
+        monotone_instrument=1,
+        **SEEDED,
+    ),
+    "monotone",
+    X=np.c_[X[:, 0], np.arange(N) % 2],
+    y=OUTCOME,
+    W=TREATED,
+    frequency_weight=WEIGHTS,
+)
+LEE = fits(
+    pi.LeeBounds(cells=2, **SEEDED),
+    X=X,
+    y=SELECTED,
+    W=TREATED,
+    sample_weight=WEIGHTS,
+    groups=GROUPS,
+)
+LEE_QUANTILES = fits(
+    pi.LeeBounds("quantile", [0.31, 0.62], **SEEDED),
+    "quantile",
+    X=None,
+    y=SELECTED,
+    W=TREATED,
+    frequency_weight=WEIGHTS,
+)
 BOUNDS_FITS = [
     INTERVALS,
     fits(
@@ -434,6 +464,22 @@ METHODS = [
         gap={"first": X[:4], "second": X[4:9]},
         **READ,
     ),
+    *asks(pi.TreatmentBounds, MONOTONE, average_effect={}),
+    *asks(
+        pi.bounds.Bootstrap,
+        lambda: MONOTONE().bootstrap(40),
+        average_effect={},
+        bias_corrected_band={},
+    ),
+    *asks(pi.LeeBounds, LEE, bootstrap={"n": 20}, **READ),
+    *asks(
+        pi.bounds.LeeBootstrap,
+        lambda: LEE_QUANTILES().bootstrap(40),
+        confidence_band={},
+        test={"null": RADII[:2]},
+        check_coverage={"n": 2},
+        **READ,
+    ),
     *asks(
         pi.bounds.Contrast,
         lambda: INTERVALS().bootstrap(40).contrast(1),
@@ -539,6 +585,7 @@ METHODS = [
 ]
 
 ENTRIES = [*VAR_FITS, *IV_FITS, *BOUNDS_FITS, *TREE_FITS, *OTHER_FITS, *FUNCTIONS, *METHODS]
+ENTRIES += [MONOTONE, LEE, LEE_QUANTILES]
 NAMED = {entry.name: entry for entry in ENTRIES}
 
 UFUNCS = [

@@ -22,6 +22,7 @@ RESULTS = {
     "Bootstrap",
     "Contrast",
     "CoverageCheck",
+    "LeeBootstrap",
     "RobustPosterior",
     "ShotgunRegion",
     "Summary",

@@ -100,7 +100,9 @@ def instrumented(method="fit", cov_type="classical", **more):
 def surveyed():
     design = {"sample_weight": np.exp(DATA.c / 2), "groups": np.arange(90) // 2}
     forest = pi.CausalForest(**TREES | {"n_estimators": 60})
-    return forest.fit(X.assign(a=X.a.mask(X.a > 1)), DATA.y, np.where(DATA.dose > 0, "on", "off"), **design)
+    return forest.fit(
+        X.assign(a=X.a.mask(X.a > 1)), DATA.y, np.where(DATA.dose > 0, "on", "off"), **design
+    )
 
 
 def ask_iv(model):
@@ -116,6 +118,10 @@ def ask_iv(model):
 @cache
 def intervals():
     return pi.IntervalRegressor(**SEED).fit(X, BRACKETS)
+
+
+def lee():
+    return pi.LeeBounds(cells=2, **SEED).fit(X, DATA.y.where(DATA.u > -1), W=DATA.b > 0)
 
 
 def ask_bounds(model, rows=NEW):
@@ -235,6 +241,18 @@ OBJECTS = {
         lambda: pi.TreatmentBounds(y_range=(-9, 9), **SEED).fit(X, DATA.y, W=DATA.b > 0),
         ask_bounds,
     ),
+    "TreatmentBounds-monotone": (
+        lambda: pi.TreatmentBounds(
+            y_range=(-9, 9),
+            assume="monotone_response",
+            monotone_instrument="v",
+            target="treated",
+            **SEED,
+        ).fit(X.assign(v=DATA.u > 0), DATA.y, W=DATA.y > DATA.b),
+        lambda m: m.average_effect(bias_correction=False),
+    ),
+    "LeeBounds": (lee, lambda m: m.bootstrap(20).std_errors),
+    "LeeBootstrap": (lambda: lee().bootstrap(20), lambda b: b.confidence_band(0.8)),
     "IntervalCovariateBounds": (
         lambda: pi.IntervalCovariateBounds(y_range=(-9, 9), **SEED).fit(BRACKETS, DATA.y),
         lambda m: m.bootstrap(20).std_errors,
@@ -320,7 +338,7 @@ _RANDOM = {
         lambda m, seed: m.bootstrap(2, method="percentile", random_state=seed).draws[0],
     ),
     **dict.fromkeys([*_BOUNDS, "BestLinearApproximation"], (("asked.1",), bootstrap_errors)),
-    "IntervalCovariateBounds": (("asked",), bootstrap_errors),
+    **dict.fromkeys(["IntervalCovariateBounds", "LeeBounds"], (("asked",), bootstrap_errors)),
     **dict.fromkeys(["CalibratedABC", "CalibratedABC-smc"], (("asked.1",), abc_interval)),
 }
 RANDOM = {name: prefixes for name, (prefixes, _) in _RANDOM.items()}

@@ -81,7 +81,7 @@ def test_extreme_values_are_refused_or_answered_without_nan(entry, data, folder)
     found = outcome_without_change(entry, arrays)
     # Bounds have a use for NaN, failed simulations are left out, and outside series may have gaps.
     may_be_missing = {"y", "statistics", "instrument", "series"}
-    if "Forest" in entry.name or "Density" in entry.name:
+    if any(kind in entry.name for kind in ("Forest", "Density", "Lee")):
         may_be_missing |= {"X", "x"}
     if any(np.isnan(arrays[name]).any() for name in arrays.keys() - may_be_missing):
         assert is_refusal(found)

@@ -29,6 +29,7 @@ RESULTS = {
     "Effect",
     "Forecast",
     "IsoDrawCurve",
+    "LeeBootstrap",
     "LikelihoodFreeDesign",
     "Posterior",
     "ProxyBootstrap",

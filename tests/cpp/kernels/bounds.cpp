@@ -27,6 +27,25 @@ void bootstrap(Tour& tour) {
   tour.record("bootstrap_weights", by_row);
 }
 
+void trimming(Tour& tour, Index n_at, bool has_clusters) {
+  constexpr Index n = 403, n_controls = 130, n_observed = 301, n_cells = 3, n_blocks = 3;
+  Doubles outcomes = tour.uniform(1, n_observed);
+  std::sort(outcomes.begin(), outcomes.begin() + n_controls);
+  std::sort(outcomes.begin() + n_controls, outcomes.end());
+  Integers groups = tour.integers(n, n_cells);
+  for (Index i = 0; i < n; ++i) {
+    groups[0][i] = 2 * groups[0][i] + (i < n_observed ? i >= n_controls : i % 2);
+  }
+  const Integers units = tour.integers(n, 101);
+  const Doubles weights = tour.uniform(1, n, 0.1, 2), at = tour.uniform(1, n_at, 0.1, 0.9);
+  Doubles ends(n_blocks * bounds::TrimJob::draws_per_block, 2 * std::max<Index>(n_at, 1));
+  tour.run(
+      &Kernels::trimming_bounds, n_blocks,
+      {n, n_controls, n_observed, n_cells, has_clusters ? 101 : n, outcomes.data(), weights.data(),
+       groups.data(), has_clusters ? units.data() : nullptr, at.data(), n_at, 1, 2, ends});
+  tour.record("trimming_bounds", ends);
+}
+
 void products(Tour& tour) {
   const Doubles left = tour.uniform(5, 403), right = tour.uniform(7, 403);
   const Doubles weights = tour.uniform(n_draws, 403, 0, 2);
@@ -84,6 +103,8 @@ void visit_bounds(Tour& tour) {
   supports(tour, 45, 1);
   supports(tour, 301, 3);
   for (const Index n : {101, 3001}) regressions(tour, n);
+  trimming(tour, 0, false);
+  trimming(tour, 3, true);
 }
 
 }  // namespace pyident::tests
