@@ -50,4 +50,4 @@ def resample(weights: Floats, count: int, seed: int) -> Integers:
     order = rng.permutation(len(weights))
     totals = weights[order].cumsum()
     places = (rng.permutation(count) + rng.random()) / count * totals[-1]
-    return order.take(np.searchsorted(totals[:-1], places, side="right"))
+    return np.asarray(order[np.searchsorted(totals[:-1], places, side="right")])

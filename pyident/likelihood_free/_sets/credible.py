@@ -77,7 +77,7 @@ def importance_set(
     capped, asked = np.minimum(weights, _HEAVIEST / size), level
     for _ in range(_MOST_CORRECTIONS):
         found = marginal_set(values, capped, size, asked, support, is_discrete)
-        shortfall = level - weights @ found.contains(values)
+        shortfall = level - float(weights @ found.contains(values))
         if shortfall <= 1 / size:
             return found
         asked = min(asked + max(shortfall, 2 / size), (asked + 1) / 2)
