@@ -11,9 +11,24 @@ from pybind11.setup_helpers import ParallelCompile, Pybind11Extension
 from setuptools import Extension, setup
 from setuptools.command.build_py import build_py
 
+if sys.platform == "win32":
+    sys.exit(
+        "pyident does not build on Windows itself. Install it in the Windows Subsystem for Linux: "
+        "run `wsl --install`, and then follow the README there."
+    )
+
 
 def files(folder: str, pattern: str) -> list[str]:
     return sorted(path.as_posix() for path in Path(folder).rglob(pattern))
+
+
+def as_one_file(sources: list[str], target: Path) -> str:
+    """Most of the time to compile a binding file goes to pybind11, and this spends it once."""
+    text = "".join(f'#include "{source.removeprefix("csrc/")}"\n' for source in sources)
+    target.parent.mkdir(exist_ok=True)
+    if not target.exists() or target.read_text() != text:
+        target.write_text(text)
+    return target.as_posix()
 
 
 class BuildWithHeaders(build_py):
@@ -46,12 +61,13 @@ if os.environ.get("PYIDENT_WERROR") == "1":
 
 INCLUDES = ["csrc", "csrc/include"]
 HEADERS = files("csrc", "*.hpp")
+BINDINGS = files("csrc/bindings", "*.cpp")
 
 core = Pybind11Extension(
     "pyident._core",
-    files("csrc/dispatch", "*.cpp") + files("csrc/bindings", "*.cpp"),
+    [as_one_file(BINDINGS, Path("build/bindings.cpp")), *files("csrc/dispatch", "*.cpp")],
     include_dirs=INCLUDES,
-    depends=HEADERS,
+    depends=HEADERS + BINDINGS,
     extra_compile_args=FLAGS + WARNINGS,
     extra_link_args=LINK_FLAGS,
 )

@@ -147,6 +147,8 @@ def binary_fits(
 def grow_trees(
     features: Floats,
     outcomes: Floats,
+    clusters: Integers | None,
+    weights: Floats | None,
     is_causal: bool,
     n_splitting: int,
     n_members: int,
@@ -358,3 +360,39 @@ def factorise_counts(
     n_threads: int,
     report: Report | None,
 ) -> tuple[Floats, Floats, Integers]: ...
+def cone_ranges(signs: Floats, responses: Floats, n_threads: int) -> Floats: ...
+def weighted_quantiles(
+    draws: Floats, weights: Floats, shares: Floats, sides: Integers, n_threads: int
+) -> Floats: ...
+def tail_depths(
+    draws: Floats, weights: Floats, reach: float, n_threads: int
+) -> tuple[Floats, Booleans]: ...
+def sums_within(
+    draws: Floats,
+    weights: Floats,
+    is_suspect: Booleans,
+    lower: Floats,
+    upper: Floats,
+    n_threads: int,
+) -> tuple[Floats, Floats]: ...
+def decompositions(
+    coefficients: Floats,
+    cholesky: Floats,
+    columns: Floats,
+    before: Floats | None,
+    regressors: Floats,
+    values: Floats,
+    is_included: Booleans,
+    lags: int,
+    n_exog: int,
+    splits_excluded: bool,
+    n_threads: int,
+) -> Floats: ...
+def variance_shares(
+    coefficients: Floats,
+    cholesky: Floats,
+    responses: Floats,
+    lags: int,
+    is_cumulative: Booleans,
+    n_threads: int,
+) -> Floats: ...

@@ -143,6 +143,23 @@ def fit_table(observed, parameters, statistics):
     return model.fit(observed, table=likelihood_free.SimulationTable(parameters, statistics))
 
 
+def three_sums(theta, rng):
+    return theta @ [[1, 1, 0], [1, -1, 0]] + 0.2 * rng.standard_normal((len(theta), 3))
+
+
+SUMS = {"observed": np.array([1.0, 0.1, 0.1])}
+ADJUSTED_ABC = fits(
+    pi.CalibratedABC(three_sums, FLAT, adjust="linear", **SIMULATIONS), "adjusted", **SUMS
+)
+BUDGET = {"n_simulations": 2400, "sampler": "smc", "summaries": LinearRegression(), **SEEDED}
+BUDGET_ABC = fits(pi.CalibratedABC(three_sums, FLAT, **BUDGET), "budget", **SUMS)
+
+
+def weigh_models(**given):
+    models = dict.fromkeys("ab", ABC())
+    return likelihood_free.model_probabilities(**{"models": models} | given)
+
+
 def band_around(draws, **options):
     def propose(size, rng):
         return np.zeros((size, 1))
@@ -277,6 +294,8 @@ TREE_FITS = [
 ]
 OTHER_FITS = [
     ABC,
+    ADJUSTED_ABC,
+    BUDGET_ABC,
     Entry(
         "SimulationTable",
         likelihood_free.SimulationTable,
@@ -542,7 +561,15 @@ METHODS = [
         ABC,
         credible_set={},
         confidence_set={"n_simulations": 39, "n_restarts": 2},
+        sample={"n": 5},
         **READ,
+    ),
+    Entry(
+        "model_probabilities",
+        likelihood_free.model_probabilities,
+        weigh_models,
+        {},
+        keywords(likelihood_free.model_probabilities),
     ),
     *asks(pi.BandLearner, lambda: pi.BandLearner().fit(X[:9]), predict={"X": X}, summary={}),
     *asks(pi.FactorizationRange, next(e for e in OTHER_FITS if "Factor" in e.name), summary={}),

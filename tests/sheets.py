@@ -166,6 +166,13 @@ MODELS = [
         ("gender",),
     ),
     Model(
+        "LeeBounds",
+        "cps1988",
+        lambda s: pi.LeeBounds(cells=1).fit(s.main("experience"), s["wage"], W=s["graduate"]),
+        band,
+        ("experience", "wage"),
+    ),
+    Model(
         "TreatmentBounds",
         "cps1988",
         lambda s: pi.TreatmentBounds(y_range=(0, 2e4)).fit(

@@ -270,6 +270,14 @@ OBJECTS = {
     "Contrast": (lambda: intervals().bootstrap(20).contrast(1), lambda c: c.test(1.0)),
     "CalibratedABC": (lambda: abc(max_draws=300), ask_abc),
     "CalibratedABC-smc": (lambda: abc(sampler="smc", epsilon=0.1, n_particles=100), ask_abc),
+    "CalibratedABC-adjusted": (
+        lambda: abc(sampler="smc", n_particles=100, adjust="linear"),
+        lambda model: model.credible_set("p"),
+    ),
+    "ModelProbabilities": (
+        lambda: likelihood_free.model_probabilities({"a": abc(), "b": abc(epsilon=0.1)}),
+        lambda found: [found["a"]],
+    ),
     "CalibrationPath": (lambda: abc().calibration_path_, nothing),
     "SimulationTable": (lambda: likelihood_free.SimulationTable(POINTS, BRACKETS), nothing),
     "LikelihoodFreeDesign": (

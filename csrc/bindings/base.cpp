@@ -1,5 +1,6 @@
 #include "bindings/user_call.hpp"
 #include "pyident/base/distinct.hpp"
+#include "pyident/base/ranks.hpp"
 
 namespace pyident::bindings {
 namespace {
@@ -33,6 +34,59 @@ py::tuple map_rows(const UserFunction& function, const Array& inputs, Index n_ou
   return py::make_tuple(outputs, n_good.load(), stream_was_read.load());
 }
 
+RankedColumns ranked(const Array& draws, const Array& weights) {
+  require(0 < weights.size() && weights.size() == view(draws).rows && weights.size() < 1L << 31,
+          "There must be a weight for each draw.");
+  return {view(draws), weights.data()};
+}
+
+int threads_for(const Array& draws, int n_threads) { return draws.size() < 50'000 ? 1 : n_threads; }
+
+Array quantiles(const Array& draws, const Array& weights, const Array& shares,
+                const Integers& sides, int n_threads) {
+  const RankedColumns columns = ranked(draws, weights);
+  require(shares.size() == sides.size(), "There must be a side for each share.");
+  Array found({shares.size(), columns.draws.cols});
+  run(columns.n_blocks(), threads_for(draws, n_threads), py::none(),
+      [&, out = output(found)](Worker& worker) {
+        weighted_quantiles(worker, columns, shares.data(), sides.data(), out);
+      });
+  return found;
+}
+
+py::tuple depths(const Array& draws, const Array& weights, double reach, int n_threads) {
+  const RankedColumns columns = ranked(draws, weights);
+  const Index n = weights.size();
+  Array least(n);
+  py::array_t<bool> is_extreme(n);
+  double* const all = least.mutable_data();
+  bool* const marks = is_extreme.mutable_data();
+  std::fill_n(all, n, infinity), std::fill_n(marks, n, false);
+  std::mutex merging;
+  run(columns.n_blocks(), threads_for(draws, n_threads), py::none(), [&](Worker& worker) {
+    std::vector<double> own(n, infinity);
+    const auto own_marks = std::make_unique<bool[]>(n);
+    tail_depths(worker, columns, reach, own.data(), own_marks.get());
+    const std::lock_guard lock(merging);
+    for (Index i = 0; i < n; ++i) all[i] = std::min(all[i], own[i]), marks[i] |= own_marks[i];
+  });
+  return py::make_tuple(least, is_extreme);
+}
+
+py::tuple trimmed_sums(const Array& draws, const Array& weights,
+                       const py::array_t<bool, py::array::c_style>& is_suspect, const Array& lower,
+                       const Array& upper, int n_threads) {
+  const ConstView rows = ranked(draws, weights).draws, limits = view(lower);
+  require(is_suspect.size() == rows.rows && lower.size() == rows.cols && upper.size() == rows.cols,
+          "The sizes differ.");
+  Array sums({limits.rows, limits.cols}), totals(limits.rows);
+  constexpr Index step = SumsWithinJob::block_groups;
+  run((limits.rows + step - 1) / step, threads_for(draws, n_threads), py::none(), sums_within,
+      {rows, weights.data(), is_suspect.data(), lower.data(), upper.data(), output(sums),
+       totals.mutable_data()});
+  return py::make_tuple(sums, totals);
+}
+
 }  // namespace
 
 void bind_base(py::module_& module) {
@@ -52,6 +106,11 @@ void bind_base(py::module_& module) {
 
   module.def("call_rows", map_rows, "function"_a, "inputs"_a, "n_outputs"_a, "must_fill"_a,
              "seed"_a, "first_block"_a, "block_step"_a, "block_rows"_a, "n_threads"_a, "report"_a);
+  module.def("weighted_quantiles", quantiles, "draws"_a, "weights"_a, "shares"_a, "sides"_a,
+             "n_threads"_a);
+  module.def("tail_depths", depths, "draws"_a, "weights"_a, "reach"_a, "n_threads"_a);
+  module.def("sums_within", trimmed_sums, "draws"_a, "weights"_a, "is_suspect"_a, "lower"_a,
+             "upper"_a, "n_threads"_a);
   module.def("distinct_rows", number_rows, "columns"_a);
   module.def("uniforms", stream<&Kernels::uniforms>, "seed"_a, "block"_a, "count"_a);
   module.def("normals", stream<&Kernels::normals>, "seed"_a, "block"_a, "count"_a);

@@ -4,10 +4,10 @@
 namespace pyident::bindings {
 namespace {
 
-using Columns = std::vector<std::tuple<Array, Array, Array>>;
+using ShockRows = std::vector<std::tuple<Array, Array, Array>>;
 using Counts = py::array_t<std::int64_t>;
 
-svar::Staircase staircase(const Columns& columns) {
+svar::Staircase staircase(const ShockRows& columns) {
   require(!columns.empty(), "There must be at least one column.");
   const Index n = view(std::get<0>(columns.front())).cols;
   svar::Restrictions restrictions;
@@ -22,7 +22,7 @@ svar::Staircase staircase(const Columns& columns) {
   return svar::Staircase(restrictions);
 }
 
-py::tuple rotation_bands(const Columns& columns, const Array& responses, std::uint64_t seed,
+py::tuple rotation_bands(const ShockRows& columns, const Array& responses, std::uint64_t seed,
                          Index block_size, Index max_tries, Index limit, Index first_block,
                          Index n_blocks, int n_threads, const py::object& report) {
   const svar::Staircase problem = staircase(columns);
@@ -36,7 +36,7 @@ py::tuple rotation_bands(const Columns& columns, const Array& responses, std::ui
   return py::make_tuple(counts, lower, upper);
 }
 
-py::tuple rotation_draws(const Columns& columns, std::uint64_t seed, Index block_size,
+py::tuple rotation_draws(const ShockRows& columns, std::uint64_t seed, Index block_size,
                          Index max_tries, Index limit, Index first_block, Index n_blocks,
                          int n_threads, const py::object& report) {
   const svar::Staircase problem = staircase(columns);
@@ -63,6 +63,21 @@ Array cone_maxima(const Array& signs, const Array& objectives, int n_threads) {
     svar::negative_maxima(worker, job.signs, job.objectives, job.maxima);
   });
   return maxima;
+}
+
+Array cone_ranges(const Array& signs, const Array& responses, int n_threads) {
+  require(signs.ndim() == 3 && responses.ndim() == 3 && signs.shape(0) == responses.shape(0) &&
+              signs.shape(2) == responses.shape(2) && signs.shape(1) * signs.shape(2) > 0 &&
+              responses.shape(1) > 0,
+          "The sizes differ.");
+  const Index n_forms = signs.shape(0), n = signs.shape(2), count = responses.shape(1);
+  Array ends({n_forms, Index{2}, count});
+  run(n_forms, n_threads, py::none(), kernels().cone_ranges,
+      {{signs.data(), n_forms, signs.shape(1) * n},
+       {responses.data(), n_forms, count * n},
+       n,
+       {ends.mutable_data(), n_forms, 2 * count}});
+  return ends;
 }
 
 Array sphere_maximisers(const Array& signs, const Array& objectives, bool needs_negative,
@@ -104,6 +119,7 @@ void bind_svar(py::module_& module) {
              "max_tries"_a, "limit"_a, "first_block"_a, "n_blocks"_a, "n_threads"_a, "report"_a);
   module.def("rotation_draws", rotation_draws, "columns"_a, "seed"_a, "block_size"_a, "max_tries"_a,
              "limit"_a, "first_block"_a, "n_blocks"_a, "n_threads"_a, "report"_a);
+  module.def("cone_ranges", cone_ranges, "signs"_a, "responses"_a, "n_threads"_a);
   module.def("cone_maxima", cone_maxima, "signs"_a, "objectives"_a, "n_threads"_a);
   module.def("sphere_maximisers", sphere_maximisers, "signs"_a, "objectives"_a, "needs_negative"_a,
              "n_threads"_a);

@@ -32,13 +32,75 @@ py::tuple filter_paths(py::array_t<double> coefficients, Index lags, py::array_t
   return py::make_tuple(outputs, std::accumulate(n_huge.begin(), n_huge.end(), Index{0}));
 }
 
+// Returns the number of variables.
+Index check_forms(const py::array& coefficients, const py::array& cholesky, Index lags) {
+  require(coefficients.ndim() == 3 && cholesky.ndim() == 3, "Expected draws along the first axes.");
+  const Index n = cholesky.shape(1);
+  require(n > 0 && lags > 0 && cholesky.shape(2) == n &&
+              coefficients.shape(0) == cholesky.shape(0) && coefficients.shape(1) >= n * lags &&
+              coefficients.shape(2) == n,
+          "The sizes differ.");
+  return n;
+}
+
+Array decompositions(py::array_t<double> coefficients, py::array_t<double> cholesky,
+                     py::array_t<double> columns, std::optional<py::array_t<double>> before,
+                     const Array& regressors, const Array& values, const Integers& is_included,
+                     Index lags, Index n_exog, bool splits_excluded, int n_threads) {
+  const Index n = check_forms(coefficients, cholesky, lags), n_draws = cholesky.shape(0);
+  const ConstView x = view(regressors), y = view(values);
+  require(columns.ndim() == 3 && columns.shape(0) == n_draws && columns.shape(1) > 0 &&
+              columns.shape(2) == n && x.cols == coefficients.shape(1) && y.cols == n &&
+              x.rows == y.rows && is_included.size() == y.rows && y.rows > 0 && n_exog >= 0 &&
+              n * lags + n_exog <= x.cols,
+          "The sizes differ.");
+  const Index n_parts = columns.shape(1) + 2 + (n_exog > 0) + splits_excluded;
+  require(!before || (before->ndim() == 4 && before->shape(0) == n_draws &&
+                      before->size() == n_draws * lags * n * n_parts),
+          "The parts before must cover the lags.");
+  Array parts({n_draws, y.rows, n, n_parts});
+  constexpr Index rows = svar::DecompositionJob::block_rows;
+  run((n_draws + rows - 1) / rows, n_threads, py::none(), kernels().decompositions,
+      {flat_in_place(coefficients),
+       flat_in_place(cholesky),
+       flat_in_place(columns),
+       before ? flat_in_place(*before) : ConstView{},
+       x,
+       y,
+       is_included.data(),
+       lags,
+       columns.shape(1),
+       n_exog,
+       splits_excluded,
+       {parts.mutable_data(), n_draws, y.rows * n * n_parts}});
+  return parts;
+}
+
+Array variance_shares(py::array_t<double> coefficients, py::array_t<double> cholesky,
+                      py::array_t<double> responses, Index lags, const Integers& is_cumulative,
+                      int n_threads) {
+  const Index n = check_forms(coefficients, cholesky, lags), n_draws = cholesky.shape(0);
+  require(responses.ndim() == 4 && responses.shape(0) == n_draws && responses.shape(2) == n &&
+              responses.shape(1) * responses.shape(3) > 0 && is_cumulative.size() == n,
+          "The sizes differ.");
+  const Index length = responses.shape(1), n_named = responses.shape(3);
+  Array shares({n_draws, length, n, n_named});
+  constexpr Index rows = svar::VarianceJob::block_rows;
+  run((n_draws + rows - 1) / rows, n_threads, py::none(), kernels().variance_shares,
+      {flat_in_place(coefficients),
+       flat_in_place(cholesky),
+       flat_in_place(responses),
+       n,
+       lags,
+       n_named,
+       is_cumulative.data(),
+       {shares.mutable_data(), n_draws, length * n * n_named}});
+  return shares;
+}
+
 py::array_t<bool> stable_forms(py::array_t<double> coefficients, py::array_t<double> cholesky,
                                Index lags, int n_threads) {
-  require(coefficients.ndim() == 3 && cholesky.ndim() == 3, "Expected draws along the first axes.");
-  const Index n_draws = cholesky.shape(0), n = cholesky.shape(1);
-  require(n * lags > 0 && cholesky.shape(2) == n && coefficients.shape(0) == n_draws &&
-              coefficients.shape(1) >= n * lags && coefficients.shape(2) == n,
-          "The sizes differ.");
+  const Index n = check_forms(coefficients, cholesky, lags), n_draws = cholesky.shape(0);
   py::array_t<bool> is_stable(n_draws);
   constexpr Index rows = svar::StabilityJob::block_rows;
   run((n_draws + rows - 1) / rows, n_threads, py::none(), kernels().stable_forms,
@@ -121,6 +183,11 @@ py::tuple forecast_paths(py::array_t<double> coefficients, py::array_t<double> c
 void bind_svar_paths(py::module_& module) {
   module.def("filter_paths", filter_paths, "coefficients"_a, "lags"_a, "inputs"_a, "length"_a,
              "is_cumulative"_a, "n_threads"_a, "cholesky"_a = py::none());
+  module.def("decompositions", decompositions, "coefficients"_a, "cholesky"_a, "columns"_a,
+             "before"_a, "regressors"_a, "values"_a, "is_included"_a, "lags"_a, "n_exog"_a,
+             "splits_excluded"_a, "n_threads"_a);
+  module.def("variance_shares", variance_shares, "coefficients"_a, "cholesky"_a, "responses"_a,
+             "lags"_a, "is_cumulative"_a, "n_threads"_a);
   module.def("stable_forms", stable_forms, "coefficients"_a, "cholesky"_a, "lags"_a, "n_threads"_a);
   module.def("bootstrap_forms", bootstrap_forms, "coefficients"_a, "initial"_a, "drift"_a,
              "others"_a, "residuals"_a, "seed"_a, "first_block"_a, "n_blocks"_a, "n_threads"_a,

@@ -27,7 +27,8 @@
 #include "pyident/special/stiefel_integral.hpp"
 #include "pyident/svar/ball_maxima.hpp"
 #include "pyident/svar/bootstrap.hpp"
-#include "pyident/svar/cone_projection.hpp"
+#include "pyident/svar/cone_ranges.hpp"
+#include "pyident/svar/decompositions.hpp"
 #include "pyident/svar/filter.hpp"
 #include "pyident/svar/forecast.hpp"
 #include "pyident/svar/given_forms.hpp"
@@ -55,6 +56,7 @@ constexpr Kernels instantiate(const char* name) {
   table.rotation_bands = svar::rotation_bands<W>;
   table.rotation_draws = svar::rotation_draws<W>;
   table.cone_projections = svar::cone_projections<W>;
+  table.cone_ranges = svar::cone_ranges<W>;
   table.ball_maxima = svar::ball_maxima<W>;
   table.response_ranges = svar::response_ranges<W>;
   table.hyper_chains = svar::hyper_chains<W>;
@@ -63,6 +65,8 @@ constexpr Kernels instantiate(const char* name) {
   table.rotate_forms = svar::rotate_forms<W>;
   table.slice_chains = svar::slice_chains<W>;
   table.filter_paths = svar::filter_paths<W>;
+  table.decompositions = svar::decompositions<W>;
+  table.variance_shares = svar::variance_shares<W>;
   table.stable_forms = svar::stable_forms<W>;
   table.bootstrap_forms = svar::bootstrap_forms<W>;
   table.sphere_integrals = special::sphere_integrals<W, false>;

@@ -37,6 +37,7 @@ struct Kernels {
   void (*rotation_bands)(Worker&, const svar::BandJob&);
   void (*rotation_draws)(Worker&, const svar::DrawJob&);
   void (*cone_projections)(Worker&, const svar::ProjectionJob&);
+  void (*cone_ranges)(Worker&, const svar::ConeRangeJob&);
   void (*ball_maxima)(Worker&, const svar::BallJob&);
   void (*response_ranges)(Worker&, const svar::RangeJob&);
   void (*hyper_chains)(Worker&, const svar::HyperJob&);
@@ -45,6 +46,8 @@ struct Kernels {
   void (*rotate_forms)(Worker&, const svar::RotationJob&);
   void (*slice_chains)(Worker&, const svar::SliceJob&);
   void (*filter_paths)(Worker&, const svar::FilterJob&);
+  void (*decompositions)(Worker&, const svar::DecompositionJob&);
+  void (*variance_shares)(Worker&, const svar::VarianceJob&);
   void (*stable_forms)(Worker&, const svar::StabilityJob&);
   void (*bootstrap_forms)(Worker&, const svar::BootstrapJob&);
 

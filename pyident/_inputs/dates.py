@@ -26,6 +26,7 @@ _MONTH_NUMBERS = {
     for number, name in enumerate(_MONTHS.split(), 1)
     for length in (3, 4, None)
 }
+_MONTHS_IN_PERIOD = {"M": 1, "Q-DEC": 3, "Y-DEC": 12}
 _NAMED_MONTH = re.compile(r"(?:(\d\d?)[-. ]*)?([A-Za-z]{3,9})[-. ]*(?:(\d\d?),? )?(\d{4})")
 _QUARTER_FIRST = re.compile(r"[qQ]([1-4])[-/ ](\d{4})")
 _ZONED = re.compile(r"\d{4}-\d\d-\d\d[T ][\d:.]+ ?(Z|UTC|[-+]\d\d(:?\d\d)?)")
@@ -103,7 +104,10 @@ def date_label(cell: object) -> str:
 
 def parse_dates(cells: Sequence[Any]) -> Dates:
     """Days follow the wall clock. Shorter steps do not, so they are counted in UTC."""
-    are_text = all(issubclass(kind, str) for kind in set(map(type, cells)))
+    kinds = set(map(type, cells))
+    if len(kinds) == 1 and (dates := _from_pandas(cells)) is not None:
+        return dates
+    are_text = all(issubclass(kind, str) for kind in kinds)
     if are_text and all(map(_QUARTER.fullmatch, cells)):
         years = np.array(cells, dtype="S4").astype("datetime64[Y]")
         quarters = np.array([cell[-1] for cell in cells], dtype="S1").view(np.uint8) - ord("1")
@@ -115,6 +119,18 @@ def parse_dates(cells: Sequence[Any]) -> Dates:
     if len({cell.time() for cell in zoned}) > 1:
         cells = [cell.astimezone(datetime.UTC) for cell in zoned]
     return np.array([parse_date(cell) for cell in cells], dtype="datetime64[us]")
+
+
+def _from_pandas(cells: Sequence[Any]) -> Dates | None:
+    """Read the usual periods, or timestamps without a zone, all at once."""
+    first = cells[0]
+    if hasattr(first, "to_datetime64") and all(cell.tzinfo is None for cell in cells):
+        return np.array([cell.to_datetime64() for cell in cells]).astype("datetime64[us]")
+    months = _MONTHS_IN_PERIOD.get(getattr(first, "freqstr", ""))
+    if months and hasattr(first, "ordinal") and len({cell.freqstr for cell in cells}) == 1:
+        starts = months * np.array([cell.ordinal for cell in cells])
+        return np.asarray(starts.astype("datetime64[M]"), "datetime64[us]")
+    return None
 
 
 def dates_the_rows(column: FrameColumn) -> bool:

@@ -1,14 +1,11 @@
 """What the topics ask alike of draws or values that have weights."""
 
-from collections.abc import Iterator
-
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyident._kernels.chunks import slices
+from pyident import _core
+from pyident._config import kernel
 from pyident._typing import Booleans, Floats
-
-_COORDINATES_PER_CHUNK = 8
 
 
 def best_draws(scores: Floats, weights: Floats, level: float) -> Booleans:
@@ -25,23 +22,15 @@ def effective_size(weights: Floats) -> float:
     return float(weights.sum() ** 2 / np.einsum("i,i", weights, weights))
 
 
-def each_coordinate(draws: Floats) -> Iterator[Floats]:
-    """Yield a copy of each coordinate's draws. Neighbours are gathered together, for the cache."""
+def quantiles(
+    draws: Floats, weights: Floats, shares: ArrayLike, n_threads: int = 1, *, sides: ArrayLike = 0
+) -> Floats:
+    """Return weighted quantiles. Each draw stands at the middle of its weight.
+
+    A side below or above 0 takes the nearest draw on that side, and 0 interpolates.
+    """
+    shares = np.asarray(shares, float)
+    sides = np.broadcast_to(np.asarray(sides, np.int64), shares.shape)
     flat = draws.reshape(len(draws), -1)
-    for some in slices(flat.shape[1], _COORDINATES_PER_CHUNK):
-        yield from flat[:, some].copy().T.copy()
-
-
-def quantiles(draws: Floats, weights: Floats, shares: ArrayLike) -> Floats:
-    """Return weighted quantiles. Each draw stands at the middle of its weight."""
-    shares, are_equal = np.asarray(shares), np.ptp(weights) == 0
-    places, results = (np.arange(len(draws)) + 0.5) / len(draws), []
-    for values in each_coordinate(draws):
-        if are_equal:
-            values.sort()
-        else:
-            order = values.argsort()
-            values, own = values[order], weights[order]
-            places = (own.cumsum() - own / 2) / weights.sum()
-        results.append(np.interp(shares, places, values))
-    return np.transpose(results).reshape(len(shares), *draws.shape[1:])
+    found = kernel(_core.weighted_quantiles)(flat, weights, shares, sides, n_threads)
+    return found.reshape(len(shares), *draws.shape[1:])

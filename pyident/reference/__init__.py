@@ -10,7 +10,10 @@ from pyident.reference._bounds import distinct_rows as distinct_rows
 from pyident.reference._bounds import support_sums as support_sums
 from pyident.reference._bounds import weighted_products as weighted_products
 from pyident.reference._cones import cone_maxima as cone_maxima
+from pyident.reference._cones import cone_ranges as cone_ranges
 from pyident.reference._cones import sphere_maximisers as sphere_maximisers
+from pyident.reference._decompositions import decompositions as decompositions
+from pyident.reference._decompositions import variance_shares as variance_shares
 from pyident.reference._factorisation import factorise_counts as factorise_counts
 from pyident.reference._forecast import forecast_paths as forecast_paths
 from pyident.reference._forest import forest_averages as forest_averages
@@ -30,6 +33,9 @@ from pyident.reference._likelihood_free import particle_proposals as particle_pr
 from pyident.reference._likelihood_free import prior_draws as prior_draws
 from pyident.reference._posterior import posterior_draws as posterior_draws
 from pyident.reference._posterior import rotate_forms as rotate_forms
+from pyident.reference._ranks import sums_within as sums_within
+from pyident.reference._ranks import tail_depths as tail_depths
+from pyident.reference._ranks import weighted_quantiles as weighted_quantiles
 from pyident.reference._regions import column_ranges as column_ranges
 from pyident.reference._regressions import binary_fits as binary_fits
 from pyident.reference._regressions import quantile_fits as quantile_fits

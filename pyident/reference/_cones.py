@@ -4,6 +4,7 @@ from itertools import combinations, islice
 
 import numpy as np
 
+from pyident._kernels.cones import has_interior
 from pyident._typing import Floats
 
 _TOLERANCE = 1e-11
@@ -30,6 +31,24 @@ def cone_maxima(signs: Floats, objectives: Floats, n_threads: int) -> Floats:
             best = _on_lines if n_active == n - 1 else _on_subspaces
             maxima = np.maximum(maxima, best(free, signs, objectives))
     return maxima
+
+
+def cone_ranges(signs: Floats, responses: Floats, n_threads: int) -> Floats:
+    """Return, by reduced form, the least and the greatest of each response over a cone.
+
+    They are NaN if it has no interior.
+    """
+    ends = np.zeros((len(signs), 2, responses.shape[1]))
+    lengths = np.hypot.reduce(responses, axis=2, initial=0.0)
+    for own, rows, sizes, out in zip(signs, responses, lengths, ends, strict=True):
+        if not has_interior(own):
+            out[:] = np.nan
+        elif (moves := sizes > 0).any():
+            directions = rows[moves] / sizes[moves, None]
+            maxima = cone_maxima(own, np.concatenate([-directions, directions]), 1)
+            out[:, moves] += maxima.reshape(2, -1) * sizes[moves] * [[-1], [1]]
+    ends[:, 0] = ends.min(axis=1)
+    return ends
 
 
 def _on_lines(free: Floats, signs: Floats, objectives: Floats) -> Floats:

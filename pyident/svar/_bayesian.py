@@ -274,7 +274,7 @@ class BayesianSVAR(PosteriorOutput):
             band = self.robust().credible_band(level)
             return Band(band.lower[index], band.upper[index], axes)
         find = _bands.joint_ends if kind == "joint" else _bands.equal_tails
-        lower, upper = find(self.irf_[index], self.weights_, level)
+        lower, upper = find(self.irf_[index], self.weights_, level, count_threads(self.n_jobs))
         return Band(lower, upper, axes)
 
     def hpd_region(
@@ -315,10 +315,11 @@ class BayesianSVAR(PosteriorOutput):
         size = min(round(self.ess_), 1000) if n_draws is None else n_draws
         size, horizon = check_integer(size, "n_draws", minimum=1), self.irf_.shape[1] - 1
         check_memory(4 * size * self.irf_[0].size, f"{size:,} identified sets", "Ask for fewer.")
-        key = size, rotations_needed(self._fitted_sampler(), epsilon, delta), self._max_rotations()
+        sampler = self._fitted_sampler()
+        key = size, rotations_needed(sampler, epsilon, delta), self._max_rotations()
         if key not in self._robust:
             with Progress(self.progress, "draws") as progress, one_blas_thread():
-                sampler = self._fitted_sampler(is_whole=True)
+                sampler = self._fitted_sampler(is_whole=True) if self._hyperparameters else sampler
                 by_slices = bool(key[1]) and slices_each_set(sampler, read_method(self.sampler))
                 ends, flags, share = identified_sets(
                     sampler, horizon, *key, progress, self._normalization, by_slices=by_slices

@@ -44,6 +44,13 @@ _OPTIONS = {"start": "historical_decomposition", "transform": "historical_decomp
 _OPTIONS["solve_for"] = "structural_coefficients"
 
 
+def check_options(quantity: Quantity, options: Mapping[str, Any]) -> None:
+    check_choice(quantity, "quantity", get_args(Quantity))
+    for name, value in options.items():
+        if value is not None and _OPTIONS[name] != quantity:
+            raise InputError(f'{name} is for "{_OPTIONS[name]}", and not for "{quantity}".')
+
+
 @reports_progress
 class StructuralOutput(Stored, BaseEstimator):  # type: ignore[misc]
     """Private arrays have the draws along their first axis, even if there is only an estimate."""
@@ -149,7 +156,7 @@ class StructuralOutput(Stored, BaseEstimator):  # type: ignore[misc]
     def _parts(self, variable: int, window: Window) -> Floats:
         raise NotImplementedError
 
-    def _structures(self, rows: slice = slice(None)) -> Structures:
+    def _structures(self) -> Structures:
         raise NotImplementedError
 
     def _shown(self, draws: Floats) -> Floats:
@@ -177,9 +184,9 @@ class StructuralOutput(Stored, BaseEstimator):  # type: ignore[misc]
             raise InputError("The sample is too short for this transform.")
         return window
 
-    def _decomposition(self, window: Window, splits: bool, rows: slice = slice(None)) -> Floats:
+    def _decomposition(self, window: Window, splits: bool) -> Floats:
         n_exog = len(self.exog_names_) if splits else None
-        return self._structures(rows).decomposition(self._data(), window, n_exog)
+        return self._structures().decomposition(self._data(), window, n_exog)
 
     def _coefficients_at(self, lag: int, solve_for: Any) -> Floats:
         draws, names = self._structures(), self.variable_names_
@@ -221,10 +228,7 @@ class StructuralOutput(Stored, BaseEstimator):  # type: ignore[misc]
     def _labelled(self, quantity: Quantity, **options: Any) -> tuple[Axes, Floats]:
         """Return a quantity's axes and its draws."""
         axes = self._axes()
-        check_choice(quantity, "quantity", get_args(Quantity))
-        for name, value in options.items():
-            if value is not None and _OPTIONS[name] != quantity:
-                raise InputError(f'{name} is for "{_OPTIONS[name]}", and not for "{quantity}".')
+        check_options(quantity, options)
         if quantity == "historical_decomposition":
             window = self._window(options.get("start"), options.get("transform"))
             return self._part_axes(window), self._decomposition(window, True)
@@ -307,7 +311,7 @@ class PointOutput(StructuralOutput):
     def _parts(self, variable: int, window: Window) -> Floats:
         return self._decomposition(window, True)[0, :, variable]
 
-    def _structures(self, rows: slice = slice(None)) -> Structures:
+    def _structures(self) -> Structures:
         check_is_fitted(self)
         form = self._coefficients[None], self._cholesky[None], self._columns()[None]
         return Structures(*form, self.lags_, self._cumulative, count_threads(self.n_jobs))

@@ -22,10 +22,9 @@ from pyident._inputs.arguments import (
 from pyident._inputs.calendar import Calendar
 from pyident._inputs.regressors import Encoding
 from pyident._inputs.series import RaggedEdge
-from pyident._kernels.chunks import slices
 from pyident._kernels.random import block_generator, draw_seed, split_seed
 from pyident._parallel.threads import count_threads, one_blas_thread
-from pyident._results.estimates import Axes, Estimates
+from pyident._results.estimates import Estimates
 from pyident._results.figures import at_levels
 from pyident._statistics.weighted import effective_size
 from pyident._typing import Floats, RandomState
@@ -33,9 +32,9 @@ from pyident.exceptions import AccuracyWarning, InputError, _warn
 from pyident.svar import _report
 from pyident.svar._figures import plot_volatility
 from pyident.svar._forecast import Forecast
-from pyident.svar._inference.bands import median_and_interval
-from pyident.svar._inference.means import nearest_the_medians, trimmed_mean
-from pyident.svar._output import Quantity, StructuralOutput
+from pyident.svar._inference.bands import as_estimates, median_and_interval, middle_and_tails
+from pyident.svar._inference.means import mean_and_quantiles, nearest_the_medians
+from pyident.svar._output import Quantity, StructuralOutput, check_options
 from pyident.svar._reduced_form.volatility import Volatility
 from pyident.svar._structural.conditions import Future
 from pyident.svar._structural.scenarios import simulate
@@ -188,12 +187,18 @@ class PosteriorOutput(StructuralOutput):
         solve_for : as in `structural_coefficients`
         """
         level = self._read_level(level)
-        axes, draws = self._labelled(
-            quantity, start=start, transform=transform, solve_for=solve_for
-        )
-        frame = self._summarised(level, quantity, axes, draws).to_frame()
+        options = {"start": start, "transform": transform, "solve_for": solve_for}
+        check_options(quantity, options)
+        shares = middle_and_tails(level)
+        if quantity == "historical_decomposition":
+            window = self._window(start, transform)
+            axes, found = self._part_axes(window), self._summarised_parts(window, shares)
+        else:
+            axes, draws = self._labelled(quantity, **options)
+            found = self._mean_and_quantiles(draws, quantity, shares)
+        frame = as_estimates(axes, found[1:], level).to_frame()
         if solve_for is None:
-            frame.insert(0, "mean", self._mean(draws, quantity).ravel())
+            frame.insert(0, "mean", found[0].ravel())
         return frame
 
     def plot_volatility(self, ax: Any = None, *, level: Any = None, **style: Any) -> Any:
@@ -254,35 +259,42 @@ class PosteriorOutput(StructuralOutput):
         return np.asarray(weights)
 
     def _parts(self, variable: int, window: Window) -> Floats:
-        axes = self._part_axes(window)
-        draws = np.empty((len(self.weights_), len(axes["date"]), len(axes["part"])))
-        for rows in slices(len(draws), 256):
-            draws[rows] = self._decomposition(window, True, rows)[:, :, variable]
-        return self._mean(draws, "historical_decomposition")
+        return np.asarray(self._summarised_parts(window, [], variable)[0])
 
-    def _mean(self, draws: Floats, quantity: Quantity) -> Floats:
-        if quantity not in ("irf", "historical_decomposition"):  # which no root can blow up
-            return np.tensordot(self.weights_, draws, 1)
-        is_explosive = self._structures().are_explosive()
-        means = trimmed_mean(draws, self.weights_, is_explosive, of_parts=quantity != "irf")
-        for j in self._meanless if quantity == "irf" else ():
-            means[..., j] = np.where(np.ptp(draws[..., j], axis=0) > 0, np.nan, draws[0, ..., j])
-        return means
+    def _summarised_parts(
+        self, window: Window, shares: Sequence[float], variable: int | slice = slice(None)
+    ) -> Floats:
+        """Return the means and then the quantiles."""
+        draws = self._structures()
+        settings = self.weights_, draws.are_explosive(), shares, draws.n_threads
+        runs = draws.decomposition_by_periods(self._data(), window, len(self.exog_names_))
+        found = [mean_and_quantiles(x[:, :, variable], *settings, of_parts=True) for x in runs]
+        return np.concatenate(found, axis=1)
+
+    def _mean_and_quantiles(
+        self, draws: Floats, quantity: Quantity, shares: Sequence[float]
+    ) -> Floats:
+        structures, can_blow_up = self._structures(), quantity == "irf"
+        is_explosive = structures.are_explosive() if can_blow_up else np.zeros(len(draws), bool)
+        found = mean_and_quantiles(
+            draws, self.weights_, is_explosive, shares, structures.n_threads, of_parts=False
+        )
+        for j in self._meanless if can_blow_up else ():
+            found[0, ..., j] = np.where(np.ptp(draws[..., j], axis=0) > 0, np.nan, draws[0, ..., j])
+        return found
 
     def _estimates(self, level: float | None, quantity: Quantity = "irf") -> Estimates:
-        return self._summarised(self._read_level(level), quantity, *self._labelled(quantity))
-
-    def _summarised(self, level: float, quantity: Quantity, axes: Axes, draws: Floats) -> Estimates:
-        found = median_and_interval(axes, draws, self.weights_, level)
+        level, n_threads = self._read_level(level), count_threads(self.n_jobs)
+        found = median_and_interval(*self._labelled(quantity), self.weights_, level, n_threads)
         return replace(found, facts=_report.facts_to_compare(self), notes=self._notes(quantity))
 
     def _read_level(self, level: float | None) -> float:
         check_is_fitted(self)
         return self._level if level is None else check_probability(level, "level")
 
-    def _structures(self, rows: slice = slice(None)) -> Structures:
+    def _structures(self) -> Structures:
         check_is_fitted(self)
-        arrays = self._coefficients[rows], self._cholesky[rows], self._columns[rows]
+        arrays = self._coefficients, self._cholesky, self._columns
         return Structures(*arrays, self.lags_, self._cumulative, count_threads(self.n_jobs))
 
     def _trend_term(self, power: int) -> Floats:

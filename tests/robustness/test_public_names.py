@@ -31,6 +31,7 @@ RESULTS = {
     "IsoDrawCurve",
     "LeeBootstrap",
     "LikelihoodFreeDesign",
+    "ModelProbabilities",
     "Posterior",
     "ProxyBootstrap",
     "RandomCoefficientData",

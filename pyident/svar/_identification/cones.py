@@ -6,17 +6,15 @@ from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, optimize
+from scipy import linalg
 
 from pyident import _core
 from pyident._config import kernel
+from pyident._kernels.cones import NEGLIGIBLE, has_interior
 from pyident._kernels.plan import BOUND, RATIO, SIGN
 from pyident._typing import Column, Floats
 from pyident.exceptions import InputError
 from pyident.svar._identification.scheme import ZERO, Item, Scheme
-
-# A unit row that zeros cut to less than this is taken to vanish, and so is a cone this thin.
-NEGLIGIBLE = 1e-10
 
 
 class Condition(NamedTuple):
@@ -62,8 +60,8 @@ def _offset(item: Item, length: float) -> float:
 
 def split_lengths(rows: Floats) -> tuple[Floats, Floats]:
     """Return the rows at unit length, and their lengths. A row of zeros stays as it is."""
-    lengths = np.hypot.reduce(rows, axis=1, initial=0.0)
-    return rows / np.where(lengths > 0, lengths, 1.0)[:, None], lengths
+    lengths = np.hypot.reduce(rows, axis=-1, initial=0.0)
+    return rows / np.where(lengths > 0, lengths, 1.0)[..., None], lengths
 
 
 class ConeUnion:
@@ -111,7 +109,7 @@ class ConeUnion:
         pending = [(self.signs, 0)] if len(self.zeros) < n else []
         while pending:
             signs, used = pending.pop()
-            if not _has_interior(signs):
+            if not has_interior(signs):
                 continue
             if used == len(self.products):
                 yield signs
@@ -154,17 +152,6 @@ def within_reach() -> Iterator[None]:
         raise InputError(
             f"The exact band is out of reach for these restrictions. {error} Use band_."
         ) from error
-
-
-def _has_interior(signs: Floats) -> bool:
-    """By Gordan's theorem, some q has signs @ q > 0 unless 0 is a convex combination of signs."""
-    if len(signs) == 0:
-        return True
-    system = np.vstack([signs.T, np.ones(len(signs))])
-    target = np.zeros(len(system))
-    target[-1] = 1.0
-    weights, _ = optimize.nnls(system, target, maxiter=100 * (len(signs) + len(system)))
-    return bool(np.linalg.norm(system @ weights - target) > NEGLIGIBLE)
 
 
 def find_conflict(conditions: Sequence[Condition], n: int) -> list[Condition]:

@@ -6,9 +6,10 @@ import numpy as np
 
 from pyident._display.wording import counted, listed, quoted
 from pyident._kernels import plan as codes
+from pyident._kernels.cones import NEGLIGIBLE
 from pyident._typing import Floats
 from pyident.exceptions import RestrictionError
-from pyident.svar._identification.cones import NEGLIGIBLE, split_lengths
+from pyident.svar._identification.cones import split_lengths
 from pyident.svar._identification.identified_set import check_shock_count, check_zero_count
 from pyident.svar._identification.scheme import Item, Scheme, VARLayout
 

@@ -1,16 +1,17 @@
 """Bands from weighted draws, which run along the first axis."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from pyident import _core
+from pyident._config import kernel
 from pyident._display.wording import percent
 from pyident._inputs.arguments import position_of
 from pyident._kernels.chunks import row_chunks
 from pyident._results.estimates import Axes, Estimates
-from pyident._statistics.weighted import best_draws, each_coordinate, quantiles
-from pyident._typing import Booleans, Floats, Integers
+from pyident._statistics.weighted import best_draws, quantiles
+from pyident._typing import Booleans, Floats
 from pyident.exceptions import AccuracyWarning, _warn
 
 
@@ -26,49 +27,47 @@ def select(axes: Axes, variable: Any, shock: Any) -> tuple[tuple[Any, ...], Axes
     }
 
 
-def equal_tails(draws: Floats, weights: Floats, level: float) -> Floats:
-    return quantiles(draws, weights, [(1 - level) / 2, (1 + level) / 2])
+def equal_tails(draws: Floats, weights: Floats, level: float, n_threads: int = 1) -> Floats:
+    return quantiles(draws, weights, [(1 - level) / 2, (1 + level) / 2], n_threads)
 
 
-def median_and_interval(axes: Axes, draws: Floats, weights: Floats, level: float) -> Estimates:
-    found = quantiles(draws, weights, [0.5, (1 - level) / 2, (1 + level) / 2])
+def middle_and_tails(level: float) -> list[float]:
+    return [0.5, (1 - level) / 2, (1 + level) / 2]
+
+
+def median_and_interval(
+    axes: Axes, draws: Floats, weights: Floats, level: float, n_threads: int = 1
+) -> Estimates:
+    return as_estimates(axes, quantiles(draws, weights, middle_and_tails(level), n_threads), level)
+
+
+def as_estimates(axes: Axes, found: Floats, level: float) -> Estimates:
+    """``found`` has the quantiles of `middle_and_tails`."""
     return Estimates(
         axes, found[0], interval=found[1:], level=level, name="median", kind="credible interval"
     )
 
 
-def joint_ends(draws: Floats, weights: Floats, level: float) -> Floats:
+def joint_ends(draws: Floats, weights: Floats, level: float, n_threads: int = 1) -> Floats:
     """Widen all the equal-tailed intervals alike, until a new draw is inside with that chance.
 
     A draw that sets an end would be outside the band of the others. So each end is the next value
     beyond the deepest draws that hold the weight.
     """
-    depth, is_extreme = np.full(len(draws), np.inf), np.zeros(len(draws), dtype=bool)
-    total = weights.sum()
-    for values, order, below in _ranked(draws, weights):
-        if values[0] < values[-1]:
-            depth[order] = np.minimum(depth[order], np.minimum(below, total - below))
-            is_extreme[order[[0, -1]]] = True
+    flat, total = draws.reshape(len(draws), -1), weights.sum()
+    # More coordinates only make draws less deep, so a few of them show how far in to look.
+    least = (1 - level) / 2 + weights.max() / total
+    for some in [flat[:, 1 :: flat.shape[1] // 4], flat] if flat.shape[1] > 32 else [flat]:
+        depths, is_extreme = kernel(_core.tail_depths)(some, weights, least * (1 + 1e-9), n_threads)
+        least = min(least, depths[best_draws(depths, weights, level)].min())
     if (reach := 1 - weights[is_extreme].sum() / total) < level:
         _warn(
             f"With so many responses, {len(draws):,} draws give a joint band of only about "
             f"{percent(reach)}. Raise n_draws, or choose a variable and a shock.",
             AccuracyWarning,
         )
-    least = depth[best_draws(depth, weights, level)].min() * (1 - 1e-9)
-    limits = np.array([least, total - least])
-    ends = [
-        values.take(below.searchsorted(limits) - np.array([1, 0]), mode="clip")
-        for values, _, below in _ranked(draws, weights)
-    ]
-    return np.transpose(ends).reshape(2, *draws.shape[1:])
-
-
-def _ranked(draws: Floats, weights: Floats) -> Iterator[tuple[Floats, Integers, Floats]]:
-    """Yield each coordinate's sorted values, their order, and the weight below their middles."""
-    for values in each_coordinate(draws):
-        order = values.argsort()
-        yield values[order], order, np.cumsum(weights[order]) - weights[order] / 2
+    least *= 1 - 1e-9
+    return quantiles(draws, weights, [least, 1 - least], n_threads, sides=[-1, 1])
 
 
 def range_of(draws: Floats, chosen: Booleans) -> Floats:

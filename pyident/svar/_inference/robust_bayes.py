@@ -1,6 +1,6 @@
 """Inference under every prior on the rotation (Giacomini and Kitagawa, 2021)."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -25,14 +25,14 @@ from pyident.svar._identification.scheme import Scheme, VARLayout
 from pyident.svar._inference.bands import shortest_cover
 from pyident.svar._inference.means import trimmed_mean
 from pyident.svar._samplers.conditional import warn_if_too_few_rotations
-from pyident.svar._samplers.exact_ends import region_ends
+from pyident.svar._samplers.exact_ends import cone_ends, has_one_cone, region_ends
 from pyident.svar._samplers.posterior import PosteriorSampler, take_forms
 from pyident.svar._samplers.slice_forms import FORMS_PER_CALL, FormSlicer, most_forms
 from pyident.svar._structural.normalization import Normalization, apply_normalization
 from pyident.svar._structural.structures import Structures
 
 _MOST_FORMS_PER_DRAW = 100
-_FORMS_PER_ROUND, _FORMS_PER_CALL = 4096, 8
+_FORMS_PER_ROUND, _FORMS_PER_BATCH, _FORMS_PER_CALL = 4096, 256, 8
 _QUICK_SECONDS = 0.005  # a call for exact ends that takes less is mostly Python
 
 
@@ -163,7 +163,9 @@ def identified_sets(
         )
     step = FORMS_PER_CALL if by_slices else _FORMS_PER_CALL
     search = _Search(sampler.scheme, sampler.model, horizon, rotations, normalization)
-    workers = Workers(search, sampler.n_threads)
+    if search.is_batched:
+        search, step = replace(search, n_threads=sampler.n_threads), _FORMS_PER_BATCH
+    workers = Workers(search, sampler.n_threads // search.n_threads)
     forms, effort, n_forms = sampler.each_form(), np.zeros(3, np.int64), 0
     sets: list[tuple[Floats, bool]] = []
     while True:
@@ -227,6 +229,12 @@ class _Search:
     horizon: int
     rotations: Task | FormSlicer | None
     normalization: Normalization = ()
+    n_threads: int = 1
+
+    @property
+    def is_batched(self) -> bool:
+        """Whether one kernel finds the ends for all the forms of a call."""
+        return self.rotations is None and not self.normalization and has_one_cone(self.scheme)
 
     def __call__(
         self, first: int, cholesky: Floats, coefficients: Floats
@@ -237,7 +245,7 @@ class _Search:
         responses = batch.responses(self.horizon).reshape(len(cholesky), -1, len(model.variables))
         flags = batch.are_explosive().tolist()
         if self.rotations is None:
-            sets = map(self._exact, self.scheme.table(cholesky, coefficients), responses)
+            sets = self._exact_sets(self.scheme.table(cholesky, coefficients), responses)
             found = [(s, flag) for s, flag in zip(sets, flags, strict=True) if s is not None]
             return found, np.zeros(3, np.int64)
         if isinstance(self.rotations, FormSlicer):
@@ -256,6 +264,17 @@ class _Search:
         effort = counts.sum(), tries.sum(), np.sum((counts > 0) & (counts < wanted))
         return [(self._ends_over(q, rows), flag) for q, rows, flag in groups if len(q)], np.array(
             effort
+        )
+
+    def _exact_sets(self, tables: Floats, responses: Floats) -> Iterable[Floats | None]:
+        ends = (
+            cone_ends(self.scheme, tables, responses, self.n_threads) if self.is_batched else None
+        )
+        if ends is None:
+            return map(self._exact, tables, responses)
+        return (
+            None if is_empty else x
+            for x, is_empty in zip(ends, np.isnan(ends[:, 0, 0]), strict=True)
         )
 
     def _exact(self, table: Floats, responses: Floats) -> Floats | None:

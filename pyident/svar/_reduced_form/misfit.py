@@ -1,6 +1,6 @@
 """Whether a VAR's residuals look normal with one covariance, as its likelihood assumes."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special, stats
@@ -9,7 +9,7 @@ from pyident._display.wording import listed, quoted
 from pyident._kernels.hierarchy import STOCHASTIC, STUDENT
 from pyident._parallel.linalg import solve_triangular
 from pyident._statistics.newey_west import choose_bandwidth, variance_of_sum
-from pyident._typing import Floats
+from pyident._typing import Booleans, Floats
 from pyident.exceptions import InputError
 from pyident.svar._reduced_form.exclusion import spans_of
 from pyident.svar._reduced_form.hierarchy import ReducedFormModel
@@ -18,6 +18,7 @@ from pyident.svar._reduced_form.least_squares import LaggedSample
 # The chances of a false alarm.
 _OUTLIER_RISK, _CLUSTERING_RISK = 0.002, 0.01
 _MOST_ROUNDS = 20
+_SHARE_FOR_A_REFIT = 0.9  # of the squared residuals, beyond which a prior's scales would move
 _LEAST_INFLATION = 1.5  # of the variance of an estimate of Σ, which turns 90% coverage into 82%
 
 
@@ -28,16 +29,77 @@ def whitened_squares(residuals: Floats) -> Floats:
     )
 
 
+@dataclass(frozen=True)
+class _Whitened:
+    """The included periods, in coordinates where the posterior's two scale matrices are I."""
+
+    basis: Floats
+    residuals: Floats
+    degrees: float  # of the residuals
+    posterior_degrees: float | None  # None under a flat prior
+
+    @classmethod
+    def of(cls, model: ReducedFormModel, state: Floats) -> "_Whitened":
+        posterior, data, scales = model.posterior_at(state), model.data, model.scales_at(state)
+        regressors, values = (
+            (x / scales[:, None])[data.included] for x in (data.regressors, data.values)
+        )
+        residuals, spreads = values - regressors @ posterior.mean, posterior.spreads
+        whitened = solve_triangular(
+            posterior.scale_root / spreads[:, None], (residuals / spreads).T, lower=True
+        )
+        n_lost = regressors.shape[1] * (model.prior is None) + len(spreads)
+        return cls(
+            regressors @ posterior.root,
+            whitened.T,
+            posterior.degrees - n_lost * (model.volatility.kind != STUDENT),
+            None if model.prior is None else posterior.degrees,
+        )
+
+    def shares(self) -> Floats:
+        """Return e'S⁻¹e / (1 − leverage), which should be Beta(n/2, degrees/2)."""
+        basis, squares = self.basis, np.vecdot(self.residuals, self.residuals)
+        left = 1 - np.vecdot(basis, basis)
+        shares = squares / np.where(left > 1e-4, left, np.inf)  # else it has a dummy
+        if self.posterior_degrees is not None:
+            # If the truth is nearer the prior's mean than the prior expects, the residuals have the
+            # variances of (I − H)² for the hat matrix H. With many series, that difference shows.
+            variances = 2 * left - 1 + np.vecdot(basis @ (basis.T @ basis), basis)
+            other = squares / np.maximum(variances, 1e-12) * (left > 1e-4)
+            expected = self.residuals.shape[1] / self.posterior_degrees * np.count_nonzero(other)
+            shares = np.minimum(shares, other * expected / max(other.sum(), 1e-300))
+        return np.asarray(shares.clip(0, 1))
+
+    def without(self, is_dropped: Booleans) -> "_Whitened":
+        """Update the fit by Woodbury's identity, with the prior as it is."""
+        u, e, count = self.basis[is_dropped], self.residuals[is_dropped], int(is_dropped.sum())
+        values, vectors = np.linalg.eigh(np.eye(count) - u @ u.T)
+        if values[0] < 1e-8:
+            raise np.linalg.LinAlgError
+        u, e, roots = vectors.T @ u, vectors.T @ e, np.sqrt(values)
+        along = self.basis[~is_dropped] @ u.T
+        root = np.linalg.cholesky(np.eye(e.shape[1]) - e.T / values @ e)
+        return _Whitened(
+            self.basis[~is_dropped] + along / (roots + values) @ u,
+            (self.residuals[~is_dropped] + along / values @ e) @ np.linalg.inv(root).T,
+            self.degrees - count,
+            self.posterior_degrees and self.posterior_degrees - count,
+        )
+
+
 def describe_misfit(model: ReducedFormModel, state: Floats, design: LaggedSample) -> list[str]:
     """Say how the data reject the likelihood, at one state of the hyperparameters."""
     if design.has_gross_outlier or model.volatility.kind == STOCHASTIC:
         return []
-    shares, degrees = _shares(model, state)
-    if degrees < 5 or len(shares) < 12:
+    fit = _Whitened.of(model, state)
+    if fit.degrees < 5 or len(shares := fit.shares()) < 12:
         return []
     found = []
-    if model.volatility.kind != STUDENT:
-        sizes, shares = _find_outliers(model, state, shares, degrees)
+    if model.volatility.kind == STUDENT:
+        # Its scales are independent, so they are left in: they would hide any clustering.
+        shares = shares * model.scales_at(state)[model.data.included] ** 2
+    else:
+        sizes, shares = _find_outliers(model, state, fit, shares)
         found += [_describe_outliers(sizes, design)] if sizes else []
     if inflation := _inflation(shares):
         found.append(
@@ -50,23 +112,28 @@ def describe_misfit(model: ReducedFormModel, state: Floats, design: LaggedSample
 
 
 def _find_outliers(
-    model: ReducedFormModel, state: Floats, shares: Floats, degrees: float
+    model: ReducedFormModel, state: Floats, fit: _Whitened, shares: Floats
 ) -> tuple[dict[int, float], Floats]:
     """One outlier can hide others, so they are peeled. Return their sizes, and what is left."""
     sizes, risk, data = dict[int, float](), _OUTLIER_RISK, model.data
     for _ in range(_MOST_ROUNDS):
-        pvalues = special.betaincc(data.values.shape[1] / 2, degrees / 2, shares)
-        if degrees < 5 or not (is_outlier := pvalues < risk / len(shares)).any():
+        limit = special.betainccinv(data.values.shape[1] / 2, fit.degrees / 2, risk / len(shares))
+        if fit.degrees < 5 or not (is_outlier := shares > limit).any():
             break
         rows = np.flatnonzero(data.included)[is_outlier]
-        distances = np.sqrt(degrees * shares / np.maximum(1 - shares, 1e-12))
+        distances = np.sqrt(fit.degrees * shares / np.maximum(1 - shares, 1e-12))
         sizes |= dict(zip(rows.tolist(), distances[is_outlier], strict=True))
         data = replace(data, included=data.included & ~np.isin(np.arange(len(data.values)), rows))
+        moves_the_prior = shares[is_outlier].sum() > _SHARE_FOR_A_REFIT
         shares, risk = shares[~is_outlier], 2 * _OUTLIER_RISK
         try:
-            shares, degrees = _shares(ReducedFormModel(model.prior, model.volatility, data), state)
-        except InputError:
+            if moves_the_prior:
+                fit = _Whitened.of(ReducedFormModel(model.prior, model.volatility, data), state)
+            else:
+                fit = fit.without(is_outlier)
+        except (InputError, np.linalg.LinAlgError):
             break
+        shares = fit.shares()
     return sizes, shares
 
 
@@ -87,35 +154,6 @@ def _describe_outliers(sizes: dict[int, float], design: LaggedSample) -> str:
         + ' Outliers inflate Σ and can decide the estimates. Use volatility="stochastic" or '
         f'"student", or fit with exclude=[{", ".join(spans)}].'
     )
-
-
-def _shares(model: ReducedFormModel, state: Floats) -> tuple[Floats, float]:
-    """Return e'S⁻¹e / (1 − leverage), which should be Beta(n/2, degrees/2), and the degrees.
-
-    Student's scales are independent, so they are left in: they would hide any clustering.
-    """
-    posterior, data, scales = model.posterior_at(state), model.data, model.scales_at(state)
-    regressors, values = (
-        (x / scales[:, None])[data.included] for x in (data.regressors, data.values)
-    )
-    residuals, spreads = values - regressors @ posterior.mean, posterior.spreads
-    whitened = solve_triangular(
-        posterior.scale_root / spreads[:, None], (residuals / spreads).T, lower=True
-    )
-    left, squares = 1 - posterior.leverage(regressors), np.sum(whitened**2, axis=0)
-    shares = squares / np.where(left > 1e-4, left, np.inf)  # else it has a dummy
-    if model.prior is not None:
-        # If the truth is nearer the prior's mean than the prior expects, the residuals have the
-        # variances of (I − H)² for the hat matrix H. With many series, that difference shows.
-        basis = regressors @ posterior.root
-        spreads_of = 2 * left - 1 + np.vecdot(basis @ (basis.T @ basis), basis)
-        other = squares / np.maximum(spreads_of, 1e-12) * (left > 1e-4)
-        expected = len(spreads) / posterior.degrees * np.count_nonzero(other)
-        shares = np.minimum(shares, other * expected / max(other.sum(), 1e-300))
-    if model.volatility.kind == STUDENT:
-        return shares * scales[data.included] ** 2, posterior.degrees
-    n_flat = regressors.shape[1] * (model.prior is None)
-    return shares.clip(0, 1), posterior.degrees - n_flat - len(spreads)
 
 
 def _inflation(shares: Floats) -> float:

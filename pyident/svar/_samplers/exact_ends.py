@@ -7,10 +7,13 @@ import numpy as np
 from pyident import _core
 from pyident._config import kernel
 from pyident._display.wording import listed, quoted
+from pyident._kernels.cones import NEGLIGIBLE
+from pyident._kernels.plan import SIGN
 from pyident._typing import Floats
 from pyident.exceptions import InputError
 from pyident.svar._identification.cones import (
     ConeUnion,
+    linear_rows,
     sphere_maximisers,
     split_lengths,
     within_reach,
@@ -22,6 +25,7 @@ from pyident.svar._identification.restrictions import (
     Restriction,
     VarianceShare,
 )
+from pyident.svar._identification.scheme import Scheme
 from pyident.svar._structural.normalization import UnitEffect, how_to_bound, reaches_zero
 
 _UNBOUNDED = 1e7  # a ratio of two rows of unit length
@@ -143,6 +147,34 @@ def region_ends(
     if effect is not None:
         ends[:, row] = effect.size
     return ends
+
+
+def has_one_cone(scheme: Scheme) -> bool:
+    """Tell whether the restrictions on one shock are signs, and perhaps zeros."""
+    return bool(scheme.checks) and all(item.kind == SIGN for _, item in scheme.checks)
+
+
+def cone_ends(scheme: Scheme, tables: Floats, responses: Floats, n_threads: int) -> Floats | None:
+    """Return `region_ends` at many reduced forms, with NaN for an empty region.
+
+    It is for `has_one_cone`, and gives None if the zeros are not clearly independent.
+    """
+    rows = split_lengths(np.concatenate(linear_rows(scheme, tables), axis=1))[0]
+    zeros, signs = np.split(rows, [len(scheme.zeros)], axis=1)
+    if scheme.zeros:
+        basis, triangle = np.linalg.qr(zeros.mT, mode="complete")
+        sizes = np.abs(np.diagonal(triangle, axis1=1, axis2=2))
+        if len(scheme.zeros) >= rows.shape[2] or sizes.min() < 1e-6:
+            return None
+        free, (directions, lengths) = basis[..., len(scheme.zeros) :], split_lengths(responses)
+        signs, responses = split_lengths(_cut(signs @ free))[0], _cut(directions @ free)
+        responses *= lengths[..., None]
+    with within_reach():
+        return kernel(_core.cone_ranges)(signs, responses, n_threads)
+
+
+def _cut(rows: Floats) -> Floats:
+    return np.where(np.linalg.norm(rows, axis=-1, keepdims=True) > NEGLIGIBLE, rows, 0.0)
 
 
 def describe_unbounded(problem: IdentifiedSet, is_exact: bool, seen: list[Floats]) -> list[str]:

@@ -1,6 +1,6 @@
 """Responses, variance shares, shocks and historical decompositions, for many draws at once."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -52,13 +52,10 @@ class Structures:
 
     def variance_shares(self, responses: Floats) -> Floats:
         """The shares of the error in forecasting each horizon, as seen just before impact."""
-        shares, (_, length, n, _) = np.empty(responses.shape), responses.shape
-        for rows in self._chunks(length * n * n):
-            # In units of each variable's own spread, so that squares cannot overflow.
-            units = np.linalg.norm(self.cholesky[rows], axis=2)[:, None, :, None]
-            whole = self._filter(rows, self.cholesky[rows, None], length, self.cumulative) / units
-            total = np.einsum("dhij,dhij->dhi", whole, whole).cumsum(axis=1)
-            shares[rows] = np.cumsum((responses[rows] / units) ** 2, axis=1) / total[..., None]
+        shares = kernel(_core.variance_shares)(
+            self.coefficients, self.cholesky, responses, self.lags, self.cumulative, self.n_threads
+        )
+        _check_overflow(shares)
         return shares
 
     def residuals(self, data: VARData) -> Floats:
@@ -83,36 +80,61 @@ class Structures:
         With ``n_exog``, that many last regressors get a part before that path, and so do excluded
         periods, if there are any.
         """
-        regressors, values = data.regressors[window.first :], data.values[window.first :]
-        included = data.included[window.first :]
-        (n_periods, n), impact = values.shape, self.impact
-        n_named, n_own = impact.shape[2], regressors.shape[1] - (n_exog or 0)
-        splits_excluded = n_exog is not None and not data.included.all()
-        shape = n_periods, n, n_named + 2 + bool(n_exog) + splits_excluded
-        kept = len(impact), n_periods - window.n_lost, *shape[1:]
-        check_memory(int(np.prod(kept)), f"Decompositions of shape {kept}", "Fit with fewer draws.")
-        result, given = np.empty(kept), given_regressors(regressors[:, :n_own], self.lags, n)
-        for rows in self._chunks(int(np.prod(shape))):
-            coefficients = self.coefficients[rows]
-            residuals = values - regressors @ coefficients
-            # Residuals to each variable's parts, so that one product fills them all.
-            named = self._equations(rows)[:, :, None] * impact[rows, None]
-            shares = np.zeros((*named.shape[:3], shape[2]))
-            shares[..., :n_named] = named
-            if n_named < n:
-                shares[..., n_named] = np.eye(n) - named.sum(axis=3)
-            inputs = (residuals @ shares.reshape(len(shares), n, -1)).reshape(-1, *shape)
-            inputs[:, ~included] = 0
-            inputs[..., -1] = given @ coefficients[:, :n_own]
-            inputs[..., -1 - splits_excluded][:, ~included] += residuals[:, ~included]
-            if n_exog:
-                inputs[..., n_named + 1] = regressors[:, n_own:] @ coefficients[:, n_own:]
-            result[rows] = window.changes(self._filter(rows, inputs, n_periods, np.zeros(n, bool)))
-        return result
+        length = len(data.values) - window.first
+        shape = (
+            len(self.columns),
+            length - window.n_lost,
+            len(self.cumulative),
+            self.columns.shape[1] + 2,
+        )
+        check_memory(
+            int(np.prod(shape)), f"Decompositions of shape {shape}", "Fit with fewer draws."
+        )
+        return window.changes(self._parts(data, slice(window.first, None), n_exog, None))
+
+    def decomposition_by_periods(
+        self, data: VARData, window: Window, n_exog: int | None
+    ) -> Iterator[Floats]:
+        """Yield `decomposition` for a few periods at a time, so that it is never held whole."""
+        memory = max(self.lags, *(change.lag for change in window.transform))
+        width = self.columns[..., 0].size * len(self.cumulative) + 2 * self.cholesky[..., 0].size
+        before, is_level = None, not any(change.lag for change in window.transform)
+        for some in chunks(len(data.values) - window.first, width // 4, least=memory):
+            periods = slice(window.first + some.start, window.first + some.stop)
+            last = None if before is None else before[:, -self.lags :]
+            parts = self._parts(data, periods, n_exog, last)
+            if is_level:
+                before = parts
+            elif before is None:
+                before, parts = parts[:, -memory:].copy(), window.changes(parts)
+            else:
+                before, parts = parts[:, -memory:], np.concatenate([before, parts], axis=1)
+                parts = window.changes(parts)[:, memory - window.n_lost :]
+            if parts.size:
+                yield parts
 
     def propagate(self, inputs: Floats) -> Floats:
         """Return the responses to errors that are draws by periods by variables by paths."""
         return self._filter(slice(None), inputs, inputs.shape[1], self.cumulative)
+
+    def _parts(
+        self, data: VARData, periods: slice, n_exog: int | None, before: Floats | None
+    ) -> Floats:
+        parts = kernel(_core.decompositions)(
+            self.coefficients,
+            self.cholesky,
+            self.columns,
+            before,
+            data.regressors[periods],
+            data.values[periods],
+            data.included[periods],
+            self.lags,
+            n_exog or 0,
+            n_exog is not None and not data.included.all(),
+            self.n_threads,
+        )
+        _check_overflow(parts)
+        return parts
 
     def _by_period(
         self, data: VARData, what: str, function: Callable[[slice, Floats], Floats]
@@ -147,12 +169,17 @@ class Structures:
             self.coefficients[rows], self.lags, inputs, length, cumulative, self.n_threads, cholesky
         )
         if n_huge:
-            first = (np.abs(paths) < HUGE).all(axis=(0, 2, 3)).argmin()
-            raise InputError(
-                f"The VAR is explosive, and its responses overflow at horizon {first}. "
-                "Use a shorter horizon, or difference the series."
-            )
+            _check_overflow(paths)
         return paths
+
+
+def _check_overflow(paths: Floats) -> None:
+    if not (np.abs(paths[:, -1]) < HUGE).all():
+        first = (np.abs(paths) < HUGE).all(axis=(0, 2, 3)).argmin()
+        raise InputError(
+            f"The VAR is explosive, and its responses overflow at horizon {first}. "
+            "Use a shorter horizon, or difference the series."
+        )
 
 
 def given_regressors(regressors: Floats, lags: int, n: int) -> Floats:

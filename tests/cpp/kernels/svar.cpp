@@ -40,6 +40,12 @@ void projections(Tour& tour) {
            {signs, objectives, maxima.data()});
   for (double& x : maxima) x = std::isnan(x) ? -1.0 : x;
   tour.record("cone_projections", maxima);
+
+  const Doubles many = unit_rows(tour, 5 * 9), responses = tour.uniform(5, 7 * n);
+  Doubles ends(5, 2 * 7);
+  tour.run(&Kernels::cone_ranges, 5, {{many.data(), 5, 9 * n}, responses, n, ends});
+  for (double& x : ends) x = std::isnan(x) ? -9.0 : x;
+  tour.record("cone_ranges", ends);
 }
 
 void balls(Tour& tour) {

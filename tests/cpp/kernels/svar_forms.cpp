@@ -236,6 +236,25 @@ void paths(Tour& tour) {
   }
 }
 
+void decompositions(Tour& tour) {
+  constexpr Index n_draws = 67, length = 5, n_parts = 5;
+  const Doubles coefficients = tour.uniform(n_draws, n_regressors * n, -0.4, 0.4);
+  const Doubles cholesky = tour.uniform(n_draws, n * n, 0.5, 1), columns = tour.uniform(n_draws, n);
+  const Doubles x = tour.uniform(length, n_regressors), y = tour.uniform(length, n);
+  const Doubles earlier = tour.uniform(n_draws, lags * n * n_parts);
+  const std::int64_t flags[length] = {1, 0, 1, 1, 1};
+  Doubles parts(n_draws, length * n * n_parts), shares(n_draws, length * n);
+  for (const ConstView before : {ConstView{}, ConstView(earlier)}) {
+    tour.run(&Kernels::decompositions, blocks_of(n_draws, svar::DecompositionJob::block_rows),
+             {coefficients, cholesky, columns, before, x, y, flags, lags, 1, 1, true, parts});
+    tour.record("decompositions", parts);
+  }
+  const Doubles responses = tour.uniform(n_draws, length * n);
+  tour.run(&Kernels::variance_shares, blocks_of(n_draws, svar::VarianceJob::block_rows),
+           {coefficients, cholesky, responses, n, lags, 1, flags, shares});
+  tour.record("variance_shares", shares);
+}
+
 void stability(Tour& tour) {
   constexpr Index n_draws = 37;
   const Doubles coefficients = tour.uniform(n_draws, n_regressors * n, -0.6, 0.6);
@@ -273,6 +292,7 @@ void visit_svar_forms(Tour& tour) {
   slices(tour, with_zeros_and_narratives(data));
   forecasts(tour);
   paths(tour);
+  decompositions(tour);
   stability(tour);
   bootstrap(tour);
 }

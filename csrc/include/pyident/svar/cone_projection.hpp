@@ -140,22 +140,27 @@ class ConeProjection {
 // of the cone has c'q >= 0, and then the mean of the signs, which is positive on a pointed cone,
 // has a projection on that part of the cone.
 template <int W>
-void cone_projections(Worker& worker, const ProjectionJob& job) {
-  const Index n = job.signs.cols;
-  ConeProjection<W> projection(job.signs);
-  Buffer centre(n);
-  for (Index i = 0; i < job.signs.rows; ++i) add_multiple(centre.data(), 1.0, job.signs[i], n);
-  normalise(centre.data(), n);
+void project_objectives(ConstView signs, ConstView objectives, double* maxima) {
+  ConeProjection<W> projection(signs);
+  Buffer centre(signs.cols);
+  for (Index i = 0; i < signs.rows; ++i) add_multiple(centre.data(), 1.0, signs[i], signs.cols);
+  normalise(centre.data(), signs.cols);
+  for (Index i = 0; i < objectives.rows; ++i) {
+    maxima[i] = projection.length(objectives[i]);
+    if (maxima[i] > 0.0) continue;
+    projection.set_extra_sign(objectives[i]);
+    if (projection.length(centre.data()) < 1e-4) maxima[i] = not_a_number;
+    projection.set_extra_sign(nullptr);
+  }
+}
 
+template <int W>
+void cone_projections(Worker& worker, const ProjectionJob& job) {
   while (const auto block = worker.next_block()) {
     const Index first = *block * job.block_rows;
-    for (Index i = first; i < std::min(first + job.block_rows, job.objectives.rows); ++i) {
-      job.maxima[i] = projection.length(job.objectives[i]);
-      if (job.maxima[i] > 0.0) continue;
-      projection.set_extra_sign(job.objectives[i]);
-      if (projection.length(centre.data()) < 1e-4) job.maxima[i] = not_a_number;
-      projection.set_extra_sign(nullptr);
-    }
+    const Index count = std::min(job.block_rows, job.objectives.rows - first);
+    project_objectives<W>(job.signs, {job.objectives[first], count, job.objectives.cols},
+                          job.maxima + first);
   }
 }
 

@@ -32,7 +32,7 @@ class Filter {
   Real<W>* path() { return path_ + n_; }
 
   // Turns the inputs, in the first periods of the path, into the whole path.
-  void run(Index n_inputs) {
+  __attribute__((noinline)) void run(Index n_inputs) {
     if (n_inputs % 2) lanes::clear<W>(path() + n_inputs * n_, n_);
     switch (n_) {
       case 2:

@@ -45,6 +45,14 @@ struct ProjectionJob {
   double* maxima;  // output; NaN where the maximum on the unit sphere is negative
 };
 
+// The range of each response over the unit vectors of a cone, for many reduced forms, of which
+// each is a block. Signs have unit length, or are 0.
+struct ConeRangeJob {
+  ConstView signs, responses;  // a row for each form
+  Index n;
+  View<double> ends;  // the lower ones and then the upper; NaN if the cone has no interior
+};
+
 // The maximum of each objective over the points of a polyhedron in the unit ball. The polyhedron is
 // {q: (q, 1)'s >= 0 for every sign s}, and the signs include (0, ..., 0, 1).
 struct BallJob {

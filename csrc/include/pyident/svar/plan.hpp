@@ -216,6 +216,31 @@ struct FilterJob {
   std::int64_t* n_huge;  // for each block, the values in the last period that are huge or NaN
 };
 
+// Some periods of a historical decomposition. Its parts are the named shocks, the other shocks, the
+// last `n_exog` regressors if there are any, the excluded periods if `splits_excluded`, and the
+// rest.
+struct DecompositionJob {
+  static constexpr Index block_rows = 32;
+
+  ConstView coefficients, cholesky, columns;  // a row for each draw
+  ConstView before;  // the parts in the last `lags` periods, by draw; no data at the start
+  ConstView regressors, values;
+  const std::int64_t* is_included;
+  Index lags, n_named, n_exog;
+  bool splits_excluded;
+  View<double> parts;  // draws by (periods by variables by parts)
+};
+
+// Each named shock's share in the variance of forecast errors.
+struct VarianceJob {
+  static constexpr Index block_rows = 64;
+
+  ConstView coefficients, cholesky, responses;  // a row for each draw
+  Index n, lags, n_named;
+  const std::int64_t* is_cumulative;
+  View<double> shares;  // shaped as the responses; NaN where the whole variance overflows
+};
+
 // Whether each reduced form is stable. Each block has eight of them.
 struct StabilityJob {
   static constexpr Index block_rows = 8;
