@@ -107,7 +107,7 @@ def regress(
     else:
         check_memory(3 * len(moves) * k * k, "The jackknife over clusters", "Use fewer columns.")
         own = np.stack([sampling.sums(column[:, None] * x) for column in z.T], axis=1)
-        moves = np.linalg.solve((1 + 1e-10) * np.eye(k) - own, moves[..., None])[..., 0]
+        moves[:] = np.linalg.solve((1 + 1e-10) * np.eye(k) - own, moves[..., None])[..., 0]
     moves = moves @ inverse.T
     covariance = moves.T @ moves * (1 - 1 / len(moves))
     return coefficients, covariance, count_degrees(z @ inverse.T, errors, sampling, names)
