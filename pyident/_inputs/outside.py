@@ -11,7 +11,7 @@ from pyident._inputs.calendar import Calendar, months_in
 from pyident._inputs.dates import date_label, local_times
 from pyident._inputs.frames import is_frame
 from pyident._inputs.magnitudes import check_sizes, sizes_of
-from pyident._inputs.series import TimeSeries, read_dates
+from pyident._inputs.series import TimeSeries, read_dates, without_empty_end
 from pyident._inputs.table import read_table
 from pyident._inputs.time_index import split_series
 from pyident._persistence.stored import StoredPart
@@ -34,7 +34,10 @@ class OutsideSeries(StoredPart):
     def read(cls, data: Any, argument: str) -> "OutsideSeries":
         if isinstance(data, cls):
             return data
-        given = read_table(data, argument, argument)
+        whole = read_table(data, argument, argument)
+        # Undated rows are matched by position, and there an empty one is a gap.
+        is_dated = bool(split_series(whole, is_frame=is_frame(data)).cells)
+        given = without_empty_end(whole) if is_dated else whole
         found = split_series(given, is_frame=is_frame(data))
         if len(found.table.columns) != 1:
             raise InputError(

@@ -173,6 +173,10 @@ def _take(table: Table, rows: Any) -> Table:
     return Table(table.argument, columns, len(rows), labels)
 
 
+def without_empty_end(table: Table) -> Table:
+    return _take(table, np.arange(_count_filled_rows(table)))
+
+
 def _count_filled_rows(table: Table) -> int:
     """Leave out the empty, undated rows with which a spreadsheet can end."""
     index = table.row_labels

@@ -137,7 +137,9 @@ def read_formula(
     names = variables_in(
         [term for terms in parsed.sides.values() for term in terms], names_in(data)
     )
-    names += [x for own in (*parsed.effects, *groups) for x in own] + ([weights] if weights else [])
+    names += [x for own in (*parsed.effects, *groups) for x in own] + (
+        [] if weights is None else [weights]
+    )
     columns, kept, gaps = _complete(take_columns(data, names), formula, drops=drops)
     if needs_order:
         every = [x for x in names_in(data) if isinstance(x, str)]

@@ -72,7 +72,8 @@ def test_html_shows_a_name_as_text(make):
 
 
 PLOTS = {
-    **{name: lambda name=name: fitted(name).plot() for name in ESTIMATORS},
+    # The one coefficient of Lee bounds is "effect", whatever the columns are called.
+    **{name: lambda name=name: fitted(name).plot() for name in ESTIMATORS if name != "LeeBounds"},
     "ConvexSet": lambda: slopes().plot(),
     "ConvexSet in three dimensions": lambda: (
         fitted("IntervalRegressor").identified_set_.project(0, 1, 2).plot()

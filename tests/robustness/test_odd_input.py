@@ -83,6 +83,8 @@ def test_extreme_values_are_refused_or_answered_without_nan(entry, data, folder)
     may_be_missing = {"y", "statistics", "instrument", "series"}
     if any(kind in entry.name for kind in ("Forest", "Density", "Lee")):
         may_be_missing |= {"X", "x"}
+    if entry.name.startswith("BayesianSVAR") and "Y" in arrays:
+        arrays["Y"] = arrays["Y"][:-4]  # whose last rows may be unpublished
     if any(np.isnan(arrays[name]).any() for name in arrays.keys() - may_be_missing):
         assert is_refusal(found)
 

@@ -59,7 +59,7 @@ class Rows:
         if (
             self.effects
             and self.weights
-            and 0 == self.weights.values.min() < self.weights.values.max()
+            and 0 == self.weights.values.min(initial=1) < self.weights.values.max()
         ):
             rows = self._without(self.weights.values == 0)
         if not rows.effects or not rows.outcome.n_rows:

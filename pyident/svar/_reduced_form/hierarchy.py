@@ -168,7 +168,9 @@ class ReducedFormModel:
         if own.reduced is None or self.volatility.kind >= STUDENT:
             return None
         total = log_normaliser(self._triangle, n, self._degrees) - n * count / 2 * np.log(np.pi)
-        total -= log_normaliser(self._reduced_triangle(own.reduced), n, own.degrees)
+        if not np.diag(prior := self._reduced_triangle(own.reduced)).all():
+            return None  # it is improper, to within rounding
+        total -= log_normaliser(prior, n, own.degrees)
         vague = np.log(own.flat).sum() - (len(own.flat) - own.n_absorbed) / 2 * np.log(_VAGUE)
         total += n * (
             own.log_factor + vague - np.log(self.scales_at(self.start)) @ self.data.included
