@@ -83,7 +83,8 @@ def test_robust_band(figure):
     sampler = model.fit(data)._fitted_sampler()
     search = _Search(sampler.scheme, sampler.model, 60, None)
     forms = take_forms(sampler.each_form(), 2)
-    assert_allclose(search(0, *forms)[0], on_reference(search)(0, *forms)[0], atol=1e-9)
+    found = ([ends for ends, _ in find(0, *forms)[0]] for find in (search, on_reference(search)))
+    assert_allclose(*found, atol=1e-9)
     with threadpool_limits(1):
         ours, theirs = seconds(lambda: band(1000)), seconds(on_reference(lambda: band(10)))
     measured = f"{duration(ours)}; a draw, {times(ratio := 100 * theirs / ours)} the reference"
