@@ -34,11 +34,11 @@ class OutsideSeries(StoredPart):
     def read(cls, data: Any, argument: str) -> "OutsideSeries":
         if isinstance(data, cls):
             return data
-        whole = read_table(data, argument, argument)
-        # Undated rows are matched by position, and there an empty one is a gap.
-        is_dated = bool(split_series(whole, is_frame=is_frame(data)).cells)
-        given = without_empty_end(whole) if is_dated else whole
+        given = read_table(data, argument, argument)
         found = split_series(given, is_frame=is_frame(data))
+        # Undated rows are matched by position, and there an empty one is a gap.
+        if found.cells and (filled := without_empty_end(given)).n_rows < given.n_rows:
+            given, found = filled, split_series(filled, is_frame=is_frame(data))
         if len(found.table.columns) != 1:
             raise InputError(
                 f"{argument} must be one series, but has {len(found.table.columns):,} columns."

@@ -64,8 +64,10 @@ def nearest_the_medians(draws: Floats, weights: Floats, is_explosive: Booleans) 
     distances = np.zeros(len(draws))
     for some in chunks(len(medians), len(draws)):
         gaps = flat[:, some] - medians[some]
-        lower, upper = _limits(*quantiles(gaps[..., None], weights, _SPREAD))[..., 0]
-        is_kept = ~is_explosive[:, None] | ((lower <= gaps) & (gaps <= upper))
+        is_kept = np.ones(gaps.shape, bool)
+        if is_explosive.any():
+            lower, upper = _limits(*quantiles(gaps[..., None], weights, _SPREAD))[..., 0]
+            is_kept = ~is_explosive[:, None] | ((lower <= gaps) & (gaps <= upper))
         own = weights[:, None] * (is_kept | ~is_kept.any(axis=0))
         variances = np.average((gaps - np.average(gaps, 0, own)) ** 2, 0, own)
         distances += (gaps**2 / np.where(variances > 0, variances, np.inf)).sum(axis=1)

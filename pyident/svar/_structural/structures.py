@@ -48,7 +48,7 @@ class Structures:
         check_memory(
             length * columns.size, f"Responses to horizon {horizon:,}", "Shorten the horizon."
         )
-        return self._filter(slice(None), columns, length, self.cumulative, self.cholesky)
+        return self._filter(columns, length, self.cholesky)
 
     def variance_shares(self, responses: Floats) -> Floats:
         """The shares of the error in forecasting each horizon, as seen just before impact."""
@@ -80,13 +80,9 @@ class Structures:
         With ``n_exog``, that many last regressors get a part before that path, and so do excluded
         periods, if there are any.
         """
-        length = len(data.values) - window.first
-        shape = (
-            len(self.columns),
-            length - window.n_lost,
-            len(self.cumulative),
-            self.columns.shape[1] + 2,
-        )
+        length = len(data.values) - window.first - window.n_lost
+        n_parts = self.columns.shape[1] + 2 + bool(n_exog) + _splits_excluded(data, n_exog)
+        shape = len(self.columns), length, len(self.cumulative), n_parts
         check_memory(
             int(np.prod(shape)), f"Decompositions of shape {shape}", "Fit with fewer draws."
         )
@@ -115,7 +111,7 @@ class Structures:
 
     def propagate(self, inputs: Floats) -> Floats:
         """Return the responses to errors that are draws by periods by variables by paths."""
-        return self._filter(slice(None), inputs, inputs.shape[1], self.cumulative)
+        return self._filter(inputs, inputs.shape[1])
 
     def _parts(
         self, data: VARData, periods: slice, n_exog: int | None, before: Floats | None
@@ -130,7 +126,7 @@ class Structures:
             data.included[periods],
             self.lags,
             n_exog or 0,
-            n_exog is not None and not data.included.all(),
+            _splits_excluded(data, n_exog),
             self.n_threads,
         )
         _check_overflow(parts)
@@ -143,7 +139,7 @@ class Structures:
         shape = len(self.columns), len(data.values), width
         check_memory(int(np.prod(shape)), f"{what} of shape {shape}", "Fit with fewer draws.")
         result = np.empty(shape)
-        for rows in self._chunks(data.values.size):
+        for rows in chunks(len(result), data.values.size, least=8):
             result[rows] = function(rows, data.values - data.regressors @ self.coefficients[rows])
         return result
 
@@ -154,23 +150,17 @@ class Structures:
             np.linalg.solve((self.cholesky[rows] / units).mT, self.columns[rows].mT) / units
         )
 
-    def _chunks(self, size: int) -> list[slice]:
-        return chunks(len(self.columns), size, least=8)
-
-    def _filter(
-        self,
-        rows: slice,
-        inputs: Floats,
-        length: int,
-        cumulative: Booleans,
-        cholesky: Floats | None = None,
-    ) -> Floats:
+    def _filter(self, inputs: Floats, length: int, cholesky: Floats | None = None) -> Floats:
         paths, n_huge = kernel(_core.filter_paths)(
-            self.coefficients[rows], self.lags, inputs, length, cumulative, self.n_threads, cholesky
+            self.coefficients, self.lags, inputs, length, self.cumulative, self.n_threads, cholesky
         )
         if n_huge:
             _check_overflow(paths)
         return paths
+
+
+def _splits_excluded(data: VARData, n_exog: int | None) -> bool:
+    return n_exog is not None and not data.included.all()
 
 
 def _check_overflow(paths: Floats) -> None:
