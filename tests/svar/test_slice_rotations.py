@@ -43,7 +43,7 @@ def test_rotations_are_uniform_as_under_rejection(engine, more):
 @pytest.mark.kernel
 @pytest.mark.parametrize("normalize", [None, {"s": ("a", -2.0)}])
 def test_optimisation_reaches_the_exact_ends_of_one_shock(normalize):
-    data = simulate_var(6, 200)
+    data = simulate_var(10, 200)
     signs = [Bound("s", "a", 0.2), Sign("s", "b", "-", range(2)), Zero("s", "c")]
     options = SETTINGS | {"normalize": normalize, "n_draws": 100}
     exact = SignRestrictedVAR(signs, **options).fit(data).exact_band()
@@ -51,7 +51,7 @@ def test_optimisation_reaches_the_exact_ends_of_one_shock(normalize):
     band = SignRestrictedVAR([*signs, idle], **options).fit(data).optimized_band()
     gaps = np.array([band.lower - exact.lower, exact.upper - band.upper])
     assert gaps.min() > -1e-9
-    assert (gaps <= 1e-3 * (exact.upper - exact.lower) + 1e-9).all()
+    assert (gaps <= 2e-4 * (exact.upper - exact.lower) + 1e-9).all()
 
 
 def test_optimisation_agrees_with_a_general_solver_for_two_shocks():

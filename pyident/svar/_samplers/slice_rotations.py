@@ -21,7 +21,7 @@ from pyident.svar._samplers.slice_moves import Particles, SliceMoves
 
 _STEPS_PER_BATCH, _STEPS_FOR_STARTS = 32, 16
 # The weight of an objective, in units of one over its range among the starts.
-_COLDNESS, _SWEEPS_PER_STAGE, _TRAIL = np.geomspace(10, 1e5, 300), 3, 30
+_COLDNESS, _SWEEPS_PER_STAGE, _TRAIL = np.geomspace(10, 1e5, 300), 2, 20
 
 
 @dataclass
@@ -153,19 +153,21 @@ def _anneal(
         x = particles.states[:, n * n : 2 * n * n].reshape(-1, n, n)
         trail = [*trail[-_TRAIL:], x[chains, columns]]
         if not moves.scheme.plan.has_contribution:
-            _aim(x[:, moves.scheme.plan.n_named :], trail[-1] - trail[0], moves.rng)
+            _aim(x[:, moves.scheme.plan.n_named :], trail, moves.rng)
         q = particles.columns.reshape(len(chains), -1, n)[chains, columns]
         best = np.fmax(best, np.vecdot(q, tops) / (np.vecdot(q, bottoms) + is_plain))
         bar.show(done + len(chains) * (stage + 1) // len(_COLDNESS), int(total))
     return np.asarray(best)
 
 
-def _aim(free: Floats, ways: Floats, rng: np.random.Generator) -> None:
-    """Moves go along the unnamed columns. Turn one of those to where its chain has been heading,
-    so that it can follow a narrow ridge (Rosenbrock, 1960)."""
-    if free.shape[1] < 2:
+def _aim(free: Floats, trail: list[Floats], rng: np.random.Generator) -> None:
+    """Moves go along the unnamed columns. Turn the first of those to where its chain has been
+    heading, and the others to its steps, so that it can follow a ridge (Rosenbrock, 1960)."""
+    n_free = free.shape[1]
+    if n_free < 2:
         return
-    normals = np.vecdot(free, ways[:, None]) + 1e-12 * rng.standard_normal(free.shape[:2])
-    normals[:, 0] += np.copysign(np.linalg.norm(normals, axis=1), normals[:, 0])
-    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
-    free -= 2 * normals[:, :, None] * (normals[:, None] @ free)
+    marks = np.linspace(0, len(trail) - 1, n_free + 1).round().astype(int)
+    steps = np.diff(np.stack([trail[mark] for mark in marks], axis=1), axis=1)
+    steps[:, 0] = trail[-1] - trail[0]
+    jitter = 1e-14 * rng.standard_normal((len(free), n_free, n_free))
+    free[:] = np.linalg.qr(free @ steps.mT + jitter).Q.mT @ free
