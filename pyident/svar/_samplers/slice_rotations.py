@@ -21,7 +21,9 @@ from pyident.svar._samplers.slice_moves import Particles, SliceMoves
 
 _STEPS_PER_BATCH, _STEPS_FOR_STARTS = 32, 16
 # The weight of an objective, in units of one over its range among the starts.
-_COLDNESS, _SWEEPS_PER_STAGE, _TRAIL = np.geomspace(10, 1e5, 300), 2, 20
+_COLDNESS, _SWEEPS_PER_STAGE, _TRAIL = np.geomspace(10, 1e5, 300), 3, 20
+# There can be several local maxima, so a small model has several chains for each end.
+_MOST_CHAINS_PER_END, _FEW_CHAINS = 8, 512
 
 
 @dataclass
@@ -51,20 +53,20 @@ class SliceSampler(Sampler):
         return super().draws(n_draws)
 
     def climb(self) -> Floats:
-        """Return the ends that simulated annealing reaches, with a chain for each."""
+        """Return the ends that simulated annealing reaches, with chains for each."""
         problem = self.problem
         with Progress(self.progress, "ends") as bar:
             chains = self._chains()
             steps = [chains.step() for _ in range(_STEPS_FOR_STARTS)]
             pool = Particles(*map(np.concatenate, zip(*steps, strict=True)))
             objectives, is_free = self._objectives()
-            ends: Floats = np.zeros(len(objectives))
-            pieces = chunks(int(is_free.sum()), max(pool.states.shape[1], len(pool.states)))
-            for piece in pieces:
-                at = np.flatnonzero(is_free)[piece]
-                ends[at] = _anneal(
-                    chains.moves, pool, objectives[at], bar, piece.start, is_free.sum()
-                )
+            n_each = np.clip(_FEW_CHAINS // max(is_free.sum(), 1), 1, _MOST_CHAINS_PER_END)
+            sought = np.flatnonzero(is_free).repeat(n_each)
+            ends: Floats = np.where(is_free, -np.inf, 0.0)
+            for piece in chunks(len(sought), max(pool.states.shape[1], len(pool.states))):
+                at = sought[piece]
+                found = _anneal(chains.moves, pool, objectives[at], bar, piece.start, len(sought))
+                np.maximum.at(ends, at, found)
         ends = np.moveaxis(ends.reshape(2, problem.shape[2], *problem.shape[:2]), 1, 3)
         ends[0] = 0.0 - ends[0]
         for effect in problem.normalization:
@@ -156,7 +158,7 @@ def _anneal(
             _aim(x[:, moves.scheme.plan.n_named :], trail, moves.rng)
         q = particles.columns.reshape(len(chains), -1, n)[chains, columns]
         best = np.fmax(best, np.vecdot(q, tops) / (np.vecdot(q, bottoms) + is_plain))
-        bar.show(done + len(chains) * (stage + 1) // len(_COLDNESS), int(total))
+        bar.show(done + len(chains) * (stage + 1) // len(_COLDNESS), total)
     return np.asarray(best)
 
 
