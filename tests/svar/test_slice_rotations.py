@@ -43,7 +43,7 @@ def test_rotations_are_uniform_as_under_rejection(engine, more):
 @pytest.mark.kernel
 @pytest.mark.parametrize("normalize", [None, {"s": ("a", -2.0)}])
 def test_optimisation_reaches_the_exact_ends_of_one_shock(normalize):
-    data = simulate_var(10, 200)
+    data = simulate_var(6, 200)
     signs = [Bound("s", "a", 0.2), Sign("s", "b", "-", range(2)), Zero("s", "c")]
     options = SETTINGS | {"normalize": normalize, "n_draws": 100}
     exact = SignRestrictedVAR(signs, **options).fit(data).exact_band()

@@ -23,7 +23,7 @@ _STEPS_PER_BATCH, _STEPS_FOR_STARTS = 32, 16
 # The weight of an objective, in units of one over its range among the starts.
 _COLDNESS, _SWEEPS_PER_STAGE, _TRAIL = np.geomspace(10, 1e5, 300), 3, 20
 # There can be several local maxima, so a small model has several chains for each end.
-_MOST_CHAINS_PER_END, _FEW_CHAINS = 8, 512
+_MOST_CHAINS_PER_END, _FEW_CHAINS = 8, 256
 
 
 @dataclass
