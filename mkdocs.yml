@@ -47,11 +47,14 @@ plugins:
 
 nav:
   - Home: index.md
+  - Tasks:
+      - policy-round.md
+      - judge-design.md
+      - attrition.md
   - Vector autoregressions:
       - svar.md
       - bayesian-svar.md
       - large-svar.md
-      - policy-round.md
       - svar-inference.md
       - proxy-svar.md
   - Instrumental variables:
@@ -60,7 +63,6 @@ nav:
       - iv-canonical.md
   - Bounds:
       - bounds.md
-      - attrition.md
       - bounds-inference.md
       - bounds-method.md
   - Effects that vary:
