@@ -127,11 +127,9 @@ class Calendar:
                 f"{where}{date!r} cannot be read as a date. Write it as 1979-10, 1979Q4 or "
                 "1979-10-06, or pass a period or a timestamp."
             )
-        months_per_row, span, label_span = (
-            self.months_per_row,
-            months_in(text),
-            months_in(labels[0]),
-        )
+        months_per_row = self.months_per_row
+        span = months_in(text)
+        label_span = months_in(labels[0])
         if span > months_per_row:
             raise InputError(
                 f"{where}{quoted(str(date))} covers several rows of Y. Name one, as in "

@@ -10,18 +10,17 @@ from typing import Any
 
 import narwhals.stable.v2 as nw
 import numpy as np
-from narwhals import dependencies
 from scipy import sparse
 
 from pyident._display.optional import import_extra
 from pyident._display.wording import quoted, suggestion
-from pyident._inputs.arrays import is_pandas
+from pyident._inputs.arrays import column_names, is_pandas
 from pyident._inputs.frames import read_columns
 from pyident._inputs.regressors import Regressors
 from pyident._persistence.stored import StoredPart
 from pyident.exceptions import InputError, InputTypeError, PyidentError
 
-Columns = Mapping[str, Any]  # of pandas series
+SeriesByName = Mapping[str, Any]  # of pandas series
 
 _NAME = r"(?:[^\W\d][\w.]*|`[^`]+`)"
 _QUOTED = r"`([^`]+)`|\bQ\([\"']([^\"']+)[\"']\)"
@@ -96,14 +95,14 @@ def functions_in(text: str, namespace: Mapping[str, Any]) -> dict[str, Callable[
 
 
 def names_in(data: Any) -> list[Any]:
-    if not (is_pandas(data, "DataFrame") or dependencies.is_into_dataframe(data)):
+    if (names := column_names(data)) is None:
         raise InputTypeError(
             f"A formula needs a pandas or polars frame, not {type(data).__name__}."
         )
-    return list(data.columns if is_pandas(data, "DataFrame") else nw.from_native(data).columns)
+    return names
 
 
-def take_columns(data: Any, names: Sequence[str]) -> Columns:
+def take_columns(data: Any, names: Sequence[str]) -> SeriesByName:
     known, pandas = names_in(data), import_extra("pandas", "formula")
     for name in names:
         if name not in known:
@@ -138,7 +137,7 @@ class Terms(StoredPart):
         cls,
         terms: Sequence[Any],
         earlier: Sequence[Any],
-        columns: Columns,
+        columns: SeriesByName,
         functions: dict[str, Callable[..., Any]],
         argument: str,
     ) -> tuple["Terms", Regressors]:
@@ -170,7 +169,7 @@ class Terms(StoredPart):
         )
         return learned, _regressors(values[:, first:], spec.column_names[first:], argument)
 
-    def read(self, columns: Columns, argument: str) -> Regressors:
+    def read(self, columns: SeriesByName, argument: str) -> Regressors:
         if self.spec is None:
             found = [read_columns(columns[name], "the data")[0] for name in self.variables]
             size = len(found[0].values)
@@ -194,7 +193,7 @@ def _check_categories(series: Any) -> None:
         )
 
 
-def _frame(columns: Columns, names: Sequence[str]) -> Any:
+def _frame(columns: SeriesByName, names: Sequence[str]) -> Any:
     """pandas' own missing value would not pass through NumPy's functions."""
 
     def plain(series: Any) -> Any:

@@ -120,12 +120,12 @@ def _read(name: Hashable, native: Any, argument: str) -> FrameColumn:
         declared = getattr(native.dtype, "categories", [])
         levels = list(declared) or sorted(set(present))
     elif all(isinstance(cell, Real | Decimal | np.bool_) for cell in present):
-        return FrameColumn(name, _spread(as_floats(present, where), missing))
+        return FrameColumn(name, _with_missing_rows(as_floats(present, where), missing))
     elif all(map(is_date, present)):
         return _read_dates(name, present, missing)
     elif all(isinstance(cell, str | Real) for cell in present):
         positions, texts = read_text(list(map(str, present)), where)
-        return FrameColumn(name, _spread(positions, missing), texts)
+        return FrameColumn(name, _with_missing_rows(positions, missing), texts)
     else:
         odd = next(cell for cell in present if not isinstance(cell, str | Real))
         raise InputTypeError(
@@ -133,17 +133,19 @@ def _read(name: Hashable, native: Any, argument: str) -> FrameColumn:
             "hold only numbers, only categories or only dates."
         )
     codes = {level: code for code, level in enumerate(levels)}
-    return FrameColumn(name, _spread([codes[cell] for cell in present], missing), tuple(levels))
+    return FrameColumn(
+        name, _with_missing_rows([codes[cell] for cell in present], missing), tuple(levels)
+    )
 
 
 def _read_dates(name: Hashable, present: list[Any], missing: NDArray[np.bool_]) -> FrameColumn:
     """The hour that is repeated when the clocks go back compares as equal, but for its fold."""
     codes: dict[tuple[Any, int], int] = {}
     rows = [codes.setdefault((cell, getattr(cell, "fold", 0)), len(codes)) for cell in present]
-    return FrameColumn(name, _spread(rows, missing), tuple(cell for cell, _ in codes))
+    return FrameColumn(name, _with_missing_rows(rows, missing), tuple(cell for cell, _ in codes))
 
 
-def _spread(present: ArrayLike, missing: NDArray[np.bool_]) -> Floats:
+def _with_missing_rows(present: ArrayLike, missing: NDArray[np.bool_]) -> Floats:
     values = np.full(len(missing), np.nan)
     values[~missing] = present
     return values

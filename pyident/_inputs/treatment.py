@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -17,6 +17,8 @@ from pyident._inputs.table import HasRows, Table, check_same_rows, read_table
 from pyident._typing import Floats
 from pyident.exceptions import InputError
 
+Levels: TypeAlias = tuple[Any, ...]  # of a categorical W: the control, and the treatment
+
 _CONTROLS = {"control", "controls", "placebo", "untreated", "comparison", "none", "no", "false"}
 
 
@@ -29,7 +31,7 @@ class Treated:
     names: tuple[str, str]  # of y and W
     sampling: Sampling = PLAIN
     propensity: Floats | None = None  # the mean of W given X, if it is known
-    levels: tuple[Any, ...] | None = None  # of a categorical W: the control, and the treatment
+    levels: Levels | None = None
 
 
 def find_treatment(X: Regressors, treatment: Any, W: Any) -> list[int]:
@@ -54,7 +56,7 @@ def read_treated(
     groups: Any = None,
     propensity: Any = None,
     *,
-    levels: tuple[Any, ...] | None = None,
+    levels: Levels | None = None,
 ) -> Treated:
     """``data`` is X, and may be None for no controls. ``levels`` are those of W in fit."""
     constant = propensity if isinstance(propensity, Real) else None
@@ -68,27 +70,12 @@ def read_treated(
     named = find_treatment(X, treatment, W)
     inputs: dict[str, HasRows] = {"X": X, "y": outcome}
     check_same_rows(inputs)
-    if len(named) > 1:
-        raise InputError("treatment must name one column of X.")
     if named:
-        name = str(X.names[named[0]])
-        if X.is_frame and X.source[named[0]].levels is not None:
-            w, levels = _two_levels(
-                Table("X", [X.source[named[0]]], X.n_rows, X.row_labels), levels
-            )
-        else:
-            w = encode(X.select(named)).values[0]
+        w, name, levels = _treatment_in_x(X, named, levels)
     else:
-        table = _read_text(W) or read_table(W, "W", "W")
-        check_same_rows(inputs := inputs | {"W": table})
-        if len(table.columns) == 1 and table.columns[0].levels is not None:
-            name, (w, levels) = (
-                str(table.names[0]) if is_frame(W) else "W",
-                _two_levels(table, levels),
-            )
-        else:
-            given = read_numbers(W, "W")
-            w, name = given.values, given.name
+        inputs["W"] = table = _read_text(W) or read_table(W, "W", "W")
+        check_same_rows(inputs)
+        w, name, levels = _treatment_in_w(W, table, levels)
     layout = FeatureLayout.learn(X, named)
     features = layout.values(X)
     if not len(w):
@@ -104,6 +91,28 @@ def read_treated(
     return Treated(layout, features, values, w, (outcome.name, name), sampling, known, levels)
 
 
+def _treatment_in_x(
+    X: Regressors, named: list[int], levels: Levels | None
+) -> tuple[Floats, str, Levels | None]:
+    if len(named) > 1:
+        raise InputError("treatment must name one column of X.")
+    if X.is_frame and (column := X.source[named[0]]).levels is not None:
+        w, levels = _two_levels(Table("X", [column], X.n_rows, X.row_labels), levels)
+    else:
+        w = encode(X.select(named)).values[0]
+    return w, str(X.names[named[0]]), levels
+
+
+def _treatment_in_w(
+    W: Any, table: Table, levels: Levels | None
+) -> tuple[Floats, str, Levels | None]:
+    if len(table.columns) == 1 and table.columns[0].levels is not None:
+        w, levels = _two_levels(table, levels)
+        return w, str(table.names[0]) if is_frame(W) else "W", levels
+    given = read_numbers(W, "W")
+    return given.values, given.name, levels
+
+
 def _read_text(W: Any) -> Table | None:
     """Read a list or an array of names as one column of categories."""
     is_flat = isinstance(W, list | tuple) or (isinstance(W, np.ndarray) and W.ndim == 1)
@@ -113,7 +122,7 @@ def _read_text(W: Any) -> Table | None:
     return Table("W", [FrameColumn("W", 1.0 * codes, tuple(levels.tolist()))], len(codes), None)
 
 
-def _two_levels(table: Table, levels: tuple[Any, ...] | None) -> tuple[Floats, tuple[Any, ...]]:
+def _two_levels(table: Table, levels: Levels | None) -> tuple[Floats, Levels]:
     """The second level is the treatment, unless its name says that it is the control."""
     table.check_finite()
     column: FrameColumn = table.columns[0].without_unused_levels()
@@ -149,7 +158,7 @@ def is_binary(w: Floats) -> bool:
     return bool(((w == w.min()) | (w == w.max())).all())
 
 
-def describe_levels(levels: tuple[Any, ...] | None) -> list[tuple[str, str]]:
+def describe_levels(levels: Levels | None) -> list[tuple[str, str]]:
     return [("Treatment", f"{quoted(levels[1])} against {quoted(levels[0])}")] if levels else []
 
 

@@ -23,7 +23,7 @@ _DETERMINED = 1e-8  # of a column's spread, if the effects leave no more
 _ROWS_PER_BLOCK = 2**16
 
 
-class Demeaned(NamedTuple):
+class Absorption(NamedTuple):
     residuals: Floats  # rows by columns. A column that the effects determine is exactly 0.
     effects: list[Floats]  # levels by columns, and NaN for a level without weight
     has_converged: bool
@@ -64,7 +64,7 @@ class Absorber:
             )
         return int(np.count_nonzero(self._inverses)) + known
 
-    def demean(self, parts: Sequence[NDArray[Any]]) -> Demeaned:
+    def demean(self, parts: Sequence[NDArray[Any]]) -> Absorption:
         n_rows = len(parts[0])
         shift = np.concatenate(
             [part[:: n_rows // 64 + 1].mean(axis=0, dtype=float) for part in parts]
@@ -104,12 +104,14 @@ class Absorber:
         in_order[0] += shift
         for values, totals_of in zip(in_order, self.totals, strict=True):
             values[totals_of == 0] = np.nan
-        return Demeaned(residuals.T, in_order, has_converged)
+        return Absorption(residuals.T, in_order, has_converged)
 
-    def unexplained_shares(self, are_counts: bool) -> Floats:
+    def unexplained_shares(self, has_frequency_weights: bool) -> Floats:
         """Return 1 − each row's leverage: exactly for one effect or a balanced panel."""
         weights = np.ones(len(self.codes[0])) if self._weights is None else self._weights
-        own, counts = (np.sign(weights), weights) if are_counts else (weights, np.sign(weights))
+        own, counts = (
+            (np.sign(weights), weights) if has_frequency_weights else (weights, np.sign(weights))
+        )
         shares = np.ones(len(weights))
         for codes, totals in zip(self.codes, self.totals, strict=True):
             shares *= 1 - own / np.maximum(totals, 1e-300)[codes]

@@ -1,6 +1,5 @@
 """Inference on a set of best linear approximations."""
 
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -8,7 +7,6 @@ import numpy as np
 
 from pyident._display.progress import reports_progress
 from pyident._display.summary import Summary
-from pyident._display.table import number
 from pyident._display.wording import counted
 from pyident._kernels.random import draw_seed
 from pyident._parallel.threads import one_blas_thread
@@ -30,7 +28,7 @@ from pyident.bounds._identified_set.problem import Problem
 from pyident.bounds._inference.bayesian_bootstrap import Refits, Resampler
 from pyident.bounds._inference.coverage import coverage_experiment
 from pyident.bounds._inference.draws import Draws
-from pyident.bounds._report import inference_notes, inference_table, to_band
+from pyident.bounds._report import inference_notes, inference_table, to_band, with_confidence_band
 from pyident.exceptions import AccuracyWarning, InputError, SamplingError, _warn
 from pyident.sets import Band, ConvexSet, TestResult
 
@@ -256,13 +254,8 @@ class Bootstrap(Stored):
         return plot_estimates(estimates, ax, level, style, coefficient=parameter)
 
     def _estimates(self, level: float, uniform: bool = False) -> Estimates:
-        band, facts = (
-            self.confidence_band(level, uniform=uniform),
-            {"Observations": number(len(self._fitted.sample.weights), ",")},
-        )
-        return replace(
-            self.band._estimates(), interval=band._ends, level=level, facts=facts, notes=self._notes
-        )
+        band, n_obs = self.confidence_band(level, uniform=uniform), len(self._fitted.sample.weights)
+        return with_confidence_band(self.band, band, level, n_obs, self._notes)
 
     def __repr__(self) -> str:
         return f"<Bootstrap of {counted(self.n_draws, 'draw')}: see summary()>"

@@ -21,7 +21,7 @@ from pyident.bounds._lee_bootstrap import LeeBootstrap
 from pyident.bounds._report import to_band
 from pyident.bounds._trimming import report
 from pyident.bounds._trimming.cells import with_cells
-from pyident.bounds._trimming.trial import Trimming, read_trial
+from pyident.bounds._trimming.trial import Trial, Trimming, read_trial
 from pyident.exceptions import AccuracyWarning, _warn
 from pyident.sets import Band
 
@@ -127,13 +127,7 @@ class LeeBounds(Stored, BaseEstimator):  # type: ignore[misc]
             trial, cells, cautions = with_cells(trial, features, self.cells)
         for caution in cautions:
             _warn(caution, AccuracyWarning)
-
-        estimate, shares = Trimming(trial, settings.quantiles).estimate, trial.trimmed_shares()
-        self.band_: Band = to_band(estimate, {**settings.axes, "coefficient": ["effect"]})
-        self.trimmed_share_ = float(shares.sum())
-        self.trimmed_arm_ = ("neither", "controls", "treated", "both")[(shares > 1e-12) @ [1, 2]]
-        self.n_cells_, self.n_obs_ = trial.n_cells, len(trial.weights)
-        self._trial, self._fitted_settings = trial, settings
+        self._keep(trial, settings)
         self._facts, self._cautions = report.facts(trial, settings, outcome, cells), cautions
         note_features(self, columns.names, columns.is_frame)
         return self
@@ -170,6 +164,14 @@ class LeeBounds(Stored, BaseEstimator):  # type: ignore[misc]
         """Draw the bounds, across ``at`` if it is a list. A ``level`` adds intervals."""
         source = self if level is None else self.bootstrap()
         return plot_estimates(source._estimates, ax, level, style)
+
+    def _keep(self, trial: Trial, settings: Settings) -> None:
+        estimate, shares = Trimming(trial, settings.quantiles).estimate, trial.trimmed_shares()
+        self.band_: Band = to_band(estimate, {**settings.axes, "coefficient": ["effect"]})
+        self.trimmed_share_ = float(shares.sum())
+        self.trimmed_arm_ = ("neither", "controls", "treated", "both")[(shares > 1e-12) @ [1, 2]]
+        self.n_cells_, self.n_obs_ = trial.n_cells, len(trial.weights)
+        self._trial, self._fitted_settings = trial, settings
 
     def _estimates(self, level: float | None) -> Estimates:
         check_is_fitted(self)

@@ -1,27 +1,23 @@
 """Inference on trimming bounds."""
 
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from pyident._display.progress import reports_progress
 from pyident._display.summary import Summary
-from pyident._display.table import number
 from pyident._display.wording import counted
-from pyident._inputs.arguments import check_flag, check_probability
 from pyident._kernels.random import draw_seed
 from pyident._parallel.threads import count_threads
 from pyident._persistence.stored import Stored
-from pyident._results.coverage import CoverageCheck, Experiment
+from pyident._results.coverage import CoverageCheck
 from pyident._results.estimates import Estimates
 from pyident._results.figures import plot_estimates
 from pyident._typing import Floats, ProgressMode, RandomState
 from pyident.bounds._contrast import Cover, TestMethod, null_ends
 from pyident.bounds._data.settings import Settings
-from pyident.bounds._inference.coverage import draws_in_check
-from pyident.bounds._report import inference_table, to_band
+from pyident.bounds._report import inference_table, to_band, with_confidence_band
 from pyident.bounds._trimming import report
-from pyident.bounds._trimming.coverage import Replicate
+from pyident.bounds._trimming.coverage import coverage_experiment
 from pyident.bounds._trimming.trial import Trial, Trimming
 from pyident.exceptions import AccuracyWarning, _warn
 from pyident.sets import Band, TestResult
@@ -97,23 +93,7 @@ class LeeBootstrap(Stored):
         A sample draws your rows or clusters with replacement, and has its own bootstrap with as
         few as 99 draws. The parameters are those of `Bootstrap.check_coverage`.
         """
-        level, uniform = check_probability(level, "level"), check_flag(uniform, "uniform")
-        trial, n_draws = self._trial, draws_in_check(level, self.n_draws)
-        at, truth = self._settings.quantiles, self._draws.estimate
-        units = counted(trial.n_units, "cluster" if trial.n_units < len(trial.weights) else "row")
-        facts = [
-            ("Method", f"{'uniform band' if uniform else 'intervals'} for the identified set"),
-            ("Bootstrap", f"{counted(n_draws, 'draw')} in each sample"),
-            ("Process", f"{units}, drawn from yours with replacement"),
-        ]
-        experiment = Experiment(
-            Replicate(trial, at, truth, self.band.shape, n_draws, level, uniform),
-            self.band.axes,
-            level,
-            facts,
-            "selection that is not monotone, clusters that you did not name, tails that your "
-            "sample lacks, or the error in learning cells",
-        )
+        experiment = coverage_experiment(self._trial, self._settings, self._draws, level, uniform)
         seed = draw_seed(self._seed if random_state is None else random_state)
         return experiment.run(n, seed, self._n_jobs, self._progress)
 
@@ -135,13 +115,8 @@ class LeeBootstrap(Stored):
         return plot_estimates(partial(self._estimates, uniform=uniform), ax, level, style)
 
     def _estimates(self, level: float, uniform: bool = False) -> Estimates:
-        return replace(
-            self.band._estimates(),
-            interval=self.confidence_band(level, uniform=uniform)._ends,
-            level=level,
-            facts={"Observations": number(len(self._trial.weights), ",")},
-            notes=self._notes,
-        )
+        band = self.confidence_band(level, uniform=uniform)
+        return with_confidence_band(self.band, band, level, len(self._trial.weights), self._notes)
 
     def __repr__(self) -> str:
         return f"<LeeBootstrap of {counted(self.n_draws, 'draw')}: see summary()>"

@@ -1,12 +1,14 @@
 """Bounds in words and tables."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from pyident._display.table import Table, interval_format, intervals
+from pyident._display.table import Table, interval_format, intervals, number
 from pyident._display.wording import listed, percent, quoted
+from pyident._results.estimates import Estimates
 from pyident._typing import Floats
 from pyident.bounds._identified_set.problem import Problem
 from pyident.bounds._inference.draws import INFINITE_DRAWS, Draws
@@ -16,6 +18,19 @@ from pyident.sets import Band
 def to_band(support: Floats, axes: Mapping[str, Sequence[Hashable]]) -> Band:
     shape = tuple(map(len, axes.values()))
     return Band(0.0 - support[:, 0].reshape(shape), 0.0 + support[:, 1].reshape(shape), axes)
+
+
+def with_confidence_band(
+    bounds: Band, confidence: Band, level: float, n_obs: int, notes: Sequence[str]
+) -> Estimates:
+    foot = {"Observations": number(n_obs, ",")}
+    return replace(
+        bounds._estimates(), interval=confidence._ends, level=level, facts=foot, notes=notes
+    )
+
+
+def describe_rows(n_rows: int, n_units: int) -> str:
+    return f"{n_rows:,} in {n_units:,} clusters" if n_units < n_rows else f"{n_rows:,}"
 
 
 def crossed_shares(problem: Problem) -> Floats:
@@ -59,7 +74,7 @@ def _where(problem: Problem, at: Floats, shares: Floats) -> str:
 
 
 def facts(problem: Problem, outcome: str) -> list[tuple[str, str]]:
-    sample, settings, options = problem.sample, problem.settings, problem.settings.options
+    sample, settings = problem.sample, problem.settings
     at = "" if settings.has_axis else f"{settings.at[0]:g}"
     chance = f"P({outcome} ≤ {at or 'threshold'})"
     function = {
@@ -69,12 +84,29 @@ def facts(problem: Problem, outcome: str) -> list[tuple[str, str]]:
         if settings.scale == "probability"
         else f"{settings.link} index of {chance}",
     }[settings.functional]
-    rows = f"{len(sample.weights):,}"
-    if sample.n_units < len(sample.weights):
-        rows += f" in {sample.n_units:,} clusters"
+    rows = describe_rows(len(sample.weights), sample.n_units)
     if not sample.observed.all():
         role = "treated" if settings.model == "treatment" else "observed"
         rows += f", {percent(sample.record_weights[sample.observed].sum())} {role}"
+    has_range = np.isfinite([settings.floor, settings.ceiling]).any()
+    is_one_effect = settings.model == "treatment" and list(sample.names) == ["intercept"]
+    among = ", among the treated" * settings.is_on_treated
+    lines = {
+        "Function": {"treatment": f"effect on the {function}{among}", "regressors": ""}.get(
+            settings.model, function
+        ),
+        "Intercept": "the effect itself, as there are no regressors" if is_one_effect else "",
+        "Observations": rows,
+        "Range of y": f"{settings.floor:g} to {settings.ceiling:g}" if has_range else "",
+        "Assumptions": ", ".join(_assumptions(problem)),
+        "Basis": f"{len(sample.basis)} terms" if sample.has_basis else sample.choice,
+        "Dropped": listed(sample.dropped),
+    }
+    return [(name, line) for name, line in lines.items() if line]
+
+
+def _assumptions(problem: Problem) -> list[str]:
+    sample, settings, options = problem.sample, problem.settings, problem.settings.options
     assumed = [
         f"monotone {'increase' if options[key] else 'decrease'}"
         for key in options
@@ -96,21 +128,7 @@ def facts(problem: Problem, outcome: str) -> list[tuple[str, str]]:
             "exclusion restriction"
             + f" with {len(sample.level_names)} values" * (sample.ranks is None)
         )
-    has_range = np.isfinite([settings.floor, settings.ceiling]).any()
-    is_one_effect = settings.model == "treatment" and list(sample.names) == ["intercept"]
-    among = ", among the treated" * settings.is_on_treated
-    lines = {
-        "Function": {"treatment": f"effect on the {function}{among}", "regressors": ""}.get(
-            settings.model, function
-        ),
-        "Intercept": "the effect itself, as there are no regressors" if is_one_effect else "",
-        "Observations": rows,
-        "Range of y": f"{settings.floor:g} to {settings.ceiling:g}" if has_range else "",
-        "Assumptions": ", ".join(assumed),
-        "Basis": f"{len(sample.basis)} terms" if sample.has_basis else sample.choice,
-        "Dropped": listed(sample.dropped),
-    }
-    return [(name, line) for name, line in lines.items() if line]
+    return assumed
 
 
 def inference_table(

@@ -242,7 +242,7 @@ class Forest(Stored, BaseEstimator):  # type: ignore[misc]
                 f"Standard errors need at least 20 trees{' out of bag' * (points is None)}, and "
                 "are noisy with under 500."
             )
-        if few := describe_few(trees.sampling):
+        if few := few_clusters_caution(trees.sampling):
             _warn(few, AccuracyWarning)
         points, parts = trees.features if points is None else points, []
         for rows in slices(len(points), max(_VALUES_PER_CHUNK // (shape[0] * shape[1]), 1)):
@@ -255,7 +255,7 @@ class Forest(Stored, BaseEstimator):  # type: ignore[misc]
         return np.concatenate(parts) if parts else np.empty(0)
 
 
-def describe_few(sampling: Sampling) -> str | None:
+def few_clusters_caution(sampling: Sampling) -> str | None:
     if (sampling.n_clusters or _FEW_CLUSTERS) >= _FEW_CLUSTERS:
         return None
     return (

@@ -24,7 +24,7 @@ from pyident.forest._overlap import check_overlap, overlap_notes, warn_at_points
 from pyident.forest._penalties import choose_correction
 from pyident.forest._ranking import RankWeightedEffect, rank_weighted_effect
 from pyident.forest._regression import HonestForestRegressor
-from pyident.forest._scores import Centred, Scores
+from pyident.forest._scores import Centred, DoublyRobustScores
 from pyident.forest._trees import grow
 
 
@@ -192,10 +192,8 @@ class CausalForest(Forest):
         It compares forests with the same ``local_centering``.
         """
         points = self._points(X)
-        slopes, data = (
-            self._predict(points),
-            read_treated(X, y, W, self.treatment, levels=self._levels),
-        )
+        slopes = self._predict(points)
+        data = read_treated(X, y, W, self.treatment, levels=self._levels)
         predicted = [forest._predict(points) for forest in self._centring]
         fitted = np.transpose(predicted) if predicted else self._means
         y_left, w_left = (np.column_stack([data.y, data.w]) - fitted).T
@@ -226,11 +224,11 @@ class CausalForest(Forest):
         self._levels, self.propensity_ = data.levels, fitted[:, 1]
         return self
 
-    def _scores(self) -> Scores:
+    def _scores(self) -> DoublyRobustScores:
         trees = self._trees()
         if self._centred is None:
             raise InputError("This forest was stored without its propensities. Call fit again.")
-        return Scores(
+        return DoublyRobustScores(
             self._centred,
             self._fitted_slopes(None),
             trees.sampling,

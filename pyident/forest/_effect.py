@@ -13,6 +13,7 @@ from pyident._persistence.stored import Stored
 from pyident._results.estimates import Estimates
 from pyident._results.figures import plot_estimates
 from pyident._results.tables import tables_of
+from pyident._statistics.student import t_intervals
 from pyident._typing import Floats
 from pyident.sets import IntervalSet, TestResult
 
@@ -88,8 +89,7 @@ class Effect(Stored):
         return -1 if parameter is None else position_of(parameter, self.names, "parameter")
 
     def _ends(self, level: float) -> Floats:
-        radii = stats.t.isf((1 - level) / 2, self._degrees) * self._errors
-        return np.asarray(self._values + np.outer([-1, 1], radii))
+        return t_intervals(self._values, self._errors, level, self._degrees)
 
     def _estimates(self, level: float) -> Estimates:
         level = check_probability(level, "level")

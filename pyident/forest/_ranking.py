@@ -9,7 +9,6 @@ weighs the curve by q. Standard errors are from the influence function, which co
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
 from pyident._display.plotting import GREY
 from pyident._inputs.arguments import check_choice, check_probability
@@ -17,11 +16,12 @@ from pyident._inputs.per_row import read_numbers
 from pyident._inputs.sampling import Sampling
 from pyident._results.estimates import Estimates
 from pyident._results.figures import plot_estimates
+from pyident._statistics.student import t_intervals
 from pyident._typing import Floats, Integers
 from pyident.exceptions import AccuracyWarning, InputError, _warn
-from pyident.forest._averages import check_rows, facts_of, regress
+from pyident.forest._averages import check_rows_of_fit, facts_of, jackknife_regression
 from pyident.forest._effect import Effect
-from pyident.forest._scores import Scores
+from pyident.forest._scores import DoublyRobustScores
 
 _SHARES = np.arange(1, 21) / 20
 
@@ -48,14 +48,16 @@ class RankWeightedEffect(Effect):
 
     def _points(self, level: float) -> Estimates:
         level, (values, errors) = check_probability(level, "level"), self._curve
-        ends = values + np.outer([-1, 1], stats.t.isf((1 - level) / 2, self._degrees[0]) * errors)
+        ends = t_intervals(values, errors, level, self._degrees[0])
         return Estimates({"share": _SHARES.tolist()}, values, errors, None, ends, level)
 
 
-def rank_weighted_effect(scores: Scores, priority: Any, weighting: Any) -> RankWeightedEffect:
+def rank_weighted_effect(
+    scores: DoublyRobustScores, priority: Any, weighting: Any
+) -> RankWeightedEffect:
     is_qini = check_choice(weighting, "weighting", ("autoc", "qini")) == "qini"
     priority, sampling = read_numbers(priority, "priority").values, scores.sampling
-    check_rows(len(priority), len(scores.effects), "priority")
+    check_rows_of_fit(len(priority), len(scores.effects), "priority")
     runs = np.unique(-priority, return_inverse=True)[1]
     if not runs.any():
         raise InputError("priority is constant, so it ranks nobody first.")
@@ -74,7 +76,7 @@ def rank_weighted_effect(scores: Scores, priority: Any, weighting: Any) -> RankW
     result = RankWeightedEffect(
         "Rank-weighted average treatment effect",
         [name],
-        regress(terms, ones, ones, sampling, [name]),
+        jackknife_regression(terms, ones, ones, sampling, [name]),
         facts_of(scores),
         is_scalar=True,
     )

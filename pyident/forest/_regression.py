@@ -112,10 +112,8 @@ class HonestForestRegressor(MultiOutputMixin, RegressorMixin, Forest):  # type: 
         outcomes.check_numbers()
         if not outcomes.columns:
             raise InputError("y has no columns.")
-        layout, values = (
-            FeatureLayout.learn(columns),
-            sampling.without_weightless(outcomes.to_array()),
-        )
+        layout = FeatureLayout.learn(columns)
+        values = sampling.without_weightless(outcomes.to_array())
         is_flat = len(getattr(y, "shape", None) or np.asarray(y).shape) == 1
         features = check_features(layout.values(columns))
         return self._grow(features, values[:, 0] if is_flat else values, layout, sampling)

@@ -26,7 +26,7 @@ class Centred(StoredPart):
 
 
 @dataclass(frozen=True)
-class Scores:
+class DoublyRobustScores:
     centred: Centred
     effects: Floats  # out of bag
     sampling: Sampling
@@ -51,25 +51,25 @@ class Scores:
     def arms(self, needs: tuple[int, ...] = (0, 1)) -> tuple[Floats, Floats, float]:
         """Return a binary W and its propensity on the scale of 0 to 1, and the step that is.
 
-        ``needs`` has the arms by whose chances the caller divides.
+        ``needs`` has the arms by whose probabilities the caller divides.
         """
         w = self.centred.observed[:, 1]
         step = float(np.ptp(w))
-        chances = (self.centred.fitted[:, 1] - w.min()) / step
+        propensity = (self.centred.fitted[:, 1] - w.min()) / step
         treated = (w - w.min()) / step
-        own = [(1 - chances, 1 - treated.mean()), (chances, treated.mean())]
+        own = [(1 - propensity, 1 - treated.mean()), (propensity, treated.mean())]
         if not self.centred.is_known:
             low = [own[arm][0] < min(_LOW_PROPENSITY, own[arm][1] / 4) for arm in needs]
             self._check_overlap(np.any(low, axis=0), "The estimated propensity is near 0 or 1")
             least = [min(_LEAST_PROPENSITY, share / 10) for _, share in own]
-            chances = np.clip(chances, least[1], 1 - least[0])
-        return treated, chances, step
+            propensity = np.clip(propensity, least[1], 1 - least[0])
+        return treated, propensity, step
 
     def values(self) -> Floats:
         y, w = self.residuals
         if self.is_binary:
-            treated, chances, step = self.arms()
-            weights = (treated - chances) / (chances * (1 - chances) * step)
+            treated, propensity, step = self.arms()
+            weights = (treated - propensity) / (propensity * (1 - propensity) * step)
         else:
             relative = self.smooth(w**2) / (overall := self.sampling.mean(w**2))
             self._check_overlap(relative < _LOW_PROPENSITY, "W hardly varies given X")
@@ -80,8 +80,8 @@ class Scores:
         """Warn for what rests on the ends of X, where a forest flattens propensities."""
         if self.is_binary and not self.centred.is_known:
             w, fitted = self.centred.observed[:, 1], self.centred.fitted[:, 1]
-            gaps = np.array([fitted - w.min(), w.max() - fitted])
-            relative = np.min(gaps / gaps.mean(axis=1, keepdims=True), axis=0)
+            distances = np.array([fitted - w.min(), w.max() - fitted])
+            relative = np.min(distances / distances.mean(axis=1, keepdims=True), axis=0)
             if (share := float(self.sampling.mean(relative < _LOW_IN_TAILS))) > 0.1:
                 _warn(
                     f"Overlap is weak for {percent(round(share, 2))} of the rows. If those lie at "

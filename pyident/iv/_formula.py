@@ -9,7 +9,7 @@ import numpy as np
 
 from pyident._display.wording import listed, quoted
 from pyident._inputs.formula import (
-    Columns,
+    SeriesByName,
     Terms,
     functions_in,
     names_in,
@@ -172,7 +172,7 @@ def outcome_of(regressors: Regressors, *, allows_gaps: bool) -> PerRow:
 
 
 def _learn(
-    parsed: Parsed, columns: Columns, functions: dict[str, Callable[..., Any]]
+    parsed: Parsed, columns: SeriesByName, functions: dict[str, Callable[..., Any]]
 ) -> tuple[dict[str, Terms], dict[str, Regressors]]:
     constant = parse_terms("1") * (parsed.has_intercept or bool(parsed.effects))
     # The levels of a fixed effect span what its indicators would.
@@ -192,14 +192,14 @@ def _learn(
     return terms, inputs
 
 
-def _labels(columns: Columns, groupings: Sequence[Sequence[str]]) -> list[Labels]:
+def _labels(columns: SeriesByName, groupings: Sequence[Sequence[str]]) -> list[Labels]:
     each = {x: read_labels(columns[x], "the data") for own in groupings for x in own}
     return [replace(crossed([each[x] for x in own]), row_labels=None) for own in groupings]
 
 
 def _complete(
-    columns: Columns, formula: str, *, drops: bool
-) -> tuple[Columns, Integers | None, Booleans | None]:
+    columns: SeriesByName, formula: str, *, drops: bool
+) -> tuple[SeriesByName, Integers | None, Booleans | None]:
     """Transforms should learn from complete rows only. But lags need all, and then the gaps are
     returned to be dropped later."""
     gaps = {name: own.isna().to_numpy() for name, own in columns.items()}

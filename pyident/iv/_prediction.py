@@ -14,7 +14,7 @@ from pyident._parallel.threads import count_threads, one_blas_thread
 from pyident._typing import Floats, Integers
 from pyident.exceptions import DataWarning, InputError, _warn
 from pyident.iv._estimation.blocked_matrix import BlockedMatrix
-from pyident.iv._estimation.data import check_layout, encode
+from pyident.iv._estimation.data import check_layout, encode_role
 from pyident.iv._estimation.rows import read_inputs, split_effects
 from pyident.iv._formula import outcome_of
 
@@ -35,7 +35,7 @@ def predict(
     if outcome is not None:
         result = outcome - result
     if kept is not None:
-        result = _spread(result, kept, len(X))
+        result = _with_missing_rows(result, kept, len(X))
     if subtracts and outcome is None:
         given = read_outcome(y, allows_gaps=model.missing == "drop" or model._formula is not None)
         if len(result) != given.n_rows or model._formula is None:
@@ -78,7 +78,9 @@ def _fitted(model: Any, inputs: dict[str, Regressors], effects: Sequence[Labels]
     for regressors in inputs.values():
         regressors.check_values()
     parts = [
-        p for role in ("endogenous", "controls") for p in encode(inputs, model._layout, role)[1]
+        p
+        for role in ("endogenous", "controls")
+        for p in encode_role(inputs, model._layout, role)[1]
     ]
     design = BlockedMatrix(
         parts, inputs["X"].n_rows, None, count_threads(model.n_jobs), model.progress
@@ -86,11 +88,11 @@ def _fitted(model: Any, inputs: dict[str, Regressors], effects: Sequence[Labels]
     weights = np.append(model.intercept_, model.coef_)
     with one_blas_thread():
         fitted = np.concatenate([[], *design.map(lambda chunk: chunk.times(weights), 1)])
-    fitted = fitted if kept is None else _spread(fitted, kept, n_rows)
+    fitted = fitted if kept is None else _with_missing_rows(fitted, kept, n_rows)
     return fitted if model._effects is None else np.asarray(fitted + model._effects.total(effects))
 
 
-def _spread(values: Floats, kept: Integers, n_rows: int) -> Floats:
+def _with_missing_rows(values: Floats, kept: Integers, n_rows: int) -> Floats:
     _warn(
         f"The result is NaN in {counted(n_rows - len(kept), 'row')} with missing values.",
         DataWarning,

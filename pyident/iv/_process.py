@@ -9,9 +9,7 @@ from pyident._typing import Floats, Integers
 from pyident.exceptions import InputError
 from pyident.iv._estimation.data import Sample
 from pyident.iv._estimation.estimates import Settings
-from pyident.iv._estimation.preparation import prepare
 from pyident.iv._estimation.reduction import Reduction
-from pyident.iv._estimation.triangle import triangular_factor
 
 BLIND_TO = (
     "invalid instruments, dependence between rows that groups does not name, or skewness of the "
@@ -37,12 +35,10 @@ class FittedProcess:
         cls, sample: Sample, reduction: Reduction, beta: Floats, f_statistics: Floats, run: int
     ) -> "FittedProcess":
         """Without clusters, each ``run`` of adjacent rows has one sign."""
-        c, k, m, triangle = (
-            reduction.n_controls,
-            reduction.n_instruments,
-            reduction.n_endogenous,
-            reduction.triangle,
-        )
+        c = reduction.n_controls
+        k = reduction.n_instruments
+        m = reduction.n_endogenous
+        triangle = reduction.triangle
         explained = triangle[: c + k, c + k :]
         kept = explained.copy()
         kept[c:, :m] *= np.sqrt(np.maximum(1 - 1 / f_statistics, 0))
@@ -74,30 +70,13 @@ class FittedProcess:
         return replace(self.sample, design=self.sample.design.ending_in(self.means + errors))
 
 
-def check_rows(
-    rows: tuple[Sample, Settings] | None, triangle: Floats, what: str
-) -> tuple[Sample, Settings]:
-    """A model only refers to the user's arrays, so see that they are still those of its fit.
-
-    The sample is returned as prepared for the fit.
-    """
-    sample = None if rows is None else prepare(*rows)
-    found = None if sample is None else triangular_factor(sample.design)
-    if rows is None or sample is None or found is None or not np.array_equal(found, triangle):
-        raise InputError(
-            f"{what} needs the data of fit, and this model was stored, or fitted in parts, "
-            "or its data have changed since. Call fit again."
-        )
-    return sample, rows[1]
-
-
 def check_can_simulate(sample: Sample, settings: Settings, method: str) -> None:
     if sample.jackknife is not None or "jackknife" in method:
         raise InputError(
             "check_coverage does not take leave-one-out fits, as of UJIVE and the jackknife tests."
         )
     if (
-        settings.weights_count_rows
+        settings.has_frequency_weights
         and not sample.dependence.groups
         and sample.design.weights is not None
     ):

@@ -4,7 +4,7 @@ from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
-from scipy import linalg, stats
+from scipy import linalg
 
 from pyident._display.summary import Summary
 from pyident._display.table import Cell
@@ -13,6 +13,7 @@ from pyident._persistence.stored import Stored
 from pyident._results.estimates import Estimates
 from pyident._results.figures import plot_estimates
 from pyident._results.tables import tables_of
+from pyident._statistics.student import t_intervals
 from pyident._typing import Floats
 from pyident.exceptions import InputError
 from pyident.iv._report import facts_of
@@ -41,12 +42,10 @@ class ReducedForm(Stored):
         facts: dict[str, Cell | str],
     ) -> None:
         self.coef_, self.cov_, self.std_errors_ = coef, cov, np.sqrt(np.abs(np.diag(cov)))
-        self.coef_names_, self._title, self._degrees, self._facts = (
-            list(names),
-            title,
-            degrees,
-            facts,
-        )
+        self.coef_names_ = list(names)
+        self._title = title
+        self._degrees = degrees
+        self._facts = facts
 
     def summary(self, level: float = 0.95) -> Summary:
         """Return the coefficients, with their standard errors and Wald intervals."""
@@ -63,8 +62,8 @@ class ReducedForm(Stored):
 
     def _estimates(self, level: float) -> Estimates:
         level = check_probability(level, "level")
-        radii = stats.t.isf((1 - level) / 2, self._degrees or np.inf) * self.std_errors_
-        ends, axes = self.coef_ + np.outer([-1, 1], radii), {"coefficient": self.coef_names_}
+        ends = t_intervals(self.coef_, self.std_errors_, level, self._degrees or None)
+        axes = {"coefficient": self.coef_names_}
         return Estimates(axes, self.coef_, self.std_errors_, None, ends, level, facts=self._facts)
 
     def __repr__(self) -> str:
@@ -93,10 +92,8 @@ def regression_of(model: Any, position: int | None, title: str) -> ReducedForm:
     (k, size), v = reduction.explained.shape, reduction.orthonormal[1][:, column]
     middle = np.einsum("a,aibj,b->ij", v, covariance_of(model).reshape(size, k, size, k), v)
     own = slice(reduction.n_controls, -size)
-    inverse, degrees = (
-        linalg.solve_triangular(reduction.triangle[own, own], np.eye(k)),
-        model._wald_degrees,
-    )
+    inverse = linalg.solve_triangular(reduction.triangle[own, own], np.eye(k))
+    degrees = model._wald_degrees
     return ReducedForm(
         title,
         model.instrument_names_,

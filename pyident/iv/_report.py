@@ -1,19 +1,20 @@
-"""The summary and the plot of a fitted IV regression."""
+"""The summary and the table of estimates of a fitted IV regression."""
 
+from collections.abc import Hashable
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
-from pyident._display.plotting import GREY, INK, line_style, plain, single_axes
 from pyident._display.summary import Summary
 from pyident._display.table import Cell, Table, intervals, number
 from pyident._display.wording import counted, listed, percent, quoted
-from pyident._inputs.arguments import check_number, check_probability
+from pyident._inputs.arguments import check_probability
 from pyident._results.estimates import Estimates, hull
 from pyident._statistics.covariance import COVARIANCES
+from pyident._statistics.student import t_intervals
+from pyident._typing import Floats
 from pyident.exceptions import AccuracyWarning, InputError, _warn
 from pyident.iv._tests.inference import NAMES, NEED_STRONG_INSTRUMENTS, Inference
 from pyident.sets import IntervalSet, TestResult
@@ -28,18 +29,6 @@ _ESTIMATORS: dict[str | float, str] = {
 _MOST_CONTROLS, _MANY = 30, 10
 _UNBOUNDED = "An unbounded set means that the instruments are too weak to bound that coefficient."
 _JOINTLY_WEAK = "Each first-stage F can be large all the same, if they move the regressors alike."
-_LINES = {
-    "ilr": (INK, "-"),
-    "clr": ("#e69f00", "--"),
-    "ar": ("#009e73", "-."),
-    "wild": (INK, "-"),
-    "jackknife_lm": (INK, "-"),
-    "jackknife_ar": ("#56b4e9", "-."),
-    "tf": ("#56b4e9", "-"),
-    "lm": ("#cc79a7", "-"),
-    "lr": ("#56b4e9", "--"),
-    "wald": ("#d55e00", ":"),
-}
 
 
 def summarise(model: Any, inference: Inference, level: float) -> Summary:
@@ -92,20 +81,13 @@ def summarise(model: Any, inference: Inference, level: float) -> Summary:
 
 
 def estimates_of(model: Any, inference: Inference, level: float) -> Estimates:
-    names, m, notes = list(model.coef_names_), inference.reduction.n_endogenous, list[str]()
-    values, errors = model.coef_, model.std_errors_
-    if model._has_intercept:
-        names.append("(intercept)" if "intercept" in names else "intercept")
-        values, errors = (
-            np.append(values, model.intercept_),
-            np.append(errors, model.intercept_std_error_),
-        )
-    is_ols, doubts = model._method == 0, list[str]()
-    degrees = model._wald_degrees or np.inf
-    ends = values + np.outer([-1, 1], stats.t.isf((1 - level) / 2, degrees) * errors)
+    names, values, errors = _with_intercept(model)
+    m, is_ols = inference.reduction.n_endogenous, model._method == 0
+    ends = t_intervals(values, errors, level, model._wald_degrees or None)
     sets = {
         x: IntervalSet([pair]) for x, pair in zip(names, ends.T, strict=True) if pair[0] <= pair[1]
     }
+    kind, doubts = "These Wald sets need strong instruments.", []
     for j in range(0 if is_ols else m):
         method = inference.methods(j)[0]
         try:
@@ -113,42 +95,47 @@ def estimates_of(model: Any, inference: Inference, level: float) -> Estimates:
         except InputError as error:
             _warn(f"There is no confidence set for {quoted(names[j])}. {error}", AccuracyWarning)
             sets.pop(names[j], None)
+        else:
+            doubts.append(inference.describe_collapse(method, sets[names[j]], level, j))
         ends[:, j] = hull(sets.get(names[j], ()))
-        if names[j] in sets and (
-            doubt := inference.describe_collapse(method, sets[names[j]], level, j)
-        ):
-            doubts.append(doubt)
         if method not in NEED_STRONG_INSTRUMENTS:
-            notes = [
-                f"{NAMES[method]} sets for endogenous regressors. Standard "
-                "errors need strong instruments."
-            ]
-    facts = facts_of(
-        model, _ESTIMATORS.get(model._method, "k-class"), None if is_ols or m > 1 else 0
-    )
-    if not is_ols:
-        facts["Instruments"] = number(model._reduction.rank_of_instruments, ",")
-        facts |= {
-            name: facts.pop(name) for name in ("First-stage F", "Effective F") if name in facts
-        }
-    notes = [
-        *(notes or ["These Wald sets need strong instruments."] * (not is_ols)),
-        *doubts,
-        *model._cautions,
-    ]
+            kind = (
+                f"{NAMES[method]} sets for endogenous regressors. Standard errors need strong "
+                "instruments."
+            )
     return Estimates(
         {"coefficient": names},
         values,
         errors,
-        None,
-        ends,
-        level,
+        interval=ends,
+        level=level,
         kind="confidence set",
         sets=sets,
         brief=names[m:],
-        facts=facts,
-        notes=notes,
+        facts=_comparison_facts(model, m),
+        notes=[*([] if is_ols else [kind]), *filter(None, doubts), *model._cautions],
     )
+
+
+def _with_intercept(model: Any) -> tuple[list[Hashable], Floats, Floats]:
+    """Return the names, estimates and standard errors of all coefficients."""
+    names = list(model.coef_names_)
+    if not model._has_intercept:
+        return names, model.coef_, model.std_errors_
+    return (
+        [*names, "(intercept)" if "intercept" in names else "intercept"],
+        np.append(model.coef_, model.intercept_),
+        np.append(model.std_errors_, model.intercept_std_error_),
+    )
+
+
+def _comparison_facts(model: Any, n_endogenous: int) -> dict[str, Cell | str]:
+    estimator = _ESTIMATORS.get(model._method, "k-class")
+    if model._method == 0:
+        return facts_of(model, estimator, None)
+    facts = facts_of(model, estimator, 0 if n_endogenous == 1 else None)
+    strength = {name: facts.pop(name) for name in ("First-stage F", "Effective F") if name in facts}
+    return facts | {"Instruments": number(model._reduction.rank_of_instruments, ",")} | strength
 
 
 def facts_of(model: Any, estimator: str, position: int | None) -> dict[str, Cell | str]:
@@ -279,48 +266,3 @@ def _ends(region: IntervalSet, error: float) -> Cell:
 
 def _pvalue(pvalue: float) -> Cell:
     return number(pvalue, ".4f", None if pvalue >= 1e-4 else "<0.0001")
-
-
-def plot_pvalues(
-    inference: Inference,
-    ax: Any,
-    methods: Any,
-    level: float,
-    parameter: Any,
-    limits: Any,
-    style: dict[str, Any],
-) -> Any:
-    position = inference.position(parameter)
-    if methods is None:
-        methods = [
-            method for method in inference.methods(position) if method not in ("lr", "lm", "tf")
-        ]
-    methods = [methods] if isinstance(methods, str) else list(methods)
-    regions = [inference.confidence_set(level, method, position) for method in ["wald", *methods]]
-    ends = np.array([end for region in regions for pair in region for end in pair])
-    ends, estimate = ends[np.isfinite(ends)], inference.coef[position]
-    if limits is None:
-        # A far-off end would squeeze everything else into a line.
-        near = ends[np.abs(ends - estimate) <= 10 * regions[0].length]
-        margin = np.ptp(near) * (0.2 if all(region.is_bounded for region in regions) else 0.6)
-        limits = near.min() - margin, near.max() + margin
-    if np.shape(limits) != (2,) or not limits[0] < limits[1]:
-        raise InputError(f"limits must be a pair (lower, upper), not {limits!r}.")
-    lower, upper = (check_number(limit, "limits") for limit in limits)
-    # Points inside each piece keep a narrow peak from falling between the others.
-    pieces = [pair for region in regions for pair in region if np.isfinite(pair).all()]
-    betas = np.concatenate([np.linspace(lower, upper, 241), *(np.linspace(*p, 15) for p in pieces)])
-    betas = np.unique([beta for beta in [*betas, *ends, estimate] if lower <= beta <= upper])
-
-    axes = single_axes(ax, (6.0, 3.8))
-    for method in methods:
-        pvalues = [inference.test(beta, method, position).pvalue for beta in betas]
-        own = dict(zip(("color", "linestyle"), _LINES[method], strict=True), label=NAMES[method])
-        axes.plot(betas, pvalues, **own | line_style(axes, {"color": own["color"]} | style, 1.5))
-    axes.axhline(1 - level, color=GREY, linewidth=0.8)
-    beside = {"xycoords": ("axes fraction", "data"), "textcoords": "offset points", "va": "center"}
-    axes.annotate(f"{1 - level:.3g}", (1, 1 - level), (3, 0), size="small", **beside)
-    axes.set(xlim=(lower, upper), ylim=(0, 1.02), ylabel="p-value")
-    axes.set_xlabel(f"Coefficient on {plain(inference.names[position])}")
-    axes.legend(frameon=False, fontsize="small", ncols=2, loc="lower left", bbox_to_anchor=(0, 1))
-    return axes

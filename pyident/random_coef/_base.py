@@ -29,7 +29,7 @@ from pyident._results.estimates import Estimates
 from pyident._results.tables import tables_of
 from pyident._typing import Floats
 from pyident.exceptions import AccuracyWarning, InputError, _warn
-from pyident.forest._base import describe_few
+from pyident.forest._base import few_clusters_caution
 from pyident.forest._overlap import check_overlap, warn_at_points
 from pyident.random_coef._bands import band_function
 from pyident.random_coef._curves import Curves
@@ -216,7 +216,7 @@ class Density(Stored, BaseEstimator):  # type: ignore[misc]
 
     def _keep(self, fit: Fit, data: Treated, w: Floats) -> None:
         cautions = [weak_identification(fit.demeaned, data.w), fit.sieve.singularity(w)]
-        for caution in filter(None, [*cautions, describe_few(data.sampling)]):
+        for caution in filter(None, [*cautions, few_clusters_caution(data.sampling)]):
             _warn(caution, AccuracyWarning)
 
         self._overlap, by_column = check_overlap(data, self.n_jobs), data.layout.by_column

@@ -5,13 +5,12 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone
 from sklearn.multioutput import MultiOutputRegressor
-from sklearn.utils import get_tags
 from sklearn.utils.validation import has_fit_parameter
 
 from pyident._display.progress import Progress
 from pyident._inputs.gaps import observed
+from pyident._inputs.learners import for_several_outputs, seeded_clone
 from pyident._inputs.treatment import Treated
 from pyident._kernels.chunks import slices
 from pyident._parallel.threads import count_threads
@@ -157,24 +156,21 @@ class _SplitFitter:
         if self.known is not None:
             centre = self.known[second]
         elif self.orthogonalizes:
-            model = _seeded_clone(self.learner, forests.rng)
+            model = self._new_learner(forests)
             model.fit(features[first], w[first], **_weighted(forests))
             centre = model.predict(features[second])
-        fitted = (
-            _seeded_clone(self.learner, forests.rng)
-            .fit(both[first], y[first], **_weighted(forests))
-            .predict(both[second])
-        )
+        model = self._new_learner(forests).fit(both[first], y[first], **_weighted(forests))
+        fitted = model.predict(both[second])
         return np.ravel(fitted), np.ravel(centre)
 
     def _learn_t(self, inputs: Floats, t: Floats, forests: ForestSettings) -> Any:
         if self.learner is None:
             return forests.regression(forests.n_trees, forests.min_leaf or 5, inputs, t)
-        model = _seeded_clone(self.learner, forests.rng)
-        is_ready = hasattr(model, "__sklearn_tags__") and get_tags(model).target_tags.multi_output
-        return (model if is_ready else MultiOutputRegressor(model)).fit(
-            inputs, t, **_weighted(forests)
-        )
+        model = for_several_outputs(self._new_learner(forests))
+        return model.fit(inputs, t, **_weighted(forests))
+
+    def _new_learner(self, forests: ForestSettings) -> Any:
+        return seeded_clone(self.learner, lambda: int(forests.rng.integers(2**31)))
 
 
 def _standardise(features: Floats, scaler: Floats) -> Floats:
@@ -190,17 +186,6 @@ def _takes_weights(learner: Any) -> bool:
 def _weighted(forests: ForestSettings) -> dict[str, Floats]:
     weights = forests.sampling.weights
     return {} if weights is None else {"sample_weight": weights}
-
-
-def _seeded_clone(learner: Any, rng: np.random.Generator) -> Any:
-    """Clone the learner, and seed whatever in it the user has not."""
-    model = clone(learner)
-    unseeded = [
-        key
-        for key, value in model.get_params().items()
-        if key.endswith("random_state") and value is None
-    ]
-    return model.set_params(**{key: int(rng.integers(2**31)) for key in unseeded})
 
 
 def _parts(learner: Any) -> list[Any]:

@@ -15,7 +15,7 @@ from pyident.random_coef._bands import read_band
 from pyident.random_coef._base import Density
 from pyident.random_coef._crossfit import Crossfit, fit_crossfit
 from pyident.random_coef._demeaning import demean
-from pyident.random_coef._fit import Fit, check_size
+from pyident.random_coef._fit import Fit, check_enough_rows
 from pyident.random_coef._forests import ForestSettings
 from pyident.random_coef._local import Local, fit_local
 from pyident.random_coef._sieve import Sieve
@@ -137,18 +137,17 @@ class RandomCoefficientDensity(Density):
         data = read_treated(X, y, W, self.treatment, sample_weight, groups, propensity)
         forests = forests.on(data.sampling)
         is_split = bool(n_splits and data.features.shape[1])
-        check_size(data, sizes, is_split)
+        check_enough_rows(data, sizes, is_split)
         with one_blas_thread():
             demeaned, w, errors = demean(data, self.orthogonalize, forests)
             sieve = Sieve(sizes, sigma_t, ridge, count_threads(self.n_jobs))
             shape: Local | Crossfit
-            local = None
             if is_split:
                 shape = fit_crossfit(sieve, demeaned, data, self.learner, n_splits, forests)
-                if undersmooths:
-                    local = fit_local(sieve, data.features, w, errors, forests)
             else:
                 shape = fit_local(sieve, data.features, w, errors, forests)
+            needs_local = is_split and undersmooths
+            local = fit_local(sieve, data.features, w, errors, forests) if needs_local else None
             self._keep(Fit(demeaned, sieve, shape, local), data, w)
         return self
 

@@ -45,7 +45,7 @@ class Fit(StoredPart):
         return Curves(self.sieve.slope_coefficients(coefficients), means, units)
 
 
-def check_size(data: Treated, sizes: tuple[int, int], is_split: bool) -> None:
+def check_enough_rows(data: Treated, sizes: tuple[int, int], is_split: bool) -> None:
     needed = max(_ROWS_PER_FUNCTION * sizes[0] * sizes[1], 10) * (1 + is_split)
     if (n_clusters := data.sampling.n_clusters or 8) < 4 * (1 + is_split):
         raise InputError(

@@ -16,7 +16,7 @@ from pyident.random_coef._bands import read_band
 from pyident.random_coef._base import Density
 from pyident.random_coef._demeaning import demean
 from pyident.random_coef._density import read_sigma, read_sizes
-from pyident.random_coef._fit import Fit, check_size
+from pyident.random_coef._fit import Fit, check_enough_rows
 from pyident.random_coef._forests import ForestSettings
 from pyident.random_coef._local import Local, fit_local
 from pyident.random_coef._sieve import Sieve
@@ -86,18 +86,13 @@ class RandomCoefficientDensityCV(Density):
         propensity: Any = None,
     ) -> Self:
         """Score every candidate, and keep the one chosen."""
-        sizes = sorted(
-            {read_sizes((self.n_intercept_basis, k)) for k in _listed(self.n_slope_basis)}
-        )
-        sigmas = sorted(set(map(read_sigma, _listed(self.sigma_t))))
-        if not (sizes and sigmas):
-            raise InputError("n_slope_basis and sigma_t must each hold at least one candidate.")
+        sizes, sigmas = self._candidates()
         forests = ForestSettings.read(self)
         ridge = check_number(self.ridge, "ridge", minimum=0)
         read_band(self.band)
         data = read_treated(X, y, W, self.treatment, sample_weight, groups, propensity)
         forests = forests.on(data.sampling)
-        check_size(data, sizes[-1], False)
+        check_enough_rows(data, sizes[-1], False)
         with one_blas_thread():
             demeaned, w, errors = demean(data, self.orthogonalize, forests)
             n_threads = count_threads(self.n_jobs)
@@ -106,10 +101,19 @@ class RandomCoefficientDensityCV(Density):
             frequencies = demeaned.frequency * demeaned.spreads.at(None).intercept
             sieves = [sieve for row in grid for sieve in row]
             results = _compare(sieves, _held_out_scores(shape, grid, frequencies), data.sampling)
-            chosen = sieves[_choose(results)]
+            chosen = sieves[_one_standard_error_rule(results)]
             self._keep(Fit(demeaned, chosen, shape), data, w)
         self.n_basis_, self.sigma_t_, self.cv_results_ = chosen.sizes, chosen.sigma_t, results
         return self
+
+    def _candidates(self) -> tuple[list[tuple[int, int]], list[float]]:
+        sizes = sorted(
+            {read_sizes((self.n_intercept_basis, k)) for k in _listed(self.n_slope_basis)}
+        )
+        sigmas = sorted(set(map(read_sigma, _listed(self.sigma_t))))
+        if not (sizes and sigmas):
+            raise InputError("n_slope_basis and sigma_t must each hold at least one candidate.")
+        return sizes, sigmas
 
 
 def _listed(candidates: Any) -> list[Any]:
@@ -141,7 +145,7 @@ def _compare(sieves: list[Sieve], scores: Floats, sampling: Sampling) -> dict[st
     }
 
 
-def _choose(results: dict[str, Any]) -> int:
+def _one_standard_error_rule(results: dict[str, Any]) -> int:
     scores, sizes = results["mean_score"], results["n_slope_basis"]
     fewest = sizes[scores + results["std_error"] >= scores.max()].min()
     return int(np.argmax(np.where(sizes == fewest, scores, -np.inf)))

@@ -4,10 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyident import _core
-from pyident._config import kernel
 from pyident._typing import Booleans, Floats, Integers
-from pyident.bounds._data.sample import Sample
+from pyident.bounds._data.sample import Sample, number_records
 from pyident.bounds._data.span import find_span, sum_by
 
 
@@ -20,7 +18,7 @@ def draw_clusters(units: Integers, rng: np.random.Generator) -> tuple[Integers, 
     return by_unit[np.arange(len(new)) + offsets[new]], new
 
 
-def take_rows(
+def resample(
     sample: Sample,
     rows: Integers,
     units: Integers,
@@ -35,8 +33,7 @@ def take_rows(
     )
     levels, weights = sample.levels[old], sample.weights[rows] / sample.weights[rows].sum()
     kept, cells = np.unique(sample.cells[old], return_inverse=True)
-    kinds = 2 * (cells * len(sample.level_names or [0]) + levels) + observed
-    records, firsts = kernel(_core.distinct_rows)(np.array([kinds, lower, upper]))
+    records, firsts = number_records(cells, levels, sample.level_names, (lower, upper, observed))
     cell_weights = sum_by(cells, weights)
 
     matrices = [m[1:, kept] for m in (sample.regressors, sample.instruments, sample.basis)]

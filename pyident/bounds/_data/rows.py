@@ -11,11 +11,8 @@ from pyident._display.wording import counted, listed, quoted
 from pyident._inputs.arguments import check_number
 from pyident._inputs.empty_rows import without_empty_rows
 from pyident._inputs.features import Columns, encode, read_x
-from pyident._inputs.frequencies import read_frequencies, used_rows
 from pyident._inputs.intervals import Intervals, read_intervals
-from pyident._inputs.per_row import read_groups, read_weights
 from pyident._inputs.regressors import Regressors, read_regressors
-from pyident._inputs.table import HasRows, check_same_rows
 from pyident._inputs.treatment import find_treatment
 from pyident._typing import Booleans, Floats, Integers
 from pyident.bounds._data.columns import (
@@ -26,6 +23,7 @@ from pyident.bounds._data.columns import (
     split_intervals,
 )
 from pyident.bounds._data.settings import Settings
+from pyident.bounds._data.survey import Survey
 from pyident.exceptions import DataWarning, InputError, _warn
 
 _MOST_LEVELS = 50
@@ -76,25 +74,11 @@ def read_rows(given: dict[str, Any], roles: Roles, settings: Settings) -> Rows:
         None if given.get(name) is None else read_regressors(given[name], name, name.lower())
         for name in "ZW"
     )
-    weights = None if given["sample_weight"] is None else read_weights(given["sample_weight"])
-    groups = None if given["groups"] is None else read_groups(given["groups"])
-    counts = given["frequency_weight"]
-    counts = None if counts is None else read_frequencies(counts)
-    inputs: dict[str, HasRows | None] = {"X": X, "y": y, "Z": Z, "W": W}
-    inputs |= {"sample_weight": weights, "frequency_weight": counts, "groups": groups}
-    check_same_rows({name: rows for name, rows in inputs.items() if rows is not None})
+    survey = Survey.read(given, {"X": X, "y": y, "Z": Z, "W": W})
 
-    excluded = X.find(roles.exclusion, "exclusion")
-    treatment = find_treatment(X, roles.treatment, W) if settings.model == "treatment" else []
-    ordered = X.find(roles.monotone_instrument, "monotone_instrument")
-    if set(ordered) & {*excluded, *treatment}:
-        raise InputError(
-            "monotone_instrument names the treatment or an excluded variable. A column has one "
-            'role. To assume that the treatment is one, use assume="monotone_selection".'
-        )
+    excluded, treatment, ordered = _find_roles(X, W, roles, settings)
     layout = learn_layout(X, data, [*excluded, *ordered, *treatment, *(bracket or ())[:2]], bracket)
-    row_weights = np.ones(y.n_rows) if weights is None else weights.values
-    used = used_rows(row_weights, counts, len(X.names))
+    used, weights = survey.observations(len(X.names))
     observed = (np.isfinite(y.lower) | np.isfinite(y.upper))[used]
     if not observed.any():
         raise InputError("Every value of y is missing (NaN).")
@@ -114,11 +98,26 @@ def read_rows(given: dict[str, Any], roles: Roles, settings: Settings) -> Rows:
         levels,
         level_names,
         observed,
-        row_weights[used],
-        np.arange(len(lower)) if groups is None else number_clusters(groups.values[used]),
+        weights,
+        survey.units(used),
         None if order is None else order[np.unique(levels, return_index=True)[1]],
-        slice(None) if counts is None else np.flatnonzero(np.diff(np.r_[-1, used])),
+        np.flatnonzero(np.diff(np.r_[-1, used])) if survey.has_frequencies else slice(None),
     )
+
+
+def _find_roles(
+    X: Regressors, W: Regressors | None, roles: Roles, settings: Settings
+) -> tuple[list[int], list[int], list[int]]:
+    """Return the positions of the excluded variables, the treatment and the monotone instrument."""
+    excluded = X.find(roles.exclusion, "exclusion")
+    treatment = find_treatment(X, roles.treatment, W) if settings.model == "treatment" else []
+    ordered = X.find(roles.monotone_instrument, "monotone_instrument")
+    if set(ordered) & {*excluded, *treatment}:
+        raise InputError(
+            "monotone_instrument names the treatment or an excluded variable. A column has one "
+            'role. To assume that the treatment is one, use assume="monotone_selection".'
+        )
+    return excluded, treatment, ordered
 
 
 def _clip(y: Intervals, settings: Settings, used: Any) -> tuple[Floats, Floats]:
@@ -131,13 +130,6 @@ def _clip(y: Intervals, settings: Settings, used: Any) -> tuple[Floats, Floats]:
             DataWarning,
         )
     return np.clip(lower, floor, ceiling), np.clip(upper, floor, ceiling)
-
-
-def number_clusters(labels: Integers) -> Integers:
-    numbers = np.unique(labels, return_inverse=True)[1]
-    if not numbers.any():
-        raise InputError("groups has one cluster, and the bootstrap needs many.")
-    return numbers
 
 
 def _read_order(instrument: Regressors, used: Any) -> Integers:

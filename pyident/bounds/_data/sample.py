@@ -23,7 +23,7 @@ from pyident._persistence.stored import StoredPart
 from pyident._typing import Booleans, Floats, Integers
 from pyident.bounds._data.instruments import EXCLUSION, warn_if_meant_as_exclusion
 from pyident.bounds._data.rows import Rows
-from pyident.bounds._data.span import find_span, sum_by
+from pyident.bounds._data.span import Span, find_span, sum_by
 from pyident.exceptions import DataWarning, InputError, InputTypeError, _warn
 
 _BASES = (
@@ -86,37 +86,24 @@ class Sample(StoredPart):
 
 def make_sample(rows: Rows, basis: Any, *, merges: bool) -> Sample:
     """``merges`` is False where regressors of the user's own must see every row."""
-    n, is_automatic = len(rows.weights), basis is None
-    if isinstance(basis, str):
-        if basis not in ("auto", "linear"):
-            raise InputError(f"{_BASES}, not {quoted(basis)}.")
-        is_automatic, basis = basis == "auto", None
+    n, (basis, is_automatic) = len(rows.weights), _read_basis(basis)
     weights = rows.weights / rows.weights.max()
     weights /= weights.sum()
     features = _join(rows.covariates, rows.instruments)
     varying = np.vstack([rows.ends, features.values]) if len(rows.ends) else features.values
     if merges:
-        number = kernel(_core.distinct_rows)
         # The bounds vary with a monotone instrument, although it has no coefficient.
         keys = varying if rows.ranks is None else np.vstack([varying, rows.ranks[rows.levels]])
-        cells, leaders = number(keys)
-        kinds = 2 * (cells * len(rows.level_names or [0]) + rows.levels) + rows.observed
-        records, firsts = number(np.array([kinds, rows.lower, rows.upper]))
+        cells, leaders = kernel(_core.distinct_rows)(keys)
+        outcomes = rows.lower, rows.upper, rows.observed
+        records, firsts = number_records(cells, rows.levels, rows.level_names, outcomes)
     else:
         cells = leaders = records = firsts = np.arange(n)
     cell_weights = sum_by(cells, weights)
 
     regressors = rows.layout.regressors(rows.covariates.take(leaders), rows.ends[:, leaders])
-    if n <= len(regressors.names) + 1:
-        raise InputError(
-            f"There are {counted(len(regressors.names) + 1, 'coefficient')} with the intercept, "
-            f"and only {n} sample(s). Pass more rows than coefficients."
-        )
-    span = find_span(regressors.values, cell_weights)
+    span, dropped = _span_of_regressors(regressors, cell_weights, n)
     coordinates = span.coordinates(regressors.values)
-    dropped = _report_dropped(regressors, span.kept, "X")
-    if any(regressors.names[j] == "intercept" for j in span.kept):
-        raise InputError('X has a column named "intercept" that is not constant. Rename it.')
     instruments = coordinates
     if rows.instruments is not None:
         instruments = _instruments(rows.instruments.take(leaders), coordinates, cell_weights)
@@ -163,6 +150,46 @@ def make_sample(rows: Rows, basis: Any, *, merges: bool) -> Sample:
         is_automatic=is_automatic,
         ranks=rows.ranks,
     )
+
+
+def number_records(
+    cells: Integers,
+    levels: Integers,
+    level_names: list[str],
+    outcomes: tuple[Floats, Floats, Booleans],
+) -> tuple[Integers, Integers]:
+    """Return each row's record, and each record's first row.
+
+    ``outcomes`` has the two ends, and what is observed.
+    """
+    lower, upper, observed = outcomes
+    kinds = 2 * (cells * max(len(level_names), 1) + levels) + observed
+    return kernel(_core.distinct_rows)(np.array([kinds, lower, upper]))
+
+
+def _read_basis(basis: Any) -> tuple[Any, bool]:
+    """Return the user's transformer, if there is one, and whether a basis is to be chosen."""
+    if not isinstance(basis, str):
+        return basis, basis is None
+    if basis not in ("auto", "linear"):
+        raise InputError(f"{_BASES}, not {quoted(basis)}.")
+    return None, basis == "auto"
+
+
+def _span_of_regressors(
+    regressors: Columns, cell_weights: Floats, n: int
+) -> tuple[Span, list[Any]]:
+    """Return also the names of those that are dropped as collinear. ``n`` counts the rows."""
+    if n <= len(regressors.names) + 1:
+        raise InputError(
+            f"There are {counted(len(regressors.names) + 1, 'coefficient')} with the intercept, "
+            f"and only {n} sample(s). Pass more rows than coefficients."
+        )
+    span = find_span(regressors.values, cell_weights)
+    dropped = _report_dropped(regressors, span.kept, "X")
+    if any(regressors.names[j] == "intercept" for j in span.kept):
+        raise InputError('X has a column named "intercept" that is not constant. Rename it.')
+    return span, dropped
 
 
 def _join(covariates: Columns, instruments: Columns | None) -> Columns:

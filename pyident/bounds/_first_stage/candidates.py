@@ -27,7 +27,7 @@ class Candidate(NamedTuple):
 LINEAR, CELLS = Candidate(1), Candidate(0)
 
 
-class Terms:
+class CandidateBases:
     """Makes each candidate from features with a row for each variable, and weights on them."""
 
     def __init__(self, features: Floats, weights: Floats) -> None:

@@ -136,7 +136,7 @@ class QuantileRegression(FirstStage):
         return {"coefficients": coefficients, "cuts": cuts, "failed": failed, **masks}
 
     def held_out_loss(self, outcomes: Floats, train: Floats, test: Floats) -> float:
-        outcomes, which = _standardised(outcomes), _spread(len(self.at))
+        outcomes, which = _standardised(outcomes), _evenly_spaced(len(self.at))
         starts = np.zeros((len(self.at), len(self.design.at_rows)))
         starts[which] = self._solve(outcomes[None], train[:1], which, None)[0][0]
         coefficients = self._solve(outcomes[None], train, which, starts)[0]
@@ -202,7 +202,7 @@ class DistributionRegression(FirstStage):
         return self._mask(self.on_scale(self.design.values(fit["coefficients"])), False)
 
     def held_out_loss(self, outcomes: Floats, train: Floats, test: Floats) -> float:
-        return log_loss(self.design, outcomes, train, test, self.at[_spread(len(self.at))])
+        return log_loss(self.design, outcomes, train, test, self.at[_evenly_spaced(len(self.at))])
 
     def has_finite_fit(self, outcomes: Floats, weights: Floats) -> bool:
         try:
@@ -217,7 +217,7 @@ class DistributionRegression(FirstStage):
         return np.asarray(special.ndtr(index) if self._link == "probit" else special.expit(index))
 
 
-def _spread(count: int) -> Integers:
+def _evenly_spaced(count: int) -> Integers:
     return np.unique(np.linspace(0, count - 1, _MOST_IN_LOSS).round().astype(np.int64))
 
 

@@ -15,6 +15,7 @@ from pyident.bounds._data.columns import Layout
 from pyident.bounds._data.settings import Settings
 from pyident.bounds._identified_set.problem import Problem
 from pyident.bounds._inference.bayesian_bootstrap import Refits, Resampler
+from pyident.bounds._inference.draws import Draws
 from pyident.bounds._inference.population import find_groups, true_support
 from pyident.bounds._inference.process import Process
 from pyident.bounds._models.cross_validation import choose_basis, with_linear_basis
@@ -41,10 +42,24 @@ class _Replicate:
         if 2 * resampler.refits.failed.sum() > self.refits.n_draws:
             raise SamplingError("Most bootstrap draws failed.")
         draws = resampler.support(np.eye(len(sample.names)))
-        limits = draws.limits(self.level, uniform=self.uniform, quietly=True)
-        hits = np.all(limits + 1e3 * draws.rounding >= self.truth, axis=1)
-        hits, lengths = hits & (hits.all() or not self.uniform), limits.sum(axis=1)
+        hits, lengths = coverage_of(draws, self.truth, self.level, self.uniform)
         return (hits, lengths) if self.settings.has_axis else (hits[0], lengths[0])
+
+
+def coverage_of(
+    draws: Draws, truth: Floats, level: float, uniform: bool
+) -> tuple[Booleans, Floats]:
+    """Return whether each interval holds its true set, and its length. A band misses as a whole."""
+    limits = draws.limits(level, uniform=uniform, quietly=True)
+    hits = np.all(limits + 1e3 * draws.rounding >= truth, axis=1)
+    return hits & (hits.all() or not uniform), limits.sum(axis=1)
+
+
+def method_facts(uniform: bool, n_draws: int) -> list[tuple[str, str]]:
+    return [
+        ("Method", f"{'uniform band' if uniform else 'intervals'} for the identified set"),
+        ("Bootstrap", f"{counted(n_draws, 'draw')} in each sample"),
+    ]
 
 
 def draws_in_check(level: float, n_draws: int) -> int:
@@ -76,8 +91,7 @@ def coverage_experiment(
     if sample.n_units < len(sample.weights):
         drawn = f"{sample.n_units:,} clusters with the correlation {process.correlation:.2f}"
     facts = [
-        ("Method", f"{'uniform band' if uniform else 'intervals'} for the identified set"),
-        ("Bootstrap", f"{counted(n_draws, 'draw')} in each sample"),
+        *method_facts(uniform, n_draws),
         ("First stage", basis),
         ("Process", f"{drawn}, and outcomes from similar rows"),
     ]

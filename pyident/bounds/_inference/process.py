@@ -14,7 +14,7 @@ from sklearn.ensemble import ExtraTreesRegressor
 from pyident._guards.memory import check_memory
 from pyident._statistics.clusters import intraclass_correlation
 from pyident._typing import Floats, Integers
-from pyident.bounds._data.resampling import draw_clusters, take_rows
+from pyident.bounds._data.resampling import draw_clusters, resample
 from pyident.bounds._data.sample import Sample
 from pyident.bounds._data.span import sum_by
 from pyident.exceptions import SamplingError
@@ -55,7 +55,7 @@ class Process:
             records = sample.records[rows]
             donors = self.donors[self.groups[records], sample.cells[records], places]
             outcomes = sample.lower[donors], sample.upper[donors], sample.observed[donors]
-            if drawn := take_rows(sample, rows, units, outcomes):
+            if drawn := resample(sample, rows, units, outcomes):
                 return drawn
         raise SamplingError(
             "The regressors are collinear in almost every simulated sample. Merge rare categories."

@@ -11,11 +11,11 @@ import numpy as np
 from pyident._display.wording import counted
 from pyident._typing import Floats
 from pyident.bounds._data.folds import held_out_weights, shuffled_units
-from pyident.bounds._data.resampling import take_rows
+from pyident.bounds._data.resampling import resample
 from pyident.bounds._data.sample import Sample
 from pyident.bounds._data.settings import Settings
 from pyident.bounds._data.span import find_span
-from pyident.bounds._first_stage.candidates import CELLS, DEGREES, LINEAR, Candidate, Terms
+from pyident.bounds._first_stage.candidates import CELLS, DEGREES, LINEAR, Candidate, CandidateBases
 from pyident.bounds._models.model import Regression
 from pyident.bounds._models.monotone import MonotoneModel
 from pyident.bounds._models.outcomes import OutcomeModel
@@ -37,7 +37,10 @@ def choose_basis(sample: Sample, settings: Settings) -> Sample:
         return replace(sample, is_automatic=False, features=None)
     if len(features := np.asarray(sample.features)) >= len(sample.basis):
         features = features[find_span(features, sample.cell_weights).kept]
-    sample, terms = replace(sample, features=features), Terms(features, sample.cell_weights)
+    sample, terms = (
+        replace(sample, features=features),
+        CandidateBases(features, sample.cell_weights),
+    )
     if len(sample.basis) > terms.cells.max():
         return _with(sample, sample.basis, "cells, which X already spans")
     counts = _counts(sample, settings, terms)
@@ -92,7 +95,7 @@ class _Folds:
         sample = self._sample
         test = held_out_weights(sample, shuffled_units(sample))
         train = sample.record_weights - (1 - _TRACE) * test
-        terms = Terms(np.asarray(sample.features), sample.cell_weights)
+        terms = CandidateBases(np.asarray(sample.features), sample.cell_weights)
         losses = {LINEAR: _loss(self._linear, train, test)}
 
         def leader_after(candidate: Candidate, limit: float = most) -> Candidate:
@@ -152,7 +155,7 @@ def _has_first_stage(sample: Sample, settings: Settings) -> bool:
     return bool(settings.functional != "mean" or sample.level_names or is_guided)
 
 
-def _counts(sample: Sample, settings: Settings, terms: Terms) -> Floats:
+def _counts(sample: Sample, settings: Settings, terms: CandidateBases) -> Floats:
     """Count the rows of each regression in each cell. Those of one cluster count as one.
 
     A quantile in a tail makes less use of them.
@@ -172,7 +175,7 @@ def _thinned(sample: Sample) -> Sample:
         return sample
     places = shuffled_units(sample)
     rows = np.flatnonzero(places < max(sample.n_units * _MOST_ROWS // len(places), 50))
-    return take_rows(sample, rows, places[rows]) or sample
+    return resample(sample, rows, places[rows]) or sample
 
 
 def _with(sample: Sample, basis: Floats, name: str) -> Sample:

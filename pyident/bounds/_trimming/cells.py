@@ -20,7 +20,7 @@ from pyident._inputs.arguments import check_choice, check_integer
 from pyident._typing import Booleans, Floats, Integers
 from pyident.bounds._data.folds import N_FOLDS, shuffled
 from pyident.bounds._data.span import find_span, sum_by
-from pyident.bounds._first_stage.candidates import Candidate, Terms
+from pyident.bounds._first_stage.candidates import Candidate, CandidateBases
 from pyident.bounds._trimming.trial import ARMS, Trial
 from pyident.exceptions import InputError
 
@@ -65,7 +65,10 @@ class _Predictor:
     """Cross-fitted ridge regressions on splines in the covariates, if the rows allow splines."""
 
     def __init__(self, trial: Trial, features: Floats, n_rows: int) -> None:
-        terms, most = Terms(features, trial.weights), min(n_rows / _ROWS_PER_TERM, _MOST_TERMS)
+        terms, most = (
+            CandidateBases(features, trial.weights),
+            min(n_rows / _ROWS_PER_TERM, _MOST_TERMS),
+        )
         bases = (terms.basis(c, most) for c in (Candidate(3, 1), Candidate(3)))
         basis = next((basis for basis in bases if basis is not None), None)
         self._basis = (

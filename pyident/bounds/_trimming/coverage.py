@@ -4,9 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pyident._display.wording import counted
+from pyident._inputs.arguments import check_flag, check_probability
 from pyident._kernels.random import draw_seed
+from pyident._results.coverage import Experiment
 from pyident._typing import Booleans, Floats
 from pyident.bounds._data.resampling import draw_clusters
+from pyident.bounds._data.settings import Settings
+from pyident.bounds._inference.coverage import coverage_of, draws_in_check, method_facts
+from pyident.bounds._inference.draws import Draws
 from pyident.bounds._trimming.trial import Trial, Trimming
 from pyident.exceptions import SamplingError
 
@@ -14,7 +20,7 @@ _TRIES = 100
 
 
 @dataclass(frozen=True)
-class Replicate:
+class _Replicate:
     """The population is the trial itself, so the true bounds are those that it estimates."""
 
     trial: Trial
@@ -27,10 +33,8 @@ class Replicate:
 
     def __call__(self, rng: np.random.Generator) -> tuple[Booleans, Floats]:
         draws = Trimming(self._draw(rng), self.at).draws(self.n_draws, draw_seed(rng), 1, False)
-        limits = draws.limits(self.level, uniform=self.uniform)
-        hits = np.all(limits + 1e3 * draws.rounding >= self.truth, axis=1)
-        hits &= hits.all() or not self.uniform
-        return hits.reshape(self.shape), limits.sum(axis=1).reshape(self.shape)
+        hits, lengths = coverage_of(draws, self.truth, self.level, self.uniform)
+        return hits.reshape(self.shape), lengths.reshape(self.shape)
 
     def _draw(self, rng: np.random.Generator) -> Trial:
         """A sample that has no bounds is drawn again."""
@@ -44,3 +48,24 @@ class Replicate:
         raise SamplingError(
             "Some cell lacks an arm in almost every simulated sample. Merge rare values of X."
         )
+
+
+def coverage_experiment(
+    trial: Trial, settings: Settings, draws: Draws, level: float, uniform: bool
+) -> Experiment:
+    level, uniform = check_probability(level, "level"), check_flag(uniform, "uniform")
+    n_draws = draws_in_check(level, len(draws.moves))
+    axes = {**settings.axes, "coefficient": ("effect",)}
+    shape = tuple(map(len, axes.values()))
+    units = counted(trial.n_units, "cluster" if trial.n_units < len(trial.weights) else "row")
+    return Experiment(
+        _Replicate(trial, settings.quantiles, draws.estimate, shape, n_draws, level, uniform),
+        axes,
+        level,
+        [
+            *method_facts(uniform, n_draws),
+            ("Process", f"{units}, drawn from yours with replacement"),
+        ],
+        "selection that is not monotone, clusters that you did not name, tails that your sample "
+        "lacks, or the error in learning cells",
+    )

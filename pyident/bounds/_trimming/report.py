@@ -6,6 +6,7 @@ from pyident._display.wording import listed, percent
 from pyident._statistics.clusters import FEW_EFFECTIVE_CLUSTERS
 from pyident._typing import Floats
 from pyident.bounds._data.settings import Settings
+from pyident.bounds._report import describe_rows
 from pyident.bounds._trimming.trial import ARMS, Trial
 
 TITLE = "Lee bounds on a treatment effect"
@@ -15,9 +16,7 @@ def facts(trial: Trial, settings: Settings, outcome: str, cells: str) -> list[tu
     function = settings.functional
     if function == "quantile" and not settings.has_axis:
         function = f"{settings.at[0]:g} quantile"
-    rows = f"{len(trial.weights):,}"
-    if trial.n_units < len(trial.weights):
-        rows += f" in {trial.n_units:,} clusters"
+    rows = describe_rows(len(trial.weights), trial.n_units)
     seen, everyone = (
         trial.by_cell_and_arm(w).sum(axis=0)
         for w in (trial.weights * trial.observed, trial.weights)

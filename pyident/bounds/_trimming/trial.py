@@ -1,6 +1,5 @@
 """An experiment with attrition: its rows, and its bounds under any weights."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,18 +9,18 @@ from pyident._display.progress import Progress
 from pyident._guards.memory import check_memory
 from pyident._inputs.empty_rows import without_empty_rows
 from pyident._inputs.features import encode, read_x
-from pyident._inputs.frequencies import read_frequencies, used_rows
-from pyident._inputs.marked_gaps import with_gaps_marked
-from pyident._inputs.per_row import PerRow, read_groups, read_outcome, read_weights
+from pyident._inputs.missing_indicators import with_missing_indicators
+from pyident._inputs.per_row import read_outcome
 from pyident._inputs.regressors import Regressors, read_regressors
-from pyident._inputs.table import HasRows, check_same_rows
 from pyident._inputs.treatment import find_treatment
 from pyident._parallel.blocks import Task
 from pyident._persistence.stored import StoredPart
 from pyident._statistics.moment_selection import moment_selection_threshold
+from pyident._statistics.weighted import effective_size
 from pyident._typing import Booleans, Floats, Integers, ProgressMode
-from pyident.bounds._data.rows import number_clusters, read_treatment
+from pyident.bounds._data.rows import read_treatment
 from pyident.bounds._data.span import sum_by
+from pyident.bounds._data.survey import Survey
 from pyident.bounds._inference.draws import Draws
 from pyident.exceptions import InputError
 
@@ -68,14 +67,13 @@ class Trial(StoredPart):
         """Return Kish's number of observed rows or clusters, in the arm that has fewer."""
         arms = (self.observed & (self.treated == arm) for arm in (False, True))
         sizes = (sum_by(self.units, self.weights * rows) for rows in arms)
-        return float(min(size.sum() ** 2 / (size @ size) for size in sizes))
+        return min(map(effective_size, sizes))
 
     def residual_sums(self) -> list[Floats]:
         """Return, for each arm, the sum of each observed unit's deviations from its cell's mean."""
         weights, outcomes = self.weights * self.observed, np.nan_to_num(self.outcomes)
-        means = self.by_cell_and_arm(weights * outcomes) / self.by_cell_and_arm(weights).clip(
-            1e-300
-        )
+        totals = np.maximum(self.by_cell_and_arm(weights), 1e-300)
+        means = self.by_cell_and_arm(weights * outcomes) / totals
         residuals = weights * (outcomes - means[self.cells, self.treated.astype(int)])
         arms = (self.observed & (self.treated == arm) for arm in (False, True))
         sums = [
@@ -92,28 +90,19 @@ def read_trial(given: dict[str, Any], treatment: Any) -> tuple[Trial, Floats, Re
     y = read_outcome(given["y"], allows_gaps=True)
     X = read_x(np.empty((y.n_rows, 0)) if given["X"] is None else given["X"])
     W = None if given["W"] is None else read_regressors(given["W"], "W", "w")
-    readers: dict[str, Callable[[Any], PerRow]] = {
-        "sample_weight": read_weights,
-        "frequency_weight": read_frequencies,
-        "groups": read_groups,
-    }
-    more = {name: read(given[name]) for name, read in readers.items() if given[name] is not None}
-    inputs: dict[str, HasRows | None] = {"X": X, "y": y, "W": W, **more}
-    check_same_rows({name: rows for name, rows in inputs.items() if rows is not None})
+    survey = Survey.read(given, {"X": X, "y": y, "W": W})
 
     named = find_treatment(X, treatment, W)
-    covariates = encode(with_gaps_marked(X.select([j for j in X.data_positions if j not in named])))
-    weights = more["sample_weight"].values if "sample_weight" in more else np.ones(y.n_rows)
-    used = used_rows(weights, more.get("frequency_weight"), len(covariates.names))
-    weights = weights[used] / weights[used].max()
+    covariates = encode(
+        with_missing_indicators(X.select([j for j in X.data_positions if j not in named]))
+    )
+    used, weights = survey.observations(len(covariates.names))
     trial = Trial(
-        np.array(y.values[used]),
-        read_treatment(W, X.select(named), used),
-        weights,
-        number_clusters(more["groups"].values[used])
-        if "groups" in more
-        else np.arange(len(weights)),
-        np.zeros(len(weights), dtype=np.int64),
+        outcomes=np.array(y.values[used]),
+        treated=read_treatment(W, X.select(named), used),
+        weights=weights / weights.max(),
+        units=survey.units(used),
+        cells=np.zeros(len(weights), dtype=np.int64),
     )
     for arm, name in enumerate(ARMS):
         if not trial.observed[trial.treated == arm].any():

@@ -55,12 +55,29 @@ def cluster_scores(design: BlockedMatrix, reduction: Reduction, clusters: Intege
     ).T
 
     first = 0 if c <= _MOST_CONTROLS_TO_REFIT else c
+    products = _products_by_cluster(design, combinations, first, clusters)
+    own, size = np.diag_indices(len(products)), basis.shape[1]
+    crossed, residuals = products[:, :c, -k - size : -size], products[:, :c, -size:]
+    scores = -np.einsum("gck,hca->ghka", crossed, residuals, optimize=True)
+    scores[own] += products[:, c : c + k, -size:]
+    if first or not c:
+        return np.array([scores, scores])
+    left = -np.einsum("gcd,hda->ghca", products[:, :c, :c], residuals, optimize=True)
+    left[own] += residuals
+    # An effect that is nested in a cluster cannot be fitted without it, and needs no refit.
+    values, vectors = np.linalg.eigh(np.eye(c) - products[:, :c, :c])
+    inverses = vectors / np.where(values > 1e-6, values, np.inf)[:, None] @ vectors.mT
+    return np.array([scores, scores + (crossed.mT @ inverses)[:, None] @ left])
+
+
+def _products_by_cluster(
+    design: BlockedMatrix, combinations: Floats, first: int, clusters: Integers
+) -> Floats:
+    """Return each cluster's cross-products of all combinations with those from ``first`` on."""
 
     def by_cluster(chunk: Chunk) -> list[tuple[int, Floats]]:
-        values, labels = (
-            chunk.times(combinations) * np.sqrt(chunk.weights)[:, None],
-            clusters[chunk.rows],
-        )
+        values = chunk.times(combinations) * np.sqrt(chunk.weights)[:, None]
+        labels = clusters[chunk.rows]
         starts = np.flatnonzero(np.diff(labels, prepend=-1))
         return [
             (labels[i], rows.T @ rows[:, first:])
@@ -74,19 +91,7 @@ def cluster_scores(design: BlockedMatrix, reduction: Reduction, clusters: Intege
         for label, products in pieces:
             sums[label] = sums.get(label, 0.0) + products
     # In an order that does not depend on the labels or on the order of the rows
-    products = np.array(sorted((x for x in sums.values() if x.any()), key=lambda x: x[-1, -1]))
-    own, size = np.diag_indices(len(products)), basis.shape[1]
-    crossed, residuals = products[:, :c, -k - size : -size], products[:, :c, -size:]
-    scores = -np.einsum("gck,hca->ghka", crossed, residuals, optimize=True)
-    scores[own] += products[:, c : c + k, -size:]
-    if first or not c:
-        return np.array([scores, scores])
-    left = -np.einsum("gcd,hda->ghca", products[:, :c, :c], residuals, optimize=True)
-    left[own] += residuals
-    # An effect that is nested in a cluster cannot be fitted without it, and needs no refit.
-    values, vectors = np.linalg.eigh(np.eye(c) - products[:, :c, :c])
-    inverses = vectors / np.where(values > 1e-6, values, np.inf)[:, None] @ vectors.mT
-    return np.array([scores, scores + (crossed.mT @ inverses)[:, None] @ left])
+    return np.array(sorted((x for x in sums.values() if x.any()), key=lambda x: x[-1, -1]))
 
 
 def effective_counts(design: BlockedMatrix, loadings: Floats, clusters: Integers) -> list[float]:

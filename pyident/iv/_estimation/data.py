@@ -128,7 +128,7 @@ def check_layout(inputs: dict[str, Regressors], layout: Layout, needed: str) -> 
         inputs[argument] = match_columns(inputs[argument], *layout.inputs[argument], "IVRegressor")
 
 
-def encode(
+def encode_role(
     inputs: dict[str, Regressors], layout: Layout, role: str
 ) -> tuple[list[Hashable], list[Part]]:
     names: list[Hashable] = []
@@ -141,7 +141,7 @@ def encode(
 
 
 def encode_sample(rows: Rows, layout: Layout, n_threads: int, progress: ProgressMode) -> Sample:
-    encoded = {role: encode(rows.inputs, layout, role) for role in ROLES}
+    encoded = {role: encode_role(rows.inputs, layout, role) for role in ROLES}
     parts = [part for _, role_parts in encoded.values() for part in role_parts]
     weights, n_rows = rows.weights.values if rows.weights else None, rows.outcome.n_rows
     design = BlockedMatrix(

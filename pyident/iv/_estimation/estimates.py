@@ -40,7 +40,7 @@ class Settings:
     cov_type: str
     fit_intercept: bool
     fuller_alpha: float
-    weights_count_rows: bool
+    has_frequency_weights: bool
     use_t: bool | None
     bandwidth: int | None
     drops_missing: bool
@@ -55,18 +55,17 @@ class Settings:
         cov_type = check_choice(model.cov_type, "cov_type", tuple(COVARIANCES))
         if model.bandwidth is not None and cov_type != "hac":
             raise InputError('bandwidth is for cov_type="hac". Set that, or leave it None.')
+        weight_type = check_choice(model.weight_type, "weight_type", ("analytic", "frequency"))
+        lags = model.bandwidth
         return cls(
-            0.0 if method == "ols" else method,
-            "robust" if (method, cov_type) == ("ujive", "classical") else cov_type,
-            check_flag(model.fit_intercept, "fit_intercept"),
-            check_number(model.fuller_alpha, "fuller_alpha", minimum=0),
-            check_choice(model.weight_type, "weight_type", ("analytic", "frequency"))
-            == "frequency",
-            None if model.use_t is None else check_flag(model.use_t, "use_t"),
-            None
-            if model.bandwidth is None
-            else check_integer(model.bandwidth, "bandwidth", minimum=0),
-            check_choice(model.missing, "missing", ("raise", "drop")) == "drop",
+            method=0.0 if method == "ols" else method,
+            cov_type="robust" if (method, cov_type) == ("ujive", "classical") else cov_type,
+            fit_intercept=check_flag(model.fit_intercept, "fit_intercept"),
+            fuller_alpha=check_number(model.fuller_alpha, "fuller_alpha", minimum=0),
+            has_frequency_weights=weight_type == "frequency",
+            use_t=None if model.use_t is None else check_flag(model.use_t, "use_t"),
+            bandwidth=None if lags is None else check_integer(lags, "bandwidth", minimum=0),
+            drops_missing=check_choice(model.missing, "missing", ("raise", "drop")) == "drop",
         )
 
     def kappa(self, lowest_eigenvalue: float, degrees_of_freedom: float) -> float:
@@ -79,7 +78,9 @@ class Settings:
         weights = sample.design.weights
         if weights is None:
             return sample.design.n_rows
-        return float(weights.sum()) if self.weights_count_rows else int(np.count_nonzero(weights))
+        return (
+            float(weights.sum()) if self.has_frequency_weights else int(np.count_nonzero(weights))
+        )
 
 
 @dataclass(frozen=True)
@@ -131,7 +132,7 @@ def estimate(
     # As is usual, a kappa that tends to 1 counts as 1. A fixed one below 1 must not.
     projection = 1.0 if isinstance(settings.method, str) else min(fit.kappa, 1.0)
     if errors.is_robust:
-        scores = KClassScores(sample, fit, projection, settings.weights_count_rows)
+        scores = KClassScores(sample, fit, projection, settings.has_frequency_weights)
         found = _with_sandwich(found, scores, triangle, sample)
     elif spectrum:
         if settings.use_t is not False and _ROWS_PER_INSTRUMENT * k > reduction.degrees_of_freedom:
@@ -141,7 +142,9 @@ def estimate(
         if settings.method == "liml" and m == 1:
             error = liml_std_error(reduction, fit.coefficients[-1], second)
             found = replace(found, many_instrument_errors=np.array([error]))
-        doubts = describe_heteroskedasticity(sample, fit, projection, settings.weights_count_rows)
+        doubts = describe_heteroskedasticity(
+            sample, fit, projection, settings.has_frequency_weights
+        )
         found = replace(found, cautions=tuple(doubts))
     if sample.jackknife is not None and spectrum:
         found = _with_jackknife(found, sample.jackknife, reduction, sample, settings)

@@ -17,7 +17,7 @@ _LEAST_Z, _LEAST_ROBUST_Z = 4.0, 2.0
 
 
 def describe_heteroskedasticity(
-    sample: Sample, fit: KClass, projection: float, are_counts: bool
+    sample: Sample, fit: KClass, projection: float, has_frequency_weights: bool
 ) -> list[str]:
     """Compare the robust variance of each endogenous coefficient with the classical one.
 
@@ -28,15 +28,13 @@ def describe_heteroskedasticity(
     n_rows = min(max(_MOST_VALUES // len(design.dense_columns), _FEWEST_ROWS), _MOST_ROWS)
     chunk = design.take(slice(0, None, -(-design.n_rows // n_rows)))
     values, weights = chunk.times(_combinations(design.n_columns, fit, projection)), chunk.weights
-    counts = weights if are_counts else np.sign(weights)
+    counts = weights if has_frequency_weights else np.sign(weights)
     if (size := counts.sum()) < 20:
         return []
-    squares = values**2 * (1 if are_counts else weights[:, None] / weights.max())
+    squares = values**2 * (1 if has_frequency_weights else weights[:, None] / weights.max())
     squares /= np.maximum(counts @ squares / size, 1e-300)
-    ratios, variances = (
-        (counts * squares[:, -1]) @ squares[:, :-1] / size,
-        counts @ squares**2 / size - 1,
-    )
+    ratios = (counts * squares[:, -1]) @ squares[:, :-1] / size
+    variances = counts @ squares**2 / size - 1
     errors = np.sqrt(np.abs(variances[:-1] * variances[-1]) / size)
     products = (squares[:, :-1] - 1) * (squares[:, -1:] - 1) - (ratios - 1)
     robust_errors = np.sqrt(counts @ products**2) / size

@@ -128,10 +128,8 @@ class Jackknife:
         self, controls: Sequence[Any], instruments: Sequence[Any], outcomes: Floats, n_threads: int
     ) -> None:
         self.__dict__.pop("_whole", None)  # so that two are never held at once
-        self._controls, self.outcomes = (
-            Projection(controls, self.roots),
-            outcomes * self.roots[:, None],
-        )
+        self._controls = Projection(controls, self.roots)
+        self.outcomes = outcomes * self.roots[:, None]
         self._whole = Projection([*controls, *instruments], self.roots)
         self._net, self._left = (1 - x.leverage(n_threads) for x in (self._controls, self._whole))
 

@@ -51,7 +51,7 @@ def absorb_wide_controls(rows: Rows, layout: Layout, settings: Settings) -> tupl
 def jackknife_of(sample: Sample, settings: Settings) -> Jackknife:
     """``sample`` is as it was encoded."""
     design = sample.design
-    if settings.weights_count_rows and design.weights is not None:
+    if settings.has_frequency_weights and design.weights is not None:
         raise InputError(
             "Leave-one-out fits, as for UJIVE or thousands of instruments, need a row for each "
             'observation. Repeat the rows, in place of weight_type="frequency".'
@@ -81,10 +81,8 @@ def prepare(sample: Sample, settings: Settings) -> Sample:
     if not sample.effects:
         return sample
     # Few effects can stay indicators, which keeps sparse columns sparse and the bootstrap exact.
-    groups, are_few = (
-        sample.dependence.groups,
-        sum(len(x.levels) for x in sample.effects) <= _MOST_DUMMIES,
-    )
+    groups = sample.dependence.groups
+    are_few = sum(len(x.levels) for x in sample.effects) <= _MOST_DUMMIES
     needs_wild = len(groups) == 1 and len(groups[0].levels) <= MOST_WILD_CLUSTERS
     if are_few and not sample.jackknife and (needs_wild or len(sample.design.sparse_columns) > 8):
         return _with_dummies(sample)
@@ -107,10 +105,8 @@ def _with_jackknife(sample: Sample, settings: Settings, are_many: bool) -> Sampl
 
 
 def _with_dummies(sample: Sample) -> Sample:
-    design, dummies = (
-        sample.design,
-        [indicators(x.codes, len(x.levels))[:, 1:] for x in sample.effects],
-    )
+    design = sample.design
+    dummies = [indicators(x.codes, len(x.levels))[:, 1:] for x in sample.effects]
     hidden = [object() for part in dummies for _ in range(part.shape[1])]
     parts = [*(x for x in dummies if x.shape[1]), *design.parts_between(1, design.n_columns)]
     return replace(

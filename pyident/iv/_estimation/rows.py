@@ -53,7 +53,7 @@ class Rows:
             raise InputError("There is nothing to fit: every row has a missing value.")
         return replace(self._without(gaps), n_missing=self.n_missing + int(gaps.sum()))
 
-    def without_singletons(self, are_counts: bool) -> "Rows":
+    def without_singletons(self, has_frequency_weights: bool) -> "Rows":
         """A row that is alone in a level of a fixed effect says nothing of the coefficients."""
         rows = self
         if (
@@ -64,7 +64,7 @@ class Rows:
             rows = self._without(self.weights.values == 0)
         if not rows.effects or not rows.outcome.n_rows:
             return rows
-        may_be_one = rows.weights.values <= 1 if are_counts and rows.weights else None
+        may_be_one = rows.weights.values <= 1 if has_frequency_weights and rows.weights else None
         alone = singletons([labels.codes for labels in rows.effects], may_be_one)
         if alone.all():
             raise InputError(
@@ -113,10 +113,8 @@ def split_effects(X: Any, absorb: Any) -> tuple[Any, list[int], list[Labels]]:
         )
     names_of, columns = column_names(X) or [], columns_of(X)
     positions = Regressors("X", names_of, [], 0, None, ()).find(absorb, "absorb")
-    labels, X = (
-        [read_labels(columns[j], "X") for j in positions],
-        X.copy(deep=False) if is_pandas(X, "DataFrame") else X,
-    )
+    labels = [read_labels(columns[j], "X") for j in positions]
+    X = X.copy(deep=False) if is_pandas(X, "DataFrame") else X
     for j in positions:
         if not is_pandas(X, "DataFrame"):
             X = nw.from_native(X).with_columns(nw.lit(False).alias(names_of[j])).to_native()
@@ -129,10 +127,8 @@ def read_rows(given: dict[str, Any], absorb: Any, *, drops: bool) -> Rows:
     """``given`` has the arguments of fit."""
     given = dict(zip(given, without_empty_rows(*given.values()), strict=True))
     X, absorbed, effects = split_effects(given["X"], absorb)
-    inputs, outcome = (
-        read_inputs(X, given["Z"], given["C"]),
-        read_outcome(given["y"], allows_gaps=drops),
-    )
+    inputs = read_inputs(X, given["Z"], given["C"])
+    outcome = read_outcome(given["y"], allows_gaps=drops)
     each: dict[str, Any] = inputs | {"y": outcome}
     if given["sample_weight"] is not None:
         each["sample_weight"] = read_weights(given["sample_weight"], allows_gaps=drops)

@@ -48,8 +48,11 @@ def _leverage_correction(whole: Floats, left: Floats) -> Floats:
 class KClassScores:
     """The fitted X is X less ``projection`` times its first-stage residual."""
 
-    def __init__(self, sample: Sample, fit: KClass, projection: float, frequency: bool) -> None:
-        self.design, self.fit, self.has_frequency_weights = sample.design, fit, frequency
+    def __init__(
+        self, sample: Sample, fit: KClass, projection: float, has_frequency_weights: bool
+    ) -> None:
+        self.design, self.fit = sample.design, fit
+        self.has_frequency_weights = has_frequency_weights
         self.n_controls, self.k = fit.reduction.n_controls, fit.reduction.n_instruments
         self.m, self._absorbed = fit.reduction.n_endogenous, sample.absorbed
         self._shares_left: Floats | None = None  # by the fixed effects, of each row
@@ -161,10 +164,8 @@ class KClassScores:
         grams, shift = self.design.sparse_grams(np.vstack([*self.design.map(weights_of, c + 8)]))
         maps = self.combinations[:, :end].copy()
         maps[0] += shift @ maps
-        own, (hansen, xx, xy, yy, uu, uv, vv) = (
-            maps[:, :first],
-            maps[:, first:].T @ grams[1:] @ maps[:, first:],
-        )
+        own = maps[:, :first]
+        hansen, xx, xy, yy, uu, uv, vv = maps[:, first:].T @ grams[1:] @ maps[:, first:]
         pairs = np.block([[xx, xy], [xy, yy]]), np.block([[uu, uv], [uv, vv]])
         return ScoreSums(own.T @ grams[0] @ own, hansen, *pairs, np.zeros(hansen.shape))
 

@@ -31,7 +31,7 @@ class Solution(NamedTuple):
     effects: FixedEffects | None
 
 
-def factorise(sample: Sample) -> Floats:
+def factorise_sample(sample: Sample) -> Floats:
     triangle = triangular_factor(sample.design)
     if triangle is None:
         sample.check_values()
@@ -95,10 +95,8 @@ def _reduce(
     if sample.absorbed is not None:
         reduction = replace(reduction, n_absorbed=sample.absorbed.absorber.rank)
     if sample.n_instruments is not None:
-        reduction, dropped["instruments"] = (
-            replace(reduction, n_unlisted=sample.n_instruments - reduction.n_instruments),
-            [],
-        )
+        reduction = replace(reduction, n_unlisted=sample.n_instruments - reduction.n_instruments)
+        dropped["instruments"] = []
     if reduction.degrees_of_freedom < 1 and (sample.effects or sample.jackknife):
         raise InputError(
             f"The fixed effects, controls and instruments leave no degrees of freedom of "

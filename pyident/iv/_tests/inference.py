@@ -57,17 +57,15 @@ class Test:
     needs_strong_instruments: bool = False
 
     def is_valid(self, model: FittedModel, position: int | None) -> bool:
-        m, holds = (
-            model.reduction.n_endogenous,
-            {
-                "any": True,
-                "classical": not model.is_robust,
-                "robust": model.is_robust,
-                "independent": COVARIANCES[model.cov_type].is_independent,
-                "few clusters": model.cluster_scores is not None,
-                "one instrument": model.tf_f is not None,
-            },
-        )
+        m = model.reduction.n_endogenous
+        holds = {
+            "any": True,
+            "classical": not model.is_robust,
+            "robust": model.is_robust,
+            "independent": COVARIANCES[model.cov_type].is_independent,
+            "few clusters": model.cluster_scores is not None,
+            "one instrument": model.tf_f is not None,
+        }
         if position is not None and position >= m:
             scopes = ["any"]
         elif m == 1:
@@ -219,10 +217,8 @@ class Inference(FittedModel):
         first_stage = Spectrum.from_roots(
             explained[:, :-1], unexplained[:-1, :-1] / math.sqrt(degrees), degrees
         )
-        statistic, n_spare = (
-            float(first_stage.eigenvalues[0]),
-            first_stage.n_spare + self.reduction.n_unlisted,
-        )
+        statistic = float(first_stage.eigenvalues[0])
+        n_spare = first_stage.n_spare + self.reduction.n_unlisted
         return TestResult(statistic, chi2_pvalue(statistic, n_spare), "Cragg-Donald test")
 
     def check_canonical(self, what: str) -> None:

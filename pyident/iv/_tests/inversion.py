@@ -10,9 +10,9 @@ from pyident._typing import Floats
 from pyident.sets import IntervalSet
 
 
-def probes_around(angle: float, error: float) -> Floats:
+def probes_around(angle: float, error: float, n_near: int = 17) -> Floats:
     """Cover half a turn, most closely within some ``error`` of tan θ from one angle."""
-    near = angle + min(error * np.cos(angle) ** 2, 0.1) * np.sinh(np.linspace(-4, 4, 17))
+    near = angle + min(error * np.cos(angle) ** 2, 0.1) * np.sinh(np.linspace(-4, 4, n_near))
     return np.unique(
         [*np.linspace(-np.pi / 2, np.pi / 2, 33), *((near + np.pi / 2) % np.pi - np.pi / 2)]
     )
@@ -34,8 +34,16 @@ def accepted_set(
     """Return the values at which ``surplus`` is not positive. Each piece needs a probe."""
     angles = np.unique(probes)
     values = [surplus(angle) for angle in angles]
-    tangents = np.tan(roots_between(surplus, angles, values)).tolist()
-    tangents = [-np.inf] * int(values[0] <= 0) + tangents + [np.inf] * int(values[-1] <= 0)
+    roots = roots_between(surplus, angles, values)
+    return set_from_angles(roots, (values[0] <= 0, values[-1] <= 0), centre, unit)
+
+
+def set_from_angles(
+    ends: Sequence[float], accepts_limits: tuple[bool, bool], centre: float, unit: float
+) -> IntervalSet:
+    """The decision changes at each of ``ends``. The limits are the angles −π/2 and π/2."""
+    first, last = map(int, accepts_limits)
+    tangents = [-np.inf] * first + np.tan(ends).tolist() + [np.inf] * last
     return IntervalSet(np.sort(centre - unit * np.array(tangents)).reshape(-1, 2))
 
 

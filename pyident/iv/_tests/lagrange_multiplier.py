@@ -29,10 +29,8 @@ def confidence_set(spectrum: Spectrum, level: float, parameter: int) -> Interval
     """Join the pieces around the eigenvectors, at each of which the statistic is 0."""
     if spectrum.n_spare == 0:
         return likelihood_ratio.confidence_set(spectrum, level, parameter)
-    eigenvalues, critical = (
-        _eigenvalues(spectrum),
-        max(chi2_critical_value(level, 1, spectrum.residual_degrees), 1e-20),
-    )
+    eigenvalues = _eigenvalues(spectrum)
+    critical = max(chi2_critical_value(level, 1, spectrum.residual_degrees), 1e-20)
     reach = np.sqrt(critical * eigenvalues)
     if np.any((eigenvalues + reach)[:-1] >= (eigenvalues - reach)[1:]):
         return WHOLE_LINE

@@ -70,10 +70,8 @@ def _curve(alpha: float) -> tuple[Floats, Floats]:
     gaps = first**2 / q * np.geomspace(1, 2 * z**3 / first, _POINTS) * q
     inverses = gaps / (q**3 - gaps * (3 * q - q**2 / 2 + q**3 / 6))
     roots = np.sqrt(q + gaps)
-    roots, inverses = (
-        np.append(z, roots[gaps < 20 * first]),
-        np.append(0, inverses[gaps < 20 * first]),
-    )
+    roots = np.append(z, roots[gaps < 20 * first])
+    inverses = np.append(0, inverses[gaps < 20 * first])
     means = np.geomspace(first, 100, 8 * _POINTS)
     while len(means):
         # The negative end lies on the curve so far for these, and μ falls out of t there.

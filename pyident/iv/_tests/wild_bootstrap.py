@@ -13,10 +13,10 @@ from pyident._kernels.random import block_generator
 from pyident._parallel.threads import one_blas_thread
 from pyident._typing import Floats
 from pyident.iv._tests.fitted_model import FittedModel
-from pyident.iv._tests.inversion import direction
+from pyident.iv._tests.inversion import at_angle, direction, probes_around, set_from_angles
 from pyident.sets import IntervalSet
 
-_N_DRAWS = 999
+_N_DRAWS, _NEAR_PROBES, _BISECTIONS = 999, 41, 26
 _FEWEST_FOR_SIGNS, _MOST_TO_ENUMERATE = 8, 11
 
 
@@ -37,25 +37,19 @@ def confidence_set(model: FittedModel, level: float, parameter: int) -> Interval
     least_squares, unit = scales[:, 1] / scales[0, 0]
 
     def accepts(angle: float) -> bool:
-        return (
-            _pvalue(draws.statistics(np.array([np.sin(angle), np.cos(angle)]))) > 1 - level + 1e-12
-        )
+        return _pvalue(draws.statistics(at_angle(angle))) > 1 - level + 1e-12
 
     sine, cosine = np.linalg.svd(basis[: model.reduction.n_instruments])[2][-1]
     centre, error = np.arctan2(sine, cosine), np.sqrt(model.cov[0, 0]) / abs(unit)
-    near = centre + min(error * cosine**2, 0.1) * np.sinh(np.linspace(-4, 4, 41))
-    angles = np.unique(
-        [*np.linspace(-np.pi / 2, np.pi / 2, 33), *(near + np.pi / 2) % np.pi - np.pi / 2]
-    )
-    accepted, tangents = np.array(list(map(accepts, angles))), []
+    angles = probes_around(centre, error, _NEAR_PROBES)
+    accepted, ends = np.array(list(map(accepts, angles))), []
     for i in np.flatnonzero(accepted[:-1] != accepted[1:]):
         inside, outside = angles[[i, i + 1] if accepted[i] else [i + 1, i]]
-        for _ in range(26):
+        for _ in range(_BISECTIONS):
             middle = (inside + outside) / 2
             inside, outside = (middle, outside) if accepts(middle) else (inside, middle)
-        tangents.append(np.tan((inside + outside) / 2))
-    tangents = [-np.inf] * int(accepted[0]) + tangents + [np.inf] * int(accepted[-1])
-    return IntervalSet(np.sort(least_squares - unit * np.array(tangents)).reshape(-1, 2))
+        ends.append((inside + outside) / 2)
+    return set_from_angles(ends, (accepted[0], accepted[-1]), least_squares, unit)
 
 
 class _Draws:
@@ -63,10 +57,8 @@ class _Draws:
 
     def __init__(self, model: FittedModel) -> None:
         assert model.cluster_scores is not None
-        (plain, jackknifed), (n_clusters, k, size) = (
-            model.cluster_scores,
-            model.cluster_scores.shape[2:],
-        )
+        plain, jackknifed = model.cluster_scores
+        n_clusters, k, size = model.cluster_scores.shape[2:]
         self._sums = np.tensordot(_weights(n_clusters), plain.sum(axis=0), 1)
         scores = np.tensordot(_weights(n_clusters), jackknifed, (1, 1))
         # With hardly more clusters than instruments, the variance would undo any difference.

@@ -12,13 +12,12 @@ from typing import Any, Self
 
 import numpy as np
 from scipy import stats
-from sklearn.base import BaseEstimator, clone, is_regressor
+from sklearn.base import BaseEstimator, is_regressor
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import Ridge
-from sklearn.multioutput import MultiOutputRegressor
 from sklearn.neural_network import MLPRegressor
-from sklearn.utils import get_tags
 
+from pyident._inputs.learners import for_several_outputs, seeded_clone
 from pyident._kernels.chunks import slices
 from pyident._typing import Floats
 from pyident.exceptions import InputError, InputTypeError, SamplingError
@@ -43,8 +42,7 @@ def read_summaries(summaries: Any) -> Any:
         return _LinearPlusNetwork()
     if not (isinstance(summaries, BaseEstimator) and is_regressor(summaries)):
         raise InputTypeError(f"{wanted} such as LinearRegression(), not {summaries!r}.")
-    is_multiple = get_tags(summaries).target_tags.multi_output
-    return summaries if is_multiple else MultiOutputRegressor(summaries)
+    return for_several_outputs(summaries)
 
 
 @dataclass(frozen=True)
@@ -85,7 +83,8 @@ class Summaries:
         self._standardise, self._block_rows = _Standardiser.of(statistics[is_valid]), block_rows
         inputs, moments = self._standardise(statistics[is_valid]), _moments(theta[is_valid])
         n_held = int(_HELD_OUT * len(inputs))
-        self._regressor = _seeded(regressor, seed).fit(inputs[:-n_held], moments[:-n_held])
+        regressor = seeded_clone(regressor, lambda: seed % 2**32)
+        self._regressor = regressor.fit(inputs[:-n_held], moments[:-n_held])
         self._axes = _canonical_axes(self._predict(inputs[-n_held:]), moments[-n_held:])
 
     @property
@@ -136,13 +135,6 @@ class _LinearPlusNetwork(BaseEstimator):  # type: ignore[misc]
     def predict(self, inputs: Floats) -> Floats:
         curved = self.spread_ * self.network_.predict(np.float32(inputs))
         return np.asarray(self.linear_.predict(inputs) + curved)
-
-
-def _seeded(regressor: Any, seed: int) -> Any:
-    """Return a copy in which every unset ``random_state`` follows the fit's."""
-    copy = clone(regressor)
-    unset = [k for k, v in copy.get_params().items() if k.endswith("random_state") and v is None]
-    return copy.set_params(**dict.fromkeys(unset, seed % 2**32))
 
 
 def _moments(theta: Floats) -> Floats:

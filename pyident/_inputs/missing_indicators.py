@@ -1,4 +1,4 @@
-"""Covariates with missing values, for methods that use them only to group or predict."""
+"""The missing-indicator method, for covariates that serve only to group or to predict."""
 
 from dataclasses import replace
 
@@ -9,7 +9,7 @@ from pyident._inputs.frames import FrameColumn
 from pyident._inputs.regressors import Regressors
 
 
-def with_gaps_marked(X: Regressors) -> Regressors:
+def with_missing_indicators(X: Regressors) -> Regressors:
     """Make a gap a category of its own, or in numbers the median beside a new indicator."""
     if not X.gaps().any():
         return X
