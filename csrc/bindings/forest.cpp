@@ -126,8 +126,8 @@ Array forest_averages(const Integers& sizes, const Int32s& nodes, const Array& t
               (values || !by_tree) && n_threads > 0,
           "Sizes differ.");
   Array averages({x.rows, by_tree ? n_trees * v.cols : v.cols});
-  // As few blocks as keep every thread busy, and their sums in cache.
-  const Index most = std::max<Index>((1 << 17) / v.cols, 512) * n_threads;
+  // As few blocks as keep every thread busy, and their points in cache.
+  const Index most = (values ? 16384 : 512) * n_threads;
   const Index n_blocks = std::min((x.rows + most - 1) / most * n_threads, (x.rows + 63) / 64);
   const Index per_block = n_blocks ? (x.rows + n_blocks - 1) / n_blocks : 1;
   const forest::AverageJob job{firsts.data(),
