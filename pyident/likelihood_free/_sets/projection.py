@@ -7,14 +7,17 @@ Each search is a generator, which yields the parameters that it wants tested and
 residuals. Running many side by side gives the simulator large batches to share among cores.
 """
 
+import math
 from collections.abc import Callable, Generator, Iterable
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import TypeAlias, TypeVar
 
 import numpy as np
+from scipy.linalg.lapack import dgels
 from scipy.optimize import lsq_linear
 
+from pyident._cached import cached_property
 from pyident._typing import Floats
 from pyident.likelihood_free._sets.region import Region, spread_out
 from pyident.likelihood_free._sets.target import Target
@@ -38,9 +41,15 @@ class _Point:
     value: float
     probes: Floats  # steps in each parameter that change the residual by more than its noise
 
+    @cached_property
+    def square(self) -> float:
+        """The squared length of the residual, which is infinite where it cannot be trusted."""
+        length = math.hypot(*self.residual.tolist())
+        return length**2 if length < 1e100 else math.inf
+
     @property
     def passes(self) -> bool:
-        return bool(np.abs(self.residual).max() <= 1 and self.residual @ self.residual <= 1)
+        return self.square <= 1
 
 
 @dataclass(frozen=True)
@@ -238,14 +247,14 @@ class Projection:
         # A slight ridge penalty picks the shortest of the steps that fit equally well.
         ridge = 1e-3 * float(np.linalg.norm(errors)) * np.eye(len(reach))
         # Heavily weighted rows keep the step from changing a fixed sum.
-        sums = self._region.sums * reach
-        sums *= 1e4 * (np.linalg.norm(scaled) + ridge[0, 0]) / sums.max(axis=1, keepdims=True)
-        matrix = np.vstack([scaled, ridge, sums])
+        if len(sums := self._region.sums * reach):
+            sums *= 1e4 * (np.linalg.norm(scaled) + ridge[0, 0]) / sums.max(axis=1, keepdims=True)
+        matrix = np.concatenate([scaled, ridge, sums])
         wanted = np.concatenate([-errors, np.zeros(len(reach) + len(sums))])
         has_wall, n_tries = False, 3
         while n_tries:
             bounds = np.maximum(lower, -radius), np.maximum(np.minimum(upper, radius), 1e-300)
-            step = lsq_linear(matrix, wanted, bounds, method="bvls").x
+            step = _solve_within(matrix, wanted, *bounds)
             if np.sum((errors + scaled @ step) ** 2) > 0.98 * (errors @ errors):
                 break
             tried = yield from self._visit(point.theta + step * reach, point.probes)
@@ -287,8 +296,17 @@ class Projection:
             if not requests:
                 return [results[i] for i in range(len(searches))]
             residuals = self._residuals(np.concatenate(list(requests.values())))
-            ends = np.cumsum([len(request) for request in requests.values()])
-            answers = dict(zip(requests, np.split(residuals, ends[:-1]), strict=True))
+            spans = pairwise(accumulate(map(len, requests.values()), initial=0))
+            answers = {i: residuals[a:b] for i, (a, b) in zip(requests, spans, strict=True)}
+
+
+def _solve_within(matrix: Floats, wanted: Floats, lower: Floats, upper: Floats) -> Floats:
+    """Solve bounded least squares. Most steps reach no bound, and need only one factorisation."""
+    _, solution, has_failed = dgels(matrix, wanted)
+    step: Floats = solution[: len(lower)]
+    if has_failed or not ((lower <= step) & (step <= upper)).all():
+        step = lsq_linear(matrix, wanted, (lower, upper), method="bvls").x
+    return step
 
 
 def _centre_and_spread(values: Floats) -> tuple[float, float]:
@@ -310,5 +328,5 @@ def _errors(point: _Point, goal: _Goal | None) -> Floats:
 
 
 def _loss(point: _Point, goal: _Goal | None) -> float:
-    errors = _errors(point, goal)
-    return float(errors @ errors) if np.abs(errors).max() < 1e100 else np.inf
+    miss = 0.0 if goal is None else float(goal.miss(point.value))
+    return point.square + miss**2 if abs(miss) < 1e100 else math.inf

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from pyident._cached import cached_property
 from pyident._display.wording import listed, quoted
 from pyident._inputs.arguments import position_of
 from pyident._inputs.arrays import as_floats
@@ -52,7 +53,7 @@ class Region:
         """Return the length of a long step in each parameter."""
         return np.asarray(self.scale + np.abs(theta - self._centre))
 
-    @property
+    @cached_property
     def sums(self) -> Floats:
         """A row for each fixed sum, with ones at its parameters."""
         rows = np.zeros((len(self._simplices), len(self.lower)))
@@ -88,7 +89,8 @@ class Region:
         return np.concatenate([pool[spread_out(pool, count // 2)] for pool in pools])
 
     def _in_box(self, theta: Floats) -> Floats:
-        return np.clip(np.where(self._prior.is_discrete, np.round(theta), theta), *self.ends)
+        rounded = np.where(self.is_discrete, np.rint(theta), theta)
+        return np.asarray(np.minimum(np.maximum(rounded, self.ends[0]), self.ends[1]))
 
     def _tighten(self, simplex: Simplex) -> None:
         own, prior = simplex.columns, self._prior
@@ -105,17 +107,25 @@ class Region:
 
 def spread_out(points: Floats, count: int) -> Integers:
     """Choose rows by farthest-point sampling, on the scale of ranks."""
-    ranks = np.column_stack([np.searchsorted(np.sort(x), x) for x in points.T]) / len(points)
+    values = np.ascontiguousarray(points.T)
     # Ranks alone would hide a small, distant mode, and values alone all detail beside it.
-    places = np.hstack([ranks, points / np.maximum(np.ptp(points, axis=0), 1e-300)])
-    chosen, distances = [0], np.full(len(points), np.inf)
+    scaled = values / np.maximum(np.ptp(values, axis=1, keepdims=True), 1e-300)
+    places = np.vstack([*(_count_below(x) / len(x) for x in values), scaled])
+    chosen, distances, gaps = [0], np.full(len(points), np.inf), np.empty_like(places)
     while len(chosen) < count:
-        gaps = places - places[chosen[-1]]
-        distances = np.minimum(distances, np.einsum("ij,ij->i", gaps, gaps))
-        if not distances.any():
+        np.subtract(places, places[:, chosen[-1], None], out=gaps)
+        np.minimum(distances, np.einsum("ij,ij->j", gaps, gaps), out=distances)
+        if not distances[farthest := int(distances.argmax())]:
             break
-        chosen.append(int(distances.argmax()))
+        chosen.append(farthest)
     return np.array(chosen)
+
+
+def _count_below(values: Floats) -> Integers:
+    order, counts = values.argsort(), np.empty(len(values), np.int64)
+    is_new = np.diff(values[order], prepend=-np.inf) != 0
+    counts[order] = np.maximum.accumulate(np.arange(len(values)) * is_new)
+    return counts
 
 
 def _read_bounds(bounds: Any, prior: Prior) -> tuple[Floats, Floats]:

@@ -15,12 +15,17 @@ from pyident.svar._identification.scheme import Item, Scheme, VARLayout
 
 
 def consistent_scheme(shocks: Mapping[Hashable, list[Item]], model: VARLayout) -> Scheme:
-    """Return the scheme, without zeros that a shock's other zeros imply.
+    """Return the scheme, without zeros that a shock's other zeros imply."""
+    check_shock_count(list(shocks), len(model.variables))
+    for items in shocks.values():
+        _check_opposites([item for item in items if item.kind == codes.SIGN])
+    has_zeros = any(item.is_zero for items in shocks.values() for item in items)
+    return _with_independent_zeros(shocks, model) if has_zeros else Scheme(shocks, model)
 
-    What holds at a random reduced form holds at almost all, so one such form is tried.
-    """
+
+def _with_independent_zeros(shocks: Mapping[Hashable, list[Item]], model: VARLayout) -> Scheme:
+    """What holds at a random reduced form holds at almost all, so one such form is tried."""
     n, rng = len(model.variables), np.random.default_rng(0)
-    check_shock_count(list(shocks), n)
     cholesky = np.eye(n) + np.tril(rng.uniform(-0.5, 0.5, (n, n)), -1) / np.sqrt(n)
     coefficients = np.zeros((model.data.shape[1] - n, n))
     # Near a rotation, rows at distant horizons still differ from each other.
@@ -73,16 +78,21 @@ def _extended(basis: Floats, row: Floats) -> Floats:
     return np.vstack([basis, row / length]) if length > NEGLIGIBLE else basis
 
 
-def _check_signs(signs: list[tuple[Item, Floats]], basis: Floats, zeros: list[Item]) -> None:
+def _check_opposites(signs: list[Item]) -> None:
     seen: dict[object, Item] = {}
-    for item, row in signs:
-        clash = [seen[item.rows]] if item.rows in seen else []
-        if not clash and len(_extended(basis, row)) == len(basis):
-            clash = [zero for zero in zeros if zero.rows == item.rows] or zeros
-        if clash:
-            conflict = [one.restriction for one in (*clash, item)]
-            raise RestrictionError(
-                f"{listed(conflict)} contradict each other or leave no room. Drop one of them.",
-                conflict,
-            )
-        seen[item.rows] = item
+    for item in signs:
+        if seen.setdefault(item.rows, item) is not item:
+            raise _contradiction([seen[item.rows], item])
+
+
+def _check_signs(signs: list[tuple[Item, Floats]], basis: Floats, zeros: list[Item]) -> None:
+    for item, row in signs if zeros else ():
+        if len(_extended(basis, row)) == len(basis):
+            raise _contradiction([*([z for z in zeros if z.rows == item.rows] or zeros), item])
+
+
+def _contradiction(items: list[Item]) -> RestrictionError:
+    conflict = [item.restriction for item in items]
+    return RestrictionError(
+        f"{listed(conflict)} contradict each other or leave no room. Drop one of them.", conflict
+    )

@@ -1,6 +1,7 @@
 """Conjugate priors on the reduced form, each written as more rows of the regression."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, Literal, TypeAlias
 
@@ -263,22 +264,32 @@ def own_autoregressions(data: VARData, *, is_robust: bool = False) -> tuple[Floa
     """
     (n_periods, n), count = data.values.shape, int(data.included.sum())
     order = min(data.lags, (count - 2) // 2)
-    spreads, residuals = np.empty(n), np.empty((n_periods, n))
-    for j, name in enumerate(data.names):
-        rows = np.column_stack([data.regressors[:, j : order * n : n], data.values[:, j]])
-        weights, least = data.included.astype(float), 0.0
-        for _ in range(10 if is_robust else 1):
-            centred = rows - weights @ rows / weights.sum()
-            scaled = centred * np.sqrt(weights)[:, None]
-            errors = (
-                centred[:, -1] - centred[:, :-1] @ np.linalg.lstsq(scaled[:, :-1], scaled[:, -1])[0]
-            )
-            spread = np.sqrt(weights @ errors**2 / (count - order - 1))
-            if not least and spread <= COLLINEAR * rows[data.included, -1].std():
+    rows = np.empty((n, order + 1, n_periods))
+    rows[:, :-1] = data.regressors[:, : order * n].T.reshape(order, n, n_periods).swapaxes(0, 1)
+    rows[:, -1] = data.values.T
+    weights, least = np.tile(data.included.astype(float), (n, 1)), None
+    for _ in range(10 if is_robust else 1):
+        rows -= rows @ (weights / weights.sum(axis=1, keepdims=True))[..., None]
+        scaled = rows if weights.min() == weights.max() == 1 else rows * np.sqrt(weights)[:, None]
+        errors = rows[:, -1] - (_slopes(scaled)[:, None] @ rows[:, :-1])[:, 0]
+        spreads = np.sqrt(np.vecdot(weights, errors**2) / (count - order - 1))
+        if least is None:
+            for j in np.flatnonzero(spreads <= COLLINEAR * rows[:, -1, data.included].std(axis=1)):
                 raise InputError(
-                    f"Column {name!r} of Y is an exact function of its own past. Drop it."
+                    f"Column {data.names[j]!r} of Y is an exact function of its own past. Drop it."
                 )
-            least = least or spread / 100  # a series that seldom moves would shrink it to 0
-            spreads[j], residuals[:, j] = max(spread, least), errors
-            weights = data.included * 5 / (4 + (errors / spreads[j]) ** 2)
-    return spreads, residuals
+            least = spreads / 100  # a series that seldom moves would shrink it to 0
+        spreads = np.maximum(spreads, least)
+        weights = data.included * 5 / (4 + (errors / spreads[:, None]) ** 2)
+    return spreads, errors.T
+
+
+def _slopes(rows: Floats) -> Floats:
+    """Regress each last row on the others: by their cross-products, if those lose few digits."""
+    sizes = np.abs(rows[:, -1]).max(axis=1, initial=1e-300)[:, None, None]
+    grams = (scaled := rows / sizes) @ scaled.mT
+    with suppress(np.linalg.LinAlgError):
+        left = np.diagonal(np.linalg.cholesky(grams), axis1=1, axis2=2) ** 2
+        if (left > 1e-7 * np.diagonal(grams, axis1=1, axis2=2)).all():
+            return np.linalg.solve(grams[:, :-1, :-1], grams[:, :-1, -1:])[..., 0]
+    return np.array([np.linalg.lstsq(own[:-1].T, own[-1])[0] for own in rows])
