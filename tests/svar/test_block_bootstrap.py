@@ -9,7 +9,7 @@ from pyident._kernels.random import draw_seed
 from pyident.exceptions import AccuracyWarning, InputError
 from pyident.svar._inference.residual_bootstrap import FittedSample
 
-from helpers import KnownVAR, simulate_var
+from helpers import KnownVAR, simulate_var, uhlig
 
 DATA = simulate_var(3, 122).to_numpy()
 
@@ -98,3 +98,13 @@ def test_check_coverage_is_the_same_on_any_number_of_threads():
         for n in (1, 3)
     )
     assert_array_equal(one.to_frame(), three.to_frame())
+
+
+def test_a_band_that_rests_on_one_episode_dates_it():
+    model, data = uhlig(n_draws=0, random_state=0)
+    model.set_params(horizon=6)
+    with pytest.warns(AccuracyWarning, match="largest residuals at 1980-0[45] and 2001-09"):
+        model.fit(data).confidence_band(0.9)
+    calm = model.fit(data, exclude=[("1979-10", "1982-12"), ("2001-09", "2001-11")])
+    width = calm.confidence_band(0.9).sel(variable="fed_funds").upper.max()
+    assert width < 2 * calm.band_.sel(variable="fed_funds").upper.max()

@@ -11,10 +11,12 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from scipy import special
 
 from pyident import _core
 from pyident._config import kernel
 from pyident._display.progress import Progress
+from pyident._display.wording import listed
 from pyident._kernels.chunks import slices
 from pyident._kernels.plan import BOOTSTRAP_BLOCK
 from pyident._kernels.random import split_seed
@@ -22,7 +24,7 @@ from pyident._parallel.blocks import Task
 from pyident._parallel.workers import Workers
 from pyident._statistics.least_squares import influence
 from pyident._statistics.weighted import quantiles
-from pyident._typing import Floats
+from pyident._typing import Floats, Integers
 from pyident.exceptions import AccuracyWarning, _warn
 from pyident.svar._inference.residual_bootstrap import FittedSample
 from pyident.svar._reduced_form.misfit import whitened_squares
@@ -34,6 +36,8 @@ _DRAWS_FOR_BIAS = 256
 _FEWEST_GROUPS, _MOST_GROUPS = 10, 24
 _LEAST_TAIL = 0.05  # the share of the misses that is allowed on the short side
 _VALUES_PER_CALL = 2**19
+# In normal critical values. Samples without outliers stay below the first.
+_UNUSUAL, _ERRATIC = 3, 5
 
 
 class Studentised(NamedTuple):
@@ -109,6 +113,29 @@ def pointwise_critical_values(t: Floats, level: float) -> Floats:
     return np.where(
         far < both, far.clip(both / 10), np.where(far[::-1] < both, near.clip(both), both)
     )
+
+
+def warn_if_erratic(
+    critical: Floats, variables: Integers, level: float, sample: FittedSample
+) -> None:
+    """Resamples that lack a dominant episode have a small standard error, and so a huge t.
+
+    ``variables`` says whose response each critical value is for.
+    """
+    excess = critical / special.ndtri((1 + max(level, 0.5)) / 2)
+    if excess.max(initial=0.0) > _ERRATIC:
+        erratic = np.broadcast_to(variables, critical.shape)[excess > _UNUSUAL]
+        rows = np.unique(np.abs(sample.residuals[:, erratic]).argmax(axis=0)).tolist()
+        places = [
+            f"row {x + sample.lags}" if sample.dates is None else sample.dates[x] for x in rows
+        ]
+        _warn(
+            f"The bootstrap's critical values reach {excess.max():,.0f} times the normal one, so "
+            "the band is very wide at some horizons. Those responses rest on a few volatile "
+            f"periods: their variables have their largest residuals at {listed(places)}. Compare "
+            "a fit that leaves such episodes out, with exclude=.",
+            AccuracyWarning,
+        )
 
 
 def unevenness(sample: FittedSample) -> float:

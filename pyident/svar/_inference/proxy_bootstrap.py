@@ -103,6 +103,9 @@ class ProxyBootstrap(Stored):
         if check_choice(kind, "kind", ("pointwise", "joint")) == "joint":
             t = t[index].reshape(len(t), -1).max(axis=1)
         critical = block_bootstrap.critical_values(t, level)
+        if kind == "pointwise":
+            variables = np.indices(critical.shape)[1][index]
+            block_bootstrap.warn_if_erratic(critical[index], variables, level, self._sample)
         critical = critical * (1 + block_bootstrap.unevenness(self._sample))
         lower, upper = self._ratios.anderson_rubin_ends(critical)[index]
         return Band(lower, upper, axes)

@@ -1,6 +1,6 @@
 """The residual bootstrap of a VAR."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -37,6 +37,7 @@ class FittedSample(StoredPart):
     included: Booleans | None = None  # each excluded period has a dummy, among the last regressors
     normalization: Normalization = ()
     instrument: Floats | None = None  # NaN where it has no value
+    dates: Sequence[str] | None = None
 
     @classmethod
     def of(cls, model: Any, horizon: int) -> "FittedSample":
@@ -49,7 +50,7 @@ class FittedSample(StoredPart):
         sample = cls(
             *fit, model.lags_, model._cumulative, horizon, shift, None, model._normalization
         )
-        return sample.leaving_out(included_in(model))
+        return replace(sample, dates=model.dates_).leaving_out(included_in(model))
 
     def leaving_out(self, included: Booleans) -> "FittedSample":
         """The errors of excluded periods stay in every resampled series, for the lags' sake."""

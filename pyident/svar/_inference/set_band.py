@@ -47,6 +47,8 @@ class SetBand:
                 sample, corrected, envelope.changes, self.n_draws, seed, n_threads, bar
             )
         outward = block_bootstrap.pointwise_critical_values(found.t[:, :2], self.level)[1]
+        variables = np.arange(outward.shape[-1]) % len(self.names)
+        block_bootstrap.warn_if_erratic(outward, variables, self.level, sample)
         critical = outward.max(axis=0) * (1 + block_bootstrap.unevenness(sample))
         doubts = found.std_error[3:]
         if len(doubts):

@@ -254,6 +254,8 @@ class VARBootstrap(Stored):
             critical = np.full((2, *t.shape[1:]), block_bootstrap.critical_values(largest, level))
         else:
             critical = block_bootstrap.pointwise_critical_values(t, level)
+            variables = np.indices(self.estimate.shape)[1][index]
+            block_bootstrap.warn_if_erratic(critical, variables, level, self._sample)
         below, above = (
             critical * self.std_errors[index] * (1 + block_bootstrap.unevenness(self._sample))
         )
