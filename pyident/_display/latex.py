@@ -32,7 +32,8 @@ _ESCAPES = (
 
 
 def latex_text(text: str) -> str:
-    return re.sub("-(?=-)", "-{}", one_line(text).translate(str.maketrans(_ESCAPES)))
+    text = re.sub("-(?=-)", "-{}", one_line(text).translate(str.maketrans(_ESCAPES)))
+    return re.sub('"([^"]*)"', r"``\1''", text)
 
 
 def _mathematics(text: str) -> str:

@@ -27,6 +27,16 @@ def _times(dates: Sequence[Any]) -> Any:
     return np.arange(len(dates)) if moments is None or np.isnat(moments).any() else moments
 
 
+def _bar_edges(times: Any) -> Any:
+    """Return the points halfway between the dates, and as far beyond the first and the last."""
+    if times.dtype.kind == "M":
+        times = times.astype("M8[us]")
+    halves = np.diff(times) / 2 if len(times) > 1 else times - times
+    return np.concatenate(
+        [times[:1] - halves[:1], times + np.resize([*halves, halves[-1]], len(times))]
+    )
+
+
 def _shade(axes: Any, times: Any, ends: Floats, color: Any, alpha: float = 0.25) -> None:
     axes.fill_between(times, *ends, color=color, alpha=alpha, linewidth=0)
 
@@ -115,17 +125,17 @@ def plot_decomposition(
     """Stack all parts but the baseline, upward where positive and downward where not."""
     ax, times, parts = single_axes(ax, (7.5, 3.6), has_dates=True), _times(dates), parts[:, :-1]
     labels = plain_labels(names[:-1])
-    tops, bottoms = np.zeros((2, len(parts)))
+    tops, bottoms, edges = *np.zeros((2, len(parts))), _bar_edges(times)
     for j, (name, part) in enumerate(zip(labels, parts.T, strict=True)):
         if part.any():
             base = np.where(part > 0, tops, bottoms)
             color = "0.78" if j == n_named else f"C{j}"
-            style = {"step": "mid", "linewidth": 0, "color": color, "label": name}
-            ax.fill_between(times, base, base + part, **style)
+            style = {"step": "post", "linewidth": 0, "color": color, "label": name}
+            ax.fill_between(edges, *np.pad([base, base + part], [(0, 0), (0, 1)], "edge"), **style)
             tops, bottoms = tops + np.maximum(part, 0), bottoms + np.minimum(part, 0)
     ax.plot(times, parts.sum(axis=1), color="black", linewidth=0.9, label="data less baseline")
     ax.set_ylabel(plain(label))
-    _label_dates(ax, times)
+    _label_dates(ax, edges)
     n_columns = 4 if max(map(len, labels)) < 18 else 3
     ax.legend(frameon=False, ncols=n_columns, loc="lower center", bbox_to_anchor=(0.5, 1))
     return ax

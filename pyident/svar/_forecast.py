@@ -1,6 +1,7 @@
 """The predictive distribution of a VAR, alone or under conditions."""
 
 from collections.abc import Hashable, Sequence
+from copy import copy
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -17,6 +18,7 @@ from pyident._results.figures import at_levels
 from pyident._results.tables import legend, tables_of
 from pyident._statistics.weighted import effective_size, quantiles
 from pyident._typing import Floats
+from pyident.exceptions import InputError
 from pyident.sets import Band
 from pyident.svar._figures import plot_fans
 from pyident.svar._inference.bands import equal_tails, joint_ends, median_and_interval
@@ -32,6 +34,8 @@ _WILD = 5.0  # times the median length of the implied shocks
 @reports_progress
 class Forecast(Stored):
     """What `BayesianSVAR.forecast` returns: one future for each draw of the posterior.
+
+    ``scenario - baseline`` is another, which holds the scenario's effect on each path.
 
     Attributes
     ----------
@@ -59,6 +63,7 @@ class Forecast(Stored):
         drivers: Sequence[Hashable],
         level: float,
         revises: bool,
+        origin: Hashable,
     ) -> None:
         history = future.history
         self.draws = Window(0, history, transform).changes(paths.values[..., None])[..., 0]
@@ -77,6 +82,27 @@ class Forecast(Stored):
         self._labels = [change.label(x) for change, x in zip(transform, future.names, strict=True)]
         self._conditions = [(c.text, c.is_published) for c in paths.conditions]
         self._drivers, self._level, self._revises = list(drivers), level, revises
+        self._origin, self._is_effect = origin, False
+
+    def __sub__(self, baseline: "Forecast") -> "Forecast":
+        """Return the effect of this scenario: its paths and shocks less the baseline's."""
+        if not isinstance(baseline, Forecast):
+            return NotImplemented
+        needs = {
+            "come from one fit, with one random_state": self._origin == baseline._origin,
+            "have the same steps": self.dates == baseline.dates,
+            "have the same transform": self._labels == baseline._labels,
+            "weight the draws alike, which revise_parameters prevents": np.array_equal(
+                self.weights, baseline.weights
+            ),
+        }
+        for need, is_met in needs.items():
+            if not is_met:
+                raise InputError(f"To be subtracted, two forecasts must {need}.")
+        effect = copy(self)
+        effect.draws, effect.shocks = self.draws - baseline.draws, self.shocks - baseline.shocks
+        effect._past, effect._past_dates, effect._is_effect = self._past[:0], [], True
+        return effect
 
     def credible_band(
         self,
@@ -114,9 +140,10 @@ class Forecast(Stored):
         if not all(is_published for _, is_published in self._conditions):
             facts += self._describe_shocks()
             notes += found.notes
-        if self._conditions:
-            notes.append(_REVISED if self._revises else _NOT_REVISED)
+            notes += [_NOT_REVISED] * (not self._revises)
+        notes += [_REVISED] * bool(self._revises and self._conditions)
         title = "Structural scenario" if self._drivers else "Forecast"
+        title += ", less its baseline" * self._is_effect
         return Summary(title, facts, tables_of(found), notes)
 
     def to_frame(

@@ -126,7 +126,8 @@ class PosteriorOutput(StructuralOutput):
         conditions : dict or frame, optional
             Values that variables must take, in the units of the data (Waggoner and Zha, 1999).
             ``{"rate": [4.0, 4.0, None]}`` starts at the first step, ``{"rate": {"2026Q4": 3.0}}``
-            has dates, and one number is for every step. The key ``("prices", "yoy")`` is a change.
+            has dates, and one number is for every step that is not yet published. The key
+            ``("prices", "yoy")`` is a change.
         shocks : name or list of names, optional
             Only these meet the conditions, and the others keep their distribution: a structural
             scenario (Antolín-Díaz, Petrella and Rubio-Ramírez, 2021). By default all shocks do.
@@ -145,7 +146,7 @@ class PosteriorOutput(StructuralOutput):
         if Window(0, future.history, changes).n_lost:
             raise InputError("The sample is too short for this transform.")
         chosen, revises = (
-            future.read(conditions),
+            future.read(conditions, edge.values),
             check_flag(revise_parameters, "revise_parameters"),
         )
         drivers = self._drivers(shocks, bool(chosen))
@@ -159,8 +160,9 @@ class PosteriorOutput(StructuralOutput):
                 draws, future, others, scales, known + chosen, drivers, len(edge.values), seed
             )
         weights = self._revised(paths.log_densities) if revises else self.weights_
-        names = self.shock_names_
-        return Forecast(paths, weights, future, changes, names, list(drivers), self._level, revises)
+        labels = self.shock_names_, list(drivers), self._level
+        origin = seed, draws.cholesky[-1].tobytes(), draws.columns[-1].tobytes()
+        return Forecast(paths, weights, future, changes, *labels, revises, origin)
 
     def to_frame(
         self,

@@ -171,3 +171,29 @@ def test_a_forecast_is_read_like_any_result():
 def test_bad_conditions_are_explained(options, message):
     with pytest.raises(InputError, match=message):
         fitted().forecast(3, **options)
+
+
+def test_a_scenario_less_its_baseline_is_the_response_to_the_added_shock():
+    data = simulate_var(3, 80)
+    model = BayesianSVAR("recursive", lags=1, horizon=2, n_draws=50, random_state=0).fit(data)
+    baseline, scenario = model.forecast(3), model.forecast(3, conditions={"b": [1.0]}, shocks="b")
+    effect = scenario - baseline
+    assert_allclose(effect.draws, model.irf_[..., 1] * effect.shocks[:, :1, 1:2], atol=1e-10)
+    assert "less its baseline" in str(effect)
+    assert len(effect.plot().ravel()) >= 3
+    for other, cause in [
+        (model.forecast(2), "the same steps"),
+        (model.forecast(3, random_state=1), "one random_state"),
+        (model.forecast(3, transform="diff"), "the same transform"),
+        (model.forecast(3, conditions={"b": [1.0]}, revise_parameters=True), "draws alike"),
+    ]:
+        with pytest.raises(InputError, match=cause):
+            scenario - other
+
+
+def test_one_number_is_a_condition_only_where_nothing_is_published():
+    data = simulate_var(3, 80)
+    data.iloc[-1, 0] = np.nan
+    model = BayesianSVAR("recursive", lags=1, n_draws=20, random_state=0).fit(data)
+    path = model.forecast(3, conditions={"b": 0.5}).draws[0, :, 1]
+    assert_allclose(path, [data.b.iloc[-1], 0.5, 0.5])

@@ -51,7 +51,8 @@ class Future:
         cells = np.argwhere(~np.isnan(values[: self.ahead.n_rows])).tolist()
         return [self._condition(t, i, Change(), values[t, i], True) for t, i in cells]
 
-    def read(self, conditions: Any) -> list[Condition]:
+    def read(self, conditions: Any, edge: Floats) -> list[Condition]:
+        """One number skips the steps at which ``edge`` has a published value."""
         if conditions is None:
             return []
         found = []
@@ -61,7 +62,10 @@ class Future:
             if is_pair and (is_among(key[1], NAMES) or is_integer(key[1])):
                 variable, change = key[0], Change.read(key[1], self.past)
             i = position_of(variable, self.names, "variable", "In conditions: ")
+            is_constant = not (isinstance(path, Mapping) or is_several(path))
             for step, value in self._cells(path, f"The condition on {quoted(key)}"):
+                if is_constant and step < len(edge) and not np.isnan(edge[step, i]):
+                    continue
                 found.append(self._condition(step, i, change, value, False))
         return sorted(found, key=lambda condition: condition[:3])
 
