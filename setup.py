@@ -86,9 +86,12 @@ cython_modules = [
     for source in files("pyident", "*.pyx")
 ]
 
+DIRECTIVES = {"language_level": 3, "freethreading_compatible": True}
+translated = cythonize(cython_modules, build_dir="build/cython", compiler_directives=DIRECTIVES)
+
 with ParallelCompile("PYIDENT_BUILD_JOBS"):
     setup(
-        ext_modules=[core, *cythonize(cython_modules, build_dir="build/cython", language_level=3)],
+        ext_modules=[core, *translated],
         cmdclass={"build_py": BuildWithHeaders},
         options={"build_ext": {"parallel": 2}},
     )

@@ -6,14 +6,27 @@ cores=$(getconf _NPROCESSORS_ONLN)
 
 say() { printf '\n== %s\n' "$*"; }
 
-# need COMMAND PACKAGE installs the Debian package if the command is missing.
-need() {
-  if command -v "$1" >/dev/null; then return; fi
+install_packages() {
   local apt=(env DEBIAN_FRONTEND=noninteractive apt-get -qq)
   if [ "$(id -u)" != 0 ]; then apt=(sudo "${apt[@]}"); fi
   apt=(flock "$WORK/apt.lock" "${apt[@]}") # steps run side by side
   "${apt[@]}" update
-  "${apt[@]}" install -y --no-install-recommends "$2" >/dev/null
+  "${apt[@]}" install -y --no-install-recommends "$@" >/dev/null
+}
+
+# need COMMAND PACKAGE installs the Debian package if the command is missing.
+need() {
+  command -v "$1" >/dev/null || install_packages "$2"
+}
+
+# from_conda FOLDER PACKAGES... installs programs that Debian lacks, and puts them on the path.
+from_conda() {
+  if ! command -v micromamba >/dev/null; then
+    echo "This step needs micromamba, to install from conda-forge: ${*:2}" >&2
+    return 1
+  fi
+  micromamba create -qy -p "$1" -c conda-forge "${@:2}"
+  export PATH=$1/bin:$PATH
 }
 
 # Three builds compile the same files with the same flags. ccache does that once.

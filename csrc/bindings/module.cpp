@@ -1,6 +1,7 @@
 #include "bindings/common.hpp"
 
-PYBIND11_MODULE(_core, module) {
+// No binding keeps state between calls, so free-threaded Python need not turn its GIL on.
+PYBIND11_MODULE(_core, module, pybind11::mod_gil_not_used()) {
   module.doc() = "The compiled kernels. Nothing here is public.";
   pyident::bindings::bind_base(module);
   pyident::bindings::bind_bounds(module);
