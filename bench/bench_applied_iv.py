@@ -52,6 +52,7 @@ def against_pyfixest(compare, name, formula, data, cluster, weights=None, **targ
     )
 
 
+@pytest.mark.headline
 def test_panel_against_pyfixest(compare):
     name = "IV, a million rows, 50,000 firms and 20 years, weights, clustered"
     against_pyfixest(compare, name, PANEL, panel(), "firm", "w", must=5, aim=10)

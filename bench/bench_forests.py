@@ -49,9 +49,10 @@ def against_econml(compare, workload, ours, theirs, truth):
         assert max(map(error, results)) < 0.2 * truth.var()
 
     results = compare(workload, ours, {"econml": theirs}, check, must=12, n_jobs=-1)
-    return [*map(error, results.values())]
+    return [error(results[side]) for side in ("ours", "econml")]
 
 
+@pytest.mark.headline
 def test_causal_forest(compare):
     from econml import grf
 

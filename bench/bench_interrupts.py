@@ -53,7 +53,8 @@ def test_ctrl_c(record: Any, topic: str) -> None:
         "Topic": topic,
         "Calls": str(len(found)),
         "Longest call": duration(max(whole for whole, _ in found.values())),
-        "Longest wait": verdict(duration(found[worst][1]), found[worst][1] <= _TARGET),
+        "Longest wait": duration(found[worst][1]),
+        "Target": verdict(f"at most {duration(_TARGET)}", found[worst][1] <= _TARGET),
         "In": f"`{worst}`",
     }
     record("interrupts", cells)

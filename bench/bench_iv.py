@@ -37,6 +37,7 @@ def census():
     return {"X": x[:, None], "y": 0.1 * x + C[:, 1] + error, "Z": Z, "C": C}
 
 
+@pytest.mark.headline
 def test_many_instruments(compare, figure, census):
     share = peak_memory(lambda: IVRegressor().fit(**census).confidence_set())
     share /= sum(array.nbytes for array in census.values())

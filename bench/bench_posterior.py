@@ -26,6 +26,7 @@ import helpers
 @pytest.mark.parametrize(
     ("name", "make"), [("uhlig", helpers.bayesian_uhlig), ("optimism", helpers.optimism)]
 )
+@pytest.mark.headline
 def test_posterior(compare, name, make):
     def fit(n_jobs):
         return model.set_params(n_jobs=n_jobs).fit(data).irf_, model.weights_

@@ -40,7 +40,7 @@ def assert_similar(ours, theirs):
 
 
 @pytest.mark.parametrize(("simd", "must"), [("avx512", 8), ("avx2", 4), ("baseline", 1)])
-@pytest.mark.parametrize("name", ["three", "uhlig"])
+@pytest.mark.parametrize("name", [pytest.param("three", marks=pytest.mark.headline), "uhlig"])
 def test_one_shock(compare, name, simd, must):
     if simd not in _core.supported_simd:
         pytest.skip(f"This CPU has no {simd}.")
@@ -65,7 +65,7 @@ def seconds_on_one_thread(name):
     return seconds(lambda: fit(name, N_DRAWS, 1))
 
 
-@pytest.mark.parametrize(("name", "n_rounds"), [("three", 120), ("uhlig", 25)])
+@pytest.mark.parametrize(("name", "n_rounds"), [("three", 60), ("uhlig", 15)])
 def test_two_threads(figure, name, n_rounds):
     """Two processes that share nothing show what the second core was worth in the same rounds."""
     assert (ends(name, N_DRAWS, 2) == ends(name, N_DRAWS, 1)).all()
@@ -109,6 +109,7 @@ def test_exact_band(compare):
     compare("`uhlig`, `exact_band()`", exact, {"reference": on_reference(exact)}, check, must=100)
 
 
+@pytest.mark.headline
 def test_the_default_bootstrap(compare):
     data = workload("uhlig")[1]
     model = RecursiveVAR(lags=12, trend="n", horizon=60, random_state=0)

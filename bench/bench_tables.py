@@ -3,6 +3,7 @@
 import warnings
 
 import numpy as np
+import pytest
 from measuring import on_reference, peak_memory
 from tables import megabytes
 
@@ -24,6 +25,7 @@ def posterior(n_draws):
     return fit
 
 
+@pytest.mark.headline
 def test_a_whole_analysis(compare):
     fit = posterior(2000)
 

@@ -25,6 +25,7 @@ def assert_same_medians(ours, theirs):
     assert (np.abs(gaps) < 8 * ours.irf_[:, 0].std(axis=0) / np.sqrt(theirs.ess_)).all()
 
 
+@pytest.mark.headline
 def test_against_rejection(compare):
     ours, theirs = (
         fitter("us15", rankings=False, n_draws=5000, sampler=s) for s in ("auto", "rejection")
@@ -39,6 +40,7 @@ def test_against_the_twin(compare):
     compare(name, ours, twin, assert_same_medians, must=10, aim=30)
 
 
+@pytest.mark.headline
 def test_against_a_recursive_model(figure):
     ours, plain = fitter("us35"), fitter("us35", restrictions="recursive")
     assert ours().ess_ >= 1000

@@ -10,7 +10,7 @@ from statistics import median
 from typing import Any
 
 import pytest
-from measuring import doubt, peak_memory, seconds, spare_rounds
+from measuring import peak_memory, seconds
 from tables import Row, as_markdown, duration, megabytes, times, verdict
 from threadpoolctl import threadpool_limits
 
@@ -58,8 +58,9 @@ class _Baseline:
         return taken
 
 
-def _verdict(target: str, ratios: list[float], goal: float) -> str:
-    return verdict(target, median(ratios) >= goal) + doubt(ratios, goal)
+def _verdict(target: str, ratio: float, goal: float) -> str:
+    """Noise moves a ratio by a fifth."""
+    return verdict(target, ratio >= goal) + ", within a fifth" * (abs(ratio / goal - 1) < 0.2)
 
 
 @pytest.fixture
@@ -73,13 +74,14 @@ def compare(benchmark: Any, record: Any) -> Callable[..., dict[str, Any]]:
         must: float = 1,
         aim: float = 0,
         n_jobs: int = 1,
-        table: str = "targets",
+        table: str = "workloads",
         memory_of: Callable[[], Any] | None = None,
     ) -> dict[str, Any]:
         """Check the sides against each other, and then run them in turn, to meet the same noise.
 
         Ratios are for ``n_jobs`` threads. The target is for the last baseline, or the faster if
-        it is 1. One named "reference" has a column to itself. Each side's result is returned.
+        it is 1. One named "reference" has a column to itself. Each side's result is returned,
+        and our time as "seconds".
         """
         result, others = ours(n_jobs), {k: _Baseline(v, n_jobs) for k, v in baselines.items()}
         for other in others.values():
@@ -97,16 +99,11 @@ def compare(benchmark: Any, record: Any) -> Callable[..., dict[str, Any]]:
         benchmark.pedantic(partial(ours, n_jobs), setup=run_the_others, rounds=rounds)
         own = list(benchmark.stats.stats.data)
 
-        def ratios_to(other: _Baseline) -> list[float]:
-            return [a / b for a, b in zip(other.times, own, strict=True)]
-
-        def for_target() -> list[float]:
-            each = [ratios_to(other) for other in others.values()]
-            return min(each, key=median) if must == 1 else each[-1]
-
-        for _ in spare_rounds(for_target, must, aim):
-            run_the_others()
-            own.append(seconds(partial(ours, n_jobs)))
+        ratios = {
+            name: median(a / b for a, b in zip(other.times, own, strict=True))
+            for name, other in others.items()
+        }
+        judged = min(ratios.values()) if must == 1 else [*ratios.values()][-1]
         cells = {
             "Workload": workload,
             "One thread": duration(median(own if n_jobs == 1 else other_times)),
@@ -115,15 +112,16 @@ def compare(benchmark: Any, record: Any) -> Callable[..., dict[str, Any]]:
             "Peer": "",
         }
         for name, other in others.items():
-            text = f"{duration(median(other.times))}, **{times(median(ratios_to(other)))}**"
+            text = f"{duration(median(other.times))}, **{times(ratios[name])}**"
             cells |= {"Reference": text} if name == "reference" else {"Peer": f"{name}: {text}"}
         plain = f"{must:g}×" if n_jobs == 1 else f"{must:g}× on all"
-        target = _verdict(plain, for_target(), must)
-        target += f"; {_verdict(f'aim {aim:g}×', for_target(), aim)}" if aim else ""
+        target = _verdict(plain, judged, must)
+        target += f"; {_verdict(f'aim {aim:g}×', judged, aim)}" if aim else ""
         cells["Target"] = "" if must == 1 and target == plain else target
         cells["Memory"] = megabytes(peak_memory(memory_of or partial(ours, -1)))
         record(table, cells)
-        return {"ours": result} | {name: other.result for name, other in others.items()}
+        results = {name: other.result for name, other in others.items()}
+        return {"ours": result, **results, "seconds": median(own)}
 
     return run
 
@@ -134,13 +132,13 @@ def figure(record: Any) -> Callable[..., None]:
 
     def add(what: str, measured: str, target: str = "", is_met: bool = True) -> None:
         cells = {"Figure": what, "Measured": measured, "Target": verdict(target, is_met)}
-        record("other-targets", cells)
+        record("figures", cells)
 
     return add
 
 
 @pytest.hookimpl(trylast=True)
 def pytest_terminal_summary(terminalreporter: Any) -> None:
-    for name, table in as_markdown(ROWS).items():
+    for name, table in as_markdown(ROWS, shows_targets=True).items():
         terminalreporter.section(name)
         terminalreporter.write_line(table)

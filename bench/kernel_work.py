@@ -55,14 +55,18 @@ def rotate_forms() -> Work:
 
 
 def cone_maxima() -> Work:
-    signs, objectives = rng.standard_normal((24, 6)), rng.standard_normal((20_000, 6))
-    signs[:, 0], objectives[:, 0] = np.abs(signs[:, 0]) + 2, np.abs(objectives[:, 0])
-    signs, objectives = (x / np.linalg.norm(x, axis=1, keepdims=True) for x in (signs, objectives))
+    model, data = helpers.uhlig(n_draws=0, **ONE)
+    model.fit(data)
+    job = "`uhlig`: one check of each end"
+    return Work(job, ARITHMETIC, 20 * 732 * 24 * 6, lambda: [model.exact_band() for _ in range(20)])
 
-    def maximise() -> Any:
-        return _core.cone_maxima(signs, objectives, 1)
 
-    return Work("24 signs: one check of each maximum", ARITHMETIC, 20_000 * 24 * 6, maximise)
+def decompositions() -> Work:
+    """Each period has its residual, its shock, and a step of the shock's part and the baseline."""
+    model, data = helpers.bayesian_uhlig(n_draws=500, **ONE)
+    model.fit(data)
+    amount = len(model.weights_) * len(model.dates_) * (2 * 6 + 1) * 72
+    return Work("`uhlig`: the history", ARITHMETIC, amount, model.historical_decomposition)
 
 
 def filter_paths() -> Work:
@@ -221,7 +225,7 @@ def particle_proposals() -> Work:
 KERNELS = {
     make.__name__: make
     for make in [
-        *(rotation_bands, posterior_draws, rotate_forms, cone_maxima),
+        *(rotation_bands, posterior_draws, rotate_forms, cone_maxima, decompositions),
         *(filter_paths, bootstrap_forms, column_ranges, factorise_counts),
         *(gram_blocks, log_sphere_integral, canonical_sums),
         *(support_sums, weighted_products, quantile_fits, binary_fits),

@@ -11,41 +11,18 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from statistics import median
 from typing import Any
 from unittest.mock import patch
-
-from scipy import stats
 
 import pyident
 
 SIMD_NAMES = {"baseline": "Baseline", "avx2": "AVX2", "avx512": "AVX-512"}
-_CLOSE = 1.5  # the factor by which noise can move the ratio of a few rounds
-_SECONDS_TO_SETTLE = 120
 
 
 def seconds(function: Callable[[], Any]) -> float:
     start = time.perf_counter()
     function()
     return time.perf_counter() - start
-
-
-def _is_unsettled(ratios: list[float], goal: float) -> bool:
-    """Tell whether the rounds leave it open, by a sign test, on which side of a goal they lie."""
-    is_close = goal / _CLOSE < median(ratios) < goal * _CLOSE
-    return is_close and stats.binomtest(sum(r >= goal for r in ratios), len(ratios)).pvalue > 0.01
-
-
-def doubt(ratios: list[float], goal: float) -> str:
-    """Return what to write after a target that the rounds did not settle."""
-    return ", within noise" if _is_unsettled(ratios, goal) else ""
-
-
-def spare_rounds(ratios: Callable[[], list[float]], *goals: float) -> Iterator[None]:
-    """Go on until every goal is settled, or the time for that is spent."""
-    deadline = time.monotonic() + _SECONDS_TO_SETTLE
-    while time.monotonic() < deadline and any(_is_unsettled(ratios(), goal) for goal in goals):
-        yield
 
 
 def peak_memory(function: Callable[[], Any]) -> float:

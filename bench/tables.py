@@ -1,7 +1,8 @@
 """Measured rows, and the tables in docs/ that they fill.
 
 ``python bench/tables.py FOLDER`` rewrites each table for which the folder has results. A table
-stands between the lines ``<!-- bench: name -->`` and ``<!-- end -->``.
+stands between the lines ``<!-- bench: name -->`` and ``<!-- end -->``. Targets are shown
+only in the terminal.
 """
 
 import json
@@ -42,17 +43,17 @@ def verdict(target: str, is_met: bool) -> str:
     return target if is_met else f"{target}, **missed**"
 
 
-def as_markdown(rows: Iterable[Row]) -> dict[str, str]:
+def as_markdown(rows: Iterable[Row], *, shows_targets: bool) -> dict[str, str]:
     """A row replaces an earlier one with the same first cell."""
     tables: dict[str, dict[str, Row]] = defaultdict(dict)
     for row in rows:
         tables[row.table][next(iter(row.cells.values()))] = row
-    return {name: _table(list(named.values())) for name, named in tables.items()}
+    return {name: _table(list(named.values()), shows_targets) for name, named in tables.items()}
 
 
-def _table(rows: list[Row]) -> str:
+def _table(rows: list[Row], shows_targets: bool) -> str:
     rows = sorted(rows, key=lambda row: row.source)
-    columns = dict.fromkeys(column for row in rows for column in row.cells)
+    columns = dict.fromkeys(x for row in rows for x in row.cells if shows_targets or x != "Target")
     filled = [column for column in columns if any(row.cells.get(column) for row in rows)]
     lines = [filled, *([row.cells.get(column, "") for column in filled] for row in rows)]
     text = [f"| {' | '.join(line)} |" for line in lines]
@@ -61,7 +62,8 @@ def _table(rows: list[Row]) -> str:
 
 def fill_pages(results: Path) -> None:
     files = sorted(results.glob("*.json"), key=lambda file: file.stat().st_mtime)
-    tables = as_markdown(Row(*row) for file in files for row in json.loads(file.read_text()))
+    rows = (Row(*row) for file in files for row in json.loads(file.read_text()))
+    tables = as_markdown(rows, shows_targets=False)
     for page in DOCS.glob("*.md"):
         text = page.read_text()
         for name, old in re.findall(r"<!-- bench: (\S+) -->(.*?)<!-- end -->", text, re.DOTALL):
