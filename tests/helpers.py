@@ -204,12 +204,6 @@ class KnownVAR:
             [np.linalg.matrix_power(self.coef, h) @ self.cholesky for h in range(horizon + 1)]
         )
 
-    def identified_set(self, horizon):
-        """The ends for a shock that raises the first variable and lowers the second, on a grid."""
-        angles = np.linspace(-np.pi / 2, np.arctan(0.3 / 0.8), 20_001)
-        values = self.responses(horizon) @ np.array([np.cos(angles), np.sin(angles)])
-        return values.min(axis=2), values.max(axis=2)
-
 
 def large_var(name, *, rankings=True, horizons=0):
     """The restrictions and the data of "us15" or "us35"."""

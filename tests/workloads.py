@@ -4,6 +4,7 @@
 """
 
 import warnings
+from functools import cache
 
 import numpy as np
 from sklearn.linear_model import LinearRegression
@@ -32,13 +33,29 @@ def run(name, size=1):
         return JOBS[name](size)
 
 
-def assert_same(found, expected):
-    for a, b in zip(found, expected, strict=True):
+@cache
+def expected(name):
+    """The result of an undisturbed run."""
+    return run(name)
+
+
+def assert_same(found, wanted):
+    for a, b in zip(found, wanted, strict=True):
         np.testing.assert_array_equal(a, b, strict=True)
 
 
 def ends(band):
     return [band.lower, band.upper]
+
+
+def by_instruction_set(n_jobs):
+    """The instruction set in use, and plain numbers from a sampler of rotations and a forest."""
+    rules = {"s": {"a": "+", "b": "-", "c": 0}, "t": {"a": "+", "d": "+"}, "u": {"b": 0, "d": "-"}}
+    model = pyident.SignRestrictedVAR(rules, horizon=2, **SEED).fit(simulate_var(5))
+    X = np.random.default_rng(0).uniform(size=(900, 6))
+    forest = pyident.CausalForest(20, random_state=1, treatment=0, n_jobs=n_jobs)
+    effects = forest.fit(X, X[:, 0] * X[:, 1] + X[:, 2]).predict(X[:200]).sum()
+    return pyident.get_config()["simd"], model.acceptance_rate_, model.band_.upper.tolist(), effects
 
 
 @job

@@ -11,7 +11,7 @@ from pyident._parallel import blocks as _blocks
 from pyident._parallel.blocks import Task
 from pyident._parallel.threads import count_threads
 
-from helpers import run_python, simulate_var
+from helpers import simulate_var
 
 SIGNS = {"s": {"a": "+", "b": "-", "c": "+"}}
 Y = simulate_var()
@@ -41,21 +41,6 @@ def test_an_error_in_the_progress_report_stops_the_run_and_reaches_the_caller(n_
 
     with pytest.raises(ZeroDivisionError):
         band_task(block_size=2**50).run(range(8), n_threads, report)
-
-
-def test_ctrl_c_reaches_into_a_block():
-    code = """
-import os, signal, threading, numpy as np
-from pyident import _core
-signal.signal(signal.SIGINT, signal.default_int_handler)
-threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT)).start()
-none = np.empty((0, 3))
-try:
-    _core.rotation_bands([(none, np.eye(3), none)], np.eye(3), 0, 2**50, 2**60, 1, 0, 2, 2, None)
-except KeyboardInterrupt:
-    print("stopped")
-"""
-    assert run_python(code).stdout == "stopped\n"
 
 
 def test_n_jobs_honours_omp_num_threads_unless_it_is_explicit(monkeypatch):

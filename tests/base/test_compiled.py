@@ -239,11 +239,6 @@ def test_numba_takes_the_draws_that_calls_would_give():
     assert stats.kstest(inlined[:, 3::3].ravel(), "uniform").pvalue > 0.001
 
 
-def test_the_draws_can_be_imported_without_numba():
-    code = "import sys; sys.modules['numba'] = None; from pyident.compiled import *; print(normal)"
-    assert b"function normal" in subprocess.check_output([sys.executable, "-P", "-c", code])
-
-
 def test_a_cython_function_equals_the_c_one(c_function, tmp_path):
     (tmp_path / "user.pyx").write_text(
         "from pyident.compiled.stream cimport normal\n"

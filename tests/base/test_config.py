@@ -1,11 +1,13 @@
 import doctest
 import importlib
 import json
+import os
 import pickle
 import pkgutil
 
 import numpy as np
 import pytest
+import workloads
 from numpy.testing import assert_allclose
 
 import pyident
@@ -14,22 +16,16 @@ from pyident._persistence import stored as _stored
 
 from helpers import ROOT, run_python, simulate_var
 
-FIT = """
-import json, pyident
-from helpers import simulate_var
-rules = {"s": {"a": "+", "b": "-", "c": 0}, "t": {"a": "+", "d": "+"}, "u": {"b": 0, "d": "-"}}
-model = pyident.SignRestrictedVAR(rules, horizon=2, random_state=0).fit(simulate_var(5))
-simd = pyident.get_config()["simd"]
-print(json.dumps([simd, model.acceptance_rate_, model.band_.upper.tolist()]))
-"""
-
 
 def test_every_instruction_set_gives_the_same_answer_up_to_rounding():
-    runs = [json.loads(run_python(FIT, PYIDENT_SIMD=name).stdout) for name in _core.supported_simd]
-    assert tuple(run[0] for run in runs) == _core.supported_simd
-    for _, rate, upper in runs[1:]:
-        assert rate == runs[0][1]
-        assert_allclose(upper, runs[0][2], rtol=0, atol=1e-11)
+    code = "import json, workloads; print(json.dumps(workloads.by_instruction_set(n_jobs=1)))"
+    own, rate, upper, effects = workloads.by_instruction_set(n_jobs=2)
+    for name in set(_core.supported_simd) - {own}:
+        found = json.loads(run_python(code, PYIDENT_SIMD=name).stdout)
+        assert found[:2] == [name, rate]
+        assert_allclose(found[2], upper, rtol=0, atol=1e-11)
+        assert_allclose(found[3], effects, rtol=1e-12)
+    assert own == _core.supported_simd[-1] or "PYIDENT_SIMD" in os.environ
 
 
 def test_an_unknown_instruction_set_is_refused():

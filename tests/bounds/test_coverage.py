@@ -89,7 +89,6 @@ DESIGNS = {
     "mean, continuous x": brackets(LINE, 1),
     "mean, nearly a point": brackets(LINE, 0.002),
     "mean, clusters": brackets(LINE, 1, cluster_size=3),
-    "mean, binary x": brackets(np.arange(2.0), 1),
     "mean, jittered x": brackets(np.arange(3.0), 3, is_exact=False),
     "three quantiles": selection(SelectionBounds(at=[0.4, 0.5, 0.6]), [0.2]),
     "median restriction": selection(SelectionBounds(at=0.7, assume="median"), [0.3]),

@@ -1,5 +1,7 @@
 """The compiled kernels and their twins, against formulas, HiGHS and statsmodels."""
 
+from functools import cache
+
 import mpmath
 import numpy as np
 import pytest
@@ -43,22 +45,27 @@ def tied_problem(kind, n, rng):
 KINDS = ["continuous", "brackets", "binary", "floor", "plane", "near ties", "outliers"]
 
 
+@cache
+def solved_by_highs(kind, n):
+    rng = np.random.default_rng(n)
+    design, y = tied_problem(kind, n, rng)
+    at = np.array([0.03, 0.5, 0.8])
+    weights = np.array([np.ones(n), rng.exponential(size=n), rng.poisson(1, n)])
+    fits = np.array([[quantile_lp(design.T, y, q, w)[1] for q in at] for w in weights])
+    return design, y, at, weights, fits
+
+
 @pytest.mark.parametrize("n", [37, 1501])
 @pytest.mark.parametrize("kind", KINDS)
 def test_cold_and_warm_quantile_fits_reach_the_objective_of_highs(engine, kind, n):
-    rng = np.random.default_rng(n)
-    design, y = tied_problem(kind, n, rng)
-    at, solve = np.array([0.03, 0.5, 0.8]), kernel(_core.quantile_fits)
-    weights = np.array([np.ones(n), rng.exponential(size=n), rng.poisson(1, n)])
+    (design, y, at, weights, theirs), solve = solved_by_highs(kind, n), kernel(_core.quantile_fits)
     cold, statuses = solve(design, y[None], weights, at, None, 1)
     warm, warm_statuses = solve(design, y[None], weights, at, cold[0], 2)
     assert not statuses.any()
     assert not warm_statuses.any()
     for i, j in np.ndindex(3, 3):
         # HiGHS is only feasible to 1e-7, so its coefficients are scored, and may be beaten.
-        best = check_loss(
-            y - quantile_lp(design.T, y, at[j], weights[i])[1] @ design, at[j], weights[i]
-        )
+        best = check_loss(y - theirs[i, j] @ design, at[j], weights[i])
         for fits in cold, warm:
             ours = check_loss(y - fits[i, j] @ design, at[j], weights[i])
             assert ours <= best * (1 + 1e-9) + 1e-12

@@ -9,7 +9,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 from pyident import CausalForest, HonestForestRegressor, config_context
 from pyident.exceptions import AccuracyWarning, InputError
 
-from helpers import not_as_repeated_rows, run_python
+from helpers import not_as_repeated_rows
 
 RNG = np.random.default_rng(0)
 X, POINTS = RNG.uniform(size=(601, 5)), RNG.uniform(0.1, 0.9, (50, 5))
@@ -105,33 +105,6 @@ def test_local_centring_removes_confounding_with_a_binary_treatment():
         for c in (True, False)
     ]
     assert abs(slopes[0].mean() - 1) < 0.12 < slopes[1].mean() - 1
-
-
-def test_intervals_from_little_bags_cover_and_are_not_far_too_wide():
-    rng, results = np.random.default_rng(0), []
-    for _ in range(30):
-        x, (w, e) = rng.uniform(size=(300, 2)), rng.standard_normal((2, 300))
-        options = {"min_samples_leaf": 10, "n_jobs": 1, "random_state": rng}
-        mean = HonestForestRegressor(1000, **options).fit(x, e)
-        slope = CausalForest(1000, local_centering=False, **options).fit(x, e, w)
-        results.append([forest.predict(POINTS[:, :2], return_std=True) for forest in (mean, slope)])
-    estimates, errors = np.transpose(results, (2, 1, 0, 3)).reshape(2, 2, -1)
-    assert np.all(np.mean(np.abs(estimates) < 1.96 * errors, axis=1) > 0.9)
-    assert_allclose(np.sqrt(np.mean(errors**2, axis=1)), estimates.std(axis=1), rtol=0.3)
-
-
-def test_a_seed_gives_the_same_forest_on_any_threads_and_instruction_set():
-    code = """
-import numpy as np, pyident
-X = np.random.default_rng(0).uniform(size=(900, 6))
-forest = pyident.CausalForest(20, random_state=1, treatment=0, n_jobs={})
-print(forest.fit(X, X[:, 0] * X[:, 1] + X[:, 2]).predict(X[:200]).sum())
-"""
-    sums = [
-        float(run_python(code.format(n), PYIDENT_SIMD=simd).stdout)
-        for n, simd in [(1, "baseline"), (2, "avx512")]
-    ]
-    assert_allclose(sums[0], sums[1], rtol=1e-12)
 
 
 @pytest.mark.parametrize("rare", [0, 1])

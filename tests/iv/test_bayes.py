@@ -1,5 +1,7 @@
 """Bayes rules, against closed forms and plain quadrature."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -33,6 +35,7 @@ PRIORS = {
 }
 
 
+@cache
 def mass(curve, first=-np.pi / 2, last=np.pi / 2):
     return integrate.quad(curve, first, last)[0]
 

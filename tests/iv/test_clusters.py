@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -25,6 +26,15 @@ def panel():
     return data.assign(y=data.x + data.e + np.cos(unit) + data.year)
 
 
+@cache
+def by_pyfixest(effects, cluster, weights):
+    import pyfixest
+
+    peer = pyfixest.feols(f"y ~ c | {effects} | x ~ z", panel(), {"CRV1": cluster}, weights=weights)
+    peer.IV_Diag()
+    return peer
+
+
 @pytest.mark.filterwarnings("ignore:Dropped from the controls", "ignore::DeprecationWarning")
 @pytest.mark.parametrize("form", ["categories", "dense", "sparse"])
 @pytest.mark.parametrize(
@@ -39,10 +49,7 @@ def panel():
     ],
 )
 def test_errors_and_tests_are_those_of_pyfixest(effects, cluster, weights, form):
-    import pyfixest
-
-    data, formula = panel(), f"y ~ c | {' + '.join(effects)} | x ~ z"
-    peer = pyfixest.feols(formula, data, vcov={"CRV1": cluster}, weights=weights)
+    data, peer = panel(), by_pyfixest(" + ".join(effects), cluster, weights)
     C = data[["c", *effects]].astype(dict.fromkeys(effects, "category"))
     if form != "categories":
         C = pd.get_dummies(C, drop_first=form == "dense").to_numpy(float)
@@ -57,7 +64,6 @@ def test_errors_and_tests_are_those_of_pyfixest(effects, cluster, weights, form)
     assert_allclose(model.std_errors_[:2], peer.se()[["x", "c"]], rtol=1e-7)
     assert_allclose(model.confidence_set(0.95, "wald").intervals[0], peer.confint().loc["x"], 1e-7)
     assert_allclose(model.test(0, parameter=1).pvalue, peer.pvalue()["c"], rtol=1e-6)
-    peer.IV_Diag()
     assert_allclose(model.effective_f_, peer._eff_F, rtol=1e-7)
 
 

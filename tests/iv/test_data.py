@@ -52,15 +52,15 @@ def test_results_are_identical_on_any_number_of_threads(cov_type):
     assert_array_equal([fit.cov_ for fit in fits], [fits[0].cov_] * 3)
 
 
-@pytest.mark.parametrize("cov_type", ["classical", "robust"])
 @pytest.mark.parametrize(
     "container", [np.asarray, lambda Z: pd.DataFrame(Z).astype({0: "f4"}), pl.DataFrame]
 )
-def test_no_copy_of_the_data_is_made(container, cov_type):
+def test_no_copy_of_the_data_is_made(container):
     data = simulate_iv(250_000, 40)
     size, data["Z"] = data["Z"].nbytes, container(data["Z"])
     tracemalloc.start()
-    IVRegressor(cov_type=cov_type, n_jobs=2).fit(**data)
+    for cov_type in "classical", "robust":
+        IVRegressor(cov_type=cov_type, n_jobs=2).fit(**data)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 0.1 * size

@@ -11,9 +11,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from pyident import IVRegressor
+from pyident import IVRegressor, config_context
 from pyident._statistics import laplacian
 from pyident.exceptions import AccuracyWarning, DataWarning, InputError
+from pyident.iv._estimation import jackknife
 
 from helpers import panel, read_data
 
@@ -49,16 +50,18 @@ def fit(data=DATA, effects=("firm", "year"), method="2sls", groups=None, weights
 @pytest.mark.filterwarnings(
     "ignore:The errors are heteroskedastic", "ignore::DeprecationWarning", "ignore::FutureWarning"
 )
-def test_estimates_and_errors_are_those_of_pyfixest(engine, effects, options, vcov, weights):
+def test_estimates_and_errors_are_those_of_pyfixest(effects, options, vcov, weights):
     data = DATA.assign(other=np.arange(len(DATA)) % 41)
-    ours, formula = fit(data, effects, weights=weights, **options), "y ~ age | {} | educ ~ z1 + z2"
-    theirs = pyfixest.feols(formula.format(" + ".join(effects)), data, vcov, weights=weights)
-    assert_allclose(ours.coef_, theirs.coef()[["educ", "age"]], rtol=1e-6)
-    assert_allclose(ours.std_errors_, theirs.se()[["educ", "age"]], rtol=1e-6)
-    if "groups" in options:
-        assert_allclose(
-            ours.confidence_set(method="wald").intervals[0], theirs.confint().loc["educ"], 1e-6
-        )
+    formula = f"y ~ age | {' + '.join(effects)} | educ ~ z1 + z2"
+    theirs = pyfixest.feols(formula, data, vcov, weights=weights)
+    for engine in "native", "reference":
+        with config_context(engine=engine):
+            ours = fit(data, effects, weights=weights, **options)
+        assert_allclose(ours.coef_, theirs.coef()[["educ", "age"]], rtol=1e-6)
+        assert_allclose(ours.std_errors_, theirs.se()[["educ", "age"]], rtol=1e-6)
+        if "groups" in options:
+            found = ours.confidence_set(method="wald").intervals[0]
+            assert_allclose(found, theirs.confint().loc["educ"], 1e-6)
 
 
 @pytest.mark.parametrize(
@@ -72,7 +75,8 @@ def test_estimates_and_errors_are_those_of_pyfixest(engine, effects, options, vc
     ],
 )
 @pytest.mark.filterwarnings("ignore:The errors are heteroskedastic")
-def test_every_test_and_set_is_as_with_indicators(options):
+def test_every_test_and_set_is_as_with_indicators(options, monkeypatch):
+    monkeypatch.setattr(jackknife, "_PROBED_TERMS", 0)  # only the jackknife AR test needs those
     data = DATA.assign(few=DATA.firm % 25, year=DATA.year.map("y{}".format)).rename(
         columns={"year": "wave"}
     )
@@ -139,7 +143,7 @@ def test_badly_connected_effects_are_solved_exactly(effects, reach):
         [x if name == "worker" else x[:, 1:] for x, name in zip(blocks, effects, strict=True)]
     )
     values = data[["y", "educ", "z1", "z2", "age"]].to_numpy()
-    y, x, *rest = (values - A @ spsolve((A.T @ A).tocsc(), A.T @ values)).T
+    y, x, *rest = (values - A @ spsolve((A.T @ A).tocsc(), A.T @ values, "MMD_AT_PLUS_A")).T
     plain = IVRegressor("2sls", cov_type="robust", fit_intercept=False)
     plain.fit(x[:, None], y, np.transpose(rest[:2]), rest[2])
     assert_allclose(model.coef_, plain.coef_, rtol=1e-8)
@@ -234,7 +238,7 @@ def test_results_depend_neither_on_threads_nor_on_units():
 
 def test_coverage_can_be_checked_after_absorbing():
     model = fit(panel(1000, 200), groups="state", cov_type="cluster")
-    assert 0.91 < model.check_coverage(0.95, 300, random_state=0).coverage < 0.985
+    assert 0.91 < model.check_coverage(0.95, 300, method="ar", random_state=0).coverage < 0.985
 
 
 def test_autor_dorn_and_hanson_have_the_published_values():

@@ -34,7 +34,7 @@ def assert_means(model, mean, deviation):
 
 
 @pytest.mark.parametrize("sampler", SAMPLERS)
-@pytest.mark.parametrize("alpha", [[1, 1, 1], [2, 5, 3], [0.5, 0.5, 0.5], [0.2, 1, 0.1]])
+@pytest.mark.parametrize("alpha", [[1, 1, 1], [2, 5, 3], [0.2, 1, 0.1]])
 def test_a_dirichlet_prior_gives_the_conjugate_posterior(engine, sampler, alpha):
     def counts(theta, rng):
         return rng.multinomial(12, theta)

@@ -129,8 +129,7 @@ def test_the_acceptance_rate_keeps_exactly_the_nearest(engine):
     assert model.acceptance_rate_ == 0.001
 
 
-@pytest.mark.parametrize("unit", [1e-8, 1e8])
-def test_the_units_of_a_statistic_do_not_matter(unit):
+def test_the_units_of_a_statistic_do_not_matter():
     def fit(factors, **options):
         def simulator(theta, rng):
             return (theta + 0.1 * rng.standard_normal(theta.shape))[:, : len(factors)] * factors
@@ -138,10 +137,13 @@ def test_the_units_of_a_statistic_do_not_matter(unit):
         model = CalibratedABC(simulator, FLAT, n_simulations=20_000, random_state=0, **options)
         return model.fit(np.multiply(0.4, factors))
 
-    plain, scaled = fit([1, 1], epsilon=0.3), fit([1, unit], epsilon=0.3)
-    assert_array_equal(scaled.draws_, plain.draws_)
-    assert_allclose(scaled.confidence_set(1).intervals, plain.confidence_set(1).intervals, 1e-3)
-    assert fit([unit]).epsilon_ == pytest.approx(unit * fit([1]).epsilon_)
+    plain = fit([1, 1], epsilon=0.3)
+    ends, epsilon = plain.confidence_set(1).intervals, fit([1]).epsilon_
+    for unit in 1e-8, 1e8:
+        scaled = fit([1, unit], epsilon=0.3)
+        assert_array_equal(scaled.draws_, plain.draws_)
+        assert_allclose(scaled.confidence_set(1).intervals, ends, 1e-3)
+        assert fit([unit]).epsilon_ == pytest.approx(unit * epsilon)
 
 
 def test_scales_ignore_outliers_and_survive_rare_events():

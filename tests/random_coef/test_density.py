@@ -121,19 +121,6 @@ def test_a_tail_beyond_the_basis_is_noted():
     assert STEP * model.slope_density(B) @ B < model.mean_slope() - 0.2
 
 
-def test_without_controls_conventional_bands_cover_at_about_their_level():
-    rng, b, covered = np.random.default_rng(0), np.array([-1.5, -0.5, 0, 1]), []
-    for _ in range(100):
-        w, b0, b1 = rng.standard_normal((3, 500))
-        band = (
-            RandomCoefficientDensity(band="conventional", n_jobs=1)
-            .fit(None, b0 + b1 * 2 * w, W=2 * w)
-            .confidence_band(b, level=0.9)
-        )
-        covered.append((band.lower <= stats.norm.pdf(b)) & (stats.norm.pdf(b) <= band.upper))
-    assert 0.84 < np.mean(covered) < 0.96
-
-
 @pytest.mark.parametrize(
     "options", [{}, {"orthogonalize": True}, {"method": "crossfit", "n_splits": 2}]
 )

@@ -1,5 +1,7 @@
 """The integrals T and Q, and the curves that are made from the sieve."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -19,6 +21,7 @@ def hermite(size, x):
     return special.eval_hermite(k, x) * np.exp(-x * x / 2) / norms
 
 
+@cache
 def by_brute_force(sizes, sigma, w, y):
     """Gauss-Legendre on panels that are each far shorter than an oscillation."""
     end = min(12, 14 / max(abs(w), 1))

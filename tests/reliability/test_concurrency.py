@@ -17,6 +17,8 @@ from pyident._parallel.threads import map_in_order
 
 from helpers import run_python, simulate_brackets, simulate_iv
 
+pytestmark = pytest.mark.usefixtures("_two_blas_threads")
+
 
 @pytest.fixture
 def _switch_often():
@@ -34,9 +36,8 @@ def test_fits_on_several_threads_agree_and_leave_blas_as_it_was():
         results = list(pool.map(lambda name: workloads.JOBS[name](1), names))
     assert threadpoolctl.threadpool_info() == before
     for name, *found in zip(workloads.JOBS, results[::2], results[1::2], strict=True):
-        alone = workloads.run(name)
         for result in found:
-            workloads.assert_same(result, alone)
+            workloads.assert_same(result, workloads.expected(name))
 
 
 @pytest.mark.usefixtures("_switch_often")
@@ -137,7 +138,7 @@ if (child := os.fork()) == 0:
 may_leave.set()
 print(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]))
 """
-    assert run_python(code).stdout == "7\n"
+    assert run_python(code, OPENBLAS_NUM_THREADS="2").stdout == "7\n"
 
 
 def test_an_error_on_one_of_our_threads_reaches_the_caller():

@@ -9,10 +9,10 @@ import sklearn.base, sklearn.metrics, sklearn.multioutput, sklearn.pipeline, skl
 """
 
 
-def test_the_import_starts_no_thread_and_changes_no_global_state():
+def test_the_import_starts_no_thread_changes_no_global_state_and_asks_for_no_extra():
     code = f"""
 {REQUIRED}
-import locale, logging, multiprocessing, os, random, signal, sys, threading, warnings
+import builtins, locale, logging, multiprocessing, os, random, signal, sys, threading, warnings
 
 def state():
     return {{
@@ -32,30 +32,23 @@ def state():
         "pools": threadpoolctl.threadpool_info(),
     }}
 
-before = state()
-import pyident
-print([name for name, value in state().items() if value != before[name]])
-"""
-    assert run_python(code).stdout == "[]\n"
-
-
-def test_the_import_asks_for_no_extra():
-    """scikit-learn loads pandas where it finds it, so what counts is who asks."""
-    code = """
-import builtins, sys
+# scikit-learn loads pandas where it finds it, so what counts is who asks.
 usual, asked = builtins.__import__, set()
 
 def spy(name, globals=None, *rest, **options):
-    if (globals or {}).get("__name__", "").startswith("pyident"):
+    if (globals or {{}}).get("__name__", "").startswith("pyident"):
         asked.add(name.partition(".")[0])
     return usual(name, globals, *rest, **options)
 
 builtins.__import__ = spy
+before = state()
 import pyident
-print(*sorted(asked - sys.stdlib_module_names - {"pyident"}))
-print(sorted({"matplotlib", "dask", "distributed", "polars", "numba"} & set(sys.modules)))
+print([name for name, value in state().items() if value != before[name]])
+print(*sorted(asked - sys.stdlib_module_names - {{"pyident"}}))
+print(sorted({{"matplotlib", "dask", "distributed", "polars", "numba"}} & set(sys.modules)))
 """
-    asked, loaded = run_python(code).stdout.splitlines()
+    changed, asked, loaded = run_python(code, OPENBLAS_NUM_THREADS="2").stdout.splitlines()
+    assert changed == "[]"
     required = {"cloudpickle", "joblib", "narwhals", "numpy", "scipy", "sklearn", "threadpoolctl"}
     assert {"numpy", "sklearn"} <= set(asked.split()) <= required
     assert loaded == "[]"
@@ -67,13 +60,15 @@ import sys
 
 class Absent:
     def find_spec(self, name, path=None, target=None):
-        if name in ("pandas", "matplotlib", "dask", "distributed", "polars", "pyarrow"):
+        if name in ("pandas", "matplotlib", "dask", "distributed", "polars", "pyarrow", "numba"):
             raise ModuleNotFoundError(name, name=name)
 
 sys.meta_path.insert(0, Absent())
 import numpy as np, pyident
+from pyident.compiled import *
 from scipy import stats
 
+print(normal)
 rng = np.random.default_rng(0)
 X, w, e = rng.standard_normal((400, 2)), *rng.standard_normal((2, 400))
 y, signs = X[:, 0] + w * (1 + e), {"s": {0: "+"}}
@@ -94,7 +89,8 @@ for call in [model.plot for model in models if model.summary()] + [models[0].ban
     except ImportError as error:
         print(error)
 """
-    *plots, frame = run_python(code).stdout.splitlines()
+    compiled_draw, *plots, frame = run_python(code).stdout.splitlines()
+    assert "function normal" in compiled_draw
     assert len(plots) == 9
     assert all("needs matplotlib" in line and '"plot" extra' in line for line in plots)
     assert "needs pandas" in frame

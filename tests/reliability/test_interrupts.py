@@ -55,22 +55,28 @@ def wait_for_threads(before):
 
 @pytest.mark.parametrize("name", workloads.JOBS)
 def test_ctrl_c_stops_a_long_job_and_the_next_is_unharmed(name):
-    expected, threads = workloads.run(name), set(threading.enumerate())
+    expected, threads = workloads.expected(name), set(threading.enumerate())
     with interrupted():
         workloads.run(name, 1000)
     assert wait_for_threads(threads)
     workloads.assert_same(workloads.run(name), expected)
 
 
-def test_ctrl_c_stops_kernels_on_other_python_threads():
-    none, threads = np.empty((0, 3)), set(threading.enumerate())
+def endless_block(n_threads):
+    none = np.empty((0, 3))
+    columns, sizes = [(none, np.eye(3), none)], (2**50, 2**60, 1, 0, n_threads, n_threads)
+    _core.rotation_bands(columns, np.eye(3), 0, *sizes, None)
 
-    def endless(_):
-        columns = [(none, np.eye(3), none)]
-        _core.rotation_bands(columns, np.eye(3), 0, 2**50, 2**60, 1, 0, 1, 1, None)
 
+def test_ctrl_c_reaches_into_a_block():
     with interrupted():
-        list(map_in_order(endless, range(9), 2))
+        endless_block(2)
+
+
+def test_ctrl_c_stops_kernels_on_other_python_threads():
+    threads = set(threading.enumerate())
+    with interrupted():
+        list(map_in_order(endless_block, [1] * 9, 2))
     assert wait_for_threads(threads)
 
 

@@ -5,7 +5,6 @@ import pickle
 import warnings
 from functools import cache
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -37,13 +36,11 @@ pytestmark = pytest.mark.filterwarnings("ignore::pyident.exceptions.PyidentWarni
 @cache
 def example(name):
     with warnings.catch_warnings(action="ignore"):
-        return OBJECTS[name][0]()
-
-
-@pytest.fixture(autouse=True)
-def no_figures_are_left():
-    yield
-    plt.close("all")
+        found = OBJECTS[name][0]()
+    if name == "BestLinearApproximation":
+        # Every report at a level repeats one seeded bootstrap, of 1,998 fits in scikit-learn.
+        found.bootstrap = cache(found.bootstrap)
+    return found
 
 
 @each

@@ -1,9 +1,10 @@
 """Whatever is passed, the outcome is an answer or one of the library's errors."""
 
 import copy
+from functools import cache
 
 import numpy as np
-from entry_points import ENTRIES
+from entry_points import ENTRIES, NAMED
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 from outcomes import assert_same, is_refusal, outcome
@@ -25,6 +26,11 @@ from searching import (
 WITH_ARRAYS = [entry for entry in ENTRIES if entry.arrays]
 
 
+@cache
+def plain_outcome(name):
+    return outcome(NAMED[name])
+
+
 def outcome_without_change(entry, arrays):
     copies = copy.deepcopy(arrays)
     found = outcome(entry, **arrays)
@@ -39,7 +45,7 @@ def some_arrays(entry, data):
 
 
 def test_every_entry_answers_for_its_own_arguments():
-    assert not {entry.name: found for entry in ENTRIES if is_refusal(found := outcome(entry))}
+    assert not {name: found for name in NAMED if is_refusal(found := plain_outcome(name))}
 
 
 @for_each(WITH_ARRAYS)
@@ -59,7 +65,7 @@ def test_frames_give_the_answer_of_arrays_and_sparse_ones_that_or_a_refusal(entr
     contained = {name: CONTAINERS[kind](array) for name, array in some_arrays(entry, data).items()}
     found = outcome(entry, **contained)
     if not ("sparse" in kind and is_refusal(found)):
-        assert_same(found, outcome(entry))
+        assert_same(found, plain_outcome(entry.name))
 
 
 @for_each(WITH_ARRAYS)

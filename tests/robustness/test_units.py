@@ -1,5 +1,7 @@
 """Rescaling a column rescales the answer. Far enough out, the data may be refused instead."""
 
+from functools import cache
+
 import numpy as np
 from entry_points import BOUNDS_FITS, IV_FITS, NAMED, SLOPES, TREE_FITS, VAR_FITS
 from hypothesis import strategies as st
@@ -100,9 +102,13 @@ def answers(entry, data, powers):
     return outcome(lambda: [np.array(x, float) for x in CONVERT[entry.name](entry, unit)])
 
 
+@cache
+def in_plain_units(name):
+    return CONVERT[name](NAMED[name], np.ones)
+
+
 def assert_as_in_plain_units(entry, found):
-    expected = CONVERT[entry.name](entry, np.ones)
-    for values, plain in zip(found.values(), expected, strict=True):
+    for values, plain in zip(found.values(), in_plain_units(entry.name), strict=True):
         assert_allclose(values, plain, rtol=1e-6, atol=1e-9)
 
 

@@ -41,6 +41,7 @@ def abc(simulator, **options):
 
 
 @pytest.mark.parametrize("name", workloads.JOBS)
+@pytest.mark.usefixtures("_two_blas_threads")
 def test_work_runs_on_the_cluster_and_equals_the_local_result(client, name):
     local, before = workloads.run(name), count_tasks(client)
     with on_cluster():

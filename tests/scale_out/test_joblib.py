@@ -26,6 +26,7 @@ def n_runs(monkeypatch):
 
 
 @pytest.mark.parametrize("name", workloads.JOBS)
+@pytest.mark.usefixtures("_two_blas_threads")
 def test_work_runs_in_processes_and_equals_the_local_result(name, n_runs):
     local = workloads.run(name)
     assert n_runs() == 0
@@ -39,7 +40,7 @@ def test_the_other_backends_give_the_local_result(backend):
     for name in ("var_bootstrap", "rejection", "learned_band"):
         with joblib.parallel_config(backend=backend, n_jobs=2):
             found = workloads.run(name)
-        workloads.assert_same(found, workloads.run(name))
+        workloads.assert_same(found, workloads.expected(name))
 
 
 def test_a_users_function_stays_on_the_calling_thread_unless_processes_are_asked_for():

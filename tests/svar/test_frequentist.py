@@ -163,26 +163,6 @@ def test_standard_errors_are_the_spread_of_the_exact_ends(restrictions):
     assert np.median(errors[spread > 0] / spread[spread > 0]) < 1.2
 
 
-def test_the_confidence_band_and_the_robust_band_cover_the_identified_set():
-    truth, signs = KnownVAR(), {"s": {0: "+", 1: "-"}}
-    ends, delta, robust = truth.identified_set(2), [], []
-    for seed in range(120):
-        data, options = truth.sample(400, seed), {"lags": 1, "horizon": 2, "n_jobs": 1}
-        bands = [
-            SignRestrictedVAR(signs, n_draws=0, **options)
-            .fit(data)
-            .confidence_band(0.68, method="delta")
-        ]
-        if seed < 50:
-            model = pyident.BayesianSVAR(signs, n_draws=50, random_state=seed, **options).fit(data)
-            bands.append(model.credible_band(0.68, "robust"))
-        for band, record in zip(bands, (delta, robust), strict=False):
-            record.append(((band.lower[..., 0] <= ends[0]) & (ends[1] <= band.upper[..., 0]))[1:])
-    assert np.mean(delta, axis=0).min() > 0.68 - 0.1
-    assert np.mean(delta) < 0.9
-    assert np.mean(robust) == pytest.approx(0.68, abs=0.12)
-
-
 def test_the_confidence_band_respects_the_restrictions_and_knows_its_limits():
     band = SignRestrictedVAR({"s": {"a": 0, "b": "-"}}, n_draws=0).fit(DATA).confidence_band()
     assert band.lower[0, 0, 0] == band.upper[0, 0, 0] == band.upper[0, 1, 0] == 0

@@ -1,6 +1,7 @@
 """The hierarchical prior and changing volatility, against formulas and checked values."""
 
 import pickle
+from functools import cache
 
 import numpy as np
 import pytest
@@ -83,12 +84,19 @@ def test_a_hyperparameter_is_integrated_out_as_by_quadrature(engine, name):
     assert model.rhat_ < 1.02
 
 
-@pytest.mark.kernel
-def test_the_pandemic_scales_and_their_evidence_agree_with_importance_sampling(engine):
+@cache
+def pandemic_paths():
+    """Draws of the scales from their prior, and the log evidence under each."""
     rng = np.random.default_rng(0)
     scales, decays = 1 / rng.uniform(size=(4000, 3)), rng.beta(3.035685, 1.508921, (4000, 1))
     paths = np.hstack([np.ones((4000, 34)), scales, 1 + (scales[:, 2:] - 1) * decays ** [1, 2, 3]])
     logs = np.array([minnesota_evidence(0.3, scales=path) for path in paths])
+    return paths, logs
+
+
+@pytest.mark.kernel
+def test_the_pandemic_scales_and_their_evidence_agree_with_importance_sampling(engine):
+    paths, logs = pandemic_paths()
     model = fit(
         DATA, prior=Minnesota(0.3, scale=SCALE), trend="n", volatility=Pandemic(DATA.index[36])
     )

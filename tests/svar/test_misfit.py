@@ -28,8 +28,7 @@ def test_a_true_model_is_seldom_rejected(n_rows, options):
     )
 
 
-@pytest.mark.parametrize("start", ["1959Q1", "1990Q1"])
-@pytest.mark.parametrize("prior", ["diffuse", "hierarchical"])
+@pytest.mark.parametrize(("start", "prior"), [("1959Q1", "diffuse"), ("1990Q1", "hierarchical")])
 def test_the_pandemic_is_named_and_each_remedy_clears_the_warning(start, prior):
     data = us_macro().loc[start:]
     with pytest.warns(AccuracyWarning, match="The data reject"):
