@@ -55,13 +55,18 @@ class Calendar:
         return cls(n_rows, list(labels), parse_dates(starts), with_zones(starts), first, name)
 
     @property
+    def clock(self) -> Dates:
+        """The dates in local time."""
+        assert self.dates is not None
+        return local_times(self.zoned) if self.zoned else self.dates
+
+    @property
     def months_per_row(self) -> int:
         """0 if rows are less than a month apart."""
         assert self.dates is not None
         if self.months is not None:
             return self.months
-        clock = local_times(self.zoned) if self.zoned else self.dates
-        steps = np.diff(clock.astype("datetime64[M]")).astype(int)
+        steps = np.diff(self.clock.astype("datetime64[M]")).astype(int)
         return int(steps.min()) if len(steps) else months_in(self.labels[0])
 
     def periods_per_year(self) -> int | None:
@@ -76,7 +81,7 @@ class Calendar:
         if self.dates is None:
             return None
         last, steps = str(self.labels[-1]), np.arange(1, count + 1)
-        clock = local_times(self.zoned) if self.zoned else self.dates
+        clock = self.clock
         if months := self.months_per_row:
             return _later_months(clock, months * steps, months_in(last))
         step = commonest(np.diff(self.dates))
@@ -116,8 +121,7 @@ class Calendar:
         return self._row_holding(date, text, where)
 
     def _row_holding(self, date: Hashable, text: str, where: str) -> int:
-        assert self.dates is not None
-        labels, dates = self.labels, local_times(self.zoned) if self.zoned else self.dates
+        labels, dates = self.labels, self.clock
         moment = parse_date(str(date) if is_integer(date) else date)
         outside = f"{self.name}, which runs from {labels[0]} to {labels[-1]}."
         if np.isnat(moment) and is_integer(date):

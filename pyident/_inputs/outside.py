@@ -8,7 +8,7 @@ import numpy as np
 
 from pyident._display.wording import counted, quoted
 from pyident._inputs.calendar import Calendar, months_in
-from pyident._inputs.dates import date_label, local_times
+from pyident._inputs.dates import date_label
 from pyident._inputs.frames import is_frame
 from pyident._inputs.magnitudes import check_sizes, sizes_of
 from pyident._inputs.series import TimeSeries, read_dates, without_empty_end
@@ -145,7 +145,7 @@ def _period_numbers(calendar: Calendar, like: Calendar) -> Integers:
     """Number the calendar periods of which ``like`` has one row in each."""
     assert calendar.dates is not None
     assert like.dates is not None
-    clock = local_times(calendar.zoned) if calendar.zoned else calendar.dates
+    clock = calendar.clock
     if months := like.months_per_row:
         return clock.astype("datetime64[M]").astype(np.int64) // (1 if 12 % months else months)
     if np.diff(like.dates).min() >= np.timedelta64(20, "h"):

@@ -22,7 +22,7 @@ from pyident._inputs.frames import is_frame
 from pyident._inputs.regressors import Encoding, with_indicators
 from pyident._inputs.spacing import check_spacing, warn_of_gap_in_index
 from pyident._inputs.table import Table, check_same_rows, read_table
-from pyident._inputs.time_index import Found, dates_in_trend, split_regressors, split_series
+from pyident._inputs.time_index import DatedTable, dates_in_trend, split_regressors, split_series
 from pyident._persistence.stored import StoredPart
 from pyident._typing import Floats, Integers
 from pyident.exceptions import DataWarning, InputError, _warn
@@ -133,7 +133,7 @@ def _without_edge(series: TimeSeries, n_whole: int) -> TimeSeries:
     )
 
 
-def _in_order(endog: Found, exog: Found, source: Source) -> TimeSeries:
+def _in_order(endog: DatedTable, exog: DatedTable, source: Source) -> TimeSeries:
     """Label the rows of both tables by their dates, and sort them."""
     if not (endog.cells or exog.cells):
         indexed = exog.table if endog.table.row_labels is None else endog.table
@@ -153,7 +153,7 @@ def _in_order(endog: Found, exog: Found, source: Source) -> TimeSeries:
     return TimeSeries(first, second, source._replace(rows=order), dates[order], zoned)
 
 
-def _check_dates_of_exog(endog: Found, exog: Found) -> None:
+def _check_dates_of_exog(endog: DatedTable, exog: DatedTable) -> None:
     """A pandas index that both have was compared already, and a column overrides it."""
     is_shared = endog.table.row_labels is not None and exog.table.row_labels is not None
     if exog.columns or (exog.cells and not is_shared):

@@ -30,7 +30,7 @@ _REMEDY = "Drop it, or convert it to dates, as with pandas.to_datetime and its u
 
 
 @dataclass(frozen=True)
-class Found:
+class DatedTable:
     """A table without its date columns, and the date of each row if there are any."""
 
     table: Table
@@ -38,7 +38,7 @@ class Found:
     columns: list[Hashable]  # the names of those that held the dates
 
 
-def split_series(table: Table, *, is_frame: bool) -> Found:
+def split_series(table: Table, *, is_frame: bool) -> DatedTable:
     """No series holds dates, so a column of numbers that may is read, refused or warned of."""
     found = _dates_in_text(table) + _dates_in_parts(table)
     taken = {column.name for columns, _ in found for column in columns}
@@ -49,7 +49,7 @@ def split_series(table: Table, *, is_frame: bool) -> Found:
     return _split(table, found)
 
 
-def split_regressors(table: Table, *, is_frame: bool) -> Found:
+def split_regressors(table: Table, *, is_frame: bool) -> DatedTable:
     """Numbers that rise evenly with time may be meant as a trend, and then stay regressors."""
     found = _dates_in_text(table)
     for column in table.columns:
@@ -69,16 +69,16 @@ def dates_in_trend(table: Table) -> tuple[Hashable, list[Any]] | None:
     return None
 
 
-def _split(table: Table, found: list[tuple[list[FrameColumn], list[Any]]]) -> Found:
+def _split(table: Table, found: list[tuple[list[FrameColumn], list[Any]]]) -> DatedTable:
     names = [column.name for columns, _ in found for column in columns]
     if len(found) > 1:
         raise InputError(
             f"{table.argument} has several date columns, {listed(map(quoted, names))}. Keep one."
         )
     if not found:
-        return Found(table, _dates_in_index(table.row_labels), [])
+        return DatedTable(table, _dates_in_index(table.row_labels), [])
     rest = [column for column in table.columns if column.name not in names]
-    return Found(table.with_columns(rest), found[0][1], names)
+    return DatedTable(table.with_columns(rest), found[0][1], names)
 
 
 def _names_time(name: Hashable) -> bool:
