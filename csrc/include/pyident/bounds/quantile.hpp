@@ -26,13 +26,15 @@ class QuantileRegression {
         sides_(nudges_.size()),
         scratch_(Tile<W>::length),
         pull_parts_(k_ * W) {
-    for (Index j = 0; j < k_; ++j) {
-      for (Index i = 0; i < n_; ++i) closeness_[i] += design[j][i] * design[j][i];
+    for (Index i = 0; i < n_; i += W) {
+      Real<W> squares = {};
+      for (Index j = 0; j < k_; ++j) {
+        const Real<W> x = simd::load_first<W>(design[j] + i, n_ - i, 0.0);
+        squares += x * x;
+      }
+      simd::store_first<W>(&closeness_[i], 1.0 / simd::sqrt<W>(squares + 1e-30), n_ - i);
     }
-    for (Index i = 0; i < n_; ++i) {
-      closeness_[i] = 1.0 / std::sqrt(closeness_[i] + 1e-30);
-      nudges_[i] = scatter(i) - 0.5;
-    }
+    for (Index i = 0; i < n_; ++i) nudges_[i] = scatter(i) - 0.5;
   }
 
   void set_data(const double* outcomes, const double* weights) {
