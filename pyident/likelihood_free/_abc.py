@@ -463,10 +463,8 @@ class CalibratedABC(Stored, BaseEstimator):  # type: ignore[misc]
         self._method: str = _report.describe_method(settings, len(self.scale_))
         self._default_method, self._has_summaries = "calibrated", settings.regressor is not None
         self._spreads = sample.gauge.summaries.spreads if sample.gauge.summaries else self.scale_
-        self._accepted, self._valid_share = (
-            (sample.distances, sample.importance),
-            sample.valid_share,
-        )
+        self._accepted = (sample.distances, sample.importance)
+        self._valid_share = sample.valid_share
 
     def _estimates(self, level: float | None) -> Estimates:
         level, names = self._read_level(level), self.parameter_names_

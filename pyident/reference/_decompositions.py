@@ -28,12 +28,10 @@ def decompositions(
     if before is None:
         parts[:, :lags, :, -1] = regressors[0, :n_lagged].reshape(lags, n)[::-1]
     for rows in chunks(len(parts), parts[0].size, least=256):
-        b, root, q, inputs = (
-            coefficients[rows],
-            cholesky[rows],
-            columns[rows].mT,
-            parts[rows, lags:],
-        )
+        b = coefficients[rows]
+        root = cholesky[rows]
+        q = columns[rows].mT
+        inputs = parts[rows, lags:]
         residuals, units = values - regressors @ b, np.linalg.norm(root, axis=2, keepdims=True)
         # Residuals to each variable's parts, so that one product fills them all.
         named = (np.linalg.solve((root / units).mT, q) / units)[:, :, None] * (root @ q)[:, None]

@@ -95,10 +95,8 @@ def update_stochastic(
             left = periods - periods % spacing
             right = np.minimum(left + spacing, size - 1)
             share = (periods - left) / np.maximum(right - left, 1)
-            detail, count = (
-                h - h[:, left] * (1 - share) - h[:, right] * share,
-                np.sum(share % 1 > 0),
-            )
+            detail = h - h[:, left] * (1 - share) - h[:, right] * share
+            count = np.sum(share % 1 > 0)
         judge(
             parameters + np.outer(step, [0, 1]), h + np.expm1(step)[:, None] * detail, count * step
         )

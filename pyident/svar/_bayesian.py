@@ -238,12 +238,10 @@ class BayesianSVAR(PosteriorOutput):
         cautions += [*outcome.cautions, *map(describe_meanless, meanless)]
         for caution in cautions:
             _warn(caution, AccuracyWarning)
-        keep_sample(self, design)
+        self._keep_sample(design)
         self._keep_draws(outcome, sampler, draws, responses)
         self._keep_hierarchy(form, chains, outcome.states)
         self.restrictions_, self._level, self._cautions = restrictions, level, cautions
-        self._regressors, self._values = design.regressors, design.values
-        self._edge, self._encoding = design.series.edge, design.series.encoding
         self._outside, self._normalization = outside, normalization
         self._meanless = [effect.shock for effect in meanless]
         return self
@@ -413,10 +411,8 @@ class BayesianSVAR(PosteriorOutput):
         stable: bool,
         seed: int,
     ) -> PosteriorSampler:
-        scheme, n_threads = (
-            consistent_scheme(items_of(restrictions, model), model),
-            count_threads(self.n_jobs),
-        )
+        scheme = consistent_scheme(items_of(restrictions, model), model)
+        n_threads = count_threads(self.n_jobs)
         if isinstance(form, Posterior) or form.is_conjugate:
             posterior = form if isinstance(form, Posterior) else form.usual
             return PosteriorSampler(scheme, model, posterior, stable, seed, n_threads)
@@ -457,6 +453,11 @@ class BayesianSVAR(PosteriorOutput):
     def _max_rotations(self) -> int:
         return check_integer(self.max_rotations, "max_rotations", minimum=1, maximum=10**11)
 
+    def _keep_sample(self, design: LaggedSample) -> None:
+        keep_sample(self, design)
+        self._regressors, self._values = design.regressors, design.values
+        self._edge, self._encoding = design.series.edge, design.series.encoding
+
     def _keep_draws(
         self, outcome: Outcome, sampler: PosteriorSampler, draws: Structures, responses: Floats
     ) -> None:
@@ -468,11 +469,9 @@ class BayesianSVAR(PosteriorOutput):
         self.n_tries_, self.acceptance_rate_ = outcome.n_tries, outcome.acceptance_rate
         self.shock_names_ = sampler.scheme.names or list(model.variables)
         self._coefficients, self._cholesky = draws.coefficients, draws.cholesky
-        self._columns, self._cumulative, self._metric = (
-            draws.columns,
-            model.cumulative,
-            model.metric,
-        )
+        self._columns = draws.columns
+        self._cumulative = model.cumulative
+        self._metric = model.metric
         self._periods = dict(model.periods)
         self._posterior: tuple[Floats, Floats, Floats, float] = (*sampler.posterior,)
         self._stable, self._seed = sampler.stable_only, sampler.seed

@@ -53,6 +53,9 @@ class Forecast(Stored):
     variable_names, shock_names : list
     """
 
+    _origin: Hashable = None  # of the draws and their shocks
+    _is_effect = False
+
     def __init__(
         self,
         paths: Paths,
@@ -63,7 +66,7 @@ class Forecast(Stored):
         drivers: Sequence[Hashable],
         level: float,
         revises: bool,
-        origin: Hashable,
+        origin: Hashable = None,
     ) -> None:
         history = future.history
         self.draws = Window(0, history, transform).changes(paths.values[..., None])[..., 0]
@@ -82,14 +85,15 @@ class Forecast(Stored):
         self._labels = [change.label(x) for change, x in zip(transform, future.names, strict=True)]
         self._conditions = [(c.text, c.is_published) for c in paths.conditions]
         self._drivers, self._level, self._revises = list(drivers), level, revises
-        self._origin, self._is_effect = origin, False
+        self._origin = origin
 
     def __sub__(self, baseline: "Forecast") -> "Forecast":
         """Return the effect of this scenario: its paths and shocks less the baseline's."""
         if not isinstance(baseline, Forecast):
             return NotImplemented
+        are_paired = self._origin is not None and self._origin == baseline._origin
         needs = {
-            "come from one fit, with one random_state": self._origin == baseline._origin,
+            "come from one fit, with one random_state": are_paired,
             "have the same steps": self.dates == baseline.dates,
             "have the same transform": self._labels == baseline._labels,
             "weight the draws alike, which revise_parameters prevents": np.array_equal(

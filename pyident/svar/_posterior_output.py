@@ -145,10 +145,8 @@ class PosteriorOutput(StructuralOutput):
         changes = read_transform(transform, self.variable_names_, future.past)
         if Window(0, future.history, changes).n_lost:
             raise InputError("The sample is too short for this transform.")
-        chosen, revises = (
-            future.read(conditions, edge.values),
-            check_flag(revise_parameters, "revise_parameters"),
-        )
+        chosen = future.read(conditions, edge.values)
+        revises = check_flag(revise_parameters, "revise_parameters")
         drivers = self._drivers(shocks, bool(chosen))
         times = len(future.history) + np.arange(1.0, steps + 1)[:, None]
         trends = times ** np.arange(len(self.trend_.strip("n")))

@@ -46,7 +46,7 @@ from pyident.svar._inference.residual_bootstrap import FittedSample, standardise
 from pyident.svar._output import PointOutput
 from pyident.svar._reduced_form.least_squares import ReducedForm, fit_reduced_form
 from pyident.svar._structural.cumulative import read_cumulative
-from pyident.svar._structural.normalization import read_normalization
+from pyident.svar._structural.normalization import Normalization, read_normalization
 
 Method = Literal["ar", "delta"]
 _WEAK = 10.0  # the rule of thumb of Staiger and Stock (1997)
@@ -152,12 +152,7 @@ class ProxyVAR(PointOutput):
             design, cumulative = var.design, read_cumulative(self.cumulative, var.design.names)
             z = outside.align(design.series, design.included, "The instrument")
             _check_relevant(z, var)
-            is_named = isinstance(self.normalize, Mapping) and self.normalize
-            shock: Hashable = next(iter(self.normalize)) if is_named else outside.name
-            normalize = self.normalize if self.normalize is not None else (design.names[0], 1.0)
-            normalization = read_normalization(normalize, [shock], design.names, horizon)
-            if not normalization:
-                raise InputError("An instrument does not tell a shock's size. Give normalize.")
+            shock, normalization = _read_shock(self.normalize, outside.name, design.names, horizon)
             check_memory(
                 4 * var.residuals.size * (horizon + 1), "The bands", "Shorten the horizon."
             )
@@ -285,10 +280,8 @@ class ProxyVAR(PointOutput):
     def _columns(self) -> Floats:
         """The shock has unit variance, and moves the normalising variable the way it was asked."""
         sample, (effect,) = self._sample(), self._normalization
-        covariance, units = (
-            covariance_with_instrument(sample),
-            np.linalg.norm(self._cholesky, axis=1),
-        )
+        covariance = covariance_with_instrument(sample)
+        units = np.linalg.norm(self._cholesky, axis=1)
         column = solve_triangular(self._cholesky / units[:, None], covariance / units, lower=True)
         (top,) = tops_of(sample, sample.slopes[None], covariance[None])[effect.at]
         return np.asarray(column[None] * np.sign(top * effect.size) / np.linalg.norm(column))
@@ -299,6 +292,17 @@ class ProxyVAR(PointOutput):
 
     def _seed(self, random_state: RandomState) -> int:
         return draw_seed(self.random_state if random_state is None else random_state)
+
+
+def _read_shock(
+    normalize: Any, name: Hashable, variables: list[Hashable], horizon: int
+) -> tuple[Hashable, Normalization]:
+    """By default it has the instrument's name, and raises the first variable by 1."""
+    shock = next(iter(normalize)) if isinstance(normalize, Mapping) and normalize else name
+    given = (variables[0], 1.0) if normalize is None else normalize
+    if not (normalization := read_normalization(given, [shock], variables, horizon)):
+        raise InputError("An instrument does not tell a shock's size. Give normalize.")
+    return shock, normalization
 
 
 def _check_relevant(instrument: Floats, var: ReducedForm) -> None:

@@ -421,10 +421,8 @@ class SignRestrictedVAR(Stored, BaseEstimator):  # type: ignore[misc]
 
     def _set_band(self, level: float, method: str, n_draws: int) -> tuple[SetBand, FittedSample]:
         check_is_fitted(self)
-        level, n_draws = (
-            check_probability(level, "level"),
-            check_integer(n_draws, "n_draws", minimum=2),
-        )
+        level = check_probability(level, "level")
+        n_draws = check_integer(n_draws, "n_draws", minimum=2)
         method = check_choice(method, "method", ("studentized", "delta"))
         remedy = 'Use BayesianSVAR, and its credible_band(kind="robust").'
         check_exact(self.restrictions_, "confidence_band()", remedy)
@@ -478,9 +476,7 @@ def _place_restrictions(
     check_variables(restrictions, design.names)
     if long_run := long_run_restrictions(restrictions):
         check_long_run(var.coef, len(kept), design.trend, long_run)
-    periods, places = (
-        locate_dates(restrictions, design.series, design.lags),
-        design.included.cumsum() - 1,
-    )
+    periods = locate_dates(restrictions, design.series, design.lags)
+    places = design.included.cumsum() - 1
     check_informative(restrictions, periods, design.included, lambda t: leverage(kept, places[t]))
     return periods, align_outside_series(restrictions, design)

@@ -17,7 +17,7 @@ from pyident.exceptions import InputError
 from pyident.svar._identification.scheme import ZERO, Item, Scheme
 
 
-class Condition(NamedTuple):
+class Constraint(NamedTuple):
     """A linear item of a scheme at one reduced form, as rows of unit length.
 
     A zero is z @ q = 0 and a sign is s @ q >= 0. A ratio has two rows, and is (a @ q)(b @ q) >= 0.
@@ -41,14 +41,14 @@ def linear_rows(scheme: Scheme, table: Floats) -> list[Floats]:
     return rows
 
 
-def conditions_in(scheme: Scheme, table: Floats) -> list[Condition]:
+def constraints_in(scheme: Scheme, table: Floats) -> list[Constraint]:
     items, rows = scheme.zeros + scheme.checks, linear_rows(scheme, table)
     if not rows:
         return []
     units, lengths = split_lengths(np.concatenate(rows))
     spans = pairwise(accumulate(map(len, rows), initial=0))
     return [
-        Condition(item, units[i:j], _offset(item, lengths[i]))
+        Constraint(item, units[i:j], _offset(item, lengths[i]))
         for (_, item), (i, j) in zip(items, spans, strict=True)
     ]
 
@@ -65,15 +65,15 @@ def split_lengths(rows: Floats) -> tuple[Floats, Floats]:
 
 
 class ConeUnion:
-    """The unit vectors that meet some conditions. Its rows all lie in the subspace of its zeros.
+    """The unit vectors that meet some constraints. Its rows all lie in the subspace of its zeros.
 
     ``bounds`` cut the cones further, as b @ (q, 1) >= 0. Their rows may leave the subspace.
     """
 
-    def __init__(self, conditions: Sequence[Condition], n: int) -> None:
+    def __init__(self, constraints: Sequence[Constraint], n: int) -> None:
         rows = {kind: [np.empty((0, n))] for kind in (ZERO, SIGN, RATIO)}
         rows[BOUND] = [np.empty((0, n + 1))]
-        for item, own, offset in conditions:
+        for item, own, offset in constraints:
             rows[item.kind].append(np.append(own, [[-offset]], 1) if item.kind == BOUND else own)
         zeros, signs, products, self.bounds = map(np.concatenate, rows.values())
 
@@ -154,9 +154,9 @@ def within_reach() -> Iterator[None]:
         ) from error
 
 
-def find_conflict(conditions: Sequence[Condition], n: int) -> list[Condition]:
-    """Thin conditions that leave no room to a subset that has room without any one of them."""
-    conflict = list(conditions)
+def find_conflict(constraints: Sequence[Constraint], n: int) -> list[Constraint]:
+    """Thin constraints that leave no room to a subset that has room without any one of them."""
+    conflict = list(constraints)
     step = len(conflict)
     while step > 1:
         step = (step + 1) // 2

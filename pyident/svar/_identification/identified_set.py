@@ -12,9 +12,9 @@ from pyident._kernels.plan import BOUND, RATIO
 from pyident._typing import Booleans, Column, Floats
 from pyident.exceptions import InputError, RestrictionError
 from pyident.svar._identification.cones import (
-    Condition,
     ConeUnion,
-    conditions_in,
+    Constraint,
+    constraints_in,
     find_conflict,
     split_lengths,
 )
@@ -34,7 +34,7 @@ from pyident.svar._structural.structures import Structures
 @dataclass(frozen=True, eq=False)
 class Shock:
     name: Hashable
-    conditions: Sequence[Condition]  # in the order given
+    constraints: Sequence[Constraint]  # in the order given
     region: ConeUnion
     column: Column
 
@@ -79,7 +79,7 @@ class IdentifiedSet:
             if not (np.abs(table) < 1e300).all():
                 raise InputError("The VAR is explosive, and its restricted responses overflow.")
             own = sorted(
-                conditions_in(scheme, table), key=lambda c: listing.index(c.item.restriction)
+                constraints_in(scheme, table), key=lambda c: listing.index(c.item.restriction)
             )
             shocks.append(_shock(name, own, n))
         # Most zeros first, as the sampler requires, and then most signs, so that tries fail early.
@@ -91,7 +91,7 @@ class IdentifiedSet:
         for position, shock in enumerate(self.shocks):
             earlier = [other.name for other in self.shocks[:position]]
             check_zero_count(
-                shock.name, _zeros(shock.conditions), len(shock.region.zeros), earlier, n
+                shock.name, _zeros(shock.constraints), len(shock.region.zeros), earlier, n
             )
         for effect in normalization:
             rows = self.responses_to(shocks[effect.shock])
@@ -113,10 +113,8 @@ class IdentifiedSet:
     ) -> "IdentifiedSet":
         """Return the set at a least-squares fit. ``slopes`` are the lags' rows of B."""
         # With regressors of 0, a plan takes the residuals as they are.
-        data, lags = (
-            np.hstack([np.zeros((len(residuals), len(slopes))), residuals]),
-            len(slopes) // len(names),
-        )
+        data = np.hstack([np.zeros((len(residuals), len(slopes))), residuals])
+        lags = len(slopes) // len(names)
         model = VARLayout(names, lags, cumulative, periods, data, np.ones(len(names)))
         estimate = Structures.recursive(slopes[None], cholesky[None], lags, cumulative, 1)
         return cls(
@@ -166,20 +164,20 @@ def check_shock_count(names: Sequence[Hashable], n: int) -> None:
         )
 
 
-def _zeros(conditions: Sequence[Condition]) -> list[Restriction]:
-    return [condition.item.restriction for condition in conditions if condition.item.is_zero]
+def _zeros(constraints: Sequence[Constraint]) -> list[Restriction]:
+    return [constraint.item.restriction for constraint in constraints if constraint.item.is_zero]
 
 
-def _shock(name: Hashable, conditions: list[Condition], n: int) -> Shock:
-    in_standard_order = sorted(conditions, key=lambda c: c.rows.round(6).tolist())
+def _shock(name: Hashable, constraints: list[Constraint], n: int) -> Shock:
+    in_standard_order = sorted(constraints, key=lambda c: c.rows.round(6).tolist())
     region = ConeUnion(in_standard_order, n)
     if len(region.zeros) == n:
-        check_zero_count(name, _zeros(conditions), n, [], n)
-    suspects = _clash_within_a_horizon(conditions, n)
+        check_zero_count(name, _zeros(constraints), n, [], n)
+    suspects = _clash_within_a_horizon(constraints, n)
     cones = [] if suspects else list(islice(region.cones(), 2))
     if not cones or (len(region.bounds) and region.is_empty()):
-        found = find_conflict(suspects or conditions, n)
-        conflict = list(dict.fromkeys(condition.item.restriction for condition in found))
+        found = find_conflict(suspects or constraints, n)
+        conflict = list(dict.fromkeys(constraint.item.restriction for constraint in found))
         fault = (
             "contradict each other or leave no room: given the estimated VAR, no shock meets them "
             "all with any slack. Drop or relax one of them."
@@ -191,15 +189,15 @@ def _shock(name: Hashable, conditions: list[Condition], n: int) -> Shock:
         raise RestrictionError(f"{listed(conflict, most=20)} {fault}", conflict)
     # Where the signs settle which way every ratio's denominator points, ratios are signs too.
     column = region.column if cones[1:] else (region.zeros, cones[0], np.empty((0, n)))
-    return Shock(name, conditions, region, column)
+    return Shock(name, constraints, region, column)
 
 
-def _clash_within_a_horizon(conditions: list[Condition], n: int) -> list[Condition]:
+def _clash_within_a_horizon(constraints: list[Constraint], n: int) -> list[Constraint]:
     """Try each horizon's ratios alone first, since a search through all can take very long."""
-    ratios = {c.item: c.item.rows[0][::2] for c in conditions if c.item.kind == RATIO}
+    ratios = {c.item: c.item.rows[0][::2] for c in constraints if c.item.kind == RATIO}
     horizons = dict.fromkeys(ratios.values())
     for horizon in horizons if len(horizons) > 1 else ():
-        part = [c for c in conditions if ratios.get(c.item, horizon) == horizon]
+        part = [c for c in constraints if ratios.get(c.item, horizon) == horizon]
         if next(ConeUnion(part, n).cones(), None) is None:
             return part
     return []

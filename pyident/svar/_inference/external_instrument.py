@@ -34,10 +34,8 @@ class Ratios(StoredPart):
     @classmethod
     def of(cls, tops: Floats, errors: Floats, effect: UnitEffect) -> "Ratios":
         """Along their first axis, the squares of ``errors`` sum to the variances of ``tops``."""
-        estimate, bottoms = (
-            effect.size * tops / tops[effect.at],
-            errors[effect.at] / tops[effect.at],
-        )
+        estimate = effect.size * tops / tops[effect.at]
+        bottoms = errors[effect.at] / tops[effect.at]
         estimate[effect.at] = effect.size
         gaps = effect.size * errors / tops[effect.at] - np.multiply.outer(bottoms, estimate)
         gaps[effect.at] = 0
@@ -54,11 +52,9 @@ class Ratios(StoredPart):
         whole line where they are NaN.
         """
         square = np.broadcast_to(np.square(critical), self.estimate.shape)
-        a, b, c = (
-            1 - square * self.bottom_variance,
-            square * self.covariances,
-            -square * self.variances,
-        )
+        a = 1 - square * self.bottom_variance
+        b = square * self.covariances
+        c = -square * self.variances
         with np.errstate(divide="ignore", invalid="ignore"):
             far = -b - np.copysign(np.sqrt(b**2 - a * c), b)
             gaps = np.where(self.variances > 0, np.sort([far / a, c / far], axis=0), 0.0)

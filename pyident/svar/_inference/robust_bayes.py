@@ -20,7 +20,7 @@ from pyident._typing import Booleans, Floats, Integers
 from pyident.exceptions import AccuracyWarning, SamplingError, _warn
 from pyident.regions import required_draws
 from pyident.sets import Band
-from pyident.svar._identification.cones import ConeUnion, conditions_in
+from pyident.svar._identification.cones import ConeUnion, constraints_in
 from pyident.svar._identification.scheme import Scheme, VARLayout
 from pyident.svar._inference.bands import shortest_cover
 from pyident.svar._inference.means import trimmed_mean
@@ -278,7 +278,7 @@ class _Search:
         )
 
     def _exact(self, table: Floats, responses: Floats) -> Floats | None:
-        region = ConeUnion(conditions_in(self.scheme, table), responses.shape[1])
+        region = ConeUnion(constraints_in(self.scheme, table), responses.shape[1])
         return region_ends(region, responses, 1, *self.normalization)
 
     def _ends_over(self, rotations: Floats, responses: Floats) -> Floats:

@@ -107,10 +107,8 @@ class VARBootstrap(Stored):
             impulse response path, choose its variable and shock.
         variable, shock : name or position, optional
         """
-        level, (index, axes) = (
-            check_probability(level, "level"),
-            select(self._axes, variable, shock),
-        )
+        level = check_probability(level, "level")
+        index, axes = select(self._axes, variable, shock)
         is_joint = check_choice(kind, "kind", ("pointwise", "joint")) == "joint"
         ends, is_unbounded = self._ends(level, is_joint, index), self._unbounded(level, index)
         return Band(
@@ -148,10 +146,8 @@ class VARBootstrap(Stored):
         seed, n_threads = split_seed(self._seed, 2)[1], count_threads(self._n_jobs)
         with Progress(self._progress, "bootstraps") as bar, one_blas_thread():
             if self._t is not None:
-                draws, estimate = (
-                    sample.draws(len(draws), self._seed, n_threads)[index],
-                    sample.responses()[index],
-                )
+                draws = sample.draws(len(draws), self._seed, n_threads)[index]
+                estimate = sample.responses()[index]
             statistics = nested_statistics(
                 sample, index, n_nested, len(draws), seed, n_threads, bar
             )
@@ -178,10 +174,8 @@ class VARBootstrap(Stored):
         with one_blas_thread():
             process = FittedProcess.fit(self._sample, choice, seed)
         truth = process.truth.responses()[select(self._axes, variable, shock)[0]]
-        size, options = (
-            inner_draws(level, len(self.draws)),
-            {"level": level, "kind": kind, "variable": variable, "shock": shock},
-        )
+        size = inner_draws(level, len(self.draws))
+        options = {"level": level, "kind": kind, "variable": variable, "shock": shock}
         facts = [
             ("Method", f"{kind} bands from {size:,} draws: {_DESCRIPTIONS[self.method]}"),
             ("Process", process.description),

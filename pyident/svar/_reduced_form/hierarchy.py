@@ -122,10 +122,8 @@ class ReducedFormModel:
         """Add the log variances, where the parameters along the last axis determine them."""
         if self.volatility.kind != PANDEMIC:
             return np.ascontiguousarray(parameters)
-        own, periods = (
-            parameters[..., -4:].reshape(-1, 4),
-            np.arange(len(self.start) - self.n_parameters),
-        )
+        own = parameters[..., -4:].reshape(-1, 4)
+        periods = np.arange(len(self.start) - self.n_parameters)
         h = 2 * np.log(pandemic_scales(own, periods)).reshape(*parameters.shape[:-1], -1)
         return np.concatenate([parameters, h], axis=-1)
 

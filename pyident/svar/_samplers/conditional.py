@@ -90,10 +90,8 @@ def by_slices(
                 PosteriorDraws(np.ones(len(at)), own[at], found.columns[: len(at), 0], others[at])
             )
             positions += (first + at).tolist()
-            n_sweeps, probability = (
-                n_sweeps + found.n_sweeps,
-                probability + found.probabilities.sum(),
-            )
+            n_sweeps = n_sweeps + found.n_sweeps
+            probability = probability + found.probabilities.sum()
             progress.show(len(positions), n_draws)
         n_forms += size
     if not positions:

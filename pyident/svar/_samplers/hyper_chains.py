@@ -54,10 +54,8 @@ class HyperChains:
         if not is_latent:
             self._fit_by_importance(rng)
         # The groups start further apart than the posterior would put them.
-        starts, noise = (
-            np.tile(model.start, (N_GROUPS, 1)),
-            rng.standard_normal((N_GROUPS, model.n_parameters)),
-        )
+        starts = np.tile(model.start, (N_GROUPS, 1))
+        noise = rng.standard_normal((N_GROUPS, model.n_parameters))
         starts[:, : self._size] = (
             self.proposal.centre + 1.5 * noise[:, : self._size] @ self.proposal.root.T
         )

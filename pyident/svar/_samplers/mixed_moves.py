@@ -44,11 +44,9 @@ class MixedMoves(SliceMoves):
         keeps: int = NOTHING,
         objectives: Floats | None = None,
     ) -> Particles:
-        states, hyper, is_latent = (
-            particles.states,
-            particles.hyper,
-            self._model.hierarchy.is_latent,
-        )
+        states = particles.states
+        hyper = particles.hyper
+        is_latent = self._model.hierarchy.is_latent
         for _ in range(n_sweeps):
             trial, mixture = hyper, self._mixture(hyper)
             if self._steps:

@@ -188,13 +188,13 @@ class Sampler:
         )
         culprits, passed, n = [], [_TRIES_TO_BLAME], self.problem.shape[1]
         for j, shock in enumerate(self.problem.shocks):
-            imposed = [condition for condition in shock.conditions if condition.item.is_zero]
-            for condition in shock.conditions:
-                if passed[-1] and not condition.item.is_zero:
-                    imposed.append(condition)
+            imposed = [constraint for constraint in shock.constraints if constraint.item.is_zero]
+            for constraint in shock.constraints:
+                if passed[-1] and not constraint.item.is_zero:
+                    imposed.append(constraint)
                     columns = [*self.problem.columns[:j], ConeUnion(imposed, n).column]
                     count = task.given(columns=columns).run_here(range(1))[0][0]
-                    culprits.append(condition.item.restriction)
+                    culprits.append(constraint.item.restriction)
                     passed.append(min(count, passed[-1]))
         return blame(culprits, np.column_stack([passed[:-1], -np.diff(passed)]))
 

@@ -46,10 +46,8 @@ class SliceChains:
         shares = search.probabilities / search.probabilities.max()
         mean, error = shares.mean(), shares.std(ddof=1) / np.sqrt(N_GROUPS)
         self.probability = tuple(float(x * search.probabilities.max()) for x in (mean, error))
-        groups, size = (
-            np.resize(np.flatnonzero(search.has_found), N_GROUPS),
-            N_PARTICLES // N_GROUPS,
-        )
+        groups = np.resize(np.flatnonzero(search.has_found), N_GROUPS)
+        size = N_PARTICLES // N_GROUPS
         rows = np.sort(groups)[:, None] * size + np.arange(N_CHAINS // N_GROUPS)
         self.particles = particles.take(rows.ravel())
         self.cautions = self._doubts(search, before)

@@ -68,10 +68,8 @@ class FormSlicer:
     ) -> tuple[Floats, Booleans]:
         """Return each form's rotations, and whether its steps are short beside their range."""
         shape, particles = (*rows.shape, len(self.scheme.names), moves.n), starts.take(rows.ravel())
-        steps, is_slow = (
-            np.empty((-(-self.n_each // _PARTICLES), *shape)),
-            np.zeros(len(rows), bool),
-        )
+        steps = np.empty((-(-self.n_each // _PARTICLES), *shape))
+        is_slow = np.zeros(len(rows), bool)
         for step in range(len(steps) if len(rows) else 0):
             particles = moves.move(particles, thinning if step else _BURN_IN)
             steps[step] = particles.columns.reshape(shape)[:, :, self.scheme.positions]

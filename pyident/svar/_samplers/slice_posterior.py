@@ -140,10 +140,8 @@ class _Store:
     def __init__(self, rejection: PosteriorSampler, scheme: Scheme, horizon: int) -> None:
         self._rejection, self._scheme, self._horizon, self.size = rejection, scheme, horizon, 0
         (k, n), last = rejection.posterior.mean.shape, scheme.plan.last_horizon
-        self._records, self._responses = (
-            np.empty((0, 1 + (n + len(scheme.names) + k) * n)),
-            np.empty(0),
-        )
+        self._records = np.empty((0, 1 + (n + len(scheme.names) + k) * n))
+        self._responses = np.empty(0)
         self._hyper, self._numbers = list[Floats](), list[Integers]()
         # Later responses owe more and more to coefficients that are drawn anew at every step.
         self._watched = np.unique(np.minimum([0, 1, 4, last, horizon], horizon))
