@@ -12,7 +12,7 @@ import numpy as np
 
 from pyident._kernels.chunks import chunks
 from pyident._kernels.random import block_generator
-from pyident._parallel.linalg import qr_triangle
+from pyident._parallel.linalg import at_length, qr_triangle
 from pyident._persistence.stored import StoredPart
 from pyident._statistics.covariance import Covariance, DenseScores, positive_part
 from pyident._statistics.projection import Projection
@@ -20,6 +20,7 @@ from pyident._typing import Floats
 from pyident.exceptions import InputError
 
 _EXACT_ROWS, _FEWEST_PROBES, _PROBED_TERMS = 1000, 16, 4000
+_MOST_DEFLATED = 32  # instruments, each of which then takes a dense column
 
 
 @dataclass(frozen=True)
@@ -154,13 +155,34 @@ class Jackknife:
     def _traces(self, diagonals: Floats) -> Floats:
         """Return Σ A[i, j]² a[i] b[j] for all columns a and b: exactly if the rows are few, and
         otherwise from fixed random signs (Hutchinson, 1989), to about 2%."""
-        n_rows, total = len(diagonals), np.zeros((diagonals.shape[1],) * 2)
+        n_rows = len(diagonals)
         if n_rows <= _EXACT_ROWS:
             return np.asarray(diagonals.T @ self._form(np.eye(n_rows)) ** 2 @ diagonals)
-        count, rng = max(_PROBED_TERMS // self.n_used, _FEWEST_PROBES), block_generator(0, 0)
+        rng, basis, share = block_generator(0, 0), np.empty((n_rows, 0)), 1.0
+        if self.n_used <= _MOST_DEFLATED:
+            # Few instruments would need thousands of probes. But A is nearly H, whose range can be
+            # summed exactly. The rest has a squared norm of about Σ D², against H's rank.
+            basis = self._range(rng)
+            share = min(self._ratios @ self._ratios / self.n_used, 1.0)
+        count = max(int(share * _PROBED_TERMS) // self.n_used, _FEWEST_PROBES)
+        total = np.zeros((diagonals.shape[1],) * 2)
+        for piece in chunks(basis.shape[1], n_rows):
+            total += self._probe(diagonals, basis[:, piece])
         for piece in chunks(count, n_rows):
             signs = rng.choice([-1.0, 1.0], (n_rows, piece.stop - piece.start))
-            plain = self._form(signs)
-            for row, own in zip(total, diagonals.T, strict=True):
-                row += np.vecdot(plain, self._form(own[:, None] * signs)) @ diagonals
-        return (total + total.T) / (2 * count)
+            total += self._probe(diagonals, signs - basis @ (basis.T @ signs)) / count
+        return (total + total.T) / 2
+
+    def _range(self, rng: np.random.Generator) -> Floats:
+        """Return an orthonormal basis of the instruments net of the controls."""
+        n_rows = len(self.roots)
+        columns = np.empty((n_rows, self.n_used), order="F")
+        for piece in chunks(self.n_used, n_rows):
+            columns[:, piece] = self._explain(rng.standard_normal(columns[:, piece].shape))
+        return np.asarray(at_length(columns.size * self.n_used, np.linalg.qr, columns)[0])
+
+    def _probe(self, diagonals: Floats, probes: Floats) -> Floats:
+        """Return Σ s'A diag(b) A diag(a) s over the probes s, for all columns a and b."""
+        plain = self._form(probes)
+        products = [np.vecdot(plain, self._form(own[:, None] * probes)) for own in diagonals.T]
+        return np.asarray(np.array(products) @ diagonals)
