@@ -1,13 +1,16 @@
 """The p-value curves of the tests of one coefficient."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from pyident._display.plotting import GREY, INK, line_style, plain, single_axes
 from pyident._inputs.arguments import check_number
+from pyident._typing import Floats
 from pyident.exceptions import InputError
 from pyident.iv._tests.inference import NAMES, Inference
+from pyident.sets import IntervalSet
 
 _LINES = {
     "ilr": (INK, "-"),
@@ -39,13 +42,9 @@ def plot_pvalues(
         ]
     methods = [methods] if isinstance(methods, str) else list(methods)
     regions = [inference.confidence_set(level, method, position) for method in ["wald", *methods]]
-    ends = np.array([end for region in regions for pair in region for end in pair])
-    ends, estimate = ends[np.isfinite(ends)], inference.coef[position]
+    ends, estimate = _finite_ends(regions), inference.coef[position]
     if limits is None:
-        # A far-off end would squeeze everything else into a line.
-        near = ends[np.abs(ends - estimate) <= 10 * regions[0].length]
-        margin = np.ptp(near) * (0.2 if all(region.is_bounded for region in regions) else 0.6)
-        limits = near.min() - margin, near.max() + margin
+        limits = _default_limits(regions, estimate)
     if np.shape(limits) != (2,) or not limits[0] < limits[1]:
         raise InputError(f"limits must be a pair (lower, upper), not {limits!r}.")
     lower, upper = (check_number(limit, "limits") for limit in limits)
@@ -66,3 +65,22 @@ def plot_pvalues(
     axes.set_xlabel(f"Coefficient on {plain(inference.names[position])}")
     axes.legend(frameon=False, fontsize="small", ncols=2, loc="lower left", bbox_to_anchor=(0, 1))
     return axes
+
+
+def _finite_ends(regions: Sequence[IntervalSet]) -> Floats:
+    return np.array([x for region in regions for pair in region for x in pair if np.isfinite(x)])
+
+
+def _default_limits(regions: Sequence[IntervalSet], estimate: float) -> tuple[float, float]:
+    """Wald's set is the first. A far-off end would squeeze everything else into a line."""
+    wald, ends = regions[0], _finite_ends(regions)
+    near = ends[np.abs(ends - estimate) <= 10 * wald.length]
+    if all(region.is_bounded for region in regions):
+        margin = 0.2 * np.ptp(near)
+    else:
+        # Wald's set then means nothing, and can dwarf the gaps in the others.
+        robust = _finite_ends([region for region in regions if region != wald])
+        if len(robust) > 1 and 0 < 10 * np.ptp(robust) < np.ptp(near):
+            near = robust
+        margin = 0.6 * np.ptp(near)
+    return near.min() - margin, near.max() + margin
