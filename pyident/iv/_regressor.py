@@ -21,9 +21,10 @@ from pyident._results.coverage import CoverageCheck, Experiment
 from pyident._statistics.covariance import ROBUST_COV_TYPES
 from pyident._statistics.r_squared import r_squared
 from pyident._typing import Floats, ProgressMode, RandomState
-from pyident.exceptions import AccuracyWarning, InputError, _warn
+from pyident.exceptions import AccuracyWarning, DataWarning, InputError, _warn
 from pyident.iv._base import FittedIV, Method
 from pyident.iv._estimation import data as _data
+from pyident.iv._estimation.categories import describe_identifiers
 from pyident.iv._estimation.estimates import Settings
 from pyident.iv._estimation.preparation import absorb_wide_controls, prepare
 from pyident.iv._estimation.reduction import check_size
@@ -285,6 +286,9 @@ class IVRegressor(RegressorMixin, FittedIV):  # type: ignore[misc]
             triangle = factorise_sample(sample)
             if hasattr(self, "_triangle"):
                 triangle = join(self._triangle, triangle)
+            else:
+                for doubt in describe_identifiers(sample, None):
+                    _warn(doubt, DataWarning)
             try:
                 self._solve(triangle, n_obs, sample, settings, getattr(self, "dropped_", ()))
             except InputError as error:
@@ -392,6 +396,10 @@ class IVRegressor(RegressorMixin, FittedIV):  # type: ignore[misc]
             check_size(n_obs, sample.names, settings.fit_intercept)
             triangle = factorise_sample(sample)
             self._solve(triangle, n_obs, sample, settings, already_dropped=())
+            doubts = describe_identifiers(encoded, sample.jackknife)
+        for doubt in doubts:
+            _warn(doubt, DataWarning)
+        self._cautions = (*doubts, *self._cautions)
         self._remember(triangle, n_obs, sample)
         self.n_missing_ = rows.n_missing
         self.n_singletons_ = rows.n_singletons + int(n_given - n_obs)

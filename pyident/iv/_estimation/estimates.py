@@ -16,7 +16,7 @@ from pyident.iv._estimation.data import Sample
 from pyident.iv._estimation.heteroskedasticity import describe_heteroskedasticity
 from pyident.iv._estimation.jackknife import Jackknife, JackknifeSums
 from pyident.iv._estimation.k_class import KClass
-from pyident.iv._estimation.many_instruments import liml_std_error, ujive
+from pyident.iv._estimation.many_instruments import describe_2sls_bias, liml_std_error, ujive
 from pyident.iv._estimation.reduction import Reduction
 from pyident.iv._estimation.scores import KClassScores, ScoreSums
 from pyident.iv._estimation.spectrum import Spectrum
@@ -148,6 +148,10 @@ def estimate(
         found = replace(found, cautions=tuple(doubts))
     if sample.jackknife is not None and spectrum:
         found = _with_jackknife(found, sample.jackknife, reduction, sample, settings)
+    elif settings.method in ("2sls", 1) and spectrum:
+        std_errors = np.sqrt(np.abs(np.diag(found.covariance)[-m:]))
+        doubts = describe_2sls_bias(reduction, found.coefficients[-m:], std_errors)
+        found = replace(found, cautions=(*found.cautions, *doubts))
     return _in_public_order(found, reduction, len(sample.names["controls"]))
 
 

@@ -13,6 +13,7 @@ from pyident.iv._estimation.jackknife import Jackknife
 from pyident.iv._estimation.reduction import Reduction
 
 _COST_OF_LEVELS = 2.0
+_MANY_RESTRICTIONS = 10  # with fewer, a bias is a matter of weak instruments, which the sets show
 
 
 def ujive(
@@ -53,6 +54,28 @@ def ujive(
             "the fit of the controls."
         )
     return np.append(slopes[:, -1] - slopes[:, :-1] @ beta, beta), covariance, cautions
+
+
+def describe_2sls_bias(reduction: Reduction, beta: Floats, std_errors: Floats) -> list[str]:
+    """Judge the bias by the distance from bias-corrected 2SLS (Donald and Newey, 2001).
+
+    At one standard error, a 95% Wald interval covers 83% of the time.
+    """
+    k, m = reduction.rank_of_instruments, reduction.n_endogenous
+    if k - m < _MANY_RESTRICTIONS or reduction.degrees_of_freedom < 1:
+        return []
+    units = np.linalg.norm(reduction.partialled[:, :m], axis=0)
+    explained, left = reduction.explained[:, :m] / units, reduction.unexplained[:, :m] / units
+    weight = k / reduction.degrees_of_freedom
+    moments = explained.T @ explained - weight * left.T @ left
+    covariances = weight * left.T @ (reduction.unexplained @ np.append(-beta, 1))
+    if not (np.abs(np.linalg.lstsq(moments, covariances)[0]) > std_errors * units).any():
+        return []
+    return [
+        f"With {k:,} instruments, 2SLS is biased towards least squares: correcting for their "
+        'number moves it by more than its standard error. Use method="ujive", or "liml" if the '
+        "errors are homoskedastic."
+    ]
 
 
 def liml_std_error(reduction: Reduction, beta: float, eigenvalue: float) -> float:

@@ -10,6 +10,7 @@ from pyident._guards.limits import DATA_MAGNITUDE
 from pyident._parallel.linalg import at_length
 from pyident._typing import Floats
 from pyident.exceptions import AccuracyWarning, InputError, _warn
+from pyident.iv._estimation.categories import without_base_levels
 from pyident.iv._estimation.data import Sample
 from pyident.iv._estimation.estimates import KClassFit, Settings, estimate
 from pyident.iv._estimation.fixed_effects import FixedEffects
@@ -55,7 +56,10 @@ def solve(
     if sample.absorbed is not None and not sample.absorbed.has_converged:
         estimates = replace(estimates, cautions=(_UNCONVERGED, *estimates.cautions))
     names, known = sample.names, set(already_dropped)
-    news = {role: [x for x in own if x not in known] for role, own in dropped.items()}
+    unexpected = dropped | {
+        "instruments": without_base_levels(dropped["instruments"], sample, triangle)
+    }
+    news = {role: [x for x in own if x not in known] for role, own in unexpected.items()}
     if settings.method == "ujive":  # it drops whole categories as a matter of course
         is_void = dict(
             zip(names["controls"], np.count_nonzero(triangle[:, 1:], axis=0) == 0, strict=False)
