@@ -1,5 +1,6 @@
 """Every estimator on a real sample, which may have been loaded in any way."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
@@ -67,6 +68,12 @@ class Model:
 
 def band(model):
     return [model.band_.lower, model.band_.upper]
+
+
+def lee_bounds(s):
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "y has no missing values")  # all these men have a wage
+        return pi.LeeBounds(cells=1).fit(s.main("experience"), s["wage"], W=s["graduate"])
 
 
 def slopes(model):
@@ -168,7 +175,7 @@ MODELS = [
     Model(
         "LeeBounds",
         "cps1988",
-        lambda s: pi.LeeBounds(cells=1).fit(s.main("experience"), s["wage"], W=s["graduate"]),
+        lee_bounds,
         band,
         ("experience", "wage"),
     ),

@@ -1,5 +1,6 @@
 """Controls X, an outcome y and one treatment W, which may be named as a column of X."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any, TypeAlias
@@ -11,11 +12,11 @@ from pyident._inputs.empty_rows import without_empty_rows
 from pyident._inputs.features import FeatureLayout, check_has_columns, encode, read_x
 from pyident._inputs.frames import FrameColumn, is_frame
 from pyident._inputs.per_row import read_numbers, read_outcome
-from pyident._inputs.regressors import Regressors
+from pyident._inputs.regressors import Regressors, read_regressors
 from pyident._inputs.sampling import PLAIN, Sampling, read_sampling
 from pyident._inputs.table import HasRows, Table, check_same_rows, read_table
-from pyident._typing import Floats
-from pyident.exceptions import InputError
+from pyident._typing import Booleans, Floats
+from pyident.exceptions import InputError, InputTypeError
 
 Levels: TypeAlias = tuple[Any, ...]  # of a categorical W: the control, and the treatment
 
@@ -89,6 +90,43 @@ def read_treated(
     known = _read_propensity(propensity if constant is None else [constant] * len(w), w, inputs)
     values = sampling.without_weightless(outcome.values)
     return Treated(layout, features, values, w, (outcome.name, name), sampling, known, levels)
+
+
+def read_w(W: Any) -> Regressors:
+    """Read W for `read_binary_treatment`. Text that spells numbers is those numbers."""
+    if (text := _read_text(W)) is None:
+        return read_regressors(W, "W", "w")
+    with suppress(InputError, InputTypeError):
+        return read_regressors(W, "W", "w")
+    return Regressors("W", text.names, list(text.columns), text.n_rows, None, range(1))
+
+
+def read_binary_treatment(given: Regressors, used: Any) -> tuple[Booleans, Levels | None]:
+    """Tell which of the rows ``used`` are treated, and the two levels if they have names."""
+    rule = "one column that is 1 or True for the treated and 0 or False for the others"
+    if len(given.names) != 1:
+        raise InputError(f"The treatment must be {rule}, but has {len(given.names):,} columns.")
+    given.check_finite()
+    column = given.source[given.positions[0]] if given.is_frame else None
+    if column is None or column.levels is None:
+        w = encode(given).values[0, used]
+    else:
+        column = FrameColumn(column.name, column.values[used], column.levels)
+        column = column.without_unused_levels()
+        if not set(column.levels or ()) <= {0, 1}:
+            table = Table(given.argument, [column], len(column.values), None)
+            w, levels = _two_levels(table, None)
+            return w == 1, levels
+        w = np.array(column.levels, float)[column.values.astype(int)]
+    if not np.isin(w, (0, 1)).all():
+        held = listed((f"{value:g}" for value in np.unique(w)), most=4)
+        raise InputError(
+            f"The treatment must be {rule}, or that has two categories, but it holds {held}. "
+            "Recode it, and compare two arms at a time."
+        )
+    if w.all() or not w.any():
+        raise InputError(f"The treatment has one class only, {w[0]:g}. Both groups are needed.")
+    return np.asarray(w == 1), None
 
 
 def _treatment_in_x(

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from pyident._display.progress import reports_progress
 from pyident._display.summary import Summary
 from pyident._display.table import Cell, Table, label_text
 from pyident._display.wording import listed, quoted, suggestion
-from pyident._inputs.arguments import check_probability, is_among, is_several
+from pyident._inputs.arguments import check_choice, check_probability, is_among, is_several
 from pyident._results.estimates import Estimates
 from pyident._results.tables import cells_of, legend, shown
 from pyident.exceptions import InputError, InputTypeError
@@ -23,6 +23,7 @@ def compare(
     fits: Any,
     *,
     level: float | None = None,
+    cover: Literal["set", "parameter"] = "set",
     parameter: Any = None,
     horizons: Any = None,
     variable: Any = None,
@@ -40,6 +41,9 @@ def compare(
         Fitted estimators, or results of ``bootstrap()`` or ``robust()``, by the column's name.
     level : float, optional
         One level serves all. By default it is the first fit's own, or 0.95.
+    cover : {"set", "parameter"}
+        For the estimators of bounds: whether an interval covers the identified set, or only the
+        true value, as that of Imbens and Manski (2004) does. Other fits are not affected.
     parameter : name or list of names, optional
         The coefficients to show. A fit that lacks one has a blank there.
     horizons : list of int, optional
@@ -59,7 +63,9 @@ def compare(
     """
     fits = _read_fits(fits)
     level = getattr(next(iter(fits.values())), "_level", 0.95) if level is None else level
-    found = {name: fit._estimates(check_probability(level, "level")) for name, fit in fits.items()}
+    level = check_probability(level, "level")
+    check_choice(cover, "cover", ("set", "parameter"))
+    found = {name: _estimates_of(fit, level, cover) for name, fit in fits.items()}
     if len(kinds := {" by ".join(one.axes) for one in found.values()}) > 1:
         raise InputError(f"These fits cannot share a table: they are by {listed(sorted(kinds))}.")
     if isinstance(shock, Mapping):
@@ -75,6 +81,12 @@ def compare(
         for note, names in notes.items()
     ]
     return Summary("Comparison of fits", (), tables, lines)
+
+
+def _estimates_of(fit: Any, level: float, cover: str) -> Estimates:
+    options = {"cover": cover} if getattr(fit, "_takes_cover", False) else {}
+    found: Estimates = fit._estimates(level, **options)
+    return found
 
 
 def _read_fits(fits: Any) -> dict[Hashable, Any]:
@@ -140,6 +152,8 @@ def _tables(found: dict[Hashable, Estimates], axes: dict[str, list[Any]]) -> lis
             tables.append(Table(caption, header, lines, stacks=True))
     names = dict.fromkeys(name for one in found.values() for name in one.facts)
     facts = [[name, *(one.facts.get(name, "") for one in found.values())] for name in names]
+    if len({one.outcome for one in found.values()} - {None}) > 1:
+        facts.insert(0, ["Outcome", *(one.outcome or "" for one in found.values())])
     if tables:
         tables[-1] = replace(tables[-1], rows=[*tables[-1].rows, *facts], n_footer=len(facts))
     return tables

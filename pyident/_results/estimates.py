@@ -35,6 +35,7 @@ class Estimates:
     brief: Sequence[Hashable] = ()  # labels for which a comparison shows no interval
     facts: Mapping[str, Cell | str] = field(default_factory=dict)  # for the foot of a comparison
     notes: Sequence[str] = ()
+    outcome: str | None = None  # a comparison names it, if those of its fits differ
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -1,6 +1,7 @@
 """What the estimators of bounds share."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -26,7 +27,7 @@ from pyident._statistics.r_squared import r_squared_among
 from pyident._typing import Floats, Integers, ProgressMode, RandomState
 from pyident.bounds import _report
 from pyident.bounds._bootstrap import Bootstrap
-from pyident.bounds._contrast import Contrast
+from pyident.bounds._contrast import Contrast, Cover
 from pyident.bounds._data.rows import Roles, Rows, read_rows
 from pyident.bounds._data.sample import Sample, make_sample
 from pyident.bounds._data.settings import Settings
@@ -34,7 +35,7 @@ from pyident.bounds._identified_set import directions as _directions
 from pyident.bounds._identified_set.problem import Problem
 from pyident.bounds._inference.bayesian_bootstrap import Refits
 from pyident.bounds._models.cross_validation import choose_basis
-from pyident.exceptions import AccuracyWarning, InputError, _warn
+from pyident.exceptions import AccuracyWarning, DataWarning, InputError, _warn
 from pyident.sets import Band, ConvexSet
 
 
@@ -44,11 +45,13 @@ class BoundsEstimator(Stored, BaseEstimator):  # type: ignore[misc]
 
     __metadata_request__fit: ClassVar = {"Z": True, "groups": True, "frequency_weight": True}
 
+    _takes_cover: ClassVar = True
     _title: ClassVar[str]
     random_state: RandomState
     n_jobs: int | None
     progress: ProgressMode
     _first_copies: Integers | slice = slice(None)
+    _outcome: str | None = None  # for estimators that were stored without it
 
     def fit(
         self,
@@ -176,7 +179,7 @@ class BoundsEstimator(Stored, BaseEstimator):  # type: ignore[misc]
             progress=self.progress,
         )
         with one_blas_thread():
-            return Bootstrap(problem, refits, self._facts, self._cautions)
+            return Bootstrap(problem, refits, self._facts, self._cautions, self._outcome)
 
     def summary(self, level: float | None = None) -> Summary:
         """Return the bounds as a table. A ``level`` adds the intervals of `bootstrap`."""
@@ -185,23 +188,37 @@ class BoundsEstimator(Stored, BaseEstimator):  # type: ignore[misc]
             return replace(self.bootstrap().summary(level), title=self._title)
         return Summary(self._title, self._facts, self.band_.summary().tables, self._cautions)
 
-    def to_frame(self, level: float | None = None) -> Any:
-        """Return the bounds as a pandas frame. A ``level`` adds the intervals of `bootstrap`."""
-        return self._estimates(level).to_frame()
+    def to_frame(self, level: float | None = None, *, cover: Cover = "set") -> Any:
+        """Return the bounds as a pandas frame. A ``level`` adds the intervals of `bootstrap`.
+
+        ``cover`` chooses the interval, as in `Bootstrap.confidence_band`.
+        """
+        return self._estimates(level, cover=cover).to_frame()
 
     def plot(
-        self, ax: Any = None, *, level: Any = None, parameter: Any = None, **style: Any
+        self,
+        ax: Any = None,
+        *,
+        level: Any = None,
+        cover: Cover = "set",
+        parameter: Any = None,
+        **style: Any,
     ) -> Any:
         """Draw the bounds on each coefficient, across ``at`` if it is a list.
 
         A ``level`` adds the intervals of `bootstrap`. See `Bootstrap.plot` and `Band.plot`.
         """
         source = self if level is None else self.bootstrap()
-        return plot_estimates(source._estimates, ax, level, style, coefficient=parameter)
+        return plot_estimates(
+            partial(source._estimates, cover=cover), ax, level, style, coefficient=parameter
+        )
 
-    def _estimates(self, level: float | None) -> Estimates:
+    def _estimates(self, level: float | None, cover: Cover = "set") -> Estimates:
         check_is_fitted(self)
-        return self.band_._estimates() if level is None else self.bootstrap()._estimates(level)
+        check_choice(cover, "cover", ("set", "parameter"))
+        if level is None:
+            return self.band_._estimates()
+        return self.bootstrap()._estimates(level, cover=cover)
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "band_")
@@ -216,6 +233,10 @@ class BoundsEstimator(Stored, BaseEstimator):  # type: ignore[misc]
 
     def _roles(self) -> Roles:
         return Roles()
+
+    def _doubts(self, rows: Rows, settings: Settings) -> list[str]:
+        """Say why the data may not be what the model is for."""
+        return []
 
     def _sample(self, rows: Rows) -> Sample:
         return make_sample(rows, getattr(self, "basis", None), merges=True)
@@ -233,8 +254,11 @@ class BoundsEstimator(Stored, BaseEstimator):  # type: ignore[misc]
             cautions = _report.cautions(problem)
             for caution in cautions:
                 _warn(caution, AccuracyWarning)
-            self._keep(problem, _report.facts(problem, rows.outcome_name), cautions)
-        self._first_copies = rows.first_copies
+            for doubt in (doubts := self._doubts(rows, settings)):
+                _warn(doubt, DataWarning)
+            facts = _report.facts(problem, rows.outcome_name, rows.treatment_levels)
+            self._keep(problem, facts, cautions + doubts)
+        self._first_copies, self._outcome = rows.first_copies, str(rows.outcome_name)
         return self
 
     def _keep(self, problem: Problem, facts: list[tuple[str, str]], cautions: list[str]) -> None:

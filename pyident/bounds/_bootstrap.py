@@ -1,7 +1,8 @@
 """Inference on a set of best linear approximations."""
 
+from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -28,7 +29,13 @@ from pyident.bounds._identified_set.problem import Problem
 from pyident.bounds._inference.bayesian_bootstrap import Refits, Resampler
 from pyident.bounds._inference.coverage import coverage_experiment
 from pyident.bounds._inference.draws import Draws
-from pyident.bounds._report import inference_notes, inference_table, to_band, with_confidence_band
+from pyident.bounds._report import (
+    inference_notes,
+    inference_table,
+    interval_kind,
+    size_facts,
+    to_band,
+)
 from pyident.exceptions import AccuracyWarning, InputError, SamplingError, _warn
 from pyident.sets import Band, ConvexSet, TestResult
 
@@ -51,8 +58,16 @@ class Bootstrap(Stored):
         Draws that failed are reported in a warning, and are not among the ``n_draws`` used.
     """
 
+    _takes_cover: ClassVar = True
+    _outcome: str | None = None  # for draws that were stored without it
+
     def __init__(
-        self, problem: Problem, refits: Refits, facts: list[tuple[str, str]], cautions: list[str]
+        self,
+        problem: Problem,
+        refits: Refits,
+        facts: list[tuple[str, str]],
+        cautions: list[str],
+        outcome: str | None = None,
     ) -> None:
         resampler, names = Resampler(problem, refits), problem.sample.names
         resampler.refit()
@@ -65,7 +80,7 @@ class Bootstrap(Stored):
         self.std_errors: Floats = np.moveaxis(errors, 1, 2).reshape(*self.band.shape, 2)
         self.jitter: Floats = draws.widening.max(axis=1).reshape(self.band.shape)
         self._fitted, self._refits, self._facts = problem.afresh(), refits, facts
-        self._draws = {"axes": draws}
+        self._draws, self._outcome = {"axes": draws}, outcome
 
     def confidence_band(
         self, level: float = 0.95, cover: Cover = "set", uniform: bool = False
@@ -233,15 +248,16 @@ class Bootstrap(Stored):
         notes = [*self._notes, *inference_notes(draws, names, level)]
         return Summary("Inference on best linear approximations", facts, tables, notes)
 
-    def to_frame(self, level: float = 0.95) -> Any:
+    def to_frame(self, level: float = 0.95, *, cover: Cover = "set") -> Any:
         """Return `confidence_band` as a pandas frame, with the bounds in the columns ``set_*``."""
-        return self._estimates(level).to_frame()
+        return self._estimates(level, cover=cover).to_frame()
 
     def plot(
         self,
         ax: Any = None,
         *,
         level: Any = 0.95,
+        cover: Cover = "set",
         uniform: bool = False,
         parameter: Any = None,
         **style: Any,
@@ -250,12 +266,20 @@ class Bootstrap(Stored):
 
         ``level`` may be a list, and so may ``parameter``, which chooses among the coefficients.
         """
-        estimates = partial(self._estimates, uniform=uniform)
+        estimates = partial(self._estimates, uniform=uniform, cover=cover)
         return plot_estimates(estimates, ax, level, style, coefficient=parameter)
 
-    def _estimates(self, level: float, uniform: bool = False) -> Estimates:
-        band, n_obs = self.confidence_band(level, uniform=uniform), len(self._fitted.sample.weights)
-        return with_confidence_band(self.band, band, level, n_obs, self._notes)
+    def _estimates(self, level: float, uniform: bool = False, cover: Cover = "set") -> Estimates:
+        sample = self._fitted.sample
+        return replace(
+            self.band._estimates(),
+            kind=interval_kind(cover, uniform),
+            interval=self.confidence_band(level, cover, uniform)._ends,
+            level=level,
+            facts=size_facts(len(sample.weights), sample.n_units),
+            notes=self._notes,
+            outcome=self._outcome,
+        )
 
     def __repr__(self) -> str:
         return f"<Bootstrap of {counted(self.n_draws, 'draw')}: see summary()>"

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from pyident._results.estimates import Estimates
 from pyident._results.figures import plot_estimates
 from pyident._typing import Floats
 from pyident.bounds._inference.draws import Draws
-from pyident.bounds._report import inference_notes, inference_table, to_band
+from pyident.bounds._report import inference_notes, inference_table, interval_kind, to_band
 from pyident.exceptions import InputError
 from pyident.sets import Band, TestResult
 
@@ -35,6 +35,8 @@ class Contrast(Stored):
     band : Band
         The estimated bounds, with an axis if the estimator's ``at`` is a list.
     """
+
+    _takes_cover: ClassVar = True
 
     def __init__(self, name: str, band: Band, draws: Draws | None, samples: frozenset[str]) -> None:
         self.name, self.band = name, band
@@ -83,14 +85,24 @@ class Contrast(Stored):
         """
         return self._draws.test(null_ends(null, self.band.shape).reshape(-1, 2, 1), method)
 
-    def plot(self, ax: Any = None, *, level: Any = 0.95, uniform: bool = True, **style: Any) -> Any:
+    def plot(
+        self,
+        ax: Any = None,
+        *,
+        level: Any = 0.95,
+        cover: Cover = "set",
+        uniform: bool = True,
+        **style: Any,
+    ) -> Any:
         """Shade the bounds, dash a confidence band around them, and return the axes.
 
         Unlike that of `confidence_band`, the band is uniform by default, since a curve is read
         whole. It is left out if ``level`` is None or there are no draws. ``style`` holds line
         properties, such as ``color`` and ``label``.
         """
-        axes = plot_estimates(partial(self._estimates, uniform=uniform), ax, level, style)
+        axes = plot_estimates(
+            partial(self._estimates, uniform=uniform, cover=cover), ax, level, style
+        )
         axes.set(ylabel=plain(self.name), **{} if self.band.axes else {"xticks": [], "xlabel": ""})
         return axes
 
@@ -105,16 +117,20 @@ class Contrast(Stored):
             title, tables=[table], notes=inference_notes(self._draws, [self.name], level)
         )
 
-    def to_frame(self, level: float = 0.95) -> Any:
+    def to_frame(self, level: float = 0.95, *, cover: Cover = "set") -> Any:
         """Return the bounds as a pandas frame, with pointwise intervals if there are draws."""
-        return self._estimates(level).to_frame()
+        return self._estimates(level, cover=cover).to_frame()
 
-    def _estimates(self, level: float | None, uniform: bool = False) -> Estimates:
+    def _estimates(
+        self, level: float | None, uniform: bool = False, cover: Cover = "set"
+    ) -> Estimates:
         axes = self.band.axes or {"coefficient": (self.name,)}
-        found = Estimates(axes, bounds=self.band._ends.reshape(2, -1))
+        found = Estimates(
+            axes, bounds=self.band._ends.reshape(2, -1), kind=interval_kind(cover, uniform)
+        )
         if level is None or self._stored_draws is None:
             return found
-        ends = self.confidence_band(level, uniform=uniform)._ends.reshape(2, -1)
+        ends = self.confidence_band(level, cover, uniform)._ends.reshape(2, -1)
         return replace(found, interval=ends, level=level)
 
     def __repr__(self) -> str:

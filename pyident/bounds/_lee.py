@@ -1,5 +1,6 @@
 """Treatment effects in an experiment whose outcome is missing for some."""
 
+from functools import partial
 from typing import Any, ClassVar, Literal, Self
 
 from sklearn.base import BaseEstimator
@@ -16,13 +17,14 @@ from pyident._persistence.stored import Stored
 from pyident._results.estimates import Estimates
 from pyident._results.figures import plot_estimates
 from pyident._typing import ProgressMode, RandomState
+from pyident.bounds._contrast import Cover
 from pyident.bounds._data.settings import Settings, read_at
 from pyident.bounds._lee_bootstrap import LeeBootstrap
 from pyident.bounds._report import to_band
 from pyident.bounds._trimming import report
 from pyident.bounds._trimming.cells import with_cells
 from pyident.bounds._trimming.trial import Trial, Trimming, read_trial
-from pyident.exceptions import AccuracyWarning, _warn
+from pyident.exceptions import AccuracyWarning, DataWarning, _warn
 from pyident.sets import Band
 
 
@@ -75,6 +77,9 @@ class LeeBounds(Stored, BaseEstimator):  # type: ignore[misc]
 
     __metadata_request__fit: ClassVar = {"W": True, "groups": True, "frequency_weight": True}
 
+    _takes_cover: ClassVar = True
+    _outcome: str | None = None  # for estimators that were stored without it
+
     def __init__(
         self,
         functional: Literal["mean", "quantile"] = "mean",
@@ -113,7 +118,8 @@ class LeeBounds(Stored, BaseEstimator):  # type: ignore[misc]
         y : array or series
             NaN where the outcome is not observed. Keep those rows.
         W : array or series
-            1 for the treated, and 0 for the controls.
+            1 for the treated and 0 for the controls, or two categories. The second is then the
+            treatment, unless it has a name such as "control" or "placebo".
         sample_weight, frequency_weight, groups
             As for `IntervalRegressor.fit`.
         """
@@ -122,13 +128,17 @@ class LeeBounds(Stored, BaseEstimator):  # type: ignore[misc]
         count_threads(self.n_jobs)
         given = {"X": X, "y": y, "W": W, "groups": groups}
         given |= {"sample_weight": sample_weight, "frequency_weight": frequency_weight}
-        trial, features, columns, outcome = read_trial(given, self.treatment)
+        trial, features, columns, outcome, levels = read_trial(given, self.treatment)
         with one_blas_thread():
             trial, cells, cautions = with_cells(trial, features, self.cells)
         for caution in cautions:
             _warn(caution, AccuracyWarning)
+        if trial.observed.all():
+            _warn(report.NO_ATTRITION, DataWarning)
+            cautions = [*cautions, report.NO_ATTRITION]
         self._keep(trial, settings)
-        self._facts, self._cautions = report.facts(trial, settings, outcome, cells), cautions
+        self._facts = report.facts(trial, settings, outcome, levels, cells)
+        self._cautions, self._outcome = cautions, str(outcome)
         note_features(self, columns.names, columns.is_frame)
         return self
 
@@ -147,6 +157,7 @@ class LeeBounds(Stored, BaseEstimator):  # type: ignore[misc]
             seed=draw_seed(self.random_state if random_state is None else random_state),
             n_jobs=self.n_jobs,
             progress=self.progress,
+            outcome=self._outcome,
         )
 
     def summary(self, level: float | None = None) -> Summary:
@@ -156,14 +167,17 @@ class LeeBounds(Stored, BaseEstimator):  # type: ignore[misc]
             return self.bootstrap().summary(level)
         return Summary(report.TITLE, self._facts, self.band_.summary().tables, self._cautions)
 
-    def to_frame(self, level: float | None = None) -> Any:
-        """Return the bounds as a pandas frame. A ``level`` adds the intervals of `bootstrap`."""
-        return self._estimates(level).to_frame()
+    def to_frame(self, level: float | None = None, *, cover: Cover = "set") -> Any:
+        """Return the bounds as a pandas frame. A ``level`` adds the intervals of `bootstrap`.
 
-    def plot(self, ax: Any = None, *, level: Any = None, **style: Any) -> Any:
+        ``cover`` chooses the interval, as in `LeeBootstrap.confidence_band`.
+        """
+        return self._estimates(level, cover=cover).to_frame()
+
+    def plot(self, ax: Any = None, *, level: Any = None, cover: Cover = "set", **style: Any) -> Any:
         """Draw the bounds, across ``at`` if it is a list. A ``level`` adds intervals."""
         source = self if level is None else self.bootstrap()
-        return plot_estimates(source._estimates, ax, level, style)
+        return plot_estimates(partial(source._estimates, cover=cover), ax, level, style)
 
     def _keep(self, trial: Trial, settings: Settings) -> None:
         estimate, shares = Trimming(trial, settings.quantiles).estimate, trial.trimmed_shares()
@@ -173,9 +187,12 @@ class LeeBounds(Stored, BaseEstimator):  # type: ignore[misc]
         self.n_cells_, self.n_obs_ = trial.n_cells, len(trial.weights)
         self._trial, self._fitted_settings = trial, settings
 
-    def _estimates(self, level: float | None) -> Estimates:
+    def _estimates(self, level: float | None, cover: Cover = "set") -> Estimates:
         check_is_fitted(self)
-        return self.band_._estimates() if level is None else self.bootstrap()._estimates(level)
+        check_choice(cover, "cover", ("set", "parameter"))
+        if level is None:
+            return self.band_._estimates()
+        return self.bootstrap()._estimates(level, cover=cover)
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "band_")

@@ -1,7 +1,8 @@
 """Inference on trimming bounds."""
 
+from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 from pyident._display.progress import reports_progress
 from pyident._display.summary import Summary
@@ -15,7 +16,7 @@ from pyident._results.figures import plot_estimates
 from pyident._typing import Floats, ProgressMode, RandomState
 from pyident.bounds._contrast import Cover, TestMethod, null_ends
 from pyident.bounds._data.settings import Settings
-from pyident.bounds._report import inference_table, to_band, with_confidence_band
+from pyident.bounds._report import inference_table, interval_kind, size_facts, to_band
 from pyident.bounds._trimming import report
 from pyident.bounds._trimming.coverage import coverage_experiment
 from pyident.bounds._trimming.trial import Trial, Trimming
@@ -36,6 +37,9 @@ class LeeBootstrap(Stored):
     n_draws : int
     """
 
+    _takes_cover: ClassVar = True
+    _outcome: str | None = None  # for draws that were stored without it
+
     def __init__(
         self,
         trial: Trial,
@@ -47,6 +51,7 @@ class LeeBootstrap(Stored):
         seed: int,
         n_jobs: int | None,
         progress: ProgressMode,
+        outcome: str | None = None,
     ) -> None:
         trimming = Trimming(trial, settings.quantiles)
         self._draws = trimming.draws(n_draws, seed, count_threads(n_jobs), progress)
@@ -55,7 +60,7 @@ class LeeBootstrap(Stored):
         self.n_draws = n_draws
         for note in (notes := report.inference_cautions(trial, settings)):
             _warn(note, AccuracyWarning)
-        self._trial, self._settings = trial, settings
+        self._trial, self._settings, self._outcome = trial, settings, outcome
         self._facts, self._notes = facts, cautions + notes
         self._seed, self._n_jobs, self._progress = seed, n_jobs, progress
 
@@ -104,19 +109,35 @@ class LeeBootstrap(Stored):
         facts = [*self._facts, ("Bootstrap", counted(self.n_draws, "draw"))]
         return Summary(report.TITLE, facts, [table], self._notes)
 
-    def to_frame(self, level: float = 0.95) -> Any:
+    def to_frame(self, level: float = 0.95, *, cover: Cover = "set") -> Any:
         """Return `confidence_band` as a pandas frame, with the bounds in the columns ``set_*``."""
-        return self._estimates(level).to_frame()
+        return self._estimates(level, cover=cover).to_frame()
 
     def plot(
-        self, ax: Any = None, *, level: Any = 0.95, uniform: bool = False, **style: Any
+        self,
+        ax: Any = None,
+        *,
+        level: Any = 0.95,
+        cover: Cover = "set",
+        uniform: bool = False,
+        **style: Any,
     ) -> Any:
         """Shade the bounds, dash their confidence band, and return the axes."""
-        return plot_estimates(partial(self._estimates, uniform=uniform), ax, level, style)
+        return plot_estimates(
+            partial(self._estimates, uniform=uniform, cover=cover), ax, level, style
+        )
 
-    def _estimates(self, level: float, uniform: bool = False) -> Estimates:
-        band = self.confidence_band(level, uniform=uniform)
-        return with_confidence_band(self.band, band, level, len(self._trial.weights), self._notes)
+    def _estimates(self, level: float, uniform: bool = False, cover: Cover = "set") -> Estimates:
+        trial = self._trial
+        return replace(
+            self.band._estimates(),
+            kind=interval_kind(cover, uniform),
+            interval=self.confidence_band(level, cover, uniform)._ends,
+            level=level,
+            facts=size_facts(len(trial.weights), trial.n_units) | report.comparison_facts(trial),
+            notes=self._notes,
+            outcome=self._outcome,
+        )
 
     def __repr__(self) -> str:
         return f"<LeeBootstrap of {counted(self.n_draws, 'draw')}: see summary()>"

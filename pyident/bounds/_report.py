@@ -1,17 +1,18 @@
 """Bounds in words and tables."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from pyident._display.table import Table, interval_format, intervals, number
+from pyident._display.table import Cell, Table, interval_format, intervals, number
 from pyident._display.wording import listed, percent, quoted
-from pyident._results.estimates import Estimates
+from pyident._inputs.arguments import check_choice
+from pyident._inputs.treatment import Levels, describe_levels
 from pyident._typing import Floats
 from pyident.bounds._identified_set.problem import Problem
 from pyident.bounds._inference.draws import INFINITE_DRAWS, Draws
+from pyident.exceptions import InputError
 from pyident.sets import Band
 
 
@@ -20,13 +21,21 @@ def to_band(support: Floats, axes: Mapping[str, Sequence[Hashable]]) -> Band:
     return Band(0.0 - support[:, 0].reshape(shape), 0.0 + support[:, 1].reshape(shape), axes)
 
 
-def with_confidence_band(
-    bounds: Band, confidence: Band, level: float, n_obs: int, notes: Sequence[str]
-) -> Estimates:
-    foot = {"Observations": number(n_obs, ",")}
-    return replace(
-        bounds._estimates(), interval=confidence._ends, level=level, facts=foot, notes=notes
-    )
+def interval_kind(cover: str, uniform: bool) -> str:
+    """Name the interval, for a legend."""
+    if check_choice(cover, "cover", ("set", "parameter")) == "set":
+        return "confidence interval for the set"
+    if uniform:
+        raise InputError(
+            'A uniform band covers the sets. For cover="parameter", pass uniform=False.'
+        )
+    return "Imbens-Manski confidence interval for the parameter"
+
+
+def size_facts(n_rows: int, n_units: int) -> dict[str, Cell]:
+    """For the foot of a table."""
+    clusters = {"Clusters": number(n_units, ",")} if n_units < n_rows else {}
+    return {"Observations": number(n_rows, ","), **clusters}
 
 
 def describe_rows(n_rows: int, n_units: int) -> str:
@@ -45,7 +54,7 @@ def cautions(problem: Problem) -> list[str]:
     """Say why the result is weaker than a user would expect."""
     found, at = problem.model.cautions(problem.fits), np.array(problem.settings.at)
     places = {
-        side: _where(problem, at, shares)
+        side: _open_ends(problem, side) or _where(problem, at, shares)
         for side, end in zip(("lower", "upper"), problem.bounds, strict=True)
         if (shares := np.isinf(end[0]) @ problem.sample.cell_weights).any()
     }
@@ -65,6 +74,16 @@ def cautions(problem: Problem) -> list[str]:
     return found
 
 
+def _open_ends(problem: Problem, side: str) -> str:
+    """One open end makes a mean infinite at every row with its X, so count the ends themselves."""
+    sample, settings = problem.sample, problem.settings
+    if settings.model != "outcome" or settings.functional != "mean":
+        return ""
+    is_open = np.isinf(sample.lower if side == "lower" else sample.upper)[sample.records]
+    share = percent(float(f"{is_open.mean():.2g}"))
+    return f"in {is_open.sum():,} of the {len(is_open):,} rows of y ({share})" * bool(is_open.any())
+
+
 def _where(problem: Problem, at: Floats, shares: Floats) -> str:
     rows = f"{percent(min(round(shares.max(), 12), 1))} of the rows"
     if not problem.settings.has_axis:
@@ -73,7 +92,7 @@ def _where(problem: Problem, at: Floats, shares: Floats) -> str:
     return f"for up to {rows} at {problem.settings.axis_name} {values}"
 
 
-def facts(problem: Problem, outcome: str) -> list[tuple[str, str]]:
+def facts(problem: Problem, outcome: str, levels: Levels | None = None) -> list[tuple[str, str]]:
     sample, settings = problem.sample, problem.settings
     at = "" if settings.has_axis else f"{settings.at[0]:g}"
     chance = f"P({outcome} ≤ {at or 'threshold'})"
@@ -95,6 +114,7 @@ def facts(problem: Problem, outcome: str) -> list[tuple[str, str]]:
         "Function": {"treatment": f"effect on the {function}{among}", "regressors": ""}.get(
             settings.model, function
         ),
+        **dict(describe_levels(levels)),
         "Intercept": "the effect itself, as there are no regressors" if is_one_effect else "",
         "Observations": rows,
         "Range of y": f"{settings.floor:g} to {settings.ceiling:g}" if has_range else "",

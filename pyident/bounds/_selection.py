@@ -4,7 +4,7 @@ from typing import Any
 
 from pyident._typing import ProgressMode, RandomState
 from pyident.bounds._base import BoundsRegressor
-from pyident.bounds._data.rows import Roles
+from pyident.bounds._data.rows import Roles, Rows
 from pyident.bounds._data.settings import (
     Functional,
     Link,
@@ -84,6 +84,15 @@ class SelectionBounds(BoundsRegressor):
 
     def _settings(self) -> Settings:
         return read_settings(self, "outcome", **read_assumptions(self.assume, self.selection))
+
+    def _doubts(self, rows: Rows, settings: Settings) -> list[str]:
+        if ((rows.lower <= settings.floor) & (rows.upper >= settings.ceiling)).any():
+            return []
+        return [
+            "y has no missing values, so the bounds make no allowance for selection. If rows "
+            "without an outcome were dropped or filled in, restore them with y as NaN. If there "
+            "were none, use IntervalRegressor."
+        ]
 
     def _roles(self) -> Roles:
         return Roles(exclusion=self.exclusion)

@@ -126,6 +126,8 @@ class TreatmentBounds(BoundsEstimator):
     ) -> Self:
         """Estimate the set. ``W`` is 1 for the treated and 0 for the others.
 
+        It may also be two categories, as for `LeeBounds.fit`.
+
         The other arguments are as for `IntervalRegressor.fit`. ``Z`` holds instruments for X. One
         for the treatment, such as random assignment, is a column of X that ``exclusion`` names.
         """

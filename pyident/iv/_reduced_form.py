@@ -32,6 +32,8 @@ class ReducedForm(Stored):
     coef_names_ : list
     """
 
+    _outcome: str | None = None  # for results that were stored without it
+
     def __init__(
         self,
         title: str,
@@ -40,12 +42,13 @@ class ReducedForm(Stored):
         cov: Floats,
         degrees: float | None,
         facts: dict[str, Cell | str],
+        outcome: str | None = None,
     ) -> None:
         self.coef_, self.cov_, self.std_errors_ = coef, cov, np.sqrt(np.abs(np.diag(cov)))
         self.coef_names_ = list(names)
         self._title = title
         self._degrees = degrees
-        self._facts = facts
+        self._facts, self._outcome = facts, outcome
 
     def summary(self, level: float = 0.95) -> Summary:
         """Return the coefficients, with their standard errors and Wald intervals."""
@@ -64,7 +67,16 @@ class ReducedForm(Stored):
         level = check_probability(level, "level")
         ends = t_intervals(self.coef_, self.std_errors_, level, self._degrees or None)
         axes = {"coefficient": self.coef_names_}
-        return Estimates(axes, self.coef_, self.std_errors_, None, ends, level, facts=self._facts)
+        return Estimates(
+            axes,
+            self.coef_,
+            self.std_errors_,
+            None,
+            ends,
+            level,
+            facts=self._facts,
+            outcome=self._outcome,
+        )
 
     def __repr__(self) -> str:
         return str(self.summary())
@@ -101,4 +113,5 @@ def regression_of(model: Any, position: int | None, title: str) -> ReducedForm:
         inverse @ middle @ inverse.T,
         reduction.degrees_of_freedom if degrees and not model.n_clusters_ else degrees,
         facts_of(model, "OLS", position),
+        str(model._outcome_name if position is None else model.coef_names_[position]),
     )

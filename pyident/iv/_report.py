@@ -114,6 +114,7 @@ def estimates_of(model: Any, inference: Inference, level: float) -> Estimates:
         brief=names[m:],
         facts=_comparison_facts(model, m),
         notes=[*([] if is_ols else [kind]), *filter(None, doubts), *model._cautions],
+        outcome=str(model._outcome_name),
     )
 
 

@@ -164,6 +164,7 @@ def test_an_interval_holds_its_level_where_a_bound_jumps():
     assert report("a bound that jumps", outcomes)["set"] > LEVEL - TOLERANCE
 
 
+@pytest.mark.filterwarnings("ignore:y has no missing values")
 def test_the_test_of_the_assumptions_holds_its_level_where_the_bounds_touch():
     rng, model, outcomes = np.random.default_rng(0), SelectionBounds("mean", exclusion=1), []
     for _ in range(REPETITIONS):

@@ -130,7 +130,7 @@ def test_separation_is_an_error_for_an_index_and_exact_for_a_probability():
 def test_an_open_bracket_makes_only_the_ends_that_it_reaches_infinite(basis):
     group, y = np.arange(len(Y)) % 2, Y.copy()
     y[1, 1] = np.nan
-    with pytest.warns(AccuracyWarning, match="upper bound is infinite for 50% .*y_range"):
+    with pytest.warns(AccuracyWarning, match="upper bound is infinite in 1 of the .*y_range"):
         model = IntervalRegressor(basis=basis).fit(group[:, None], y)
     (low, high), (other, _) = Y[group == 0].mean(axis=0), Y[group == 1].mean(axis=0)
     assert_allclose([model.band_.lower, model.band_.upper], [[low, other - high], [high, np.inf]])

@@ -48,6 +48,7 @@ X, Y, W = experiment()
 
 @pytest.mark.parametrize("shares", [(0.6, 0.8), (0.9, 0.5), (0.7, 0.7), (1, 1)])
 @pytest.mark.parametrize("n_cells", [1, 3])
+@pytest.mark.filterwarnings("ignore:y has no missing values")
 def test_bounds_solve_the_linear_programme_with_ties_and_weights(engine, shares, n_cells):
     x, y, w = experiment(shares=shares)
     y, cells, weights = y.round(), np.arange(len(y)) % n_cells, np.exp(x)

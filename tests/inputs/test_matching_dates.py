@@ -68,7 +68,7 @@ def test_hours_in_two_time_zones_match_by_their_instants():
 
 FITS = {
     "iv": lambda X, y: pi.IVRegressor().fit(X, y, VALUES[:, 3] + VALUES[:, 2]),
-    "bounds": lambda X, y: pi.SelectionBounds("mean", y_range=(-9, 9)).fit(X, y),
+    "bounds": lambda X, y: pi.IntervalRegressor().fit(X, y),
     "forest": lambda X, y: pi.HonestForestRegressor(20).fit(X, y),
     "causal": lambda X, y: pi.CausalForest(20).fit(X, VALUES[:, 1], W=y),
 }

@@ -20,7 +20,7 @@ MONTHS = pd.date_range("1984", periods=N, freq="MS")
 
 def fit(cells, make=pd.DataFrame):
     X = make({"v": np.resize(cells, N).tolist()})
-    return pi.SelectionBounds("mean", y_range=(-9, 9)).fit(X, Y[:, 0])
+    return pi.IntervalRegressor().fit(X, Y[:, 0])
 
 
 @pytest.mark.parametrize("make", [pd.DataFrame, pl.DataFrame])

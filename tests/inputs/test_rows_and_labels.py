@@ -20,6 +20,9 @@ def padded(values, n_empty=3):
     return np.concatenate([values, np.full((n_empty, *values.shape[1:]), np.nan)])
 
 
+pytestmark = pytest.mark.filterwarnings("ignore:y has no missing values")
+
+
 def selection(X, y, **others):
     return pi.SelectionBounds("mean", y_range=(-9, 9)).fit(X, y, **others)
 

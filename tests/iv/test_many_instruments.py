@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from pyident import IVRegressor
-from pyident.exceptions import AccuracyWarning, InputError
+from pyident import IVRegressor, compare
+from pyident.exceptions import AccuracyWarning, DataWarning, InputError
 from pyident.iv._estimation import jackknife, preparation
 
 from helpers import DATA, read_data, run_python
@@ -153,3 +153,64 @@ def test_what_the_jackknife_cannot_do_is_said():
     )
     with pytest.raises(InputError, match="needs the data of fit"):
         stored.test(0, "jackknife_ar")
+
+
+@pytest.mark.parametrize("instruments", ["lean", "lean + C(court)", "lean + I(judge == 0)"])
+def test_few_instruments_need_few_probes_for_the_exact_variance(monkeypatch, instruments):
+    data, widths = judges(1200), []
+    data["lean"] = data.groupby("judge").x.transform("mean")
+
+    def statistic():
+        model = IVRegressor.from_formula(f"y ~ age | x ~ {instruments}", data, method="ujive")
+        return pickle.loads(pickle.dumps(model)).test(0, "jackknife_ar").statistic
+
+    form = jackknife.Jackknife._form
+    monkeypatch.setattr(
+        jackknife.Jackknife, "_form", lambda self, x: widths.append(x.shape[1]) or form(self, x)
+    )
+    probed = statistic()
+    assert sum(widths) < 500
+    monkeypatch.setattr(jackknife, "_EXACT_ROWS", 1200)
+    assert probed == pytest.approx(statistic(), rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("name", "method"), [("judge", "2sls"), ("officer_id", "liml"), ("bench", "ujive")]
+)
+def test_an_identifier_that_is_used_as_a_number_gets_a_warning(name, method):
+    data = judges(2000).rename(columns={"judge": name})
+    with pytest.warns(DataWarning, match=rf"identifier with 60 values.* C\({name}\)"):
+        model = IVRegressor.from_formula(f"age ~ 1 | x ~ {name}", data, method=method)
+    assert "identifier" in str(model.summary())
+
+
+def test_a_quantity_in_whole_numbers_is_no_identifier():
+    data = judges(2000).assign(miles=lambda d: d.judge, x=lambda d: d.judge / 20 + d.age + d.w)
+    IVRegressor.from_formula("y ~ 1 | x ~ miles", data, method="ujive")
+
+
+@pytest.mark.parametrize("controls", ["1 | court", "C(court)"])
+def test_2sls_warns_of_many_instrument_bias_and_not_of_base_judges(controls):
+    data, rng = judges(3000, 210), np.random.default_rng(0)
+    u, v, noise = rng.standard_normal((3, len(data)))
+    leniency, formula = rng.standard_normal(210)[data.judge], f"y ~ {controls} | x ~ C(judge)"
+    # The bias is about 1 / 2F, which is 4 standard errors at F = 3, and 0.4 at F = 180.
+    weak, strong = (data.assign(x=s * leniency + u + v, y=u + noise) for s in (0.5, 5))
+    with pytest.warns(AccuracyWarning, match='203 instruments, 2SLS is biased.*"ujive"'):
+        model = IVRegressor.from_formula(formula, weak, method="2sls")
+    assert len(model.dropped_) == 6
+    IVRegressor.from_formula(formula, weak, method="liml")
+    IVRegressor.from_formula(formula, strong, method="2sls")
+
+
+def test_a_categorical_instrument_that_is_dropped_whole_gets_a_warning():
+    with pytest.warns(DataWarning, match=r"Dropped from the instruments.*C\(court\)"):
+        IVRegressor.from_formula("y ~ 1 | court | x ~ w + C(court)", judges())
+
+
+def test_a_comparison_names_outcomes_that_differ():
+    fits = [
+        IVRegressor.from_formula(f"{y} ~ 1 | x ~ w", judges(), method="2sls") for y in ("y", "age")
+    ]
+    table = compare([*fits, fits[0].first_stage(), fits[0].reduced_form()])
+    assert "Outcome y age x y" in " ".join(str(table).split())

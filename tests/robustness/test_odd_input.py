@@ -101,6 +101,8 @@ def test_what_is_not_numbers_is_refused(entry):
     # None leaves an argument out, and some take a set of values or a dict from values to weights.
     for name, array in entry.arrays.items():
         for kind, spoil in NOT_NUMBERS.items():
+            if name == "W" and kind.startswith("text") and len(np.unique(spoil(array))) == 2:
+                continue  # the names of two arms
             found = outcome(entry, **{name: spoil(array)})
             assert is_refusal(found) or name in labels or kind in ("none", "set", "dict"), (
                 name,

@@ -13,7 +13,7 @@ from pyident._inputs.empty_rows import without_empty_rows
 from pyident._inputs.features import Columns, encode, read_x
 from pyident._inputs.intervals import Intervals, read_intervals
 from pyident._inputs.regressors import Regressors, read_regressors
-from pyident._inputs.treatment import find_treatment
+from pyident._inputs.treatment import Levels, find_treatment, read_binary_treatment, read_w
 from pyident._typing import Booleans, Floats, Integers
 from pyident.bounds._data.columns import (
     Bracket,
@@ -58,6 +58,7 @@ class Rows:
     units: Integers
     ranks: Integers | None  # of each level, by a monotone instrument
     first_copies: Integers | slice  # of the rows that frequency weights repeat
+    treatment_levels: Levels | None = None
 
 
 def read_rows(given: dict[str, Any], roles: Roles, settings: Settings) -> Rows:
@@ -70,10 +71,8 @@ def read_rows(given: dict[str, Any], roles: Roles, settings: Settings) -> Rows:
     X, bracket = (
         _read_bracket(data, roles) if settings.model == "covariate" else (read_x(data), None)
     )
-    Z, W = (
-        None if given.get(name) is None else read_regressors(given[name], name, name.lower())
-        for name in "ZW"
-    )
+    Z = None if given.get("Z") is None else read_regressors(given["Z"], "Z", "z")
+    W = None if given.get("W") is None else read_w(given["W"])
     survey = Survey.read(given, {"X": X, "y": y, "Z": Z, "W": W})
 
     excluded, treatment, ordered = _find_roles(X, W, roles, settings)
@@ -82,8 +81,9 @@ def read_rows(given: dict[str, Any], roles: Roles, settings: Settings) -> Rows:
     observed = (np.isfinite(y.lower) | np.isfinite(y.upper))[used]
     if not observed.any():
         raise InputError("Every value of y is missing (NaN).")
+    arms = None
     if settings.model == "treatment":
-        observed = read_treatment(W, X.select(treatment), used)
+        observed, arms = read_binary_treatment(W or X.select(treatment), used)
     lower, upper = _clip(y, settings, used)
     order = _read_order(X.select(ordered), used) if ordered else None
     levels, level_names = _read_levels(X.select([*excluded, *ordered]), used, bool(ordered))
@@ -102,6 +102,7 @@ def read_rows(given: dict[str, Any], roles: Roles, settings: Settings) -> Rows:
         survey.units(used),
         None if order is None else order[np.unique(levels, return_index=True)[1]],
         np.flatnonzero(np.diff(np.r_[-1, used])) if survey.has_frequencies else slice(None),
+        arms,
     )
 
 
@@ -156,28 +157,6 @@ def _read_levels(excluded: Regressors, used: Any, is_monotone: bool) -> tuple[In
         )
     rows = np.arange(excluded.n_rows)[used][firsts]
     return levels, [excluded.describe(int(row)) for row in rows]
-
-
-def read_treatment(W: Regressors | None, named: Regressors, used: Any) -> Booleans:
-    columns = named if W is None else W
-    encoding = columns.learn_encoding(intercept=False, keep_unused=False)
-    values = encode(columns, encoding).values[:, used]
-    if (
-        len(columns.names) == 1
-        and encoding
-        and set(levels := encoding[columns.names[0]][0]) <= {0, 1}
-    ):
-        values, encoding = np.array([levels], dtype=float) @ values, {}
-    if encoding or len(values) != 1 or not np.isin(values, (0, 1)).all():
-        raise InputError(
-            "The treatment must be one column that is 1 or True for the treated, and 0 or False "
-            "for the others."
-        )
-    if values.all() or not values.any():
-        raise InputError(
-            f"The treatment has one class only, {values[0, 0]:g}. Both groups are needed."
-        )
-    return np.asarray(values[0] == 1)
 
 
 def _read_bracket(data: Any, roles: Roles) -> tuple[Regressors, Bracket]:

@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from pyident._display.table import Cell, number
 from pyident._display.wording import listed, percent
+from pyident._inputs.treatment import Levels, describe_levels
 from pyident._statistics.clusters import FEW_EFFECTIVE_CLUSTERS
 from pyident._typing import Floats
 from pyident.bounds._data.settings import Settings
@@ -10,23 +12,28 @@ from pyident.bounds._report import describe_rows
 from pyident.bounds._trimming.trial import ARMS, Trial
 
 TITLE = "Lee bounds on a treatment effect"
+NO_ATTRITION = (
+    "y has no missing values, so nothing is trimmed and both bounds are the plain difference "
+    "between the arms. If rows without an outcome were dropped or filled in, restore them with y "
+    "as NaN."
+)
 
 
-def facts(trial: Trial, settings: Settings, outcome: str, cells: str) -> list[tuple[str, str]]:
+def facts(
+    trial: Trial, settings: Settings, outcome: str, levels: Levels | None, cells: str
+) -> list[tuple[str, str]]:
     function = settings.functional
     if function == "quantile" and not settings.has_axis:
         function = f"{settings.at[0]:g} quantile"
     rows = describe_rows(len(trial.weights), trial.n_units)
-    seen, everyone = (
-        trial.by_cell_and_arm(w).sum(axis=0)
-        for w in (trial.weights * trial.observed, trial.weights)
-    )
+    seen, everyone = _totals_by_arm(trial)
     observed, trimmed = (
         [f"{share:.2%} of the {arm}" for share, arm in zip(shares, ARMS, strict=True) if share]
         for shares in (seen / everyone, trial.trimmed_shares().round(12))
     )
     lines = {
         "Function": f"effect on the {function} of {outcome}, among the always observed",
+        **dict(describe_levels(levels)),
         "Observations": f"{rows}, {percent(round(everyone[1] / everyone.sum(), 3))} treated",
         "Observed": listed(observed[::-1]),
         "Trimmed": f"{listed(trimmed[::-1])} who are observed" if trimmed else "nothing",
@@ -34,6 +41,23 @@ def facts(trial: Trial, settings: Settings, outcome: str, cells: str) -> list[tu
         "Cells": cells,
     }
     return [(name, line) for name, line in lines.items() if line]
+
+
+def comparison_facts(trial: Trial) -> dict[str, Cell]:
+    """For the foot of a table."""
+    controls, treated = np.divide(*_totals_by_arm(trial))
+    return {
+        "Observed share, treated": number(treated, ".3f"),
+        "Observed share, controls": number(controls, ".3f"),
+        "Trimmed share": number(trial.trimmed_shares().sum(), ".3f"),
+        "Cells": number(trial.n_cells, ","),
+    }
+
+
+def _totals_by_arm(trial: Trial) -> list[Floats]:
+    """Return the weight of the observed, and of everyone."""
+    weights = trial.weights * trial.observed, trial.weights
+    return [trial.by_cell_and_arm(w).sum(axis=0) for w in weights]
 
 
 def inference_cautions(trial: Trial, settings: Settings) -> list[str]:

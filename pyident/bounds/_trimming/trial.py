@@ -11,14 +11,13 @@ from pyident._inputs.empty_rows import without_empty_rows
 from pyident._inputs.features import encode, read_x
 from pyident._inputs.missing_indicators import with_missing_indicators
 from pyident._inputs.per_row import read_outcome
-from pyident._inputs.regressors import Regressors, read_regressors
-from pyident._inputs.treatment import find_treatment
+from pyident._inputs.regressors import Regressors
+from pyident._inputs.treatment import Levels, find_treatment, read_binary_treatment, read_w
 from pyident._parallel.blocks import Task
 from pyident._persistence.stored import StoredPart
 from pyident._statistics.moment_selection import moment_selection_threshold
 from pyident._statistics.weighted import effective_size
 from pyident._typing import Booleans, Floats, Integers, ProgressMode
-from pyident.bounds._data.rows import read_treatment
 from pyident.bounds._data.span import sum_by
 from pyident.bounds._data.survey import Survey
 from pyident.bounds._inference.draws import Draws
@@ -84,12 +83,14 @@ class Trial(StoredPart):
         return [x / np.linalg.norm(x) for x in sums if np.abs(x).max() > spread]
 
 
-def read_trial(given: dict[str, Any], treatment: Any) -> tuple[Trial, Floats, Regressors, str]:
-    """Return the trial as one cell, its covariates by column, X as given, and the name of y."""
+def read_trial(
+    given: dict[str, Any], treatment: Any
+) -> tuple[Trial, Floats, Regressors, str, Levels | None]:
+    """Return the trial as one cell, its covariates by column, X, y's name and W's levels."""
     given = dict(zip(given, without_empty_rows(*given.values()), strict=True))
     y = read_outcome(given["y"], allows_gaps=True)
     X = read_x(np.empty((y.n_rows, 0)) if given["X"] is None else given["X"])
-    W = None if given["W"] is None else read_regressors(given["W"], "W", "w")
+    W = None if given["W"] is None else read_w(given["W"])
     survey = Survey.read(given, {"X": X, "y": y, "W": W})
 
     named = find_treatment(X, treatment, W)
@@ -97,9 +98,10 @@ def read_trial(given: dict[str, Any], treatment: Any) -> tuple[Trial, Floats, Re
         with_missing_indicators(X.select([j for j in X.data_positions if j not in named]))
     )
     used, weights = survey.observations(len(covariates.names))
+    treated, levels = read_binary_treatment(W or X.select(named), used)
     trial = Trial(
         outcomes=np.array(y.values[used]),
-        treated=read_treatment(W, X.select(named), used),
+        treated=treated,
         weights=weights / weights.max(),
         units=survey.units(used),
         cells=np.zeros(len(weights), dtype=np.int64),
@@ -107,7 +109,7 @@ def read_trial(given: dict[str, Any], treatment: Any) -> tuple[Trial, Floats, Re
     for arm, name in enumerate(ARMS):
         if not trial.observed[trial.treated == arm].any():
             raise InputError(f"y is missing (NaN) for all of the {name}, so nothing bounds it.")
-    return trial, covariates.values[:, used], X, y.name
+    return trial, covariates.values[:, used], X, y.name, levels
 
 
 class Trimming:
