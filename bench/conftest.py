@@ -105,7 +105,7 @@ def compare(benchmark: Any, record: Any) -> Callable[..., dict[str, Any]]:
         }
         judged = min(ratios.values()) if must == 1 else [*ratios.values()][-1]
         cells = {
-            "Workload": workload,
+            "Workload": workload + ", on all threads" * (n_jobs != 1 and table == "workloads"),
             "One thread": duration(median(own if n_jobs == 1 else other_times)),
             "All threads": duration(median(other_times if n_jobs == 1 else own)),
             "Reference": "",

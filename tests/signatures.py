@@ -3,6 +3,7 @@
 ``python -P tests/signatures.py`` adds what is new to the snapshot, unless something is broken.
 """
 
+import ctypes
 import importlib
 import inspect
 import json
@@ -60,6 +61,8 @@ def parameters(function):
     """Return the pieces of a signature without annotations, such as ["x", "*", "level=0.95"]."""
     if isinstance(function, np.ufunc):
         return [*(f"x{i}" for i in range(function.nin)), "/"]
+    if isinstance(function, ctypes._CFuncPtr):  # which has a signature only in later Pythons
+        return []
     try:
         given = inspect.signature(function).parameters.values()
     except (TypeError, ValueError):

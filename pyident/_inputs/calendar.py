@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 from pyident._display.wording import quoted
 from pyident._inputs.arguments import is_integer
 from pyident._inputs.dates import (
+    DAY,
+    MONTH,
     Dates,
     date_label,
     local_times,
@@ -29,7 +31,6 @@ _SPANS = [
     (re.compile(r"\d{4}[-: ]?[qQ]\d|[qQ]\d[-/ ]\d{4}"), 3),
     (re.compile(r"\d{4}\D{1,2}\d\d?|[A-Za-z]{3,9}[-. ]*\d{4}"), 1),
 ]
-_DAY = np.timedelta64(1, "D")
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,7 @@ class Calendar:
             return None
         if months := self.months_per_row:
             return 12 // months if 12 % months == 0 else None
-        return {7: 52, 14: 26}.get(round(commonest(np.diff(self.dates)) / _DAY))
+        return {7: 52, 14: 26}.get(round(commonest(np.diff(self.dates)) / DAY))
 
     def following(self, count: int) -> list[str] | None:
         """Return the labels of the next rows. Days skip the weekend if the sample's do."""
@@ -87,9 +88,9 @@ class Calendar:
         step = commonest(np.diff(self.dates))
         if _is_span(last):
             starts = (clock[-1] + steps * step).astype("datetime64[D]")
-            return [f"{start}/{(start + step - _DAY).astype(start.dtype)}" for start in starts]
+            return [f"{start}/{(start + step - DAY).astype(start.dtype)}" for start in starts]
         later = clock[-1] + steps * step
-        if step == _DAY:
+        if step == DAY:
             days = clock.astype("datetime64[D]")
             week = trading_week(days).tolist()
             later = np.busday_offset(days[-1], steps, "backward", week) + (clock[-1] - days[-1])
@@ -168,22 +169,22 @@ def _is_span(label: str) -> bool:
 
 def _later_months(dates: Dates, steps: NDArray[np.intp], span: int) -> list[str]:
     months, days = dates.astype("datetime64[M]"), dates.astype("datetime64[D]")
-    later = months[-1] + steps
+    later = months[-1] + steps * MONTH
     if span == 3:
         return [f"{str(month)[:4]}Q{(int(str(month)[5:]) + 2) // 3}" for month in later]
     if span:
         return [str(month)[: 4 if span == 12 else 7] for month in later]
-    ends = (later + 1).astype(days.dtype) - _DAY
-    if np.all((days + _DAY).astype(months.dtype) > months):
+    ends = (later + MONTH).astype(days.dtype) - DAY
+    if np.all((days + DAY).astype(months.dtype) > months):
         return list(map(str, ends))
     return list(map(str, np.minimum(later + (days[-1] - months[-1]), ends)))
 
 
 def _period_holding(moment: np.datetime64, starts: Dates, months: int) -> NDArray[np.intp]:
     if months:
-        end = starts[-1].astype("datetime64[M]") + months
+        end = starts[-1].astype("datetime64[M]") + months * MONTH
     else:
-        end = starts[-1] + (np.diff(starts[-2:]).sum() or _DAY)
+        end = starts[-1] + (np.diff(starts[-2:]).sum() or DAY)
     return np.flatnonzero((starts <= moment) & (moment < np.append(starts[1:], end)))
 
 

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from pyident._inputs.frames import FrameColumn, is_date
 
 Dates = NDArray[np.datetime64]
+DAY, MONTH = np.timedelta64(1, "D"), np.timedelta64(1, "M")
 
 _ISO = re.compile(r"\d{4}-\d\d(-\d\d)?")
 _QUARTER = re.compile(r"(\d{4})[-: ]?[qQ]([1-4])", re.ASCII)

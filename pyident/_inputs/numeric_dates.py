@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from pyident._inputs.dates import Dates, parse_dates
+from pyident._inputs.dates import DAY, MONTH, Dates, parse_dates
 from pyident._typing import Floats
 
 _YEAR = r"(1[5-9]\d\d|2[01]\d\d)"
@@ -178,7 +178,7 @@ def _read_counts(numbers: Floats) -> NumericDates | None:
     # Local midnight is another hour in UTC, and may be in the month before.
     nearest = days.round().astype(np.int64).astype("datetime64[D]")
     starts = np.all(nearest == nearest.astype("datetime64[M]"))
-    ends = np.all(nearest + 1 == (nearest + 1).astype("datetime64[M]"))
+    ends = np.all(nearest + DAY == (nearest + DAY).astype("datetime64[M]"))
     are_days = np.all(days == days.round())
     ticks = days * 86400 if is_serial else days * 864e5  # a serial's fraction is often rounded
     dates = ticks.round().astype(np.int64).astype(f"datetime64[{'s' if is_serial else 'ms'}]")
@@ -197,5 +197,5 @@ def _read_counts(numbers: Floats) -> NumericDates | None:
 def _are_monthly(days: Dates) -> bool:
     """Tell whether these are the first or the last trading days of many months."""
     months = days.astype("datetime64[M]")
-    is_first, is_last = days - 5 < months, days + 5 >= months + 1
+    is_first, is_last = days - 5 * DAY < months, days + 5 * DAY >= months + MONTH
     return bool(len(days) >= 24 and np.is_busday(days).all() and (is_first.all() or is_last.all()))

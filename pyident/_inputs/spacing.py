@@ -6,12 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyident._display.wording import percent
-from pyident._inputs.dates import Dates
+from pyident._inputs.dates import DAY, Dates
 from pyident._typing import Booleans
 from pyident.exceptions import DataWarning, InputError, _warn
 
 _HOUR = np.timedelta64(1, "h")
-_DAY = np.timedelta64(1, "D")
 # In trading days. Shanghai closes for up to six at the New Year, and Taipei for a few more.
 _USUAL_CLOSURE, _LONGEST_CLOSURE = 6, 9
 # The markets with most holidays close on about 8% of their weekdays.
@@ -31,11 +30,11 @@ def check_spacing(dates: Dates, clock: Dates, labels: Any) -> None:
         _check_trading_days(days, labels[rows - 1], labels[rows])
         return
     # Rounding absorbs daylight saving time and early closes.
-    days = clock[0].astype("datetime64[D]") + np.rint((clock - clock[0]) / _DAY).astype(int)
-    _refuse_gaps(np.diff(days) < _DAY, labels)
+    days = clock[0].astype("datetime64[D]") + np.rint((clock - clock[0]) / DAY).astype(int) * DAY
+    _refuse_gaps(np.diff(days) < DAY, labels)
     if _is_even(days):
         return
-    if commonest(np.diff(days)) == _DAY:
+    if commonest(np.diff(days)) == DAY:
         _check_trading_days(days, np.roll(labels, 1), labels)
     else:
         _refuse_gaps(_gaps_in_longer_steps(days), labels)
@@ -106,7 +105,7 @@ def _check_trading_days(days: Dates, before: Any, after: Any) -> None:
     """Allow holidays if there are weekends. The labels are of the rows around each day's start."""
     week = trading_week(days)
     has_weekends = 5 <= week.sum() < 7 or (len(days) < 15 and week.sum() < 7)
-    closed = np.busday_count(days[:-1] + 1, days[1:], week.tolist() if has_weekends else "1" * 7)
+    closed = np.busday_count(days[:-1] + DAY, days[1:], week.tolist() if has_weekends else "1" * 7)
     for i in 1 + np.flatnonzero(closed > (_LONGEST_CLOSURE if has_weekends else 0))[:1]:
         raise _gap(before[i], after[i])
     if closed.max(initial=0) > _USUAL_CLOSURE:
@@ -136,5 +135,5 @@ def _gaps_within_days(steps: NDArray[Any], clock: Dates, days: Dates) -> Boolean
         if len(nights) > 1 or night >= 12 * _HOUR:
             is_pause |= steps >= night - _HOUR
     if not trading_week(days).all():
-        is_pause |= steps >= _DAY
+        is_pause |= steps >= DAY
     return np.asarray(is_odd & ~is_pause)

@@ -62,10 +62,12 @@ def test_threads_can_share_fitted_estimators_that_remember_their_last_answer():
 
 
 def test_an_engine_chosen_on_one_thread_is_not_seen_on_another():
-    with pyident.config_context(engine="reference"), ThreadPoolExecutor(1) as pool:
-        assert pool.submit(pyident.get_config).result()["engine"] == "native"
-        ours = map_in_order(lambda _: pyident.get_config()["engine"], range(3), 2)
-        assert list(ours) == ["reference"] * 3
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(int).result()  # without the GIL, a new thread inherits its starter's context
+        with pyident.config_context(engine="reference"):
+            assert pool.submit(pyident.get_config).result()["engine"] == "native"
+            ours = map_in_order(lambda _: pyident.get_config()["engine"], range(3), 2)
+            assert list(ours) == ["reference"] * 3
 
 
 class Library:
