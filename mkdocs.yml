@@ -74,6 +74,7 @@ nav:
       - regions.md
       - topic-models.md
   - Using pyident:
+      - installing.md
       - results.md
       - input.md
       - limits.md
