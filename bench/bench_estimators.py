@@ -47,16 +47,16 @@ def test_cost_grows_in_proportion(figure, taken):
 
 def entry_game():
     game = datasets.make_entry_game(20_000, random_state=0)
-    return game.simulator, game.prior, game.observed
+    return game.simulator, game.prior, game.observed, {"acceptance_rate": 0.01}
 
 
 @pytest.mark.parametrize(
     ("name", "make"),
-    [("a + b + 0.05 ε", lambda: (noisy_sum, FLAT, 0.6)), ("entry game", entry_game)],
+    [("a + b + 0.05 ε", lambda: (noisy_sum, FLAT, 0.6, {})), ("entry game", entry_game)],
 )
 @pytest.mark.filterwarnings("ignore::pyident.exceptions.AccuracyWarning")
 def test_time_outside_the_simulator(figure, name, make):
-    (simulator, prior, observed), inside = make(), []
+    (simulator, prior, observed, options), inside = make(), []
 
     def timed(theta, rng):
         start = time.perf_counter()
@@ -66,7 +66,7 @@ def test_time_outside_the_simulator(figure, name, make):
 
     def analyse():
         inside.append(0.0)
-        model = CalibratedABC(timed, prior, random_state=0, n_jobs=1).fit(observed)
+        model = CalibratedABC(timed, prior, random_state=0, n_jobs=1, **options).fit(observed)
         return model.credible_set(), model.confidence_set()
 
     outside = np.array([seconds(analyse) for _ in range(7)]) - inside
