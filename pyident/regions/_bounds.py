@@ -31,8 +31,8 @@ def required_draws(
         The number d of intervals in the band.
     bound : {"exact", "paper"}
         ``"paper"`` is (2d/ε) ln(2d/δ), Theorem 3 of Montiel Olea and Nesbit (2019). ``"exact"`` is
-        the smallest M with BinomialCDF(2d − 1; M, ε) ≤ δ, the scenario bound of Campi and Garatti,
-        which applies because at most 2d draws determine the band.
+        the smallest M with BinomialCDF(2d − 1; M, ε) ≤ δ, the scenario bound of Campi and Garatti
+        (2008), which applies because at most 2d draws determine the band.
     distance : float
         Use this if the mass is measured under a distribution Q other than the P of the draws, as in
         the paper's Appendix C. It is their total variation distance η, and must be below ε. No set

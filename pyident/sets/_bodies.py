@@ -1,4 +1,4 @@
-"""The two ways in which a convex set is described: by a sum of segments, and by half-spaces.
+"""A convex set as a zonotope, which is a sum of segments, or as a polyhedron of half-spaces.
 
 A body lives in coordinates of its own, in which no direction is far longer than another. So one
 tolerance serves every direction, whatever the units of the set.

@@ -167,7 +167,7 @@ class ConvexSet(Stored):
             return self._body.support(directions @ self._image)
 
     def project(self, *coordinates: Hashable) -> Self:
-        """Return the set's shadow on some coordinates, given by name or position."""
+        """Return the projection on some coordinates, given by name or position."""
         positions = [position_of(key, self.names, "coordinate") for key in coordinates]
         if not positions or len(set(positions)) < len(positions):
             raise InputError("Name one or more coordinates, each once, as in project(1, 2).")
@@ -194,7 +194,7 @@ class ConvexSet(Stored):
         return inside
 
     def outline(self) -> Floats:
-        """Return the corners of a bounded set in two dimensions, counterclockwise."""
+        """Return the vertices of a bounded set in two dimensions, counterclockwise."""
         if self.dim != 2:
             raise InputError(
                 f"An outline needs two dimensions, and this set has {self.dim}. "
