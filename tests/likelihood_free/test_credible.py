@@ -48,6 +48,13 @@ def test_a_mode_at_the_edge_of_the_prior_is_included(prior, expected, four_error
     assert all(end in found for end in prior.support() if end in np.ravel(expected))
 
 
+def test_two_outer_draws_that_lie_close_do_not_keep_their_whole_tail():
+    draws = stats.norm.ppf((np.arange(400) + 0.5) / 400)
+    draws[-3:-1] = draws[-1] - [0.002, 0.001]
+    model = CalibratedABC(None, stats.norm(), epsilon=1).fit(0, table=(draws, 0 * draws))
+    assert_allclose(model.credible_set().intervals, [(-1.96, 1.96)], atol=0.05)
+
+
 def test_a_shallow_valley_is_left_out():
     found = posterior_is(stats.beta(0.5, 0.5)).credible_set()
     assert found.intervals == [(0, pytest.approx(0.5, abs=0.2)), (pytest.approx(0.5, abs=0.2), 1)]

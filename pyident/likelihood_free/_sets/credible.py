@@ -119,6 +119,7 @@ def _trim(widths: Floats, size: float, n_dropped: int, at_edge: tuple[bool, bool
     sparseness = logs.copy()
     for before, end in itertools.pairwise([-1, *gaps, n_bins]):
         sparseness[before + 1 : end] = _smooth(logs[before + 1 : end], half_window, noise)
+        _steady_tails(sparseness[before + 1 : end], 2 * half_window)
     valleys = gaps + [_climb(sparseness, rough, at, half_window) for at in peaks[~is_gap]]
     counts = np.arange(1, min(4 * half_window, n_bins) + 1)
     for end, inward in ((0, logs), (-1, logs[::-1])):
@@ -151,6 +152,16 @@ def _smooth(x: Floats, half_window: int, noise: float) -> Floats:
         lowest, highest = np.maximum(lowest, mean - margin), np.minimum(highest, mean + margin)
         result = np.where(lowest <= highest, mean, result)
     return result
+
+
+def _steady_tails(sparseness: Floats, length: int) -> None:
+    """Let the density only fall towards each end, where it is hardly smoothed.
+
+    Otherwise two outer draws that lie close by chance would stop all trimming on their side.
+    """
+    length = min(length, len(sparseness) // 2)
+    for outward in (sparseness[:length][::-1], sparseness[len(sparseness) - length :]):
+        outward[:] = np.maximum.accumulate(outward)
 
 
 def _climb(sparseness: Floats, rough: Floats, at: int, half_window: int) -> int:
