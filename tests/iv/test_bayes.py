@@ -3,11 +3,13 @@
 from functools import cache
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import integrate, special, stats
 
 from pyident import IntervalSet, IVRegressor
+from pyident.exceptions import DataWarning
 from pyident.iv import CanonicalForm, norm_squared
 
 from helpers import card
@@ -152,7 +154,7 @@ def test_each_estimator_of_the_squared_norm_improves_on_the_last():
         (lambda: FORM.posterior(-1), "none of them negative"),
         (lambda: CanonicalForm(np.eye(2)).posterior().credible_set(), "flat"),
         (lambda: FORM.posterior().credible_set(95), "For 95%, write 0.95"),
-        (lambda: FORM.posterior().test((-np.inf, np.inf)), "alternative holds no range"),
+        (lambda: FORM.posterior().test((-np.inf, np.inf)), "leaves no alternative"),
         (lambda: norm_squared([1, np.nan]), "finite"),
         (lambda: norm_squared([1, 2], prior=1), 'prior is for method="bayes"'),
     ],
@@ -160,3 +162,11 @@ def test_each_estimator_of_the_squared_norm_improves_on_the_last():
 def test_bad_arguments_are_named(call, message):
     with pytest.raises((ValueError, TypeError), match=message):
         call()
+
+
+@pytest.mark.parametrize("normalize", [True, False])
+def test_a_series_of_weights_is_not_taken_for_values_in_silence(normalize):
+    draws = pd.Series([3, 9, 9, 9], [4, 7, 8, 11])
+    assert FORM.posterior(draws).credible_set() == FORM.posterior([3, 9, 9, 9]).credible_set()
+    with pytest.warns(DataWarning, match=r"pass prior\.to_dict"):
+        FORM.posterior(draws.value_counts(normalize=normalize)).credible_set()

@@ -160,6 +160,8 @@ class Posterior(Stored):
             )
             gaps = np.reshape([-math.inf, *edges, math.inf], (-1, 2))
             alternative = IntervalSet(gaps[gaps[:, 0] < gaps[:, 1]])
+            if alternative.is_empty:
+                raise InputError("null is the whole line, which leaves no alternative to test.")
         second = _read_hypothesis(alternative, "alternative")
 
         curve = self._curve()

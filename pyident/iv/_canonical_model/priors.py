@@ -9,9 +9,10 @@ from scipy import special
 
 from pyident._config import kernel
 from pyident._inputs.arrays import as_floats
+from pyident._inputs.frames import pandas_index
 from pyident._inputs.magnitudes import check_moderate
 from pyident._typing import Floats
-from pyident.exceptions import InputError, InputTypeError
+from pyident.exceptions import DataWarning, InputError, InputTypeError, _warn
 from pyident.special import log_sphere_integral
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
@@ -141,4 +142,19 @@ def _read_atoms(prior: Any) -> tuple[Floats, Floats]:
     if values.ndim != 1 or not (np.isfinite(both).all() and (both >= 0).all() and weights.any()):
         raise InputError("The prior on rho needs finite values and weights, none of them negative.")
     check_moderate(both, "prior")
+    _warn_if_weights(prior, values)
     return values[weights > 0], np.log(weights[weights > 0] / weights.sum())
+
+
+def _warn_if_weights(prior: Any, values: Floats) -> None:
+    """A series such as that of ``value_counts`` has ρ in its index, and weights as its values."""
+    index = pandas_index(prior)
+    if index is None or index.dtype.kind not in "iuf" or list(index) == list(range(len(index))):
+        return
+    if index.dtype.kind == "f" or prior.name == "count" or math.isclose(values.sum(), 1):
+        _warn(
+            "The values of the series prior are taken as equally likely values of rho, and its "
+            "index is ignored. If they are weights, pass prior.to_dict(), and otherwise "
+            "prior.to_numpy().",
+            DataWarning,
+        )
