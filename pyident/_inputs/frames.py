@@ -63,11 +63,16 @@ def pandas_index(data: Any) -> Any:
     return data.index if is_pandas(data, "DataFrame") or is_pandas(data, "Series") else None
 
 
+def labels_of(data: Any) -> list[Hashable]:
+    """Return the columns of a frame or the index of a series. Anything else has none."""
+    return list(data.index) if is_pandas(data, "Series") else column_names(data) or []
+
+
 def in_order(data: Any, names: Sequence[Hashable], argument: str) -> Floats:
     """Read numbers. If their last axis is labelled by just these names, follow the names' order."""
     values = as_floats(data, argument)
-    labels = column_names(data) if values.ndim == 2 else pandas_index(data)
-    if labels is None or len(labels) != len(names) or set(labels) != set(names):
+    labels = labels_of(data)
+    if not labels or len(labels) != len(names) or set(labels) != set(names):
         return values
     places = {label: j for j, label in enumerate(labels)}
     return values[..., [places[name] for name in names]]

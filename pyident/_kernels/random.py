@@ -29,6 +29,12 @@ def block_generator(seed: int, block: int) -> np.random.Generator:
     return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=(block,))))
 
 
+def was_drawn_from(rng: np.random.Generator, seed: int, block: int) -> bool:
+    """Tell whether a block's stream has been used. This draws from it."""
+    has_children = rng.bit_generator.seed_seq.n_children_spawned  # type: ignore[attr-defined]
+    return bool(has_children) or rng.bytes(16) != block_generator(seed, block).bytes(16)
+
+
 def split_seed(seed: int, count: int) -> list[int]:
     """Return independent seeds, one for each use, so that their blocks share no stream."""
     return list(np.random.SeedSequence(seed).generate_state(count, np.uint64).tolist())

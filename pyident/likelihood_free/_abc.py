@@ -20,6 +20,7 @@ from pyident._inputs.arguments import (
     is_among,
     warn_if_given,
 )
+from pyident._inputs.frames import in_order
 from pyident._kernels.random import draw_seed, split_seed
 from pyident._parallel.threads import count_threads, one_blas_thread
 from pyident._persistence.spellings import released_as
@@ -30,9 +31,10 @@ from pyident.compiled._function import is_compiled
 from pyident.exceptions import AccuracyWarning, DataWarning, InputError, _warn
 from pyident.likelihood_free import _report
 from pyident.likelihood_free._model.distance import Kernel, read_observed
+from pyident.likelihood_free._model.labels import as_simulated, statistic_names
 from pyident.likelihood_free._model.prior import Prior
 from pyident.likelihood_free._model.simulator import read_simulator
-from pyident.likelihood_free._model.table import SimulationTable, in_order_of, read_simulations
+from pyident.likelihood_free._model.table import SimulationTable, read_simulations
 from pyident.likelihood_free._samplers.adaptive import spend_budget
 from pyident.likelihood_free._samplers.calibration import describe_failure
 from pyident.likelihood_free._samplers.posterior import resample, weigh
@@ -161,6 +163,7 @@ class CalibratedABC(Stored, BaseEstimator):  # type: ignore[misc]
     _accepted: tuple[Floats, Floats | None] | None = None
     _valid_share: float | None = None
     _has_summaries = _has_table = False
+    _table_columns: tuple[Hashable, ...] = ()
 
     def __init__(
         self,
@@ -213,22 +216,25 @@ class CalibratedABC(Stored, BaseEstimator):  # type: ignore[misc]
         Parameters
         ----------
         observed : float or array of shape (n_statistics,)
+            If it has labels, they are matched with those of the simulated statistics.
         y : ignored
         table : SimulationTable or (parameters, statistics), optional
             Independent simulations from the prior, in random order, to use in place of new ones.
         """
-        observed, prior = read_observed(in_order_of(table, observed)), Prior(self.prior)
-        settings = read_settings(self, len(observed), len(prior.names))
+        prior = Prior(self.prior)
+        names = statistic_names(observed, table, self.simulator, prior)
+        observed = read_observed(in_order(observed, names, "observed"))
+        settings = read_settings(self, len(observed), len(prior.names), names)
         seed = draw_seed(self.random_state)
         warn_if_given(y, "Pass simulations as table=.")
         with one_blas_thread() if settings.uses_blas else nullcontext():
             with Progress(self.progress, "simulations") as progress:
                 sample = self._sample(observed, prior, settings, table, seed, progress)
             self._keep(sample, prior, settings, seed)
-        self._has_table = table is not None
+        self._has_table, self._table_columns = table is not None, () if table is None else (*names,)
         if sample.path is not None and not sample.path.is_calibrated:
             _warn(describe_failure(sample.path), AccuracyWarning)
-        if self.ess_ < min(_FEW_DRAWS, settings.max_draws, settings.n_particles / 2):
+        if round(self.ess_) < min(_FEW_DRAWS, settings.max_draws, settings.n_particles / 2):
             _warn(
                 f"The posterior rests on only {self.ess_:.0f} effective draws, so credible sets "
                 "are noisy. Raise n_simulations or the tolerance.",
@@ -344,7 +350,8 @@ class CalibratedABC(Stored, BaseEstimator):  # type: ignore[misc]
             self.simulator, len(self.observed_), count_threads(self.n_jobs), _CANDIDATES * n_ranks
         )
         with Progress(self.progress, "simulations") as progress, one_blas_thread():
-            test = MonteCarloTest(simulator, self.observed_, level, n_ranks, for_test, progress)
+            observed = as_simulated(self.observed_, [*self._table_columns], self.simulator, prior)
+            test = MonteCarloTest(simulator, observed, level, n_ranks, for_test, progress)
             return invert_test(
                 test, region, target, self.draws_, n_restarts, for_starts, calibrates
             )

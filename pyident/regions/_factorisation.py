@@ -1,6 +1,6 @@
 """The range of a functional over the non-negative factorisations of a count matrix."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Self
@@ -19,7 +19,7 @@ from pyident._guards.memory import check_memory
 from pyident._inputs.arguments import check_integer, check_number, warn_if_given
 from pyident._inputs.arrays import as_floats, as_numbers
 from pyident._inputs.empty_rows import without_empty_rows
-from pyident._inputs.frames import is_frame
+from pyident._inputs.frames import in_order, is_frame, labels_of
 from pyident._inputs.magnitudes import check_each, check_moderate
 from pyident._inputs.table import read_table
 from pyident._kernels.chunks import chunks, row_chunks
@@ -33,7 +33,7 @@ from pyident._typing import Floats, Integers, ProgressMode, RandomState
 from pyident.exceptions import AccuracyWarning, InputError, InputTypeError, _warn
 from pyident.regions._bounds import Bound
 from pyident.regions._guarantee import Accuracy, at_level, state_guarantee
-from pyident.regions._ranges import ranges
+from pyident.regions._ranges import Axes, ranges
 from pyident.sets import Band
 
 
@@ -43,6 +43,7 @@ class _Starts:
     losses: Floats
     n_iter: Integers
     best: tuple[Floats, Floats]  # B and Θ
+    axes: Axes
 
 
 @reports_progress
@@ -59,8 +60,8 @@ class FactorizationRange(Stored, BaseEstimator):  # type: ignore[misc]
     n_components : int
         The number of topics.
     functional : callable
-        ``functional(B, Theta)`` returns a number or an array. B is terms by topics, and Theta is
-        topics by documents. Topics come in no fixed order.
+        ``functional(B, Theta)`` returns a number, an array or a labelled series. B is terms by
+        topics, and Theta is topics by documents. Topics come in no fixed order.
     n_restarts : int
     delta : float
         With probability at least ``1 - delta``, a further start would fall outside ``band_`` with
@@ -189,7 +190,7 @@ class FactorizationRange(Stored, BaseEstimator):  # type: ignore[misc]
         values, n_restarts = starts.values, len(starts.values)
         rows = values.reshape(n_restarts, *(values.shape[1:] or (1,)))
         lower, upper = ranges(rows, "The result of functional", 1)
-        self.band_: Band = accuracy.band(lower, upper, None, n_restarts, True)
+        self.band_: Band = accuracy.band(lower, upper, starts.axes, n_restarts, True)
         self.values_, self.losses_, self.n_iter_ = values, starts.losses, starts.n_iter
         self.topics_, self.shares_ = starts.best
         self.n_features_in_ = self.shares_.shape[1]
@@ -218,6 +219,7 @@ class FactorizationRange(Stored, BaseEstimator):  # type: ignore[misc]
 
 def _read_counts(counts: Any, weights: Any) -> tuple[Any, Floats]:
     """Return w P as compressed rows, and w."""
+    documents = labels_of(counts)
     if is_frame(counts):
         table = read_table(without_empty_rows(counts)[0], "counts", "x")
         table.check_numeric("Put the terms in the index, or drop this column.")
@@ -246,7 +248,7 @@ def _read_counts(counts: Any, weights: Any) -> tuple[Any, Floats]:
     lengths = matrix.sum(axis=0)
     for empty in np.flatnonzero(lengths == 0)[:1]:
         raise InputError(f"Column {empty} of counts is a document with no terms. Drop it.")
-    weights = lengths if weights is None else as_floats(weights, "weights")
+    weights = lengths if weights is None else in_order(weights, documents, "weights")
     if weights.shape != lengths.shape or not (np.isfinite(weights) & (weights > 0)).all():
         raise InputError(
             f"weights must be {len(lengths):,} positive numbers, one for each document."
@@ -262,16 +264,19 @@ def _read_counts(counts: Any, weights: Any) -> tuple[Any, Floats]:
 def _run_starts(
     workers: Workers[tuple[Floats, Floats, float, int]], count: int, functional: Any, bar: Progress
 ) -> _Starts:
-    values: list[Floats] = []
+    values, names = list[Floats](), list[Hashable]()
     losses, n_iter, best = np.full(count, np.inf), np.zeros(count, dtype=np.int64), None
     for i, (B, Theta, loss, steps) in enumerate(workers.map([(i,) for i in range(count)])):
         if best is None or loss < losses[best[0]]:
             best = i, B.copy(), Theta.copy()  # since the functional may change its arguments
         losses[i], n_iter[i] = loss, steps
-        values.append(_evaluate(functional, B, Theta, values))
+        result = functional(B, Theta)
+        names = names if values else labels_of(result)
+        values.append(_read_result(result, names, values))
         bar.show(i + 1, count)
     assert best is not None
-    return _Starts(np.array(values), losses, n_iter, best[1:])
+    axes = {"coordinate": names} if names and values[0].ndim == 1 else None
+    return _Starts(np.array(values), losses, n_iter, best[1:], axes)
 
 
 def _start(task: Task, matrix: Any, weights: Floats, i: int) -> tuple[Floats, Floats, float, int]:
@@ -292,8 +297,10 @@ def _loss(matrix: Any, weights: Floats, B: Floats, Theta: Floats) -> float:
     return float(total)
 
 
-def _evaluate(functional: Any, B: Floats, Theta: Floats, earlier: list[Floats]) -> Floats:
-    value = as_floats(functional(B, Theta), "The result of functional").copy()
+def _read_result(result: Any, names: list[Hashable], earlier: list[Floats]) -> Floats:
+    value = as_floats(result, "The result of functional").copy()
+    if value.ndim == 1 and len(set(names)) == len(names):
+        value = in_order(result, names, "The result of functional").copy()
     if value.size == 0 or (earlier and value.shape != earlier[0].shape):
         raise InputError(
             f"functional must return numbers of one shape throughout, but returned {value.shape}."

@@ -20,6 +20,10 @@ from pyident.regions._ranges import Axes
 from pyident.sets import Band
 
 _MOST_BLOCKS_PER_WORKER = 256  # in one round
+_NO_STREAM = (
+    "propose never drew from the generator that it was handed. If it seeds one of its own, every "
+    "block repeats the same proposals, and the guarantee is false. Draw them from rng."
+)
 
 
 def learn_band(
@@ -94,6 +98,8 @@ def learn_band(
             bar.show(n_kept, search.budget.n_draws if n_kept else None, search.spent)
 
     tally, budget = search.tally, search.budget
+    if search.ignores_stream:
+        _warn(_NO_STREAM, AccuracyWarning)
     if tally.n_kept < budget.n_draws:
         message = describe_shortfall(tally, budget, "proposal", "passed accept")
         message += " Propose closer to the region, or raise max_tries."
@@ -113,6 +119,7 @@ class _Search:
         self.tally, self.budget = Tally(), self._budget(1)
         self.lower, self.upper = np.empty(0), np.empty(0)
         self.axes: Axes = None
+        self.ignores_stream = False
 
     @property
     def spent(self) -> float:
@@ -142,6 +149,7 @@ class _Search:
             if tally.n_kept == 0:
                 self.budget = self._budget(found.n_wanted)
                 self.lower, self.upper, self.axes = found.lower, found.upper, found.axes
+                self.ignores_stream = found.ignores_stream
             if found.lower.shape != self.lower.shape:
                 raise InputError(
                     f"{self._proposals.source} must have rows of one size throughout, but has "

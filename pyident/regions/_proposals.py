@@ -7,7 +7,7 @@ import numpy as np
 
 from pyident._inputs.arrays import as_floats
 from pyident._inputs.frames import is_frame
-from pyident._kernels.random import Streams, block_generator, split_seed
+from pyident._kernels.random import Streams, block_generator, split_seed, was_drawn_from
 from pyident._parallel.threads import count_threads
 from pyident._typing import Booleans, Floats
 from pyident.compiled._function import CompiledFunction, is_compiled
@@ -31,6 +31,7 @@ class Found:
     lower: Floats
     upper: Floats
     axes: Axes
+    ignores_stream: bool  # whether propose did
 
 
 class Proposals:
@@ -59,7 +60,7 @@ class Proposals:
 
     def __call__(self, block: int, size: int, n_kept: int) -> Found | None:
         """``n_kept`` draws are in hand. Return None if the block accepts nothing."""
-        theta = self._draw(block, size)
+        theta, was_read = self._draw(block, size)
         theta = theta.compress(self._judge(theta, block), axis=0)
         if not len(theta):
             return None
@@ -68,12 +69,13 @@ class Proposals:
             self._wanted[dim] = self._accuracy.draws_for(dim)
         values = values[: max(self._wanted[dim] - n_kept, 1)]
         ends = ranges(values, self.source, count_threads(self._n_threads))
-        return Found(len(theta), len(values), self._wanted[dim], *ends, axes)
+        return Found(len(theta), len(values), self._wanted[dim], *ends, axes, not was_read)
 
-    def _draw(self, block: int, size: int) -> Any:
+    def _draw(self, block: int, size: int) -> tuple[Any, bool]:
+        """Return the proposals, and whether they drew on the block's stream."""
         if isinstance(self._propose, _RowFunction):
             return self._propose(np.empty((size, 0)), block)
-        proposals = self._propose(size, block_generator(self._seed, block))
+        proposals = self._propose(size, rng := block_generator(self._seed, block))
         if is_frame(proposals):
             raise InputTypeError(
                 "propose must return an array. Only functional may return a frame."
@@ -84,11 +86,11 @@ class Proposals:
                 f"propose({size}, rng) must return a row for each of the {size} proposals, but "
                 f"returned shape {theta.shape}."
             )
-        return theta
+        return theta, was_drawn_from(rng, self._seed, block)
 
     def _judge(self, theta: Any, block: int) -> Booleans:
         if isinstance(self._accept, _RowFunction):
-            written = self._accept(theta, block)
+            written = self._accept(theta, block)[0]
             verdicts = np.asarray(written == 1)
             if written.shape[1] != 1 or np.count_nonzero(written) != np.count_nonzero(verdicts):
                 raise InputError("A compiled accept must write one value to its output: 1 or 0.")
@@ -103,7 +105,7 @@ class Proposals:
 
     def _evaluate(self, theta: Any, block: int) -> tuple[Floats, Axes]:
         if isinstance(self._functional, _RowFunction):
-            result = self._functional(theta, block)
+            result = self._functional(theta, block)[0]
         else:
             result = theta if self._functional is None else self._functional(theta)
         values, axes = read_draws(result, self.source)
@@ -123,12 +125,12 @@ class _RowFunction:
         self._function = CompiledFunction(function, name, n_threads)
         self._seed, self._n_outputs = seed, 0
 
-    def __call__(self, theta: Any, block: int) -> Floats:
+    def __call__(self, theta: Any, block: int) -> tuple[Floats, bool]:
         rows = as_floats(theta, "the result of propose")
         rows = rows if rows.ndim == 2 else rows.reshape(len(rows), -1)
         streams = Streams(self._seed, _ROWS_PER_STREAM).after(block * _LARGEST_COMPILED_BLOCK)
         self._n_outputs = self._n_outputs or self._function.count_outputs(rows[0], streams)
-        return self._function.map(rows, self._n_outputs, streams)[0]
+        return self._function.map(rows, self._n_outputs, streams)
 
 
 def _read(function: Any, name: str, seed: int, n_threads: int) -> Any:

@@ -89,3 +89,18 @@ def test_weights_given_by_position_are_not_ignored_in_silence():
     model = FactorizationRange(2, concentration, 2, tol=1e-4, random_state=0)
     with pytest.warns(DataWarning, match="weights="):
         model.fit(COUNTS, np.ones(COUNTS.shape[1]))
+
+
+def test_a_labelled_functional_names_the_band():
+    def sums(B, Theta):
+        return pd.Series({"topics": B.sum(), "shares": Theta.sum()})
+
+    frame = FactorizationRange(3, sums, 2, random_state=0).fit(COUNTS).to_frame()
+    assert_allclose(frame.loc[["topics", "shares"], "upper"], [3, COUNTS.shape[1]])
+
+
+def test_labelled_weights_follow_their_documents():
+    counts = pd.DataFrame(COUNTS).add_prefix("document ")
+    model = FactorizationRange(3, concentration, 2, random_state=0)
+    expected = model.fit(counts).losses_
+    assert_allclose(model.fit(counts, weights=counts.sum()[::-1]).losses_, expected)

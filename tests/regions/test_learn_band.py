@@ -75,3 +75,8 @@ def test_an_empty_region_is_an_error():
 def test_a_function_that_breaks_its_contract_is_named(arguments, message):
     with pytest.raises((ValueError, TypeError), match=message):
         learn_band(*arguments)
+
+
+def test_proposals_that_repeat_in_every_block_are_warned_of():
+    with pytest.warns(AccuracyWarning, match="never drew from the generator"):
+        learn_band(lambda m, rng: square(m, np.random.default_rng(0)), positive)

@@ -1,6 +1,7 @@
 """The distance from simulated to observed statistics, and its kernel weight."""
 
 import sys
+from collections.abc import Hashable
 from typing import Any, Literal, Protocol, TypeAlias
 
 import numpy as np
@@ -11,6 +12,7 @@ from pyident._config import kernel
 from pyident._display.wording import counted
 from pyident._guards.limits import VALUE_MAGNITUDE
 from pyident._inputs.arrays import as_floats
+from pyident._inputs.frames import in_order
 from pyident._inputs.magnitudes import check_each, check_moderate
 from pyident._typing import Floats, Integers
 from pyident.exceptions import DataWarning, InputError, SamplingError, _warn
@@ -47,13 +49,13 @@ def read_observed(observed: Any) -> Floats:
     return check_moderate(values, "observed")
 
 
-def read_scale(scale: Any, n_statistics: int) -> Floats | None:
+def read_scale(scale: Any, n_statistics: int, names: list[Hashable]) -> Floats | None:
     """Return None where the scale is to be estimated."""
     if isinstance(scale, str):
         if scale != "auto":
             raise InputError(f'scale must be "auto" or a number for each statistic, not {scale!r}.')
         return np.ones(1) if n_statistics == 1 else None
-    values = as_floats(scale, "scale").ravel()
+    values = in_order(scale, names, "scale").ravel()
     if values.size not in (1, n_statistics) or not (np.isfinite(values) & (values > 0)).all():
         raise InputError(
             f"scale must be positive, with one number for each of the "

@@ -1,7 +1,7 @@
 """Runs a user's simulator over rows of parameters, block by block."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Protocol
@@ -10,7 +10,8 @@ import numpy as np
 
 from pyident._display.wording import counted
 from pyident._inputs.arrays import as_floats
-from pyident._kernels.random import Streams, block_generator
+from pyident._inputs.frames import labels_of
+from pyident._kernels.random import Streams, block_generator, was_drawn_from
 from pyident._parallel.workers import Workers
 from pyident._typing import Floats, Report
 from pyident.compiled._function import CompiledFunction, is_compiled
@@ -26,7 +27,7 @@ _NO_STREAM = (
     "the same noise, and the results are wrong. Take all its random numbers from {0}."
 )
 _UNREPEATABLE = (
-    "The simulator gave two results for the same parameters and the same {0}, so it has another "
+    "The simulator gave two results for the same parameters and random numbers, so it has another "
     "source of randomness. Runs cannot be repeated, and workers may repeat each other. Take all "
     "its random numbers from {0}."
 )
@@ -59,14 +60,15 @@ class _RowByRow:
     function: Callable[[Floats, np.random.Generator], Any]
 
     def __call__(self, theta: Floats, rng: np.random.Generator) -> Floats:
-        rows = []
-        for row in theta:
-            try:
-                rows.append(np.array(self.function(row.copy(), rng), ndmin=1))
-            except Exception as error:
-                error.add_note(f"The draw that failed was {row.tolist()}.")
-                raise
+        rows = [np.array(self.one(row, rng), ndmin=1) for row in theta]
         return as_floats(rows, "the simulator's result")
+
+    def one(self, row: Floats, rng: np.random.Generator) -> Any:
+        try:
+            return self.function(row.copy(), rng)
+        except Exception as error:
+            error.add_note(f"The draw that failed was {row.tolist()}.")
+            raise
 
     def __reduce__(self) -> tuple[Any, ...]:
         return one_at_a_time, (self.function,)
@@ -102,6 +104,15 @@ def read_simulator(
             f"{function!r}. Without one, only fit(observed, table=...) and credible sets work."
         )
     return _Python(function, n_statistics, n_threads, n_planned)
+
+
+def labels_of_result(function: Any, theta: Floats) -> list[Hashable]:
+    """Return the names that a simulator gives its statistics, if any."""
+    if isinstance(function, _RowByRow):
+        return labels_of(function.one(theta[0], block_generator(0, 0)))
+    if is_compiled(function) or not callable(function):
+        return []
+    return labels_of(_call(function, theta, block_generator(0, 0)))
 
 
 class _Compiled:
@@ -171,9 +182,7 @@ class _Python:
         first = _simulate(self._function, theta, rng, self.n_statistics).copy()
         self.n_statistics = first.shape[1]
         second = _simulate(self._function, theta, block_generator(seed, 0), self.n_statistics)
-        has_children = rng.bit_generator.seed_seq.n_children_spawned  # type: ignore[attr-defined]
-        was_read = has_children or rng.bytes(16) != block_generator(seed, 0).bytes(16)
-        _warn_of_randomness(first, second, was_read, "rng")
+        _warn_of_randomness(first, second, was_drawn_from(rng, seed, 0), "rng")
 
     def _note_time(self, n_rows: int, seconds: float) -> None:
         self._n_rows, self._seconds = self._n_rows + n_rows, self._seconds + seconds
@@ -210,11 +219,9 @@ def _simulate_block(
     return _simulate(function, theta, block_generator(seed, block), n_statistics)
 
 
-def _simulate(
-    function: Any, theta: Floats, rng: np.random.Generator, n_statistics: int | None
-) -> Floats:
+def _call(function: Any, theta: Floats, rng: np.random.Generator) -> Any:
     try:
-        result = function(theta.copy(), rng)
+        return function(theta.copy(), rng)
     except Exception as error:
         error.parameters = theta.copy()  # type: ignore[attr-defined]
         error.add_note(
@@ -222,7 +229,12 @@ def _simulate(
             f"which is in the error's `parameters`:\n{np.array2string(theta, threshold=40)}"
         )
         raise
-    statistics = as_floats(result, "the simulator's result")
+
+
+def _simulate(
+    function: Any, theta: Floats, rng: np.random.Generator, n_statistics: int | None
+) -> Floats:
+    statistics = as_floats(_call(function, theta, rng), "the simulator's result")
     rows = statistics[:, None] if statistics.ndim == 1 else statistics
     if rows.ndim != 2 or rows.shape != (len(theta), n_statistics or max(rows.shape[1], 1)):
         wanted = "a column for each statistic"

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from pyident._display.wording import counted, listed, quoted
-from pyident._inputs.arrays import column_names
 from pyident._inputs.empty_rows import without_empty_rows
-from pyident._inputs.frames import in_order, is_frame
+from pyident._inputs.frames import is_frame
 from pyident._inputs.table import check_same_rows, read_table
 from pyident._persistence.stored import Stored
 from pyident._typing import Floats
@@ -60,13 +59,6 @@ def _check_inside(table: SimulationTable, prior: Prior) -> None:
                 f"up to {sums[row]:g}, not {simplex.total:g}. The table must hold independent "
                 "draws from the prior."
             )
-
-
-def in_order_of(table: Any, observed: Any) -> Any:
-    """Match the labels of the observed statistics with the columns of the simulated ones."""
-    is_pair = isinstance(table, SimulationTable) or (isinstance(table, tuple | list) and table)
-    names = column_names([*table][-1]) if is_pair else None
-    return observed if names is None else in_order(observed, names, "observed")
 
 
 def read_simulations(table: Any, prior: Prior, n_statistics: int) -> SimulationTable:

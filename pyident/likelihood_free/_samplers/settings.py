@@ -1,7 +1,7 @@
 """The estimator's arguments, checked."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Any
 
@@ -64,7 +64,11 @@ class Settings:
         return _PILOT
 
 
-def read_settings(model: Any, n_statistics: int, n_parameters: int) -> Settings:
+def read_settings(
+    model: Any, n_statistics: int, n_parameters: int, names: list[Hashable]
+) -> Settings:
+    """``names`` are those of the statistics, if they have any."""
+
     def optional(name: str, check: Callable[[Any, str], Any]) -> Any:
         return None if getattr(model, name) is None else check(getattr(model, name), name)
 
@@ -93,7 +97,7 @@ def read_settings(model: Any, n_statistics: int, n_parameters: int) -> Settings:
         epsilon=None if is_auto else check_number(model.epsilon, "epsilon", minimum=0),
         acceptance_rate=rate,
         kernel=check_choice(model.kernel, "kernel", tuple(REACH)),
-        scale=read_scale(model.scale, n_statistics),
+        scale=read_scale(model.scale, n_statistics, names),
         acceptance_range=_pair(model.acceptance_range, "acceptance_range", check_probability),
         epsilon_range=optional(
             "epsilon_range", lambda pair, name: _pair(pair, name, check_positive)
