@@ -3,7 +3,17 @@
 cimport numpy as cnp
 from numpy cimport npy_intp
 
-from pyident.special._table cimport CHUNK, Kernels, chosen_kernels, gather, scatter
+from pyident.special._table cimport (
+    CHUNK,
+    FE_ALL_EXCEPT,
+    Kernels,
+    chosen_kernels,
+    fegetexceptflag,
+    fesetexceptflag,
+    fexcept_t,
+    gather,
+    scatter,
+)
 
 cnp.import_array()
 cnp.import_ufunc()
@@ -19,6 +29,9 @@ cdef void loop(char** args, const npy_intp* size, const npy_intp* steps, void* d
     cdef double[CHUNK] x
     cdef double[CHUNK] cosines
     cdef npy_intp count, first = 0
+    # Clang may compute both sides of a choice, and the unused one can overflow.
+    cdef fexcept_t flags
+    fegetexceptflag(&flags, FE_ALL_EXCEPT)
     while first < size[0]:
         count = min(<npy_intp>CHUNK, size[0] - first)
         gather(args[0], steps[0], first, count, x)
@@ -31,6 +44,7 @@ cdef void loop(char** args, const npy_intp* size, const npy_intp* steps, void* d
             scatter(args[2], steps[2], first, count, cosines)
         scatter(args[1], steps[1], first, count, x)
         first += count
+    fesetexceptflag(&flags, FE_ALL_EXCEPT)
 
 
 cdef cnp.PyUFuncGenericFunction[1] loops = [<cnp.PyUFuncGenericFunction>loop]
