@@ -106,8 +106,8 @@ def test_matching(compare):
     ]
 
     def rate(restrictions, n_jobs):
-        model = SignRestrictedVAR(restrictions, lags=2, n_draws=3000, n_jobs=n_jobs, random_state=0)
-        return model.fit(data).acceptance_rate_
+        options = {"n_draws": 3000, "sampler": "rejection", "n_jobs": n_jobs, "random_state": 0}
+        return SignRestrictedVAR(restrictions, lags=2, **options).fit(data).acceptance_rate_
 
     compare(
         "Five shocks with a full table of signs, 3,000 draws",

@@ -133,7 +133,7 @@ def weighted_products() -> Work:
 
 def quantile_fits() -> Work:
     X, y = helpers.cps_brackets()
-    model = pyident.IntervalRegressor("quantile", **ONE).fit(X, y)
+    model = pyident.IntervalRegressor("quantile", basis="linear", **ONE).fit(X, y)
     amount = 2 * 40 * 10 * len(np.unique(np.hstack([X, y]), axis=0))
     job = "CPS: one gradient for each fit"
     return Work(job, ARITHMETIC, amount, lambda: model.bootstrap(40))

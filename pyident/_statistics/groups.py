@@ -79,6 +79,11 @@ def count_components(first: Integers, second: Integers, weights: Floats | None) 
     return len(np.unique(labels[:n_first][np.diff(table.indptr) > 0]))
 
 
+def sorted_unique(numbers: Integers) -> Integers:
+    """Asking for counts makes NumPy sort, which beats its hash table on many distinct numbers."""
+    return np.unique(numbers, return_counts=True)[0]
+
+
 def singletons(codes: Sequence[Integers], may_be_one: Booleans | None = None) -> Booleans:
     """Flag the rows that are alone in a level, or are so once others are gone (Correia, 2015)."""
     is_gone, counts = np.zeros(len(codes[0]), dtype=bool), [np.bincount(own) for own in codes]
@@ -87,7 +92,7 @@ def singletons(codes: Sequence[Integers], may_be_one: Booleans | None = None) ->
     # The sum of a level's row numbers names its last row.
     sums = [np.bincount(own, np.arange(len(own))).astype(np.int64) for own in codes]
     rows = np.concatenate([total[count == 1] for total, count in zip(sums, counts, strict=True)])
-    while len(rows := np.unique(rows if may_be_one is None else rows[may_be_one[rows]])):
+    while len(rows := sorted_unique(rows if may_be_one is None else rows[may_be_one[rows]])):
         is_gone[rows], found = True, []
         for own, count, total in zip(codes, counts, sums, strict=True):
             np.subtract.at(count, levels := own[rows], 1)

@@ -19,6 +19,7 @@ from pyident._inputs.arguments import check_choice, check_integer
 from pyident._inputs.features import note_features
 from pyident._inputs.intervals import read_intervals
 from pyident._kernels.random import draw_seed
+from pyident._parallel.linalg import at_length
 from pyident._parallel.threads import count_threads, one_blas_thread
 from pyident._persistence.stored import Stored
 from pyident._results.estimates import Estimates
@@ -37,6 +38,8 @@ from pyident.bounds._inference.bayesian_bootstrap import Refits
 from pyident.bounds._models.cross_validation import choose_basis
 from pyident.exceptions import AccuracyWarning, DataWarning, InputError, _warn
 from pyident.sets import Band, ConvexSet
+
+_WORK_PER_CELL = 100**2  # of a first stage on the widest basis that may be chosen
 
 
 @reports_progress
@@ -248,9 +251,8 @@ class BoundsEstimator(Stored, BaseEstimator):  # type: ignore[misc]
         with one_blas_thread():
             sample = self._sample(rows)
             _check_room(settings, sample.n_cells)
-            problem = Problem(choose_basis(sample, settings), settings, rows.layout)
-            if any(np.any(fit.get("failed", False)) for fit in problem.fits):
-                raise InputError("The first stage did not converge. Use a smaller basis.")
+            work = _WORK_PER_CELL * sample.n_cells
+            problem = at_length(work, _fit_first_stage, sample, settings, rows)
             cautions = _report.cautions(problem)
             for caution in cautions:
                 _warn(caution, AccuracyWarning)
@@ -304,6 +306,13 @@ class BoundsRegressor(RegressorMixin, BoundsEstimator):  # type: ignore[misc]
         known = np.isfinite(outcome.lower) & np.isfinite(outcome.upper)
         middles = np.where(known, outcome.lower, 0) / 2 + np.where(known, outcome.upper, 0) / 2
         return r_squared_among(X, self.predict(X), outcome, middles, known, sample_weight)
+
+
+def _fit_first_stage(sample: Sample, settings: Settings, rows: Rows) -> Problem:
+    problem = Problem(choose_basis(sample, settings), settings, rows.layout)
+    if any(np.any(fit.get("failed", False)) for fit in problem.fits):
+        raise InputError("The first stage did not converge. Use a smaller basis.")
+    return problem
 
 
 def _check_room(settings: Settings, n_rows: int) -> None:

@@ -34,7 +34,7 @@ class FirthRegression(DistributionRegression):
 
     def _solve(self, outcomes: Floats, weights: Floats, added: Floats, start: Fit) -> Fit:
         starts = start["coefficients"][0]
-        terms, solved = np.tile(self.design.at_rows, 2), []
+        terms, solved = np.hstack([self.design.at_rows] * 2), []  # np.tile would hold the GIL
         for j, extra in enumerate(added):
             is_above = outcomes > self.at[j]
             both = np.hstack([is_above, ~is_above]).astype(float)

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from pyident._display.wording import counted
+from pyident._statistics.groups import sorted_unique
 from pyident._typing import Floats
 from pyident.bounds._data.folds import held_out_weights, shuffled_units
 from pyident.bounds._data.resampling import resample
@@ -164,7 +165,7 @@ def _counts(sample: Sample, settings: Settings, terms: CandidateBases) -> Floats
     at, counts = np.array(settings.at), []
     for regression in _regressions(sample, settings):
         is_used = np.bincount(regression.records, minlength=len(sample.cells))[sample.records] > 0
-        pairs = np.unique(sample.units[is_used] * n_cells + cells[is_used])
+        pairs = sorted_unique(sample.units[is_used] * n_cells + cells[is_used])
         counts.append(np.bincount(pairs % n_cells, minlength=n_cells))
     share = 4 * np.min(at * (1 - at)) if settings.functional == "quantile" else 1
     return np.asarray(share * np.reshape(counts, (-1, n_cells)))

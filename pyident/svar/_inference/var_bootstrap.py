@@ -12,7 +12,7 @@ from pyident._display.wording import counted
 from pyident._inputs.arguments import check_choice, check_integer, check_probability
 from pyident._kernels.plan import BOOTSTRAP_BLOCK
 from pyident._kernels.random import draw_seed, split_seed
-from pyident._parallel.threads import count_threads, one_blas_thread
+from pyident._parallel.threads import count_threads, interruptibly, one_blas_thread
 from pyident._persistence.stored import Stored
 from pyident._results.coverage import CoverageCheck, Experiment
 from pyident._results.estimates import Axes, Estimates
@@ -136,7 +136,8 @@ class VARBootstrap(Stored):
         self._unbounded(level, index)
         draws, estimate, ridge = self.draws[index], self.estimate[index], 0.0
         if self._t is not None and self.std_errors is not None and not n_nested:
-            draws = estimate - self._t[index] * self.std_errors[index]
+            t, errors = self._t[index], self.std_errors[index]
+            draws = interruptibly(lambda: estimate - t * errors)
             ridge = block_bootstrap.unevenness(sample)
         with one_blas_thread():
             region = WaldRegion(draws, estimate, axes, level, ridge=ridge)
@@ -244,10 +245,10 @@ class VARBootstrap(Stored):
             return find(self.draws[index], np.ones(len(self.draws)), level)
         t = self._t[index]
         if is_joint:
-            largest = np.abs(t).reshape(len(t), -1).max(axis=1)
+            largest = interruptibly(lambda: np.abs(t).reshape(len(t), -1).max(axis=1))
             critical = np.full((2, *t.shape[1:]), block_bootstrap.critical_values(largest, level))
         else:
-            critical = block_bootstrap.pointwise_critical_values(t, level)
+            critical = interruptibly(lambda: block_bootstrap.pointwise_critical_values(t, level))
             variables = np.indices(self.estimate.shape)[1][index]
             block_bootstrap.warn_if_erratic(critical, variables, level, self._sample)
         below, above = (
