@@ -1,6 +1,7 @@
 """How long Ctrl-C can go unanswered."""
 
 import signal
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -37,10 +38,13 @@ def longest_wait(call: Callable[[], Any]) -> tuple[float, float]:
     moments.append(time.perf_counter())
     whole, waits = moments[-1] - moments[0], [np.diff(moments).max()]
     for after in (0.2 * whole, 0.6 * whole):
-        start = time.perf_counter()
+        n_threads, start = threading.active_count(), time.perf_counter()
         with suppress(KeyboardInterrupt), alarm(signal.default_int_handler, after):
             call()
         waits.append(time.perf_counter() - start - after)
+        # A thread may go on to the end of NumPy's current call, and would disturb the next.
+        while threading.active_count() > n_threads and time.perf_counter() < start + 2 * whole:
+            time.sleep(_TICK)
     return whole, max(waits)
 
 
