@@ -12,7 +12,8 @@ from pyident._display.wording import counted
 from pyident._inputs.arguments import check_choice, check_integer, check_probability
 from pyident._kernels.plan import BOOTSTRAP_BLOCK
 from pyident._kernels.random import draw_seed, split_seed
-from pyident._parallel.threads import count_threads, interruptibly, one_blas_thread
+from pyident._parallel.linalg import at_length
+from pyident._parallel.threads import count_threads, one_blas_thread
 from pyident._persistence.stored import Stored
 from pyident._results.coverage import CoverageCheck, Experiment
 from pyident._results.estimates import Axes, Estimates
@@ -36,6 +37,7 @@ _DESCRIPTIONS = {
     "studentized": "bias-corrected, studentised, in blocks",
     "percentile": "percentile",
 }
+_WORK_PER_VALUE = 200  # a pass that writes new memory takes as long as so many multiply-adds
 
 
 @reports_progress
@@ -137,7 +139,7 @@ class VARBootstrap(Stored):
         draws, estimate, ridge = self.draws[index], self.estimate[index], 0.0
         if self._t is not None and self.std_errors is not None and not n_nested:
             t, errors = self._t[index], self.std_errors[index]
-            draws = interruptibly(lambda: estimate - t * errors)
+            draws = at_length(_WORK_PER_VALUE * t.size, lambda: estimate - t * errors)
             ridge = block_bootstrap.unevenness(sample)
         with one_blas_thread():
             region = WaldRegion(draws, estimate, axes, level, ridge=ridge)
@@ -244,11 +246,12 @@ class VARBootstrap(Stored):
             find = joint_ends if is_joint else equal_tails
             return find(self.draws[index], np.ones(len(self.draws)), level)
         t = self._t[index]
+        work = _WORK_PER_VALUE * t.size
         if is_joint:
-            largest = interruptibly(lambda: np.abs(t).reshape(len(t), -1).max(axis=1))
+            largest = at_length(work, lambda: np.abs(t).reshape(len(t), -1).max(axis=1))
             critical = np.full((2, *t.shape[1:]), block_bootstrap.critical_values(largest, level))
         else:
-            critical = interruptibly(lambda: block_bootstrap.pointwise_critical_values(t, level))
+            critical = at_length(work, block_bootstrap.pointwise_critical_values, t, level)
             variables = np.indices(self.estimate.shape)[1][index]
             block_bootstrap.warn_if_erratic(critical, variables, level, self._sample)
         below, above = (
